@@ -1,0 +1,1 @@
+"""Samples out, samples back. Nothing is exported: radios are chosen in campaign and lab files."""

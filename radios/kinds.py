@@ -1,0 +1,9 @@
+"""The registered kinds of radio."""
+
+from radios.contract import RadioParameters
+from radios.simulator.parameters import SimulatorParameters
+from radios.usrp import UsrpParameters
+
+KINDS: dict[str, type[RadioParameters]] = {
+    model.kind: model for model in (SimulatorParameters, UsrpParameters)
+}

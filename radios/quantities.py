@@ -1,0 +1,52 @@
+"""Numbers as people type them: `1e8`, `"700 MHz"`, `"−3 dB"`."""
+
+import math
+import re
+import unicodedata
+from decimal import Decimal
+
+_PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
+_RATES = ("Hz", "hz", "HZ", "S/s", "Sps", "sps", "SPS", "Sa/s", "Bd", "baud", "sym/s", "symbol/s", "")
+
+_SCALES: dict[str, dict[str, int | Decimal]] = {
+    "": {},
+    "count": dict(_PREFIXES),
+    "Hz": {prefix + name: scale for prefix, scale in _PREFIXES.items() for name in _RATES}
+    | {"mhz": 10**6, "ghz": 10**9},
+    "dB": {"dB": 1, "db": 1, "DB": 1},
+    "rad": {"rad": 1},
+    "ppm": {"ppm": 1},
+    "s": {"μs": Decimal("1e-6"), "us": Decimal("1e-6"), "ms": Decimal("1e-3")}
+    | {"s": 1, "min": 60, "h": 3600},
+}
+
+_NUMBER = re.compile(r"([+-]?) ?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?(\D*)")
+_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
+
+
+def plain_text(text: str) -> str:
+    """Undo what word processors do to typed text: dashes, wide digits and odd spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).split())
+
+
+def read_number(value: object, unit: str = "") -> Decimal:
+    """Return a finite number exactly as it was written, in `unit`.
+
+    >>> float(read_number("1.92 MS/s", "Hz"))
+    1920000.0
+    """
+    if isinstance(value, int) and not isinstance(value, bool):
+        return Decimal(value)
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise ValueError("is not a finite number")
+        return Decimal(repr(value))
+    if isinstance(value, str):
+        if match := _NUMBER.fullmatch(plain_text(value)):
+            sign, digits, suffix = match.groups()
+            if scale := _SCALES[unit].get(suffix, 0 if suffix else 1):
+                return Decimal(sign + digits) * scale
+            raise ValueError(f"has a unit, {suffix!r}, that does not fit")
+        if re.search(r"\d\s*,\s*[-\d]", value):
+            raise ValueError("has a comma (write 2.5 for a decimal, [2, 5] for a list)")
+    raise ValueError("is not a number")

@@ -1,0 +1,1 @@
+"""The SQLite file. Nothing is exported: its SQL views are the interface."""

@@ -1,0 +1,144 @@
+"""A campaign's way through its states. Each change is one transaction and leaves an event.
+
+    queued <-> running -> done | failed        queued, running <-> paused        ... -> cancelled
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from results.errors import RefusedError
+from results.store import Level, Row, Store
+from results.times import stamp
+
+ACTIVE = ("queued", "running")
+ENDED = ("done", "failed", "cancelled")
+
+
+def read_campaign(store: Store, campaign_id: int) -> Row:
+    """Return a campaign's row, or refuse."""
+    rows = store.query("select * from campaign where id = ?", [campaign_id])
+    if not rows:
+        raise RefusedError(
+            f"{store.path} has no campaign {campaign_id}; `linklab status` lists those it has."
+        )
+    return rows[0]
+
+
+def add_campaign(store: Store, columns: Mapping[str, Any], runs: Iterable[Mapping[str, Any]]) -> int:
+    """Queue a campaign with the parameters of each of its runs, and return its id."""
+    with store.transaction():
+        if columns.get("after_id") is not None:
+            read_campaign(store, columns["after_id"])
+        row = {**columns, "state": "queued", "created_at": stamp()}
+        campaign_id = store.db.table("campaign").insert(row).last_pk
+        assert isinstance(campaign_id, int)
+        count = store.db.conn.executemany(
+            "insert into run (campaign_id, params) values (?, ?)",
+            ((campaign_id, json.dumps(params, separators=(",", ":"))) for params in runs),
+        ).rowcount
+        update(store, campaign_id, runs=count)
+        store.log("info", f"queued by {columns['operator']}", campaign_id)
+        _mark_request(store, campaign_id)
+    return campaign_id
+
+
+def _mark_request(store: Store, campaign_id: int) -> None:
+    store.execute(
+        "update campaign set request = (select max(id) from event) where id = ?", [campaign_id]
+    )
+
+
+def update(store: Store, campaign_id: int, **columns: Any) -> None:
+    """Set some of a campaign's columns."""
+    changes = ", ".join(f"{name} = :{name}" for name in columns)
+    with store.transaction():
+        store.execute(f"update campaign set {changes} where id = :id", columns | {"id": campaign_id})
+
+
+def move(
+    store: Store,
+    campaign_id: int,
+    state: str,
+    *,
+    source: Iterable[str] = ACTIVE,
+    reason: str | None = None,
+    level: Level = "info",
+    announce: bool = False,
+) -> bool:
+    """Put a campaign in `state` if it is in one of the states `source`; tell whether it was."""
+    with store.transaction():
+        moved = store.execute(
+            """update campaign set state = :state, reason = :reason,
+                announce = announce or :announce,
+                started_at = coalesce(started_at, case when :state = 'running' then :now end),
+                finished_at = case when :ended then :now end
+            where id = :id and state in (select value from json_each(:source))""",
+            {
+                "id": campaign_id,
+                "state": state,
+                "source": json.dumps(list(source)),
+                "reason": reason if state in ("paused", "failed") else None,
+                "announce": announce,
+                "ended": state in ENDED,
+                "now": stamp(),
+            },
+        )
+        if moved:
+            store.log(level, f"{state}: {reason}" if reason else state, campaign_id)
+    return bool(moved)
+
+
+def request_work(store: Store, campaign_id: int, reason: str) -> None:
+    """Queue a campaign again. An end time that has passed no longer holds."""
+    with store.transaction():
+        store.execute(
+            "update campaign set until = null where id = ? and until <= ?", [campaign_id, stamp()]
+        )
+        if not move(store, campaign_id, "queued", source=("paused", "done", "failed"), reason=reason):
+            store.log("info", reason, campaign_id)
+        _mark_request(store, campaign_id)
+
+
+def reopen_runs(store: Store, campaign_id: int, seconds_left: Mapping[int, float]) -> None:
+    """Open ended runs again. What a runner has not yet committed for the campaign is void."""
+    with store.transaction():
+        for run_id, seconds in seconds_left.items():
+            store.execute(
+                """update run set state = 'open', stop_reason = null, finished_at = null,
+                seconds_left = ? where id = ?""",
+                [seconds, run_id],
+            )
+        store.execute("update campaign set revision = revision + 1 where id = ?", [campaign_id])
+
+
+def finish_if_ended(store: Store, campaign_id: int) -> None:
+    """End a running campaign that has no open run."""
+    with store.transaction():
+        row = read_campaign(store, campaign_id)
+        if row["runs_done"] + row["runs_failed"] < row["runs"]:
+            return
+        if row["runs_failed"]:
+            reason = f"{row['runs_failed']} of {row['runs']} runs failed"
+            move(store, campaign_id, "failed", reason=reason, level="error", announce=True)
+        else:
+            move(store, campaign_id, "done", announce=True)
+
+
+def release_running(store: Store, cause: str, level: Level) -> None:
+    """Take back the work of a runner that is gone. No real radio starts again by itself."""
+    with store.transaction():
+        for row in store.query("select id, simulated from campaign where state = 'running'"):
+            if row["simulated"]:
+                move(store, row["id"], "queued", reason=cause, level=level)
+            else:
+                reason = f"{cause}; a real radio transmits again only after `linklab resume`"
+                move(store, row["id"], "paused", reason=reason, level="warning", announce=True)
+
+
+def delete_campaign(store: Store, campaign_id: int) -> None:
+    """Remove a campaign with all that it measured."""
+    with store.transaction():
+        name = read_campaign(store, campaign_id)["name"]
+        store.execute("delete from campaign where id = ?", [campaign_id])
+        store.log("info", f"campaign {campaign_id} ({name}) deleted")

@@ -1,0 +1,48 @@
+"""What the scheduler reads and writes as it works."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from results.store import Row, Store
+from results.times import stamp
+
+
+def active_campaigns(store: Store) -> list[Row]:
+    """Return the queued and running campaigns, in the order in which they are served.
+
+    `ready` tells whether the start time has come and the campaign that it follows has ended.
+    """
+    return store.query(
+        """select c.id, c.state, c.radio, c.simulated, c.revision, c.request, c.priority,
+            coalesce(c.until <= :now, 0) as overdue,
+            c.state = 'running' or (coalesce(c.start_at <= :now, 1)
+                and coalesce(before.state in ('done', 'failed', 'cancelled'), 1)) as ready
+        from campaign c left join campaign before on before.id = c.after_id
+        where c.state in ('queued', 'running') order by c.priority desc, c.id""",
+        {"now": stamp()},
+    )
+
+
+def open_runs(
+    store: Store, campaign_id: int, *, besides: Collection[int], by_work: bool, limit: int
+) -> list[Row]:
+    """Return a page of a campaign's open runs: the least worked first, or in their own order."""
+    return store.query(
+        f"""select id, params, streams, blocks, samples, seconds, tally, started_at from run
+        where campaign_id = ? and state = 'open' and id not in (select value from json_each(?))
+        order by {"seconds, id" if by_work else "id"} limit ?""",
+        [campaign_id, json.dumps(list(besides)), limit],
+    )
+
+
+def is_current(store: Store, campaign_id: int, revision: int) -> bool:
+    """Tell whether work that began at this revision of a campaign may still be saved."""
+    sql = "select 1 from campaign where id = ? and revision = ?"
+    return bool(store.query(sql, [campaign_id, revision]))
+
+
+def save_run(store: Store, run_id: int, columns: Mapping[str, Any]) -> None:
+    """Set a run's columns. They hold totals, not increments, so a repeated save is harmless."""
+    changes = ", ".join(f"{name} = :{name}" for name in columns)
+    store.execute(f"update run set {changes} where id = :id", {**columns, "id": run_id})

@@ -1,0 +1,153 @@
+"""The tables and views, as a list of migrations. A released migration is never edited."""
+
+from sqlite_utils import Database, Migrations
+
+APPLICATION_ID = int.from_bytes(b"LkLb")
+VERSION = 1
+"""The number of migrations, kept in `pragma user_version`."""
+
+migrations = Migrations("linklab")
+
+
+@migrations()
+def m001_campaigns_and_runs(db: Database) -> None:
+    db.executescript("""
+        create table campaign (
+            id integer primary key autoincrement,
+            name text not null,
+            experiment text not null,
+            radio text not null,
+            radio_kind text not null,
+            simulated integer not null,
+            state text not null,
+            reason text,                            -- why it is paused or failed
+            seed integer not null,
+            stop text not null,                     -- JSON: the keys that were given
+            log text not null,                      -- JSON
+            varied text not null,                   -- JSON: keys of the cases, then of the sweep
+            priority integer not null default 0,
+            start_at text,
+            until text,
+            after_id integer references campaign (id) on delete set null,
+            revision integer not null default 0,    -- raised when ended runs are reopened
+            request integer not null default 0,     -- the event that last asked for work on it
+            announce integer not null default 0,    -- a notification is owed
+            runs integer not null default 0,        -- from here: sums over its runs, by trigger
+            runs_started integer not null default 0,
+            runs_done integer not null default 0,
+            runs_failed integer not null default 0,
+            bits integer not null default 0,
+            samples integer not null default 0,
+            seconds real not null default 0,
+            seconds_left real not null default 0,
+            expected_samples real,                  -- forecasts made when it was queued
+            expected_bytes real,
+            operator text not null,
+            host text not null,
+            versions text not null,                 -- JSON
+            radio_settings text,                    -- JSON: as last read back
+            created_at text not null,
+            started_at text,
+            finished_at text,
+            source text not null,
+            overrides text not null,                -- JSON: the --set and --unset flags
+            text text not null
+        );
+        create index campaign_by_state on campaign (state);
+
+        create table run (
+            id integer primary key autoincrement,
+            campaign_id integer not null references campaign (id) on delete cascade,
+            state text not null default 'open',     -- open, done or failed
+            stop_reason text,
+            params text not null,                   -- JSON
+            streams integer,                        -- the version of its random streams
+            blocks integer not null default 0,
+            samples integer not null default 0,
+            seconds real not null default 0,
+            seconds_left real not null default 0,
+            tally text,                             -- JSON: all that is needed to go on
+            bits integer, bit_errors integer, ber real, ber_low real, ber_high real,
+            symbols integer, symbol_errors integer, ser real,
+            frames integer, frame_errors integer, frames_lost integer,
+            theory_ber real, theory_ser real, evm_db real,
+            metrics text,                           -- JSON
+            unit text,
+            radio_settings text,                    -- JSON
+            started_at text,
+            finished_at text
+        );
+        create index run_by_campaign on run (campaign_id);
+        create index run_least_worked on run (campaign_id, seconds) where state = 'open';
+
+        create trigger run_sums after update on run begin
+            update campaign set
+                runs_started = runs_started
+                    + (new.blocks > 0 or new.state != 'open')
+                    - (old.blocks > 0 or old.state != 'open'),
+                runs_done = runs_done + (new.state = 'done') - (old.state = 'done'),
+                runs_failed = runs_failed + (new.state = 'failed') - (old.state = 'failed'),
+                bits = bits + coalesce(new.bits, 0) - coalesce(old.bits, 0),
+                samples = samples + new.samples - old.samples,
+                seconds = seconds + new.seconds - old.seconds,
+                seconds_left = seconds_left + new.seconds_left - old.seconds_left
+            where id = new.campaign_id;
+        end;
+
+        create table trace (
+            run_id integer not null references run (id) on delete cascade,
+            stage text not null,
+            kind text not null,
+            start real not null,
+            step real not null,
+            is_complex integer not null,
+            scale real not null,
+            data blob not null                      -- little-endian float16, times scale
+        );
+        create index trace_by_run on trace (run_id);
+
+        create table event (
+            id integer primary key autoincrement,
+            time text not null,
+            campaign_id integer references campaign (id) on delete cascade,
+            run_id integer,
+            level text not null,
+            message text not null
+        );
+        create index event_by_campaign on event (campaign_id);
+
+        create table view_column (                  -- what each experiment's own view shows
+            experiment text not null,
+            name text not null,
+            source text not null,                   -- params or metrics
+            primary key (experiment, name)
+        );
+
+        create table stop_request (pid integer not null);
+
+        create view results as select
+            c.id as campaign_id, c.name as campaign, r.id as run_id, c.experiment, c.radio,
+            case
+                when r.state != 'open' then r.state
+                when c.state = 'running' and r.blocks = 0 then 'queued'
+                else c.state
+            end as state,
+            r.stop_reason, r.params,
+            json_extract(r.params, '$.ebn0_db') as ebn0_db,
+            json_extract(r.params, '$.esn0_db') as esn0_db,
+            r.bits, r.bit_errors, r.ber, r.ber_low, r.ber_high,
+            r.symbols, r.symbol_errors, r.ser, r.frames, r.frame_errors, r.frames_lost,
+            r.theory_ber, r.theory_ser, r.evm_db, r.metrics, r.started_at, r.finished_at,
+            r.unit as interval_unit, nullif(r.seconds, 0) as work_seconds,
+            r.streams as streams_version, r.radio_settings
+        from run r join campaign c on c.id = r.campaign_id;
+
+        create view campaigns as select
+            id as campaign_id, name, experiment, radio, state, reason, runs, runs_done, runs_failed,
+            seed, stop, log, priority, start_at, until, after_id, operator, host, versions,
+            radio_settings, created_at, started_at, finished_at, source, overrides, text
+        from campaign;
+
+        create view events as select time, campaign_id, run_id, level, message
+        from event order by id;
+    """)
