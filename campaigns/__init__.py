@@ -1,0 +1,1 @@
+"""Campaign files, experiments and the scheduler. Nothing is exported: use the command line."""

@@ -1,0 +1,161 @@
+"""A campaign's tables as they were written: their shape checked, their overrides applied."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from campaigns.definition.overrides import Override
+from campaigns.definition.sweeps import is_sweep
+from campaigns.errors import InputError
+from campaigns.experiments import EXPERIMENTS
+from campaigns.measuring.stop import StopRule
+from radios.kinds import KINDS
+from radios.parameters import Count, ParameterError, Parameters, spelled, suggest, unknown
+
+Iq = Literal["none"]
+
+
+class Heading(Parameters):
+    """The keys at the top of a campaign file."""
+
+    name: str | None = Field(None, description="A title; the file's name if left out.")
+    experiment: str | None = Field(None, description="What is measured.")
+    radio: str = Field("sim", description="sim, or a radio of the lab file.")
+    seed: Count | None = Field(
+        None, ge=0, le=2**63 - 1, description="Fixes all chance; drawn and recorded if left out."
+    )
+
+
+class LogRule(Parameters):
+    """What is kept beside the counts."""
+
+    every: Count = Field(
+        1, ge=1, le=10**15, description="Keep the receiver's estimates of every Nth frame."
+    )
+    iq: Annotated[Iq, spelled(Iq)] = Field("none", description="Which samples are recorded.")
+
+
+_RULES: dict[str, type[Parameters]] = {"stop": StopRule, "log": LogRule}
+_PARAMETER_TABLES = ("params", "case", "sweep")
+_TABLES = (*_PARAMETER_TABLES, *_RULES)
+
+
+class Document:
+    """The tables of a campaign file. No value has been read yet."""
+
+    def __init__(self, source: str, toml: Mapping[str, Any], overrides: Iterable[Override]) -> None:
+        self.source = source
+        self._flags: dict[str, str] = {}
+        rest = copy.deepcopy(dict(toml))
+        self.cases: list[dict[str, Any]] = rest.pop("case", None) or [{}]
+        if not (isinstance(self.cases, list) and all(isinstance(c, dict) for c in self.cases)):
+            raise self.error("", "case", "write each case under its own [[case]], in double brackets")
+        self.params, self.sweep, self.stop, self.log = (
+            self._table(name, rest.pop(name, {})) for name in ("params", "sweep", "stop", "log")
+        )
+        self.heading = rest
+        overrides = list(overrides)
+        for override in overrides:
+            if override.table is None and override.key in Heading.model_fields:
+                self._replace(self.heading, override, as_text=override.key != "seed")
+        self._find_experiment()
+        for override in overrides:
+            if override.table is not None or override.key not in Heading.model_fields:
+                self._apply(override)
+        self._refuse_unknown_keys()
+
+    def error(self, table: str, key: str, problem: str) -> InputError:
+        """Return the error for a key, naming where the operator wrote it."""
+        place = self._flags.get(key) or f"{table} {key}".strip()
+        return InputError(f"{self.source}: {place}: {problem}.")
+
+    def was_set(self, key: str) -> bool:
+        """Tell whether a key comes from the command line."""
+        return key in self._flags
+
+    def parameter_tables(self) -> list[tuple[str, dict[str, Any]]]:
+        """Return each table of parameters under its name."""
+        cases = [(f"[[case]] {number}:", case) for number, case in enumerate(self.cases, 1)]
+        return [("[params]", self.params), *cases, ("[sweep]", self.sweep)]
+
+    def _table(self, name: str, table: object) -> dict[str, Any]:
+        if not isinstance(table, dict):
+            raise self.error("", name, f"must be a table: write [{name}] above its keys")
+        return table
+
+    def _find_experiment(self) -> None:
+        name = self.heading.get("experiment")
+        if not isinstance(name, str):
+            for key in self.heading.keys() - Heading.model_fields.keys():
+                if suggest(key, ["experiment"]):
+                    raise self.error("", key, unknown("key", key, Heading.model_fields))
+            allowed = ", ".join(EXPERIMENTS)
+            raise self.error("", "experiment", f"must be named at the top. Allowed: {allowed}")
+        plain = name.strip().casefold().replace("-", "_").replace(" ", "_")
+        if plain not in EXPERIMENTS:
+            raise self.error("", "experiment", unknown(f'experiment "{name}"', name, EXPERIMENTS))
+        self.experiment = EXPERIMENTS[plain]
+        self.owners: dict[str, type[Parameters]] = {
+            key: model for model in (self.experiment, *KINDS.values()) for key in model.model_fields
+        }
+
+    def _apply(self, override: Override) -> None:
+        table, key = override.table, override.key
+        if table is None:
+            table = next((name for name in _RULES if key in _RULES[name].model_fields), "params")
+        if table not in _TABLES:
+            raise InputError(f"{self.source}: {override.flag}: {unknown('table', table, _TABLES)}.")
+        known = _RULES[table].model_fields if table in _RULES else self.owners
+        if key not in known:
+            everything = [*known, *self._homes()] if override.table is None else known
+            problem = unknown("key", key, dict.fromkeys(everything))
+            raise InputError(f"{self.source}: {override.flag}: {problem}.")
+        if table == "stop" and override.text is not None:
+            for rival in set(self.stop) - set(self._flags):  # `bits` stands alone.
+                if "bits" in (key, rival):
+                    del self.stop[rival]
+        if table in _RULES:
+            self._replace(self.stop if table == "stop" else self.log, override)
+            return
+        swept = override.text is not None and is_sweep(self.owners[key], key, override.value())
+        home = self.sweep if swept else self.params
+        for _, other in self.parameter_tables():
+            if other is not home:
+                other.pop(key, None)
+        self._replace(home, override)
+
+    def _replace(self, table: dict[str, Any], override: Override, *, as_text: bool = False) -> None:
+        if override.text is None:
+            table.pop(override.key, None)
+        else:
+            table[override.key] = override.value(as_text=as_text)
+            self._flags[override.key] = override.flag
+
+    def _homes(self) -> dict[str, str]:
+        homes = dict.fromkeys(self.owners, "under [params]")
+        homes |= dict.fromkeys(Heading.model_fields, "at the top, above the first table")
+        return homes | {key: f"under [{t}]" for t in _RULES for key in _RULES[t].model_fields}
+
+    def _refuse_unknown_keys(self) -> None:
+        tables: list[tuple[str, dict[str, Any], Iterable[str]]] = [
+            ("", self.heading, [*Heading.model_fields, *_TABLES]),
+            *((name, table, self.owners) for name, table in self.parameter_tables()),
+            ("[stop]", self.stop, StopRule.model_fields),
+            ("[log]", self.log, LogRule.model_fields),
+        ]
+        for name, table, known in tables:
+            for key in table:
+                if key not in known:
+                    home = self._homes().get(key)
+                    problem = f"belongs {home}" if home else unknown("key", key, known)
+                    raise self.error(name, key[:60], problem)
+
+
+def read_table(document: Document, name: str, model: Any, table: Mapping[str, Any]) -> Any:
+    """Read one of a document's tables into its model."""
+    try:
+        return model.read(table)
+    except ParameterError as error:
+        raise document.error(name, error.key, error.problem) from None

@@ -1,0 +1,65 @@
+"""Changes to a campaign from the command line: `--set KEY=VALUE` and `--unset KEY`."""
+
+import datetime
+import tomllib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from campaigns.errors import InputError
+from radios.quantities import plain_text
+
+
+class Override(NamedTuple):
+    """One change. `table` is None for a bare key, and `text` is None to remove the key."""
+
+    table: str | None
+    key: str
+    text: str | None
+
+    @property
+    def flag(self) -> str:
+        """The flag as it would be typed again."""
+        name = f"{self.table}.{self.key}" if self.table else self.key
+        return f"--unset {name}" if self.text is None else f"--set {name}={self.text}"
+
+    def value(self, *, as_text: bool = False) -> object:
+        """Return the text as a TOML value if it is one, and as it stands if not.
+
+        >>> [Override(None, "k", text).value() for text in ("1e8", "10:10:30", "[bpsk, 8-PSK]")]
+        [100000000.0, '10:10:30', ['bpsk', '8-PSK']]
+        """
+        assert self.text is not None
+        value = _toml_or_text(self.text)
+        if as_text:
+            return value if isinstance(value, str) else self.text
+        if value is self.text and self.text.startswith("[") and self.text.endswith("]"):
+            return [_toml_or_text(plain_text(item)) for item in self.text[1:-1].split(",")]
+        return value
+
+
+def _toml_or_text(text: str) -> object:
+    try:
+        # The brackets keep a "#" or a line break in the text from ending the value early.
+        (value,) = tomllib.loads(f"value = [{text}]")["value"]
+    except (ValueError, RecursionError):
+        return text
+    is_bare = isinstance(value, datetime.date | datetime.time) or text.endswith(",")
+    return text if is_bare else value
+
+
+def read_overrides(sets: Iterable[str] = (), unsets: Iterable[str] = ()) -> list[Override]:
+    """Parse the flags. Removals come first."""
+    overrides = [_split(name, None) for name in unsets]
+    for assignment in sets:
+        name, equals, text = assignment.partition("=")
+        if not (equals and name.strip() and text.strip()):
+            raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set ebn0_db=0:2:8.")
+        if any("\ud800" <= character <= "\udfff" for character in assignment):
+            raise InputError(f"--set {name}: is not valid text. Set the terminal to UTF-8.")
+        overrides.append(_split(name, text.strip()))
+    return overrides
+
+
+def _split(name: str, text: str | None) -> Override:
+    table, _, key = name.strip().rpartition(".")
+    return Override(table or None, key, text)

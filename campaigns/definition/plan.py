@@ -1,0 +1,220 @@
+"""A checked campaign, and its runs."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from campaigns import presets
+from campaigns.definition.document import Document, Heading, LogRule, read_table
+from campaigns.definition.overrides import Override
+from campaigns.definition.sweeps import MAX_RUNS, is_sweep, read_sweep
+from campaigns.definition.textfile import parse_toml, read_text
+from campaigns.errors import InputError
+from campaigns.experiments.contract import Experiment
+from campaigns.lab import Lab
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.stop import StopRule
+from radios.contract import RadioParameters
+from radios.parameters import ParameterError, suggest
+
+_MAX_FRAME_SAMPLES = 1 << 22
+_MAX_NAME = 200
+_MAX_NOTICES = 10
+
+
+@dataclass(kw_only=True)
+class Plan:
+    """A campaign whose every run is known to be valid."""
+
+    source: str
+    text: str
+    overrides: Sequence[Override]
+    name: str
+    experiment: type[Experiment]
+    radio: str
+    kind: type[RadioParameters]
+    seed: int | None
+    stop: StopRule
+    log: LogRule
+    params: dict[str, Any] = field(default_factory=dict)
+    cases: list[dict[str, Any]] = field(default_factory=list)
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def runs(self) -> int:
+        return len(self.cases) * math.prod(map(len, self.sweep.values()))
+
+    @property
+    def varied(self) -> list[str]:
+        """The keys that tell runs apart: those of the cases, then those of the sweep."""
+        return list(dict.fromkeys(itertools.chain(*self.cases, self.sweep)))
+
+    def point(self, index: int) -> dict[str, Any]:
+        """Return what one run's case and sweep point give. The last swept key moves fastest."""
+        point = {}
+        for key, values in reversed(self.sweep.items()):
+            index, place = divmod(index, len(values))
+            point[key] = values[place]
+        return self.cases[index] | point
+
+    def written(self, index: int) -> Setup:
+        """Return one run's parameters as they were given, before any follows from another."""
+        values = self.params | self.point(index)
+        ours, radios = self.experiment.model_fields, self.kind.model_fields
+        return Setup(
+            self.experiment.model_validate({k: v for k, v in values.items() if k in ours}),
+            self.kind.model_validate({k: v for k, v in values.items() if k in radios}),
+        )
+
+    def setup(self, index: int) -> Setup:
+        return _resolve(self.written(index))
+
+    def setups(self) -> Iterator[Setup]:
+        return map(self.setup, range(self.runs))
+
+
+def load_plan(campaign: str, overrides: Sequence[Override], lab: Lab) -> Plan:
+    """Check a campaign file, or the preset of that name if there is no such file."""
+    path, notices = Path(campaign).expanduser(), list[str]()
+    if campaign in presets.names() and not path.is_file():
+        return make_plan(presets.text(campaign), campaign, overrides, lab)
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        raise InputError(
+            f"{campaign}: no such file or preset.{suggest(campaign, presets.names())} "
+            f"The presets are {', '.join(presets.names())}."
+        ) from None
+    plan = make_plan(read_text(path, notices.append), str(path), overrides, lab)
+    plan.source = str(path.absolute())
+    plan.notices[:0] = notices
+    return plan
+
+
+def make_plan(text: str, source: str, overrides: Sequence[Override], lab: Lab) -> Plan:
+    """Check a campaign's text. `source` names it in messages."""
+    notices: list[str] = []
+    document = Document(source, parse_toml(text, source, notices.append), overrides)
+    heading = read_table(document, "", Heading, document.heading)
+    name = (heading.name or "").strip() or Path(source).stem
+    if len(name) > _MAX_NAME:
+        raise document.error("", "name", f"is too long. Use at most {_MAX_NAME} characters")
+    try:
+        radio, kind = lab.find_radio(heading.radio)
+    except ParameterError as error:
+        raise document.error("", "radio", error.problem) from None
+    plan = Plan(
+        source=source,
+        text=text,
+        overrides=overrides,
+        name=name,
+        experiment=document.experiment,
+        radio=radio,
+        kind=kind,
+        seed=heading.seed,
+        stop=read_table(document, "[stop]", StopRule, document.stop),
+        log=read_table(document, "[log]", LogRule, document.log),
+        notices=notices,
+    )
+    _read_parameters(document, plan)
+    _refuse_shadowed(document, plan)
+    for key, need in _check_runs(document, plan).items():
+        if document.was_set(key) or not overrides:
+            problem = f"has no effect in any run, since it needs {need}. Remove it, or add that"
+            raise document.error(_table_of(document, key), key, problem)
+        plan.notices.append(f"{key} has no effect after these changes, since it needs {need}")
+    return plan
+
+
+def _read_parameters(document: Document, plan: Plan) -> None:
+    """Read every value, and set aside those that belong to another kind of radio."""
+    ours = dict.fromkeys(plan.experiment.model_fields, plan.experiment)
+    owners = document.owners | dict.fromkeys(plan.kind.model_fields, plan.kind) | ours
+    aside, runs = {}, len(document.cases)
+    for name, table in document.parameter_tables():
+        values = {}
+        for key, value in table.items():
+            model, swept = owners[key], table is document.sweep
+            try:
+                if not swept and is_sweep(model, key, value):
+                    raise ParameterError(key, "takes one value here. Move it under [sweep]")
+                read = read_sweep(model, key, value) if swept else model.read_value(key, value)
+            except ParameterError as error:
+                raise document.error(name, key, error.problem) from None
+            if model in (plan.experiment, plan.kind):
+                values[key] = read
+            elif swept:
+                problem = f'cannot be swept on radio "{plan.radio}", which has no such setting'
+                raise document.error(name, key, f"{problem}. Give one value, or change the radio")
+            else:
+                aside[key] = None
+            runs *= len(read) if swept else 1
+            if runs > MAX_RUNS:
+                problem = f"takes the campaign to {runs:,} runs, over the limit of {MAX_RUNS:,}"
+                raise document.error(name, key, f"{problem}. Sweep fewer values, or split it")
+        if table is document.params:
+            plan.params = values
+        elif table is document.sweep:
+            plan.sweep = values
+        else:
+            plan.cases.append(values)
+    if aside:
+        plan.notices.append(f'set aside, since radio "{plan.radio}" has none: {", ".join(aside)}')
+
+
+def _refuse_shadowed(document: Document, plan: Plan) -> None:
+    for key in plan.sweep:
+        if key in plan.params or any(key in case for case in plan.cases):
+            table = _table_of(document, key)
+            raise document.error(table, key, "has no effect, since [sweep] sets it too. Keep one")
+    for key in plan.params:
+        if all(key in case for case in plan.cases):
+            raise document.error("[params]", key, "has no effect, since every case sets it too")
+
+
+def _check_runs(document: Document, plan: Plan) -> dict[str, str]:
+    """Check every run. Return the keys that have no effect in any, with what each needs."""
+    idle = dict.fromkeys([*plan.params, *plan.varied], "")
+    notices: dict[str, None] = {}
+    distinct = set()
+    for index in range(plan.runs):
+        written = plan.written(index)
+        try:
+            setup = _resolve(written)
+        except ParameterError as error:
+            point = ", ".join(f"{key} = {value}" for key, value in plan.point(index).items())
+            problem = f"{error.problem} (in the run with {point})" if point else error.problem
+            raise document.error(_table_of(document, error.key), error.key, problem) from None
+        unused = written.experiment.unused() | written.radio.unused()
+        given = written.experiment.model_fields_set | written.radio.model_fields_set
+        idle = {k: unused.get(k, need) for k, need in idle.items() if k in unused or k not in given}
+        if len(notices) < _MAX_NOTICES:
+            notices |= dict.fromkeys(setup.experiment.notices())
+        distinct.add(hash(repr([v for k, v in setup.params().items() if k not in unused])))
+    plan.notices += notices
+    if repeats := plan.runs - len(distinct):
+        plan.notices.append(f"{repeats} of the runs repeat another, and will give the same counts")
+    return idle
+
+
+def _resolve(written: Setup) -> Setup:
+    setup = Setup(written.experiment.resolve(), written.radio)
+    if setup.radio.simulated and setup.experiment.esn0_db is None:
+        raise ParameterError(
+            "ebn0_db", 'is missing. Give it or esn0_db, such as ebn0_db = "0:2:8" under [sweep]'
+        )
+    if setup.frame_samples > _MAX_FRAME_SAMPLES:
+        raise ParameterError(
+            "frame_symbols",
+            f"makes a frame of {setup.frame_samples:,} samples, over the memory limit of "
+            f"{_MAX_FRAME_SAMPLES:,}. Use shorter frames; a run sends as many as it needs",
+        )
+    return setup
+
+
+def _table_of(document: Document, key: str) -> str:
+    return next((name for name, table in document.parameter_tables() if key in table), "")

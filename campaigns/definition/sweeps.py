@@ -1,0 +1,79 @@
+"""The values of a swept parameter: a list, a range, or a list with ranges in it."""
+
+import datetime
+from typing import Any
+
+from radios.parameters import ParameterError, Parameters, quote, takes_list, unit_of
+from radios.quantities import plain_text, read_number
+
+MAX_RUNS = 100_000
+
+_FORM = 'A range is "start:step:stop", such as "0:2:8"'
+
+
+def is_sweep(model: type[Parameters], key: str, value: object) -> bool:
+    """Tell whether `value` stands for several values of a parameter."""
+    if not takes_list(model.model_fields[key]):
+        return isinstance(value, list) or _range_text(model, key, value) is not None
+    return isinstance(value, list) and any(isinstance(item, list) for item in value)
+
+
+def read_sweep(model: type[Parameters], key: str, value: object) -> list[Any]:
+    """Return the checked values of a sweep.
+
+    >>> from campaigns.experiments import Modem
+    >>> read_sweep(Modem, "rolloff", ["0.1 : 0.1 : 0.3", 1])
+    [0.1, 0.2, 0.3, 1.0]
+    """
+    values: list[object] = []
+    for item in value if isinstance(value, list) else [value]:
+        text = _range_text(model, key, item)
+        unit = unit_of(model.model_fields[key]) or ""
+        values += [item] if text is None else _expand(key, text, unit, MAX_RUNS - len(values))
+    if not values:
+        raise ParameterError(key, "the list is empty. Give at least one value")
+    return [model.read_value(key, item) for item in values]
+
+
+def _range_text(model: type[Parameters], key: str, value: object) -> str | None:
+    field = model.model_fields[key]
+    if unit_of(field) is None or takes_list(field):
+        return None
+    if isinstance(value, datetime.time):  # To TOML, 10:10:30 without quotes is a time of day.
+        return value.isoformat()
+    return text if isinstance(value, str) and ":" in (text := plain_text(value)) else None
+
+
+def _expand(key: str, text: str, unit: str, room: int) -> list[object]:
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) != 3:
+        raise ParameterError(key, f"{quote(text)} has {len(parts)} parts. {_FORM}")
+    numbers = []
+    for part in parts:
+        try:
+            numbers.append(read_number(part, unit))
+        except ValueError as error:
+            raise ParameterError(key, f"in {quote(text)}, {quote(part)} {error}. {_FORM}") from None
+    _refuse_mixed_units(key, text, parts, unit)
+    start, step, stop = numbers
+    if step == 0:
+        raise ParameterError(key, f"{quote(text)} has a step of zero. {_FORM}")
+    steps = (stop - start) / step
+    if steps < 0:
+        raise ParameterError(key, f"the step of {quote(text)} leads away from its stop. {_FORM}")
+    if steps >= room:
+        raise ParameterError(
+            key, f"{quote(text)} is over the limit of {MAX_RUNS:,} runs. Take a larger step"
+        )
+    return [f"{start + k * step:f}" for k in range(int(steps) + 1)]
+
+
+def _refuse_mixed_units(key: str, text: str, parts: list[str], unit: str) -> None:
+    """In "1:1:5 MHz" the 1 could be hertz or megahertz."""
+    bare = [part for part in parts if part[-1].isdigit() and read_number(part, unit) != 0]
+    for part in parts:
+        digits = part.rstrip("".join(c for c in part if not c.isdigit()))
+        if bare and read_number(part, unit) != read_number(digits, unit):
+            raise ParameterError(
+                key, f'{quote(text)} has a unit on only some parts. Write "1 MHz:1 MHz:5 MHz"'
+            )

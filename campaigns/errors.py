@@ -1,0 +1,9 @@
+"""Errors whose text is for the operator. Importing this costs nothing."""
+
+
+class InputError(Exception):
+    """What the operator gave is wrong, and nothing was done. The text names the cause and cure."""
+
+
+class WorkError(Exception):
+    """The work could not be done."""

@@ -1,0 +1,6 @@
+"""The registered experiments."""
+
+from campaigns.experiments.contract import Experiment
+from campaigns.experiments.modem.parameters import Modem
+
+EXPERIMENTS: dict[str, type[Experiment]] = {model.name: model for model in (Modem,)}

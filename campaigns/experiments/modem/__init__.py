@@ -1,0 +1,1 @@
+"""`modem`: the error rates of PSK, QAM and FSK."""

@@ -1,0 +1,92 @@
+"""The lab file: the radios of this lab, and whom to tell when a campaign ends."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from campaigns.definition.textfile import Notice, parse_toml, read_text
+from campaigns.errors import InputError
+from campaigns.paths import default_lab_file
+from radios.contract import RadioParameters
+from radios.kinds import KINDS
+from radios.parameters import ParameterError, Parameters, unknown
+
+
+class Notify(Parameters):
+    """What to run when a campaign ends, fails, or is paused by the runner."""
+
+    command: list[str] = Field(
+        min_length=1,
+        description="Run without a shell; the summary arrives as JSON on standard input.",
+        json_schema_extra={"allowed": 'a list of a program and its arguments: ["mail", "me"]'},
+    )
+
+
+class Cluster(Parameters):
+    """A Dask cluster. This version simulates on the local machine only."""
+
+    address: str = Field(description="The address of its scheduler.")
+
+
+_TABLES: dict[str, type[Parameters]] = {"notify": Notify, "cluster": Cluster}
+
+
+@dataclass(frozen=True)
+class Lab:
+    path: Path | None = None
+    radios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    notify: list[str] | None = None
+
+    def find_radio(self, name: str) -> tuple[str, type[RadioParameters]]:
+        """Return a radio's own spelling of its name, and its kind, if campaigns can run on it."""
+        name = name.strip()
+        if name.casefold() == "sim":
+            return "sim", KINDS["sim"]
+        if name not in self.radios:
+            problem = unknown(f'radio "{name}"', name, ["sim", *self.radios])
+            where = self.path or default_lab_file()
+            raise ParameterError("radio", f"{problem}. Real radios are named in {where}")
+        kind = KINDS[self.radios[name]["kind"]]
+        if kind.driver is None:
+            raise ParameterError(
+                "radio", f'this version cannot drive "{name}", a {kind.kind}. Use radio = "sim"'
+            )
+        return name, kind
+
+
+def load_lab(path: Path | None, notice: Notice = lambda _: None) -> Lab:
+    """Read the lab file. Only the default one may be missing."""
+    if path is None:
+        if not default_lab_file().exists():
+            return Lab()
+        path = default_lab_file()
+    toml = parse_toml(read_text(path, notice), str(path), notice)
+    tables: dict[str, Any] = {}
+    for name, table in toml.items():
+        if name != "radios" and name not in _TABLES:
+            raise InputError(f"{path}: {name}: {unknown('table', name, ['radios', *_TABLES])}.")
+        if not isinstance(table, dict):
+            raise InputError(f"{path}: {name}: must be a table: write [{name}] above its keys.")
+        try:
+            tables[name] = _TABLES[name].read(table) if name in _TABLES else table
+        except ParameterError as error:
+            raise InputError(f"{path}: [{name}] {error}.") from None
+    if "cluster" in tables:
+        notice(f"{path}: [cluster] is set aside: this version simulates on the local machine only.")
+    radios = {name: _radio(path, name, entry) for name, entry in toml.get("radios", {}).items()}
+    return Lab(path.absolute(), radios, tables["notify"].command if "notify" in tables else None)
+
+
+def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:
+    kinds = [kind for kind, model in KINDS.items() if not model.simulated]
+    if name.casefold() in ("sim", "file"):
+        raise InputError(f"{path}: [radios.{name}]: that name is built in. Choose another.")
+    if not isinstance(entry, dict) or not isinstance(entry.get("kind"), str):
+        raise InputError(f'{path}: [radios.{name}] must be a table with kind = "{kinds[0]}".')
+    kind = entry["kind"].strip().casefold()
+    if kind not in kinds:
+        raise InputError(f"{path}: [radios.{name}] kind: {unknown('kind', kind, kinds)}.")
+    return entry | {"kind": kind}

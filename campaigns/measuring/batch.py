@@ -1,0 +1,35 @@
+"""A batch, which is a range of one run's blocks, and what comes of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.stop import StopRule
+from campaigns.measuring.tally import Tally
+from results.trace import Trace
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batch:
+    """The blocks from `start` up to `end`. It may end at an earlier checkpoint, for two causes."""
+
+    setup: Setup
+    seed: int
+    start: int
+    end: int
+    expected_seconds: float
+    time_box_seconds: float = math.inf
+    """It ends when it has taken this long."""
+    ending: tuple[StopRule, Tally] | None = None
+    """It ends when this rule holds, given this tally of all the blocks before it."""
+    radio_entry: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    tallies: list[Tally]
+    """One from each checkpoint to the next."""
+    snapshot: list[Trace]
+    radio_settings: dict[str, Any]

@@ -1,0 +1,94 @@
+"""All that defines one run, but for the seed and the stop rule."""
+
+import functools
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from campaigns.experiments.contract import Experiment, FrameFormat
+from dsp.streams import STREAMS_VERSION, derive_key
+from radios.contract import RadioParameters, Signal, Unit
+
+_UNITS: tuple[Unit, ...] = ("symbol", "frame", "block")
+_CHECKPOINT_SAMPLES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A resolved experiment on one kind of radio."""
+
+    experiment: Experiment
+    radio: RadioParameters
+
+    @classmethod
+    def restore(
+        cls, experiment: type[Experiment], radio: type[RadioParameters], params: Mapping[str, Any]
+    ) -> "Setup":
+        """Rebuild a set-up from what `params()` returned. It was checked then, and is not again."""
+        return cls(experiment.model_construct(**params), radio.model_construct(**params))
+
+    def params(self) -> dict[str, Any]:
+        """Return every parameter, defaults filled in, in one flat namespace."""
+        return self.experiment.model_dump() | self.radio.model_dump()
+
+    @functools.cached_property
+    def frame(self) -> FrameFormat:
+        return self.experiment.frame()
+
+    @functools.cached_property
+    def frame_samples(self) -> int:
+        """A frame's samples over all the antennas of the end that has more."""
+        return self.frame.samples * max(self.frame.tx, self.frame.rx)
+
+    @functools.cached_property
+    def block_frames(self) -> int:
+        return self.radio.frames_per_block(self.frame_samples)
+
+    @property
+    def block_bits(self) -> int:
+        return self.block_frames * self.frame.bits
+
+    @property
+    def block_samples(self) -> int:
+        return self.block_frames * self.frame_samples
+
+    @property
+    def unit(self) -> Unit:
+        return max(self.experiment.unit(), self.radio.unit(), key=_UNITS.index)
+
+    def signal(self) -> Signal:
+        esn0_db = self.experiment.esn0_db
+        return Signal(
+            sample_rate=self.experiment.sample_rate,
+            frames=self.block_frames,
+            frame_samples=self.frame.samples,
+            noise_density=None if esn0_db is None else 10 ** (-esn0_db / 10),
+            tx=self.frame.tx,
+            rx=self.frame.rx,
+        )
+
+    def stream_key(self, seed: int) -> int:
+        """Return the key of the run's random streams.
+
+        It leaves out what only the receiver reads, so that receivers meet the same samples, and
+        what is at its default, so that a parameter added in a later version moves no counts.
+        """
+        ignored = {"ebn0_db", "symbol_rate", *self.experiment.receiver_only}
+        identity: dict[str, Any] = {}
+        for model in self.experiment, self.radio:
+            identity |= model.model_dump(exclude_defaults=True, exclude=ignored | set(model.unused()))
+        if "esn0_db" in identity:
+            identity["esn0_db"] = round(identity["esn0_db"], 9) + 0.0
+        text = json.dumps([STREAMS_VERSION, self.experiment.name, identity], sort_keys=True)
+        return derive_key(seed, text)
+
+    def next_checkpoint(self, blocks: int) -> int:
+        """Return the next count of blocks at which the stop rule is tried and a tally is cut.
+
+        The counts are fixed in advance, so no result depends on how work was shared out. They lie
+        at most an eighth apart, which bounds the overshoot, and at most some milliseconds of work.
+        """
+        most = _CHECKPOINT_SAMPLES // self.block_samples if self.radio.simulated else 1
+        step = 1 << (max(1, min(blocks // 8, most)).bit_length() - 1)
+        return blocks + step - blocks % step

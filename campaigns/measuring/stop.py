@@ -1,0 +1,94 @@
+"""When a run ends."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import Field
+
+from campaigns.measuring.tally import Tally
+from dsp import error_rate_interval
+from radios.parameters import Count, ParameterError, Parameters, Ratio, Seconds
+
+_DEFAULT_PRECISION = 0.1
+_DEFAULT_MAX_BITS = 10**8
+_MOST = 10**18
+MIN_UNITS_IN_ERROR = 30
+"""With fewer, the spread of the bursts, and so the interval's width, is too uncertain to stop on."""
+
+
+class StopRule(Parameters):
+    """A run ends at the first rule that holds."""
+
+    precision: Ratio | None = Field(
+        None,
+        ge=1e-6,
+        le=1,
+        description="Half-width of the 95% interval over the BER. 0.1, unless min_errors is given.",
+    )
+    min_errors: Count | None = Field(None, ge=1, le=_MOST, description="Bit errors to collect.")
+    max_bits: Count | None = Field(None, ge=1, le=_MOST, description="Bits to send at most: 1e8.")
+    max_seconds: Seconds | None = Field(
+        None, gt=0, le=1e9, description="Work on one run at most, summed over workers."
+    )
+    bits: Count | None = Field(
+        None, ge=1, le=_MOST, description="Bits to send, whatever the errors. Stands alone."
+    )
+
+    @classmethod
+    def read(cls, values: Mapping[str, object]) -> Self:
+        rule = super().read(values)
+        if rule.bits is not None and (others := [key for key in values if key != "bits"]):
+            raise ParameterError(
+                "bits", f"stands alone, but {others[0]} is given too. For a limit, use max_bits"
+            )
+        return rule
+
+    @functools.cached_property
+    def in_force(self) -> dict[str, float]:
+        """The rules that apply, defaults included."""
+        given = self.model_dump(exclude_none=True)
+        if self.bits is not None:
+            return given
+        goal = {} if self.min_errors else {"precision": _DEFAULT_PRECISION}
+        return goal | {"max_bits": _DEFAULT_MAX_BITS} | given
+
+    @property
+    def bit_limit(self) -> int:
+        return self.bits or self.max_bits or _DEFAULT_MAX_BITS
+
+    def reason(self, tally: Tally) -> str | None:
+        """Return the rule that ends a run with this tally, if any does."""
+        counts, precision = tally.counts, self.in_force.get("precision")
+        if precision and counts.units_in_error >= MIN_UNITS_IN_ERROR:
+            low, high = error_rate_interval(counts)
+            if (high - low) / 2 <= precision * counts.errors / counts.bits:
+                return "precision"
+        if self.min_errors and counts.errors >= self.min_errors:
+            return "min_errors"
+        if tally.bits_sent >= self.bit_limit:
+            return "bits" if self.bits else "max_bits"
+        if self.max_seconds and tally.seconds >= self.max_seconds:
+            return "max_seconds"
+        return None
+
+    def expected_bits(self, ber: float | None, burst: float) -> float:
+        """Forecast the bits that a run sends, at a BER whose errors come `burst` at a time."""
+        errors = float(self.min_errors or math.inf)
+        if precision := self.in_force.get("precision"):
+            bursts = (1.96 / precision) ** 2 * (1 - (ber or 0)) + 2 / precision
+            errors = min(errors, burst * max(bursts, MIN_UNITS_IN_ERROR))
+        return min(self.bit_limit, errors / ber if ber else math.inf)
+
+    def bits_left(self, tally: Tally, theory_ber: float | None) -> float:
+        """Forecast the bits that a run which has begun will still send."""
+        counts = tally.counts
+        ber = counts.errors / tally.bits_sent
+        if counts.units_in_error < 10 and theory_ber is not None:
+            ber = theory_ber
+        burst = counts.errors_squared / counts.errors if counts.errors else 1
+        total = self.expected_bits(ber, burst)
+        if self.max_seconds and tally.seconds:
+            total = min(total, tally.bits_sent * self.max_seconds / tally.seconds)
+        return max(total - tally.bits_sent, 0)

@@ -1,0 +1,112 @@
+"""What a run has counted. Tallies simply add."""
+
+import json
+import math
+import operator
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dsp import ErrorCounts, error_rate_interval
+from radios.contract import Unit
+
+if TYPE_CHECKING:
+    from campaigns.experiments.contract import FrameFormat, Reception
+
+
+class Tally(NamedTuple):
+    blocks: int = 0
+    seconds: float = 0.0
+    bits_sent: int = 0  # Lost frames included, as in `frames`.
+    frames: int = 0
+    frame_errors: int = 0
+    frames_lost: int = 0
+    symbols: int = 0
+    symbol_errors: int = 0
+    error_energy: float = 0.0
+    reference_energy: float = 0.0
+    counts: ErrorCounts = ErrorCounts(0, 0, 0, 0, 0, 0, 0)
+    sums: Mapping[str, float] = {}
+
+    def plus(self, other: "Tally") -> "Tally":
+        sums = Counter(self.sums)
+        sums.update(other.sums)
+        counts = ErrorCounts(*map(operator.add, self.counts, other.counts))
+        return Tally._make([*map(operator.add, self[:-2], other[:-2]), counts, dict(sums)])
+
+    def to_json(self) -> str:
+        return json.dumps(self._asdict(), separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str | None) -> "Tally":
+        if text is None:
+            return cls()
+        fields = json.loads(text)
+        return cls(**fields | {"counts": ErrorCounts(*fields["counts"])})
+
+    def columns(self) -> dict[str, Any]:
+        """Return the columns of `results` that follow from the counts. What is unknown is None."""
+        bits, errors = self.counts.bits, self.counts.errors
+        low, high = error_rate_interval(self.counts) if bits else (None, None)
+        evm = self.error_energy / self.reference_energy if self.reference_energy else 0
+        return {
+            "bits": bits,
+            "bit_errors": errors,
+            "ber": errors / bits if bits else None,
+            "ber_low": low,
+            "ber_high": high,
+            "symbols": self.symbols,
+            "symbol_errors": self.symbol_errors,
+            "ser": self.symbol_errors / self.symbols if self.symbols else None,
+            "frames": self.frames,
+            "frame_errors": self.frame_errors,
+            "frames_lost": self.frames_lost,
+            "evm_db": 10 * math.log10(evm) if evm else None,
+        }
+
+
+def tally_blocks(
+    blocks: Sequence["Reception"], frame: "FrameFormat", unit: Unit, seconds: float
+) -> Tally:
+    """Add up the receptions of some blocks, with their errors grouped by `unit`."""
+    found = sum(len(block.errors.bits_by_frame) for block in blocks)
+    lost = sum(block.frames_lost for block in blocks)
+    sums: Counter[str] = Counter()
+    for block in blocks:
+        if block.sums:
+            sums.update(block.sums)
+    return Tally(
+        blocks=len(blocks),
+        seconds=seconds,
+        bits_sent=(found + lost) * frame.bits,
+        frames=found + lost,
+        frame_errors=sum(block.errors.frames for block in blocks) + lost,
+        frames_lost=lost,
+        symbols=found * frame.symbols,
+        symbol_errors=sum(block.errors.symbols for block in blocks),
+        error_energy=sum(block.error_energy for block in blocks),
+        reference_energy=sum(block.reference_energy for block in blocks),
+        counts=_count_units(blocks, found, frame, unit),
+        sums=dict(sums),
+    )
+
+
+def _count_units(
+    blocks: Sequence["Reception"], found: int, frame: "FrameFormat", unit: Unit
+) -> ErrorCounts:
+    if unit == "symbol":
+        units, size = found * frame.symbols, frame.bits // frame.symbols
+        wrong = sum(block.errors.symbols for block in blocks)
+        errors = sum(block.errors.bits for block in blocks)
+        squares = sum(block.errors.squares for block in blocks)
+        return ErrorCounts(units, wrong, units * size, errors, units * size**2, errors * size, squares)
+    if unit == "frame":
+        e = np.concatenate([block.errors.bits_by_frame for block in blocks])
+        b = np.full(found, frame.bits)
+    else:
+        e = np.array([block.errors.bits for block in blocks])
+        b = np.array([len(block.errors.bits_by_frame) * frame.bits for block in blocks])
+    sums = np.count_nonzero(b), np.count_nonzero(e), b.sum(), e.sum(), b @ b, e @ b, e @ e
+    return ErrorCounts(*map(int, sums))

@@ -1,0 +1,16 @@
+"""Ready campaigns, each a commented TOML file in this folder whose first line describes it."""
+
+from importlib import resources
+
+
+def names() -> list[str]:
+    files = (file.name for file in resources.files(__name__).iterdir())
+    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+
+
+def text(name: str) -> str:
+    return resources.files(__name__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
+
+
+def description(name: str) -> str:
+    return text(name).partition("\n")[0].removeprefix("# ")

@@ -1,0 +1,1 @@
+"""The runner: it hands batches to workers and commits what they count."""
