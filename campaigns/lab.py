@@ -31,7 +31,7 @@ class Cluster(Parameters):
     address: str = Field(description="The address of its scheduler.")
 
 
-_TABLES: dict[str, type[Parameters]] = {"notify": Notify, "cluster": Cluster}
+TABLES: dict[str, type[Parameters]] = {"notify": Notify, "cluster": Cluster}
 
 
 @dataclass(frozen=True)
@@ -66,12 +66,12 @@ def load_lab(path: Path | None, notice: Notice = lambda _: None) -> Lab:
     toml = parse_toml(read_text(path, notice), str(path), notice)
     tables: dict[str, Any] = {}
     for name, table in toml.items():
-        if name != "radios" and name not in _TABLES:
-            raise InputError(f"{path}: {name}: {unknown('table', name, ['radios', *_TABLES])}.")
+        if name != "radios" and name not in TABLES:
+            raise InputError(f"{path}: {name}: {unknown('table', name, ['radios', *TABLES])}.")
         if not isinstance(table, dict):
             raise InputError(f"{path}: {name}: must be a table: write [{name}] above its keys.")
         try:
-            tables[name] = _TABLES[name].read(table) if name in _TABLES else table
+            tables[name] = TABLES[name].read(table) if name in TABLES else table
         except ParameterError as error:
             raise InputError(f"{path}: [{name}] {error}.") from None
     if "cluster" in tables:

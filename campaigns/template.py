@@ -20,10 +20,16 @@ def commented_preset(name: str) -> str:
         raise InputError(f"{name}: {unknown('preset', name, presets.names())}.")
     text = presets.text(name)
     toml = tomllib.loads(text)
-    used = {key for table in (toml, *toml.values(), *toml.get("case", ())) if isinstance(table, dict) for key in table}
+    used = {
+        key
+        for table in (toml, *toml.values(), *toml.get("case", ()))
+        if isinstance(table, dict)
+        for key in table
+    }
     notes = {
         "": _describe(Heading, used),
-        "[params]": _describe(EXPERIMENTS[toml["experiment"]], used) + _describe(KINDS["sim"], used),
+        "[params]": _describe(EXPERIMENTS[toml["experiment"]], used)
+        + _describe(KINDS["sim"], used),
         "[sweep]": '# Any parameter: a list, or "start:step:stop" with the stop included.\n',
         "[stop]": "# A run ends at the first rule that holds.\n" + _describe(StopRule, used),
         "[log]": _describe(LogRule, used),
@@ -39,6 +45,8 @@ def _describe(model: type[Parameters], used: Collection[str]) -> str:
     for key, field in model.model_fields.items():
         if key not in used:
             words = f"{field.description} Allowed: {describe_allowed(field)}."
-            lines.append(f"# {key} = {'...' if field.default is None else json.dumps(field.default)}")
+            lines.append(
+                f"# {key} = {'...' if field.default is None else json.dumps(field.default)}"
+            )
             lines += textwrap.wrap(words, 80, initial_indent="#     ", subsequent_indent="#     ")
     return "".join(f"{line}\n" for line in lines)

@@ -26,7 +26,7 @@ MODULATIONS = tuple(_ORDERS)
 def position_labels(bits: int, *, gray: bool) -> Labels:
     """Return the label of each of 2^`bits` positions along a line or around a circle."""
     positions = np.arange(1 << bits, dtype=np.uint8)
-    return positions ^ (positions >> 1) if gray else positions
+    return (positions ^ (positions >> 1) if gray else positions).astype(np.uint8)
 
 
 @dataclass(frozen=True)

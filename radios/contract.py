@@ -45,6 +45,11 @@ class RadioParameters(Parameters):
     def frames_per_block(self, frame_samples: int) -> int:
         """Return how many frames, of so many samples over all antennas, make one exchange."""
 
+    @classmethod
+    def devices(cls, entry: Mapping[str, Any]) -> list[str]:
+        """Return a name for each device of a lab file's entry, the same in every lab file."""
+        return []
+
     def unit(self) -> Unit:
         """Return the independent unit on this radio."""
         return "block"

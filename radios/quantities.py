@@ -5,8 +5,23 @@ import re
 import unicodedata
 from decimal import Decimal
 
+_MICRO = Decimal("1e-6")
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
-_RATES = ("Hz", "hz", "HZ", "S/s", "Sps", "sps", "SPS", "Sa/s", "Bd", "baud", "sym/s", "symbol/s", "")
+_RATES = (
+    "Hz",
+    "hz",
+    "HZ",
+    "S/s",
+    "Sps",
+    "sps",
+    "SPS",
+    "Sa/s",
+    "Bd",
+    "baud",
+    "sym/s",
+    "symbol/s",
+    "",
+)
 
 _SCALES: dict[str, dict[str, int | Decimal]] = {
     "": {},
@@ -16,8 +31,7 @@ _SCALES: dict[str, dict[str, int | Decimal]] = {
     "dB": {"dB": 1, "db": 1, "DB": 1},
     "rad": {"rad": 1},
     "ppm": {"ppm": 1},
-    "s": {"μs": Decimal("1e-6"), "us": Decimal("1e-6"), "ms": Decimal("1e-3")}
-    | {"s": 1, "min": 60, "h": 3600},
+    "s": {"μs": _MICRO, "us": _MICRO, "ms": 1000 * _MICRO, "s": 1, "min": 60, "h": 3600},
 }
 
 _NUMBER = re.compile(r"([+-]?) ?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?(\D*)")

@@ -1,6 +1,6 @@
 """A campaign's way through its states. Each change is one transaction and leaves an event.
 
-    queued <-> running -> done | failed        queued, running <-> paused        ... -> cancelled
+queued <-> running -> done | failed        queued, running <-> paused        ... -> cancelled
 """
 
 import json
@@ -25,8 +25,8 @@ def read_campaign(store: Store, campaign_id: int) -> Row:
     return rows[0]
 
 
-def add_campaign(store: Store, columns: Mapping[str, Any], runs: Iterable[Mapping[str, Any]]) -> int:
-    """Queue a campaign with the parameters of each of its runs, and return its id."""
+def add_campaign(store: Store, columns: Mapping[str, Any], runs: Iterable[str]) -> int:
+    """Queue a campaign with the parameters of each of its runs as JSON, and return its id."""
     with store.transaction():
         if columns.get("after_id") is not None:
             read_campaign(store, columns["after_id"])
@@ -35,7 +35,7 @@ def add_campaign(store: Store, columns: Mapping[str, Any], runs: Iterable[Mappin
         assert isinstance(campaign_id, int)
         count = store.db.conn.executemany(
             "insert into run (campaign_id, params) values (?, ?)",
-            ((campaign_id, json.dumps(params, separators=(",", ":"))) for params in runs),
+            ((campaign_id, params) for params in runs),
         ).rowcount
         update(store, campaign_id, runs=count)
         store.log("info", f"queued by {columns['operator']}", campaign_id)
@@ -53,7 +53,9 @@ def update(store: Store, campaign_id: int, **columns: Any) -> None:
     """Set some of a campaign's columns."""
     changes = ", ".join(f"{name} = :{name}" for name in columns)
     with store.transaction():
-        store.execute(f"update campaign set {changes} where id = :id", columns | {"id": campaign_id})
+        store.execute(
+            f"update campaign set {changes} where id = :id", columns | {"id": campaign_id}
+        )
 
 
 def move(
@@ -95,19 +97,24 @@ def request_work(store: Store, campaign_id: int, reason: str) -> None:
         store.execute(
             "update campaign set until = null where id = ? and until <= ?", [campaign_id, stamp()]
         )
-        if not move(store, campaign_id, "queued", source=("paused", "done", "failed"), reason=reason):
+        if not move(
+            store, campaign_id, "queued", source=("paused", "done", "failed"), reason=reason
+        ):
             store.log("info", reason, campaign_id)
         _mark_request(store, campaign_id)
 
 
-def reopen_runs(store: Store, campaign_id: int, seconds_left: Mapping[int, float]) -> None:
-    """Open ended runs again. What a runner has not yet committed for the campaign is void."""
+def reopen_runs(store: Store, campaign_id: int, left: Mapping[int, tuple[float, float]]) -> None:
+    """Open ended runs again, each with a forecast of its seconds and bytes to come.
+
+    What a runner has not yet committed for the campaign is void.
+    """
     with store.transaction():
-        for run_id, seconds in seconds_left.items():
+        for run_id, forecast in left.items():
             store.execute(
                 """update run set state = 'open', stop_reason = null, finished_at = null,
-                seconds_left = ? where id = ?""",
-                [seconds, run_id],
+                seconds_left = ?, bytes_left = ? where id = ?""",
+                [*forecast, run_id],
             )
         store.execute("update campaign set revision = revision + 1 where id = ?", [campaign_id])
 
@@ -142,3 +149,9 @@ def delete_campaign(store: Store, campaign_id: int) -> None:
         name = read_campaign(store, campaign_id)["name"]
         store.execute("delete from campaign where id = ?", [campaign_id])
         store.log("info", f"campaign {campaign_id} ({name}) deleted")
+
+
+def mark_announced(store: Store, campaign_id: int, request: int) -> None:
+    """Owe no more notification, unless the campaign has been worked on again since `request`."""
+    sql = "update campaign set announce = 0 where id = ? and request = ?"
+    store.execute(sql, [campaign_id, request])

@@ -29,8 +29,8 @@ def open_runs(
 ) -> list[Row]:
     """Return a page of a campaign's open runs: the least worked first, or in their own order."""
     return store.query(
-        f"""select id, params, streams, blocks, samples, seconds, tally, started_at from run
-        where campaign_id = ? and state = 'open' and id not in (select value from json_each(?))
+        f"""select id, params, streams, seconds, bytes, tally, started_at, theory_ber, theory_ser
+        from run where campaign_id = ? and state = 'open' and id not in (select value from json_each(?))
         order by {"seconds, id" if by_work else "id"} limit ?""",
         [campaign_id, json.dumps(list(besides)), limit],
     )
@@ -46,3 +46,8 @@ def save_run(store: Store, run_id: int, columns: Mapping[str, Any]) -> None:
     """Set a run's columns. They hold totals, not increments, so a repeated save is harmless."""
     changes = ", ".join(f"{name} = :{name}" for name in columns)
     store.execute(f"update run set {changes} where id = :id", {**columns, "id": run_id})
+
+
+def stop_is_requested(store: Store, pid: int) -> bool:
+    """Tell whether an operator who may not signal the runner has asked it to stop."""
+    return bool(store.query("select 1 from stop_request where pid = ?", [pid]))

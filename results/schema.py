@@ -40,6 +40,8 @@ def m001_campaigns_and_runs(db: Database) -> None:
             samples integer not null default 0,
             seconds real not null default 0,
             seconds_left real not null default 0,
+            bytes integer not null default 0,
+            bytes_left real not null default 0,
             expected_samples real,                  -- forecasts made when it was queued
             expected_bytes real,
             operator text not null,
@@ -54,6 +56,7 @@ def m001_campaigns_and_runs(db: Database) -> None:
             text text not null
         );
         create index campaign_by_state on campaign (state);
+        create index campaign_to_announce on campaign (id) where announce;
 
         create table run (
             id integer primary key autoincrement,
@@ -66,6 +69,8 @@ def m001_campaigns_and_runs(db: Database) -> None:
             samples integer not null default 0,
             seconds real not null default 0,
             seconds_left real not null default 0,
+            bytes integer not null default 0,       -- about how much of the file it takes
+            bytes_left real not null default 0,
             tally text,                             -- JSON: all that is needed to go on
             bits integer, bit_errors integer, ber real, ber_low real, ber_high real,
             symbols integer, symbol_errors integer, ser real,
@@ -90,7 +95,10 @@ def m001_campaigns_and_runs(db: Database) -> None:
                 bits = bits + coalesce(new.bits, 0) - coalesce(old.bits, 0),
                 samples = samples + new.samples - old.samples,
                 seconds = seconds + new.seconds - old.seconds,
-                seconds_left = seconds_left + new.seconds_left - old.seconds_left
+                seconds_left = seconds_left + new.seconds_left - old.seconds_left,
+                bytes = bytes + new.bytes - old.bytes,
+                bytes_left = bytes_left + new.bytes_left - old.bytes_left,
+                radio_settings = coalesce(new.radio_settings, radio_settings)
             where id = new.campaign_id;
         end;
 

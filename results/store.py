@@ -32,6 +32,8 @@ class Store:
 
     def __init__(self, path: Path, on_wait: Callable[[str], None] = lambda _: None) -> None:
         self.path = path.resolve()
+        self.on_event: Callable[[str, str, int | None], None] | None = None
+        """Told the level, message and campaign of each event that this connection adds."""
         self._on_wait = on_wait
         disk.refuse_network_disk(self.path)
         try:
@@ -106,17 +108,20 @@ class Store:
                     "message": message.encode(errors="backslashreplace").decode(),
                 },
             )
+        if self.on_event:
+            self.on_event(level, message, campaign_id)
 
     def outside_changes(self) -> int:
         """Return a number that changes whenever another connection commits."""
         return int(self._insist(lambda: _pragma(self._connection, "data_version")))
 
     def is_in_place(self) -> bool:
-        """Tell whether the path still names the file that was opened."""
+        """Tell whether the path still names the file that was opened, in the same format."""
         try:
-            return self.path.stat().st_ino == self._inode
+            is_same = self.path.stat().st_ino == self._inode
         except OSError:
             return False
+        return is_same and self.query("pragma user_version")[0]["user_version"] == schema.VERSION
 
     def backup(self, target: Path) -> None:
         """Write a whole, consistent copy to a new file, even while campaigns run."""

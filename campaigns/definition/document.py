@@ -51,7 +51,9 @@ class Document:
         rest = copy.deepcopy(dict(toml))
         self.cases: list[dict[str, Any]] = rest.pop("case", None) or [{}]
         if not (isinstance(self.cases, list) and all(isinstance(c, dict) for c in self.cases)):
-            raise self.error("", "case", "write each case under its own [[case]], in double brackets")
+            raise self.error(
+                "", "case", "write each case under its own [[case]], in double brackets"
+            )
         self.params, self.sweep, self.stop, self.log = (
             self._table(name, rest.pop(name, {})) for name in ("params", "sweep", "stop", "log")
         )

@@ -134,7 +134,7 @@ def _read_parameters(document: Document, plan: Plan) -> None:
     """Read every value, and set aside those that belong to another kind of radio."""
     ours = dict.fromkeys(plan.experiment.model_fields, plan.experiment)
     owners = document.owners | dict.fromkeys(plan.kind.model_fields, plan.kind) | ours
-    aside, runs = {}, len(document.cases)
+    aside, runs = dict[str, None](), len(document.cases)
     for name, table in document.parameter_tables():
         values = {}
         for key, value in table.items():

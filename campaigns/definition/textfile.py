@@ -80,7 +80,9 @@ def parse_toml(text: str, source: str, notice: Notice) -> dict[str, Any]:
             raise InputError(f"{source}: has a value too deep or too long to read.") from None
         else:
             if mended:
-                notice(f"{source}: typographic marks were read as plain ones, from line {mended[0]}.")
+                notice(
+                    f"{source}: typographic marks were read as plain ones, from line {mended[0]}."
+                )
             return document
 
 

@@ -77,7 +77,9 @@ class Setup:
         ignored = {"ebn0_db", "symbol_rate", *self.experiment.receiver_only}
         identity: dict[str, Any] = {}
         for model in self.experiment, self.radio:
-            identity |= model.model_dump(exclude_defaults=True, exclude=ignored | set(model.unused()))
+            identity |= model.model_dump(
+                exclude_defaults=True, exclude=ignored | set(model.unused())
+            )
         if "esn0_db" in identity:
             identity["esn0_db"] = round(identity["esn0_db"], 9) + 0.0
         text = json.dumps([STREAMS_VERSION, self.experiment.name, identity], sort_keys=True)

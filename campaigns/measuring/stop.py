@@ -83,6 +83,10 @@ class StopRule(Parameters):
 
     def bits_left(self, tally: Tally, theory_ber: float | None) -> float:
         """Forecast the bits that a run which has begun will still send."""
+        return max(self.total_bits(tally, theory_ber) - tally.bits_sent, 0)
+
+    def total_bits(self, tally: Tally, theory_ber: float | None) -> float:
+        """Forecast the bits that a run sends in all, from its beginning."""
         counts = tally.counts
         ber = counts.errors / tally.bits_sent
         if counts.units_in_error < 10 and theory_ber is not None:
@@ -91,4 +95,4 @@ class StopRule(Parameters):
         total = self.expected_bits(ber, burst)
         if self.max_seconds and tally.seconds:
             total = min(total, tally.bits_sent * self.max_seconds / tally.seconds)
-        return max(total - tally.bits_sent, 0)
+        return total

@@ -101,7 +101,9 @@ def _count_units(
         wrong = sum(block.errors.symbols for block in blocks)
         errors = sum(block.errors.bits for block in blocks)
         squares = sum(block.errors.squares for block in blocks)
-        return ErrorCounts(units, wrong, units * size, errors, units * size**2, errors * size, squares)
+        return ErrorCounts(
+            units, wrong, units * size, errors, units * size**2, errors * size, squares
+        )
     if unit == "frame":
         e = np.concatenate([block.errors.bits_by_frame for block in blocks])
         b = np.full(found, frame.bits)

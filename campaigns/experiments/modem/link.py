@@ -1,6 +1,6 @@
 """The transmitter and receiver of `modem`.
 
-    labels -> points or tones -> pulse -> carrier -> radio -> mixer -> matched filter -> decisions
+labels -> points or tones -> pulse -> carrier -> radio -> mixer -> matched filter -> decisions
 """
 
 import numpy as np

@@ -107,7 +107,7 @@ class Modem(Experiment):
         return math.ceil(self.scheme.order * max(1.0, self.tone_spacing) - 1e-9)
 
     def unused(self) -> dict[str, str]:
-        unused = {}
+        unused: dict[str, str] = {}
         if self.pulse != "rrc":
             unused |= dict.fromkeys(("rolloff", "span_symbols"), 'pulse = "rrc"')
         if not self.is_fsk:
@@ -129,7 +129,11 @@ class Modem(Experiment):
                 f"number of samples, or leave out sample_rate (it would be "
                 f"{self.symbol_rate * samples:g})",
             )
-        derived = {"samples_per_symbol": samples, "sample_rate": rate, "symbol_rate": rate / samples}
+        derived = {
+            "samples_per_symbol": samples,
+            "sample_rate": rate,
+            "symbol_rate": rate / samples,
+        }
         resolved = self.model_copy(
             update=derived | self._both_snrs(10 * math.log10(self.scheme.bits))
         )

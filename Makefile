@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench docs
+
+demo: $(VENV)/installed
+	$(BIN)/linklab run psk-vs-fsk
+	$(BIN)/sqlite-utils "$$($(BIN)/linklab db)" --table \
+	  "select run_id, modulation, labelling, ebn0_db, ber, theory_ber from modem_results order by run_id desc limit 3"
+
+test: $(VENV)/developing
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/developing
+	$(BIN)/python -m tests.benchmark $(ARGS)
+
+docs: $(VENV)/developing
+	$(BIN)/python -m tests.support.reference > docs/reference.md
+
+# Debian's python3 has no ensurepip without python3-venv; there, pip comes from the system's own.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "linklab needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV) || \
+	  { $(PYTHON) -m venv --without-pip $(VENV) && $(PYTHON) -m pip --python $(BIN)/python install --quiet pip; }
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/developing: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/installed

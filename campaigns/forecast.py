@@ -1,0 +1,113 @@
+"""What a campaign will cost, from a sample of its runs."""
+
+import asyncio
+import math
+import random
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from campaigns.definition.plan import Plan
+from campaigns.errors import InputError, WorkError
+from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.tally import Tally
+from campaigns.sizes import TYPICAL_RUN_BYTES, run_bytes
+from campaigns.words import size_text
+from campaigns.workers.contract import BatchError
+from campaigns.workers.local import LocalWorkers
+from results.disk import spare_bytes
+
+_PAPER_RUNS = 200
+_PILOT_RUNS = 64
+_PILOT_SECONDS = 1.0
+_SCHEDULING_SECONDS = 0.002  # A run's set-up, its messages and its rows.
+
+
+class Forecast(NamedTuple):
+    bits: float
+    samples: float
+    bytes: float
+    work_seconds: float | None
+    """On one worker. None where no speed was measured."""
+
+
+def forecast_on_paper(plan: Plan) -> Forecast:
+    """Forecast from theory. A run that has none is taken to reach its limit."""
+    setups = _sample(plan, _PAPER_RUNS)
+    return _total(plan, [_run_forecast(plan, setup, None) for setup in setups])
+
+
+def forecast_by_pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
+    """Simulate some of the runs for a moment, to learn their speed, size and error rate."""
+    if not plan.kind.simulated:
+        return forecast_on_paper(plan)
+    setups = _sample(plan, _PILOT_RUNS)
+    seconds = min(0.1, _PILOT_SECONDS / len(setups))
+
+    async def pilot() -> list[BatchResult]:
+        worker = LocalWorkers(1, on_compile=on_compile)
+        common = {"seed": plan.seed or 0, "start": 0, "end": 1 << 40}
+        batches = (
+            Batch(setup=setup, expected_seconds=seconds, time_box_seconds=seconds, **common)  # type: ignore[arg-type]
+            for setup in setups
+        )
+        try:
+            return [await worker.run(batch) for batch in batches]
+        except BatchError as error:
+            raise WorkError(f"{plan.source}: a trial run failed: {error}.") from None
+        finally:
+            await worker.close()
+
+    pairs = zip(setups, asyncio.run(pilot()), strict=True)
+    return _total(plan, [_run_forecast(plan, setup, result) for setup, result in pairs])
+
+
+def fit_to_disk(plan: Plan, forecast: Forecast, database: Path) -> Forecast:
+    """Refuse a campaign that the disk cannot hold. Return the forecast that was judged."""
+    free = max(0, spare_bytes(database.resolve()))
+    if forecast.bytes > free > 0 and forecast.work_seconds is None:
+        forecast = forecast_by_pilot(plan)
+    if forecast.bytes > free:
+        raise InputError(
+            f"{plan.source}: would store about {size_text(forecast.bytes)}, but the disk of "
+            f"{database} has {size_text(free)} to spare. Keep fewer estimates with [log] every, "
+            "ask for fewer runs or bits, or free some space."
+        )
+    return forecast
+
+
+def _sample(plan: Plan, most: int) -> list[Setup]:
+    """Return all the runs, or one from each of `most` equal stretches of them."""
+    count, chance = min(plan.runs, most), random.Random(0)
+    edges = [plan.runs * k // count for k in range(count + 1)]
+    return [plan.setup(chance.randrange(edges[k], edges[k + 1])) for k in range(count)]
+
+
+def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Forecast:
+    theory = setup.experiment.theory(setup.radio)
+    ber = theory.ber if theory else None
+    if pilot is None:
+        bits = plan.stop.expected_bits(ber, burst=1.5)
+        blocks = max(1, math.ceil(bits / setup.block_bits))
+        return Forecast(
+            blocks * setup.block_bits, blocks * setup.block_samples, TYPICAL_RUN_BYTES, None
+        )
+    tally = Tally()
+    for part in pilot.tallies:
+        tally = tally.plus(part)
+    blocks = max(1, math.ceil(plan.stop.total_bits(tally, ber) / setup.block_bits))
+    # The first block pays for cold caches, and the others for whatever else the machine does.
+    cost = sorted(part.seconds / part.blocks for part in pilot.tallies)[len(pilot.tallies) // 2]
+    return Forecast(
+        blocks * setup.block_bits,
+        blocks * setup.block_samples,
+        run_bytes(pilot.snapshot),
+        blocks * cost + _SCHEDULING_SECONDS,
+    )
+
+
+def _total(plan: Plan, runs: list[Forecast]) -> Forecast:
+    scale = plan.runs / len(runs)
+    bits, samples, size, seconds = (scale * sum(run[k] or 0 for run in runs) for k in range(4))
+    return Forecast(bits, samples, size, seconds or None)

@@ -1,0 +1,59 @@
+"""What an operator may do to a campaign in the queue. The runner follows at its next batch."""
+
+from datetime import datetime
+
+from campaigns.errors import InputError
+from campaigns.machine import operator
+from results import lifecycle
+from results.store import Row, Store
+from results.times import stamp
+
+
+def pause(store: Store, campaign_id: int) -> None:
+    with store.transaction():
+        if require_state(store, campaign_id, "paused", *lifecycle.ACTIVE)["state"] != "paused":
+            lifecycle.move(store, campaign_id, "paused", reason=f"by {operator()}")
+
+
+def resume(store: Store, campaign_id: int, until: datetime | None = None) -> None:
+    """Queue a paused campaign again, or give the failed runs of a failed one another try."""
+    with store.transaction():
+        require_state(store, campaign_id, "resumed", "paused", "failed", *lifecycle.ACTIVE)
+        sql = "select id from run where campaign_id = ? and state = 'failed'"
+        if failed := store.query(sql, [campaign_id]):
+            lifecycle.reopen_runs(store, campaign_id, {row["id"]: (0, 0) for row in failed})
+        lifecycle.request_work(store, campaign_id, f"resumed by {operator()}")
+        if until:
+            lifecycle.update(store, campaign_id, until=stamp(until))
+
+
+def cancel(store: Store, campaign_id: int) -> None:
+    """End a campaign for good. What it has measured stays."""
+    with store.transaction():
+        source = ("paused", *lifecycle.ACTIVE)
+        state = require_state(store, campaign_id, "cancelled", *source)["state"]
+        reason, was_running = f"by {operator()}", state == "running"
+        lifecycle.move(
+            store, campaign_id, "cancelled", source=source, reason=reason, announce=was_running
+        )
+
+
+def set_priority(store: Store, campaign_id: int, priority: int) -> None:
+    with store.transaction():
+        require_state(store, campaign_id, "reordered", "paused", *lifecycle.ACTIVE)
+        lifecycle.update(store, campaign_id, priority=priority)
+        store.log("info", f"priority set to {priority} by {operator()}", campaign_id)
+
+
+def require_state(store: Store, campaign_id: int, outcome: str, *states: str) -> Row:
+    """Return a campaign that is in one of `states`, or already as `outcome` would leave it."""
+    row = lifecycle.read_campaign(store, campaign_id)
+    if row["state"] not in (outcome, *states):
+        cure = {
+            "done": f"`linklab extend {campaign_id} --set precision=...` measures further",
+            "failed": f"`linklab resume {campaign_id}` tries its failed runs again",
+        }.get(row["state"], "Queue it anew")
+        raise InputError(
+            f"campaign {campaign_id} is {row['state']}, and cannot be {outcome}. {cure}."
+        )
+    return row

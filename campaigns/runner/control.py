@@ -1,0 +1,91 @@
+"""Starting and stopping the runner from another process."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from campaigns.errors import WorkError
+from campaigns.runner.lock import RunnerInfo, find_runner, runner_is_absent, take_lock
+from results import lifecycle
+from results.disk import open_beside
+from results.errors import StoreError
+from results.store import Store
+
+_STOP_SECONDS = 60
+_LOG_BYTES = 10_000_000
+
+
+def settle(store: Store) -> None:
+    """Take back the work of a runner that died, if that can be done without waiting."""
+    if store.query("select 1 from campaign where state = 'running'"):
+        with runner_is_absent(store.path) as absent, contextlib.suppress(StoreError):
+            if absent:
+                with store.transaction(wait=False):
+                    lifecycle.release_running(store, "its runner died", "warning")
+
+
+def start_runner(
+    database: Path, lab_file: Path | None, workers: int | None = None
+) -> tuple[RunnerInfo, bool]:
+    """See that a detached runner lives. Return it, and whether this call started it.
+
+    The lock is taken here and handed down, so of many callers exactly one starts a process.
+    """
+    while (lock := take_lock(database)) is None:
+        if runner := find_runner(database):
+            return runner, False
+    try:
+        log = open_log(database)
+        arguments = [database, lab_file.absolute() if lab_file else "", workers or 0, lock]
+        try:
+            subprocess.run(
+                [sys.executable, "-P", "-m", "campaigns.runner.daemon", *map(str, arguments)],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[lock],
+                start_new_session=True,
+                check=False,
+            )
+        finally:
+            os.close(log)
+    except OSError as error:
+        raise WorkError(f"cannot start a runner for {database}: {error}.") from None
+    finally:
+        os.close(lock)
+    if runner := find_runner(database):
+        return runner, True
+    raise WorkError(f"the runner did not start; {database}.log says why.")
+
+
+def open_log(database: Path) -> int:
+    """Open the runner's log for appending. A long one is first set aside as `.log.old`."""
+    with contextlib.suppress(OSError):
+        if (log := Path(f"{database}.log")).stat().st_size > _LOG_BYTES:
+            log.replace(f"{log}.old")
+    return open_beside(database, ".log", os.O_WRONLY | os.O_APPEND)
+
+
+def stop_runner(store: Store) -> RunnerInfo | None:
+    """Ask the runner to save its work and end, and wait until it has. Return it, if one lived."""
+    runner = find_runner(store.path)
+    if runner is None:
+        return None
+    try:
+        os.kill(runner.pid, signal.SIGTERM)
+    except (PermissionError, ProcessLookupError):  # It is another operator's.
+        with store.transaction():
+            store.execute("insert into stop_request values (?)", [runner.pid])
+    deadline = time.monotonic() + _STOP_SECONDS
+    while find_runner(store.path) == runner:
+        if time.monotonic() > deadline:
+            raise WorkError(
+                f"the runner has not stopped in {_STOP_SECONDS} s. `kill -KILL {runner.pid}` ends "
+                "it, and loses at most a second of work."
+            )
+        time.sleep(0.02)
+    return runner

@@ -1,0 +1,84 @@
+"""Seeing one campaign through, as `linklab run` does: behind a live runner, or as the runner."""
+
+import asyncio
+import contextlib
+import os
+import signal
+from collections.abc import Callable
+from pathlib import Path
+
+from campaigns.runner.control import start_runner
+from campaigns.runner.lock import RunnerInfo, introduce, take_lock
+from campaigns.runner.service import Runner
+from campaigns.scheduling.scheduler import STOPPED
+from campaigns.workers.contract import BatchError
+from results import lifecycle
+from results.store import Store
+
+_LOOK_SECONDS = 0.05
+
+
+class Foreground:
+    """Follows a campaign until it is no longer active, calling `look` as it goes.
+
+    With no runner it serves this campaign, and any that is queued meanwhile, since their operators
+    see a live runner and start none. What is left of those goes to a detached runner at the end.
+    Ctrl-C pauses the campaign, and a hang-up hands it over too.
+    """
+
+    def __init__(
+        self, store: Store, campaign_id: int, info: RunnerInfo, look: Callable[[], None]
+    ) -> None:
+        self._store, self._id, self._info, self._look = store, campaign_id, info, look
+        self._since: int = lifecycle.read_campaign(store, campaign_id)["request"]
+        self._signal: int | None = None
+        self._was_stopped = False
+
+    async def follow(self) -> None:
+        for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:
+                asyncio.get_running_loop().add_signal_handler(number, self._on_signal, number)
+        lock = take_lock(self._store.path)
+        while lock is None and await self._goes_on():
+            lock = take_lock(self._store.path)
+        if lock is not None:
+            try:
+                await self._serve(lock)
+            finally:
+                os.close(lock)
+        if self._signal == signal.SIGINT:
+            signal.signal(signal.SIGINT, signal.default_int_handler)  # The lock may be held.
+            lifecycle.move(self._store, self._id, "paused", reason="interrupted")
+        # The lock is free before this look, so whoever queues later starts a runner.
+        if lock is not None and not self._was_stopped and self._has_successors():
+            lab_file = self._info.lab_file
+            start_runner(self._store.path, Path(lab_file) if lab_file else None, self._info.workers)
+
+    def _on_signal(self, number: int) -> None:
+        self._signal = self._signal or number
+
+    async def _goes_on(self) -> bool:
+        await asyncio.sleep(_LOOK_SECONDS)
+        if self._signal:
+            return False
+        self._look()
+        rows = self._store.query("select state from campaign where id = ?", [self._id])
+        return bool(rows) and rows[0]["state"] in lifecycle.ACTIVE
+
+    async def _serve(self, lock: int) -> None:
+        introduce(lock, self._info)
+        runner = Runner(self._store, self._info, self._since)
+        with contextlib.suppress(BatchError):  # The first batch meets the same fault, and tells.
+            await runner.workers.warm()
+        serving = asyncio.ensure_future(runner.serve())
+        try:
+            while not serving.done() and await self._goes_on():
+                pass
+            self._was_stopped = serving.done() or self._signal == signal.SIGTERM
+        finally:
+            runner.scheduler.stop(STOPPED)
+            await serving
+
+    def _has_successors(self) -> bool:
+        sql = "select 1 from campaign where state = 'queued' and request >= ?"
+        return bool(self._store.query(sql, [self._since]))

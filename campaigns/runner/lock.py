@@ -1,0 +1,98 @@
+"""The runner's lock, a file beside the database. The system frees it however its holder ends.
+
+The runner holds it exclusively. Whoever only asks takes it shared, for a moment.
+"""
+
+import contextlib
+import fcntl
+import json
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from campaigns.errors import WorkError
+from campaigns.machine import available_cores
+from results.disk import open_beside
+
+_SUFFIX = ".lock"
+_RETRY_SECONDS = 0.005
+_INTRODUCTION_SECONDS = 10
+
+
+class RunnerInfo(NamedTuple):
+    pid: int
+    workers: int
+    lab_file: str | None
+
+    @classmethod
+    def of_this_process(cls, workers: int | None, lab_file: Path | None) -> "RunnerInfo":
+        """With None, there is a worker for each core, and the lab file is the default one."""
+        return cls(os.getpid(), workers or available_cores(), str(lab_file) if lab_file else None)
+
+
+def take_lock(database: Path) -> int | None:
+    """Return the locked descriptor, or None if a runner lives. The taker must `introduce` itself."""
+    try:
+        descriptor = open_beside(database, _SUFFIX, os.O_RDWR)
+    except OSError as error:
+        raise WorkError(
+            f"cannot use {database}{_SUFFIX} ({error.strerror}). You need permission to write "
+            "the database and its folder."
+        ) from None
+    while not _try(descriptor, fcntl.LOCK_EX):
+        if not _try(descriptor, fcntl.LOCK_SH):
+            os.close(descriptor)
+            return None
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
+        time.sleep(_RETRY_SECONDS)
+    os.pwrite(descriptor, b"\n", 0)  # Not truncated: a full disk might not give the block back.
+    return descriptor
+
+
+def introduce(descriptor: int, runner: RunnerInfo) -> None:
+    os.pwrite(descriptor, f"{json.dumps(runner)}\n".encode(), 0)
+
+
+@contextlib.contextmanager
+def _probe(database: Path) -> Iterator[int | None]:
+    """Yield the descriptor of a live runner's lock, or None while no runner can start."""
+    try:
+        descriptor = os.open(f"{database}{_SUFFIX}", os.O_RDONLY)
+    except OSError:
+        yield None
+        return
+    try:
+        yield None if _try(descriptor, fcntl.LOCK_SH) else descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def runner_is_absent(database: Path) -> Iterator[bool]:
+    """Tell whether there is no runner; if so, none starts until the block ends."""
+    with _probe(database) as descriptor:
+        yield descriptor is None
+
+
+def find_runner(database: Path) -> RunnerInfo | None:
+    """Return the live runner, if there is one."""
+    deadline = time.monotonic() + _INTRODUCTION_SECONDS
+    while True:
+        with _probe(database) as descriptor:
+            if descriptor is None:
+                return None
+            with contextlib.suppress(ValueError, TypeError):
+                return RunnerInfo(*json.loads(os.read(descriptor, 8192).partition(b"\n")[0]))
+        if time.monotonic() > deadline:
+            raise WorkError(f"{database}{_SUFFIX} is locked by a program that is not a runner.")
+        time.sleep(_RETRY_SECONDS)
+
+
+def _try(descriptor: int, operation: int) -> bool:
+    try:
+        fcntl.flock(descriptor, operation | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -1,0 +1,92 @@
+"""One campaign while the scheduler holds it: which run is served next, and what is unsaved."""
+
+from collections import deque
+
+from campaigns.scheduling.run_work import RunWork
+from campaigns.scheduling.terms import Terms
+from results import lifecycle, progress
+from results.store import Row, Store
+
+_PAGE = 256
+_MOST_HELD = 4096
+
+
+class CampaignWork:
+    """Only runs with batches out or counts unsaved are in memory, however many there are.
+
+    A simulated campaign goes breadth first: the least worked run is next. On a real radio, where
+    changing the set-up costs time, one run is finished before another begins.
+    """
+
+    def __init__(self, store: Store, terms: Terms, revision: int) -> None:
+        self.terms, self.revision = terms, revision
+        self._store = store
+        self._open: dict[int, RunWork] = {}
+        self._ended: dict[int, RunWork] = {}
+        self._page: deque[Row] = deque()
+        self._has_more_pages = True
+
+    def _held(self) -> list[RunWork]:
+        return [*self._open.values(), *self._ended.values()]
+
+    @property
+    def is_dirty(self) -> bool:
+        return any(run.is_dirty for run in self._held())
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it must be saved before it gives out more work."""
+        return len(self._open) + len(self._ended) >= _MOST_HELD
+
+    @property
+    def is_finished(self) -> bool:
+        return self._first_stored() is None and not self._open
+
+    def next_run(self) -> RunWork | None:
+        """Return the run that most needs a batch now, if any does."""
+        if self.is_full:
+            return None
+        by_work = self.terms.kind.simulated
+        idle = (run for run in self._open.values() if not run.batches_out)
+        held = min(idle, key=lambda run: run.tally.seconds if by_work else run.id, default=None)
+        stored = self._first_stored()
+        if stored and not (held and (not by_work or held.tally.seconds <= stored["seconds"])):
+            held = self._open[stored["id"]] = RunWork(self.terms, self._page.popleft())
+        if held:
+            return held
+        busy = max(self._open.values(), key=RunWork.blocks_unsent, default=None)
+        return busy if busy and busy.blocks_unsent() > 0 else None
+
+    def review(self, run: RunWork) -> None:
+        """Take note that a run may have ended."""
+        if run.state != "open" and run.id in self._open:
+            self._ended[run.id] = self._open.pop(run.id)
+
+    def _first_stored(self) -> Row | None:
+        if not self._page and self._has_more_pages:
+            self._page += progress.open_runs(
+                self._store,
+                self.terms.campaign_id,
+                besides=[*self._open, *self._ended],
+                by_work=self.terms.kind.simulated,
+                limit=_PAGE,
+            )
+            self._has_more_pages = len(self._page) == _PAGE
+        return self._page[0] if self._page else None
+
+    def write(self) -> None:
+        """Put what is new into the open transaction, unless the campaign was changed or deleted."""
+        if progress.is_current(self._store, self.terms.campaign_id, self.revision):
+            for run in self._held():
+                if run.is_dirty:
+                    run.write(self._store)
+            lifecycle.finish_if_ended(self._store, self.terms.campaign_id)
+
+    def mark_saved(self) -> None:
+        """Let go of all that the database now holds."""
+        for run in self._held():
+            run.mark_saved()
+        self._open = {run.id: run for run in self._open.values() if run.batches_out}
+        self._ended.clear()
+        self._page.clear()
+        self._has_more_pages = True

@@ -1,0 +1,149 @@
+"""One run while the scheduler holds it: its batches go out, and their tallies come back in order."""
+
+import json
+import math
+from typing import Any
+
+from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.measuring.stop import StopRule
+from campaigns.measuring.tally import Tally
+from campaigns.scheduling.terms import Terms
+from campaigns.sizes import run_bytes
+from dsp.streams import STREAMS_VERSION
+from results import progress
+from results.snapshots import save_traces
+from results.store import Level, Row, Store
+from results.times import stamp
+from results.trace import Trace
+
+_BATCH_SECONDS = 0.25
+_GROWTH = 3  # A batch takes at most this many times the work so far, so all curves grow together.
+
+
+class RunWork:
+    def __init__(self, terms: Terms, row: Row) -> None:
+        self.id: int = row["id"]
+        self.tally = Tally.from_json(row["tally"])
+        self.state = "open"
+        self.batches_out = 0
+        self.is_dirty = False
+        self._terms = terms
+        self._setup = terms.setup(row["params"])
+        self._theory_ber: float | None = row["theory_ber"]
+        self._bytes: int = row["bytes"]
+        self._sent_to = self.tally.blocks  # Blocks before this are tallied, or in a batch.
+        self._early: dict[int, BatchResult] = {}
+        self._columns: dict[str, Any] = {"streams": STREAMS_VERSION}
+        self._traces: list[Trace] = []
+        self._events: list[tuple[Level, str]] = []
+        if row["started_at"] is None:
+            self._begin()
+        elif row["streams"] != STREAMS_VERSION and self._setup.radio.simulated:
+            self.log(
+                "warning",
+                f"the random streams changed from version {row['streams']} to {STREAMS_VERSION} "
+                "in an upgrade; the run goes on with fresh ones, so its seed cannot repeat it",
+            )
+
+    @property
+    def _rule(self) -> StopRule:
+        return self._terms.rule
+
+    def _begin(self) -> None:
+        self._theory_ber, ser = self._setup.experiment.theory(self._setup.radio) or (None, None)
+        self._columns |= {"started_at": stamp(), "unit": self._setup.unit}
+        self._columns |= {"theory_ber": self._theory_ber, "theory_ser": ser}
+
+    def blocks_unsent(self) -> float:
+        """Forecast the blocks that the run needs beyond those in batches. At first none is known."""
+        if self.state != "open" or not self.tally.blocks:
+            return 0
+        left = self._rule.bits_left(self.tally, self._theory_ber) / self._setup.block_bits
+        return left - (self._sent_to - self.tally.blocks)
+
+    def next_batch(self, sharing: int) -> Batch:
+        """Return the next range of blocks. `sharing` workers may divide the rest of the run."""
+        setup, tally, start = self._setup, self.tally, self._sent_to
+        sent = tally.bits_sent + (start - tally.blocks) * setup.block_bits
+        last = start + max(1, -((sent - self._rule.bit_limit) // setup.block_bits))
+        if tally.blocks:
+            cost = max(tally.seconds / tally.blocks, 1e-6)
+            blocks = min(_BATCH_SECONDS, _GROWTH * tally.seconds) / cost
+            if sharing > 1 and tally.seconds > _BATCH_SECONDS:
+                blocks = min(blocks, max(self.blocks_unsent() / sharing, blocks / 8))
+            end = min(setup.next_checkpoint(start + max(0, int(blocks) - 1)), last)
+            seconds, box = (end - start) * cost, math.inf
+        else:  # Its speed is unknown, so the worker is given a time, and nothing follows it.
+            end, seconds = last, self._terms.first_seconds
+            box = seconds
+        self._sent_to = end
+        self.batches_out += 1
+        return Batch(
+            setup=setup,
+            seed=self._terms.seed,
+            start=start,
+            end=end,
+            expected_seconds=seconds,
+            time_box_seconds=box,
+            ending=(self._rule, tally) if start == tally.blocks else None,
+            radio_entry=self._terms.radio_entry,
+        )
+
+    def settle(self, batch: Batch, result: BatchResult | None) -> None:
+        """Take a batch back, with None if it was given up."""
+        self.batches_out -= 1
+        if result is not None:
+            self._early[batch.start] = result
+        while self.state == "open" and self.tally.blocks in self._early:
+            self._accept(self._early.pop(self.tally.blocks))
+        if not self.batches_out:
+            self._early.clear()
+            self._sent_to = self.tally.blocks
+
+    def _accept(self, result: BatchResult) -> None:
+        self.is_dirty = True
+        self._traces += result.snapshot
+        self._columns["radio_settings"] = json.dumps(result.radio_settings)
+        for tally in result.tallies:
+            self.tally = self.tally.plus(tally)
+            if reason := self._rule.reason(self.tally):
+                return self._end("done", reason)
+
+    def fail(self, problem: str) -> None:
+        if self.state == "open":
+            self.log("error", f"run {self.id} failed: {problem}")
+            self._end("failed", "error")
+
+    def log(self, level: Level, message: str) -> None:
+        self._events.append((level, message))
+        self.is_dirty = True
+
+    def _end(self, state: str, reason: str) -> None:
+        self.state = state
+        self._columns |= {"state": state, "stop_reason": reason, "finished_at": stamp()}
+
+    def write(self, store: Store) -> None:
+        """Put what is new into the open transaction. `mark_saved` follows its commit."""
+        tally, columns = self.tally, dict(self._columns)
+        if tally.blocks:
+            left = self._rule.bits_left(tally, self._theory_ber) if self.state == "open" else 0
+            columns |= tally.columns() | {
+                "tally": tally.to_json(),
+                "blocks": tally.blocks,
+                "samples": tally.blocks * self._setup.block_samples,
+                "seconds": tally.seconds,
+                "seconds_left": tally.seconds * left / tally.bits_sent,
+                "bytes": self._bytes + self._new_bytes(),
+                "metrics": json.dumps(self._setup.experiment.measure(tally)),
+            }
+        progress.save_run(store, self.id, columns)
+        save_traces(store, self.id, self._traces)
+        for level, message in self._events:
+            store.log(level, message, self._terms.campaign_id, self.id)
+
+    def mark_saved(self) -> None:
+        self._bytes += self._new_bytes()
+        self._traces, self._events, self.is_dirty = [], [], False
+
+    def _new_bytes(self) -> int:
+        return run_bytes(self._traces) if self._traces else 0

@@ -1,0 +1,47 @@
+"""What all the runs of a stored campaign have in common."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from campaigns.errors import WorkError
+from campaigns.experiments import EXPERIMENTS
+from campaigns.experiments.contract import Experiment
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.stop import StopRule
+from radios.contract import RadioParameters
+from radios.kinds import KINDS
+from results.store import Row
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    campaign_id: int
+    experiment: type[Experiment]
+    kind: type[RadioParameters]
+    seed: int
+    rule: StopRule
+    first_seconds: float
+    """The work that gives a run its first estimate: about a second for the whole campaign."""
+    radio_entry: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, campaign: Row) -> "Terms":
+        if campaign["experiment"] not in EXPERIMENTS or campaign["radio_kind"] not in KINDS:
+            raise WorkError(
+                f"this linklab lacks {campaign['experiment']} on a {campaign['radio_kind']} radio; "
+                "upgrade it, and restart the runner"
+            )
+        return cls(
+            campaign_id=campaign["id"],
+            experiment=EXPERIMENTS[campaign["experiment"]],
+            kind=KINDS[campaign["radio_kind"]],
+            seed=campaign["seed"],
+            rule=StopRule.model_construct(**json.loads(campaign["stop"])),
+            first_seconds=min(max(1 / campaign["runs"], 0.003), 0.05),
+        )
+
+    def setup(self, params: str) -> Setup:
+        """Return the set-up of a run, from its stored parameters."""
+        return Setup.restore(self.experiment, self.kind, json.loads(params))

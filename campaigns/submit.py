@@ -1,0 +1,66 @@
+"""Putting a checked campaign into the queue."""
+
+import json
+import platform
+import secrets
+from datetime import datetime
+
+from campaigns import machine
+from campaigns.definition.plan import Plan
+from campaigns.experiments import EXPERIMENTS
+from campaigns.forecast import fit_to_disk, forecast_on_paper
+from radios.kinds import KINDS
+from results import lifecycle
+from results.store import Store
+from results.times import stamp
+from results.views import declare_view
+
+
+def declare_views(store: Store) -> None:
+    """See that each experiment has its view, with a column for every parameter and metric."""
+    for name, experiment in EXPERIMENTS.items():
+        params = [key for model in (experiment, *KINDS.values()) for key in model.model_fields]
+        declare_view(store, name, params, experiment.metrics)
+
+
+def submit(
+    store: Store,
+    plan: Plan,
+    *,
+    start: datetime | None = None,
+    until: datetime | None = None,
+    priority: int = 0,
+    after: int | None = None,
+) -> int:
+    """Queue a campaign, with its own copy of all that defines it, and return its id."""
+    forecast = fit_to_disk(plan, forecast_on_paper(plan), store.path)
+    columns = {
+        "name": plan.name,
+        "experiment": plan.experiment.name,
+        "radio": plan.radio,
+        "radio_kind": plan.kind.kind,
+        "simulated": plan.kind.simulated,
+        "seed": secrets.randbits(32) if plan.seed is None else plan.seed,
+        "stop": json.dumps(plan.stop.model_dump(exclude_none=True)),
+        "log": json.dumps(plan.log.model_dump()),
+        "varied": json.dumps(plan.varied),
+        "priority": priority,
+        "start_at": start and stamp(start),
+        "until": until and stamp(until),
+        "after_id": after,
+        "expected_samples": forecast.samples,
+        "expected_bytes": forecast.bytes,
+        "operator": machine.operator(),
+        "host": platform.node(),
+        "versions": json.dumps(machine.versions()),
+        "source": plan.source.encode(errors="replace").decode(),
+        "overrides": json.dumps([override.flag for override in plan.overrides]),
+        "text": plan.text,
+    }
+    runs = [json.dumps(setup.params(), separators=(",", ":")) for setup in plan.setups()]
+    with store.transaction():
+        declare_views(store)
+        campaign_id = lifecycle.add_campaign(store, columns, runs)
+        for notice in plan.notices:
+            store.log("warning", notice, campaign_id)
+    return campaign_id

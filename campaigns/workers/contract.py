@@ -1,0 +1,22 @@
+"""The executor contract."""
+
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from campaigns.measuring.batch import Batch, BatchResult
+
+
+class BatchError(Exception):
+    """A batch raised, hung or killed its worker. It may be tried again."""
+
+
+class Executor(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many batches it can measure at once."""
+
+    async def run(self, batch: "Batch") -> "BatchResult":
+        """Measure a batch, or raise `BatchError`. Cancelling it ends the work at once."""
+
+    async def close(self) -> None:
+        """Release its workers."""

@@ -1,0 +1,47 @@
+"""The `linklab` command."""
+
+import io
+import os
+import sys
+
+import click
+
+from campaigns.errors import InputError, WorkError
+from console.commands import database, define, inspect, queue, runner
+from console.commands.context import with_places
+from console.output import tell
+from results.errors import RefusedError, StoreError
+
+
+@click.group(
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="linklab", prog_name="linklab")
+@with_places
+def linklab(_: object) -> None:
+    """A lab console for radio measurement campaigns.
+
+    Try `linklab run psk-vs-fsk`. Exit status: 0 done, 1 failed, 2 bad input.
+    """
+    context = click.get_current_context()
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help())
+
+
+for _module in define, queue, inspect, runner, database:
+    for _command in _module.COMMANDS:
+        linklab.add_command(_command)
+
+
+def main() -> None:
+    # Measuring is the workers' job. An idle BLAS pool here would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        linklab(prog_name="linklab")
+    except (InputError, WorkError, StoreError, OSError) as error:
+        tell(str(error), "error")
+        sys.exit(2 if isinstance(error, InputError | RefusedError) else 1)

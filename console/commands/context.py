@@ -1,0 +1,97 @@
+"""The options that many commands share."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from campaigns.errors import InputError
+from campaigns.paths import default_database
+from console.output import tell
+
+if TYPE_CHECKING:
+    from campaigns.definition.plan import Plan
+    from results.store import Store
+
+Command = Callable[..., None]
+
+ID = click.IntRange(0, 2**63 - 1)
+PRIORITY = click.IntRange(-(10**9), 10**9)
+
+campaign_id_argument = click.argument("campaign_id", metavar="ID", type=ID)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
+workers_option = click.option(
+    "--workers",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Processes that simulate; one for each core by default.",
+)
+
+
+@dataclass(frozen=True)
+class Places:
+    """The database, and the lab file if one was named."""
+
+    database: Path
+    lab_file: Path | None
+
+    def open(self, *, create: bool = False) -> "Store":
+        """Open the database, and take back any dead runner's work."""
+        from campaigns.runner.control import settle
+        from results.store import Store
+
+        if not (create or os.path.lexists(self.database)):
+            raise InputError(
+                f"there is no database at {self.database} yet. `linklab run` and `linklab queue` "
+                "make one; --db or LINKLAB_DB names another."
+            )
+        store = Store(self.database, on_wait=tell)
+        click.get_current_context().call_on_close(store.close)
+        settle(store)
+        return store
+
+    def load_plan(self, campaign: str, sets: Sequence[str], unsets: Sequence[str]) -> "Plan":
+        from campaigns.definition.overrides import read_overrides
+        from campaigns.definition.plan import load_plan
+        from campaigns.lab import load_lab
+
+        lab = load_lab(self.lab_file, lambda notice: tell(notice, "warning"))
+        plan = load_plan(campaign, read_overrides(sets, unsets), lab)
+        for notice in plan.notices:
+            tell(notice, "warning")
+        return plan
+
+
+def with_places(command: Command) -> Command:
+    """Add --db and --config, which may stand before or after the command's name."""
+
+    @click.option("--db", metavar="PATH", help="The database; or set LINKLAB_DB.")
+    @click.option("--config", metavar="PATH", help="The lab file; or set LINKLAB_CONFIG.")
+    @functools.wraps(command)
+    def wrapper(db: str | None, config: str | None, **arguments: Any) -> None:
+        outer = click.get_current_context().find_root().params
+        db = db or outer.get("db") or os.environ.get("LINKLAB_DB")
+        config = config or outer.get("config") or os.environ.get("LINKLAB_CONFIG")
+        database = _path(db) if db else default_database()
+        command(Places(database.resolve(), _path(config) if config else None), **arguments)
+
+    return wrapper
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111 (Path's raises on ~nobody)
+
+
+def with_overrides(command: Command) -> Command:
+    unset = click.option("--unset", "unsets", multiple=True, metavar="KEY", help="Remove a key.")
+    return click.option(
+        "--set",
+        "sets",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Replace a key; a list or a range such as 0:2:8 makes a sweep.",
+    )(unset(command))

@@ -1,0 +1,72 @@
+"""Commands for writing a campaign."""
+
+from collections.abc import Sequence
+
+import click
+
+from campaigns import presets as ready
+from campaigns.words import count_text, duration_text, plural, size_text
+from console.commands.context import Places, json_option, with_overrides, with_places
+from console.output import print_json, printable, tell
+
+
+@click.command()
+@json_option
+@with_places
+def presets(_: Places, as_json: bool) -> None:
+    """List the ready campaigns."""
+    listing = [{"name": name, "description": ready.description(name)} for name in ready.names()]
+    if as_json:
+        return print_json(listing)
+    formatter = click.HelpFormatter()
+    formatter.write_dl([(preset["name"], preset["description"]) for preset in listing])
+    click.echo(formatter.getvalue(), nl=False)
+
+
+@click.command()
+@click.argument("preset")
+@with_places
+def new(_: Places, preset: str) -> None:
+    """Print a preset as a commented file to edit."""
+    from campaigns.template import commented_preset
+
+    click.echo(commented_preset(preset), nl=False)
+
+
+@click.command()
+@click.argument("campaign")
+@with_overrides
+@json_option
+@with_places
+def check(
+    places: Places, campaign: str, sets: Sequence[str], unsets: Sequence[str], as_json: bool
+) -> None:
+    """Validate a campaign; forecast its runs, time and disk.
+
+    The forecast comes from simulating some of the runs for a moment. Nothing is stored or sent.
+    """
+    from campaigns.forecast import fit_to_disk, forecast_by_pilot
+    from campaigns.machine import available_cores
+    from results.disk import refuse_network_disk, spare_bytes
+
+    plan = places.load_plan(campaign, sets, unsets)
+    refuse_network_disk(places.database)
+    forecast = fit_to_disk(plan, forecast_by_pilot(plan, tell), places.database)
+    workers = available_cores() if plan.kind.simulated else 1
+    seconds = forecast.work_seconds and forecast.work_seconds / workers
+    if as_json:
+        heading = {"name": plan.name, "experiment": plan.experiment.name, "radio": plan.radio}
+        costs = {"bits": round(forecast.bits), "seconds": seconds, "bytes": round(forecast.bytes)}
+        rest = {"workers": workers, "stop": plan.stop.in_force, "notices": plan.notices}
+        return print_json(heading | {"runs": plan.runs} | costs | rest)
+    rules = " or ".join(f"{key} = {value:g}" for key, value in plan.stop.in_force.items())
+    time = f"about {duration_text(seconds)} on {plural(workers, 'worker')}" if seconds else None
+    click.echo(printable(f"{plan.name}: valid; {plan.experiment.name} on radio {plan.radio}"))
+    click.echo(f"  runs  {plural(plan.runs, 'run')}, each until {rules}")
+    click.echo(f"  bits  about {count_text(forecast.bits)}")
+    click.echo(f"  time  {time or 'known once the radio has been measured'}")
+    spare = size_text(spare_bytes(places.database))
+    click.echo(f"  disk  about {size_text(forecast.bytes)}, of {spare} to spare")
+
+
+COMMANDS = presets, new, check

@@ -1,0 +1,90 @@
+"""Commands that show the queue and its results."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from console.commands.context import ID, Places, campaign_id_argument, json_option, with_places
+from console.output import display, print_json
+
+if TYPE_CHECKING:
+    from results.store import Store
+
+
+@click.command()
+@json_option
+@with_places
+def status(places: Places, as_json: bool) -> None:
+    """Show the runner and each campaign, with the time and disk that it still needs."""
+    from campaigns.status import queue_status
+
+    nothing: dict[str, Any] = {"runner": None, "campaigns": []}
+    report = queue_status(places.open()) if places.database.exists() else nothing
+    if as_json:
+        return print_json(report)
+    from console.display.queue import queue_report
+
+    display(*queue_report(report))
+
+
+@click.command()
+@campaign_id_argument
+@click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
+@click.option(
+    "--y", metavar="KEY", default="ber", help="What to plot: ber, ser, evm_db or a metric."
+)
+@click.option("--run", "run_id", type=ID, metavar="RUN", help="Show that run's snapshot instead.")
+@click.option("--all", "every_run", is_flag=True, help="List all the runs, however many.")
+@json_option
+@with_places
+def show(
+    places: Places,
+    campaign_id: int,
+    x: str | None,
+    y: str,
+    run_id: int | None,
+    every_run: bool,
+    as_json: bool,
+) -> None:
+    """Print a campaign's table, and its plot against theory."""
+    store = places.open()
+    if run_id is None:
+        print_campaign(store, campaign_id, as_json=as_json, x=x, y=y, every_run=every_run)
+        return
+    from console.display.snapshot import snapshot_report
+    from results.reading import read_run
+    from results.snapshots import read_traces
+
+    run = read_run(store, campaign_id, run_id)
+    if as_json:
+        return print_json(run)
+    display(*snapshot_report(run, read_traces(store, run_id)))
+
+
+def print_campaign(
+    store: "Store",
+    campaign_id: int,
+    *,
+    as_json: bool,
+    x: str | None = None,
+    y: str = "ber",
+    every_run: bool = False,
+) -> str:
+    """Print a campaign's results, and return its state."""
+    from campaigns.status import queue_status
+    from console.display.campaign import campaign_report
+    from results.lifecycle import read_campaign
+    from results.reading import read_outcome
+
+    row = read_campaign(store, campaign_id)
+    (summary,) = queue_status(store, campaign_id)["campaigns"]
+    summary["seed"] = row["seed"]
+    outcome = read_outcome(store, campaign_id)
+    if as_json:
+        print_json(summary | {"results": outcome.runs})
+    else:
+        display(*campaign_report(summary, outcome, x=x, y=y, every_run=every_run))
+    return str(summary["state"])
+
+
+COMMANDS = status, show

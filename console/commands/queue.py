@@ -1,0 +1,222 @@
+"""Commands that put work into the queue, and steer it."""
+
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from campaigns.words import plural
+from console.commands.context import (
+    ID,
+    PRIORITY,
+    Places,
+    campaign_id_argument,
+    json_option,
+    with_overrides,
+    with_places,
+    workers_option,
+)
+from console.commands.runner import ensure_runner
+from console.output import print_json, tell
+
+if TYPE_CHECKING:
+    from results.store import Store
+
+_until_option = click.option(
+    "--until", metavar="TIME", help="Pause it then, leaving a whole but rougher curve."
+)
+
+
+@click.command()
+@click.argument("campaign")
+@with_overrides
+@workers_option
+@json_option
+@with_places
+def run(
+    places: Places,
+    campaign: str,
+    sets: Sequence[str],
+    unsets: Sequence[str],
+    workers: int | None,
+    as_json: bool,
+) -> None:
+    """Run a campaign file or a preset, and wait for its results.
+
+    With a live runner it joins the queue; else it does the work itself. Ctrl-C pauses it.
+    """
+    import asyncio
+
+    from campaigns.runner.foreground import Foreground
+    from campaigns.runner.lock import RunnerInfo, find_runner
+    from campaigns.submit import submit
+    from console.commands.inspect import print_campaign
+    from console.display.progress import Watcher
+
+    plan = places.load_plan(campaign, sets, unsets)
+    store = places.open(create=True)
+    campaign_id = submit(store, plan)
+    ours = RunnerInfo.of_this_process(workers, places.lab_file)
+    if runner := find_runner(store.path):
+        overridden = [f"--workers (it has {runner.workers})"] * bool(workers)
+        if ours.lab_file not in (None, runner.lab_file):
+            overridden.append("--config (it reads its own lab file)")
+        which = f", which overrides {' and '.join(overridden)}" if overridden else ""
+        tell(f"following the live runner, process {runner.pid}{which}")
+    with Watcher(store, campaign_id) as watcher:
+        asyncio.run(Foreground(store, campaign_id, ours, watcher.look).follow())
+    state = print_campaign(store, campaign_id, as_json=as_json)
+    if state in ("paused", "queued", "running"):
+        verb = "resume" if state == "paused" else "wait"
+        start = "" if verb == "resume" or find_runner(store.path) else "linklab runner start; "
+        tell(f"campaign {campaign_id} is {state}; `{start}linklab {verb} {campaign_id}` goes on")
+    sys.exit(state != "done")
+
+
+@click.command()
+@click.argument("campaign")
+@with_overrides
+@click.option("--at", metavar="TIME", help="Start then: 22:00, 10pm, +2h or an ISO date.")
+@_until_option
+@click.option("--priority", type=PRIORITY, default=0, metavar="N", help="Higher goes first; 0.")
+@click.option("--after", type=ID, metavar="ID", help="Start when that campaign has ended.")
+@json_option
+@with_places
+def queue(
+    places: Places,
+    campaign: str,
+    sets: Sequence[str],
+    unsets: Sequence[str],
+    at: str | None,
+    until: str | None,
+    priority: int,
+    after: int | None,
+    as_json: bool,
+) -> None:
+    """Queue a campaign, see that a runner lives, and print the id."""
+    from campaigns.clock import read_window
+    from campaigns.status import queue_status
+    from campaigns.submit import submit
+    from console.display.queue import describe_window
+
+    plan = places.load_plan(campaign, sets, unsets)
+    start, end = read_window(at, until)
+    store = places.open(create=True)
+    campaign_id = submit(store, plan, start=start, until=end, priority=priority, after=after)
+    (summary,) = queue_status(store, campaign_id)["campaigns"]
+    if as_json:
+        print_json(summary)
+    else:
+        click.echo(campaign_id)
+    tell(", ".join([f"queued {plural(plan.runs, 'run')}", *describe_window(summary)]))
+    ensure_runner(places)
+
+
+@click.command()
+@click.argument("campaign_id", metavar="[ID]", type=ID, required=False)
+@with_places
+def wait(places: Places, campaign_id: int | None) -> None:
+    """Block until a campaign, or the whole queue, has ended or is paused.
+
+    Exit status 1: the campaign is not done; one in the queue failed; or no runner serves them.
+    """
+    from campaigns.waiting import wait_for
+    from console.display.progress import Watcher
+
+    if campaign_id is not None or places.database.exists():
+        store = places.open()
+        with Watcher(store, campaign_id) as watcher:
+            wait_for(store, campaign_id, watcher.look)
+
+
+@click.command()
+@campaign_id_argument
+@with_places
+def pause(places: Places, campaign_id: int) -> None:
+    """Pause a campaign. Its counts are kept."""
+    from campaigns import operations
+
+    operations.pause(places.open(), campaign_id)
+    tell(f"campaign {campaign_id} is paused")
+
+
+@click.command()
+@campaign_id_argument
+@_until_option
+@with_places
+def resume(places: Places, campaign_id: int, until: str | None) -> None:
+    """Go on with a paused campaign, or try a failed one's runs again."""
+    from campaigns import operations
+    from campaigns.clock import read_window
+
+    store = places.open()
+    operations.resume(store, campaign_id, read_window(None, until)[1])
+    _see_served(places, store, campaign_id)
+
+
+@click.command()
+@campaign_id_argument
+@with_places
+def cancel(places: Places, campaign_id: int) -> None:
+    """End a campaign for good. What it measured stays."""
+    from campaigns import operations
+
+    operations.cancel(places.open(), campaign_id)
+    tell(f"campaign {campaign_id} is cancelled")
+
+
+@click.command()
+@campaign_id_argument
+@with_overrides
+@with_places
+def extend(places: Places, campaign_id: int, sets: Sequence[str], unsets: Sequence[str]) -> None:
+    """Tighten a campaign's stop rule, and go on from its counts.
+
+    For example: --set precision=0.02 --set max_bits=1e10
+    """
+    from campaigns.definition.overrides import read_overrides
+    from campaigns.extend import extend
+
+    if not (sets or unsets):
+        raise click.UsageError("Say what to tighten, such as --set precision=0.02.")
+    store = places.open()
+    opened, holding = extend(store, campaign_id, read_overrides(sets, unsets))
+    held = f"; the others have reached {' or '.join(holding)}" if holding else ""
+    if opened:
+        tell(f"{plural(opened, 'run')} to go on with{held}")
+        _see_served(places, store, campaign_id)
+    else:
+        tell(f"no run goes on: each has reached {' or '.join(holding) or 'its end'}", "warning")
+
+
+@click.command(context_settings={"ignore_unknown_options": True})
+@campaign_id_argument
+@click.argument("priority", metavar="N", type=PRIORITY)
+@with_places
+def priority(places: Places, campaign_id: int, priority: int) -> None:
+    """Give a campaign priority N. Higher goes first, from the next batch on."""
+    from campaigns import operations
+
+    operations.set_priority(places.open(), campaign_id, priority)
+
+
+@click.command()
+@campaign_id_argument
+@with_places
+def delete(places: Places, campaign_id: int) -> None:
+    """Remove a campaign, and all that it measured."""
+    from results.lifecycle import delete_campaign
+
+    delete_campaign(places.open(), campaign_id)
+    tell(f"campaign {campaign_id} is deleted")
+
+
+def _see_served(places: Places, store: "Store", campaign_id: int) -> None:
+    from results.lifecycle import read_campaign
+
+    tell(f"campaign {campaign_id} is {read_campaign(store, campaign_id)['state']}")
+    ensure_runner(places)
+
+
+COMMANDS = run, queue, wait, pause, resume, cancel, extend, priority, delete

@@ -1,0 +1,150 @@
+"""A campaign's runs as curves: what every plot of results starts from."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from campaigns.errors import InputError
+from results.reading import Outcome
+from results.store import Row
+
+_RATES = ("ber", "ser", "fer")
+_SNRS = ("ebn0_db", "esn0_db")
+_TITLES = {"ebn0_db": "Eb/N0 (dB)", "esn0_db": "Es/N0 (dB)", "evm_db": "EVM (dB)"}
+_LOG_SPAN = 50
+
+
+class Point(NamedTuple):
+    """One run. With `is_bound` it saw no errors, and `y` is the upper end of its interval."""
+
+    x: float
+    y: float | None
+    low: float | None = None
+    high: float | None = None
+    theory: float | None = None
+    is_bound: bool = False
+    frames_lost: int = 0
+
+
+class Series(NamedTuple):
+    label: str
+    points: list[Point]
+
+
+class Curves(NamedTuple):
+    series: list[Series]
+    x_title: str
+    y_title: str
+    log_x: bool = False
+    log_y: bool = False
+    categories: Sequence[str] = ()
+    """The names at x = 0, 1, ..., where x is no number."""
+
+
+def value_text(value: object) -> str:
+    """Return a parameter's value in few characters."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else "-" if value is None else json.dumps(value)
+
+
+def title(key: str) -> str:
+    return key.upper() if key in _RATES else _TITLES.get(key, key)
+
+
+def distinguishing(outcome: Outcome) -> list[str]:
+    """Return the varied parameters that do differ between runs."""
+    return [key for key in outcome.varied if len(_distinct(outcome.runs, key)) > 1]
+
+
+def x_choices(outcome: Outcome) -> list[str]:
+    """Return what can be plotted against, the most natural first."""
+    keys = distinguishing(outcome)
+    numeric = [
+        key for key in keys if all(_is_number(run["params"].get(key)) for run in outcome.runs)
+    ]
+    snrs = [key for key in numeric if key in _SNRS]
+    return list(
+        dict.fromkeys([*snrs, *reversed(numeric), *keys, *(_SNRS if snrs or not keys else ())])
+    )
+
+
+def y_choices(outcome: Outcome) -> list[str]:
+    metrics = {key: None for run in outcome.runs for key in run["metrics"]}
+    return [*_RATES, "evm_db", *metrics]
+
+
+def make_curves(outcome: Outcome, x: str | None = None, y: str = "ber") -> Curves:
+    """Return one series for each combination of the parameters other than `x`."""
+    x = x or x_choices(outcome)[0]
+    for flag, key, choices in ("--x", x, x_choices(outcome)), ("--y", y, y_choices(outcome)):
+        if key not in choices:
+            raise InputError(
+                f"{flag} {key}: cannot be plotted here. Allowed: {', '.join(choices)}."
+            )
+    others = [key for key in distinguishing(outcome) if key != x and not {key, x} <= set(_SNRS)]
+    others = _without_companions(outcome.runs, others, x)
+    is_numeric = all(_is_number(run["params"].get(x)) for run in outcome.runs)
+    categories = [] if is_numeric else _distinct(outcome.runs, x)
+    groups: dict[str, list[Point]] = {}
+    for run in outcome.runs:
+        at = run["params"].get(x)
+        label = " ".join(_label(key, run["params"].get(key)) for key in others)
+        point = _point(run, at if is_numeric else categories.index(value_text(at)), y)
+        groups.setdefault(label or outcome.name, []).append(point)
+    series = [Series(label, sorted(points, key=lambda p: p.x)) for label, points in groups.items()]
+    points = [point for line in series for point in line.points]
+    log_x = is_numeric and not x.endswith("_db") and _is_geometric(point.x for point in points)
+    log_y = y in _RATES or (not y.endswith("_db") and _spans_decades(point.y for point in points))
+    return Curves(series, title(x), title(y), log_x, log_y, categories)
+
+
+def _without_companions(runs: list[Row], keys: list[str], x: str) -> list[str]:
+    """Leave out the keys that only follow `x`, as when each case sets both."""
+    count = len(_distinct(runs, x))
+    return [
+        key
+        for key in keys
+        if len(
+            {(value_text(run["params"].get(x)), value_text(run["params"].get(key))) for run in runs}
+        )
+        > count
+    ]
+
+
+def _point(run: Row, x: float, y: str) -> Point:
+    lost = run["frames_lost"] or 0
+    if y not in _RATES:
+        return Point(x, run["metrics"].get(y, run.get(y)), frames_lost=lost)
+    if y == "fer":
+        return Point(x, run["frames"] and run["frame_errors"] / run["frames"], frames_lost=lost)
+    theory = run[f"theory_{y}"]
+    if run[y] is None:
+        return Point(x, None, theory=theory, frames_lost=lost)
+    if run[y] == 0:  # With no errors the bound counts units, so it holds for symbols as for bits.
+        return Point(x, run["ber_high"], theory=theory, is_bound=True, frames_lost=lost)
+    low, high = (run["ber_low"], run["ber_high"]) if y == "ber" else (None, None)
+    return Point(x, run[y], low, high, theory, frames_lost=lost)
+
+
+def _label(key: str, value: Any) -> str:
+    return value if isinstance(value, str) else f"{key}={value_text(value)}"
+
+
+def _distinct(runs: Iterable[Row], key: str) -> list[str]:
+    return list(dict.fromkeys(value_text(run["params"].get(key)) for run in runs))
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _spans_decades(values: Iterable[float | None]) -> bool:
+    known = [value for value in values if value is not None]
+    return bool(known) and 0 < min(known) * _LOG_SPAN <= max(known)
+
+
+def _is_geometric(values: Iterable[float]) -> bool:
+    """Tell whether most of the values would crowd at the low end of a linear axis."""
+    ordered = sorted(set(values))
+    return _spans_decades(ordered) and ordered[(len(ordered) - 1) // 2] < ordered[-1] / 5

@@ -1,0 +1,96 @@
+"""A campaign's results: a heading, the table of its runs, and the plot."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from campaigns.words import count_text, plural
+from console.curves import distinguishing, make_curves, value_text
+from console.display.plots import CurvePlot
+from console.display.queue import state_text
+from console.display.table import Column, Table
+from console.output import printable
+from results.reading import Outcome
+from results.store import Row
+
+_MOST_ROWS = 200
+_SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0"}
+
+
+def campaign_report(
+    summary: Mapping[str, Any], outcome: Outcome, *, x: str | None, y: str, every_run: bool
+) -> Iterator[RenderableType]:
+    plot = CurvePlot(make_curves(outcome, x, y))
+    yield Text.assemble(
+        (printable(f"Campaign {summary['id']}: {summary['name']}"), "bold"),
+        "  ",
+        state_text(summary["state"]),
+        printable(f" ({summary['reason']})" if summary["reason"] else ""),
+    )
+    facts = f"{summary['experiment']} on {summary['radio']}, {plural(summary['runs'], 'run')}"
+    yield Text(
+        printable(f"{facts}, {count_text(summary['bits'])} bits, seed {summary['seed']}"), "dim"
+    )
+    yield ""
+    shown = outcome.runs if every_run else outcome.runs[:_MOST_ROWS]
+    yield run_table(shown, distinguishing(outcome), y)
+    if hidden := len(outcome.runs) - len(shown):
+        yield Text(f"and {plural(hidden, 'more run')}; --all lists them", "dim")
+    yield ""
+    yield plot
+
+
+def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table:
+    """Return a row for each run. `keys` are the parameters shown, and `y` one more result."""
+    keys = keys or ["ebn0_db"]
+    columns = [Column("run", spare=4)]
+    for key in keys:
+        is_text = any(isinstance(run["params"].get(key), str | list) for run in runs)
+        columns.append(Column(_SHORT.get(key, key), is_text=is_text))
+    cells = {
+        Column("bits", spare=3): lambda run: _known(run["bits"], count_text),
+        Column("errors", spare=5): lambda run: _known(run["bit_errors"], count_text),
+        Column("BER"): lambda run: _known(run["ber"], rate_text),
+        Column("95% interval", spare=1): _interval,
+    }
+    if any(run["frames_lost"] for run in runs):
+        cells[Column("lost")] = lambda run: f"{run['frames_lost'] or 0}/{run['frames'] or 0}"
+    if any(run["theory_ber"] is not None for run in runs):
+        cells[Column("theory", spare=2)] = lambda run: _known(run["theory_ber"], rate_text)
+    if y not in ("ber", "fer"):
+        cells[Column(y)] = lambda run: _known(run["metrics"].get(y, run.get(y)), "{:.4g}".format)
+    is_over = all(run["state"] == "done" for run in runs)
+    cells[Column("ended by" if is_over else "state", spare=6 if is_over else 2, is_text=True)] = (
+        lambda run: run["stop_reason"] if run["state"] == "done" else run["state"]
+    )
+    rows = [
+        [str(run["run_id"]), *(value_text(run["params"].get(key)) for key in keys)]
+        + [cell(run) for cell in cells.values()]
+        for run in runs
+    ]
+    return Table([*columns, *cells], rows)
+
+
+def rate_text(rate: float, digits: int = 3) -> str:
+    """
+    >>> rate_text(0.0061811), rate_text(0)
+    ('6.18e-3', '0')
+    """
+    return f"{rate:.{digits - 1}e}".replace("e-0", "e-").replace("e+00", "") if rate else "0"
+
+
+def _interval(run: Row) -> str:
+    if run["ber"] is None:
+        return "-"
+    if not run["ber"]:
+        return f"< {rate_text(run['ber_high'])}"
+    low, high = run["ber_low"], run["ber_high"]
+    digits = max(3, 1 + math.ceil(math.log10(high / (high - low)))) if high > low else 3
+    return f"{rate_text(low, digits)}..{rate_text(high, digits)}"
+
+
+def _known(value: float | None, text: Any) -> str:
+    return "-" if value is None else str(text(value))

@@ -1,0 +1,153 @@
+"""Plots that fill the width that they are given: measured curves, and plain traces."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+from rich.console import Console, ConsoleOptions
+from rich.text import Text
+
+from console.curves import Curves, Series
+from console.display.canvas import Axis, Canvas, in_ascii
+from console.output import printable
+
+MARKERS = "●■▲◆✚★○□△◇xz"
+COLOURS = ("cyan", "yellow", "magenta", "green", "red", "bright_blue")
+_BOUND, _LOST = "↓", "!"
+
+
+class Plot(ABC):
+    """A Rich renderable of `height` lines."""
+
+    height = 20
+
+    @abstractmethod
+    def draw(self, width: int, height: int) -> list[Text]:
+        """Return its lines at this size."""
+
+    def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterator[Text]:
+        for line in self.draw(options.max_width, self.height):
+            yield in_ascii(line) if options.ascii_only else line
+
+
+class CurvePlot(Plot):
+    """Markers are measured and solid lines are theory. A series without theory is joined by dots."""
+
+    def __init__(self, curves: Curves) -> None:
+        self._curves = curves
+        self._series = curves.series[: len(MARKERS)]
+        self._points = [point for series in self._series for point in series.points]
+
+    def draw(self, width: int, height: int) -> list[Text]:
+        curves = self._curves
+        heading = _heading(f"{curves.y_title} against {curves.x_title}", self._key(), width)
+        if all(point.y is None and point.theory is None for point in self._points):
+            return [heading, Text("Nothing has been measured yet.", "dim")]
+        legend = self._legend(width)[: max(1, height // 4)]
+        x = Axis.around((point.x for point in self._points), log=curves.log_x)
+        if curves.categories:
+            x = Axis(x.low - 0.4, x.high + 0.4, categories=list(map(printable, curves.categories)))
+        canvas = Canvas(x, self._y_axis(), width, height - 1 - len(legend))
+        for stage in self._draw_lines, self._draw_markers:
+            for index, series in enumerate(self._series):
+                stage(canvas, series, MARKERS[index], COLOURS[index % len(COLOURS)])
+        return [heading, *canvas.lines(), *legend]
+
+    def _y_axis(self) -> Axis:
+        """Fit what was measured. Theory far beneath it is cut off."""
+        measured = [v for point in self._points for v in (point.y, point.high) if v is not None]
+        theory = [point.theory for point in self._points if point.theory is not None]
+        if not self._curves.log_y:
+            return Axis.around(measured + theory)
+        floor = min((v for v in measured if v > 0), default=1e-9) / 3
+        axis = Axis.around([*measured, *(max(v, floor) for v in theory)], log=True)
+        return Axis(math.floor(axis.low * 2) / 2, math.ceil(axis.high * 2) / 2, log=True)
+
+    def _draw_lines(self, canvas: Canvas, series: Series, _: str, colour: str) -> None:
+        theory = [(p.x, p.theory) for p in series.points if p.theory is not None]
+        measured = [(p.x, p.y) for p in series.points if p.y and not p.is_bound]
+        if self._curves.categories:
+            canvas.scatter(theory, colour)
+        else:
+            canvas.line(theory or measured, colour, every=1 if theory else 3)
+        for point in series.points:
+            if point.low is not None and point.high is not None:
+                canvas.bar(point.x, point.low, point.high, colour)
+
+    def _draw_markers(self, canvas: Canvas, series: Series, marker: str, colour: str) -> None:
+        for point in series.points:
+            if point.y is not None and (point.y > 0 or not self._curves.log_y):
+                flag = _BOUND if point.is_bound else _LOST if point.frames_lost else ""
+                canvas.mark(point.x, point.y, marker + flag, f"bold {colour}")
+
+    def _key(self) -> str:
+        meanings = {
+            "line: theory": any(point.theory is not None for point in self._points),
+            f"{_BOUND} upper bound": any(point.is_bound for point in self._points),
+            f"{_LOST} frames lost": any(point.frames_lost for point in self._points),
+        }
+        return "  ".join(meaning for meaning, is_used in meanings.items() if is_used)
+
+    def _legend(self, width: int) -> list[Text]:
+        entries = [
+            Text.assemble(
+                (MARKERS[i], f"bold {COLOURS[i % len(COLOURS)]}"), " ", printable(s.label)
+            )
+            for i, s in enumerate(self._series)
+        ]
+        if hidden := len(self._curves.series) - len(self._series):
+            entries.append(Text(f"and {hidden:,} more, not drawn", "dim"))
+        lines: list[Text] = []
+        for entry in entries:
+            entry.truncate(width, overflow="ellipsis")
+            if lines and lines[-1].cell_len + 3 + entry.cell_len <= width:
+                lines[-1].append("   ").append(entry)
+            else:
+                lines.append(entry)
+        return lines
+
+
+class TracePlot(Plot):
+    """Named sequences over one x axis."""
+
+    height = 10
+
+    def __init__(self, title: str, x: Sequence[float], traces: dict[str, Sequence[float]]) -> None:
+        self._title, self._x, self._traces = title, x, traces
+
+    def draw(self, width: int, height: int) -> list[Text]:
+        y = Axis.around(value for trace in self._traces.values() for value in trace)
+        canvas = Canvas(Axis.around(self._x), y, width, height - 1)
+        key = Text()
+        for index, (name, trace) in enumerate(self._traces.items()):
+            colour, every = COLOURS[index % len(COLOURS)], 1 + index % 2
+            canvas.line(zip(self._x, trace, strict=True), colour, every=every)
+            if name:
+                key.append(f"  {'─' if every == 1 else ':'} {name}", colour)
+        return [_heading(self._title, key, width), *canvas.lines()]
+
+
+class ConstellationPlot(Plot):
+    height = 16
+
+    def __init__(self, title: str, symbols: Sequence[complex]) -> None:
+        self._title, self._points = title, [(z.real, z.imag) for z in symbols]
+
+    def draw(self, width: int, height: int) -> list[Text]:
+        sizes = sorted(
+            size for point in self._points if math.isfinite(size := max(map(abs, point)))
+        )
+        reach = 1.15 * (sizes[len(sizes) * 99 // 100] if sizes else 0) or 1.0
+        axis = Axis(-reach, reach)
+        canvas = Canvas(axis, axis, min(width, 2 * height - 1), height - 1)  # Square on screen.
+        canvas.scatter(self._points, COLOURS[0])
+        return [_heading(self._title, "", width), *canvas.lines()]
+
+
+def _heading(title: str, key: str | Text, width: int) -> Text:
+    heading = Text.assemble((printable(title), "bold"))
+    key = Text(key, "dim") if isinstance(key, str) else key
+    if key and (gap := width - heading.cell_len - key.cell_len) > 0:
+        heading.append(" " * gap).append(key)
+    heading.truncate(width, overflow="ellipsis")
+    return heading

@@ -1,0 +1,120 @@
+"""The queue, as `linklab status` shows it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from campaigns.words import duration_text, plural, size_text
+from console.display.table import Column, Table
+from console.output import printable
+from results.lifecycle import ACTIVE, ENDED
+
+Summary = Mapping[str, Any]
+
+_STYLES = {
+    "running": "cyan",
+    "paused": "yellow",
+    "done": "green",
+    "failed": "red",
+    "cancelled": "dim",
+}
+_COLUMNS = (
+    Column("id"),
+    Column("name", is_text=True),
+    Column("state", is_text=True),
+    Column("done"),
+    Column("runs", spare=3),
+    Column("time left"),
+    Column("disk", spare=2),
+    Column("radio", spare=1, is_text=True),
+    Column("start", spare=4, is_text=True),
+)
+
+
+def state_text(state: str) -> Text:
+    return Text(state, _STYLES.get(state, ""))
+
+
+def local_time(stamp: str) -> str:
+    """Return a stored time on the local clock, with no more of the date than it needs."""
+    moment, now = datetime.fromisoformat(stamp).astimezone(), datetime.now().astimezone()
+    if moment.date() == now.date():
+        return f"{moment:%H:%M}"
+    return f"{moment:%b %d %H:%M}" if abs((moment - now).days) < 180 else f"{moment:%Y-%m-%d}"
+
+
+def describe_window(campaign: Summary) -> list[str]:
+    """Return the conditions under which a campaign is served."""
+    parts = []
+    if campaign["start_at"] and not campaign["started_at"]:
+        parts.append(f"starts at {local_time(campaign['start_at'])}")
+    if campaign["after_id"] and not campaign["started_at"]:
+        parts.append(f"follows campaign {campaign['after_id']}")
+    if campaign["until"]:
+        parts.append(f"pauses at {local_time(campaign['until'])}")
+    if campaign["priority"]:
+        parts.append(f"has priority {campaign['priority']}")
+    return parts
+
+
+def describe_runner(report: Mapping[str, Any]) -> Text:
+    active = [campaign for campaign in report["campaigns"] if campaign["state"] in ACTIVE]
+    if not report["runner"]:
+        waits = "No runner, so the queue waits; `linklab runner start` starts one."
+        return (
+            Text(waits, "yellow") if active else Text("No runner; one starts when work is queued.")
+        )
+    runner = report["runner"]
+    text = f"Runner: process {runner['pid']}, {plural(runner['workers'], 'worker')}"
+    if not active:
+        return Text(f"{text}, idle")
+    by_radio: dict[str, float] = {}
+    for campaign in active:
+        left = campaign["seconds_left"] or 0
+        by_radio[campaign["radio"]] = by_radio.get(campaign["radio"], 0) + left
+    bound = "at least" if any(campaign["seconds_left"] is None for campaign in active) else "about"
+    size = size_text(sum(campaign["bytes_left"] for campaign in active))
+    return Text(
+        f"{text}; {bound} {duration_text(max(by_radio.values()))} of work and {size} to come"
+    )
+
+
+def queue_table(campaigns: Sequence[Summary]) -> Table:
+    rows = []
+    for campaign in campaigns:
+        left, start = campaign["seconds_left"], campaign["started_at"] or campaign["start_at"]
+        rows.append(
+            [
+                str(campaign["id"]),
+                campaign["name"],
+                state_text(campaign["state"]),
+                f"{int(100 * campaign['progress'])}%",
+                f"{campaign['runs_done']}/{campaign['runs']}",
+                "" if campaign["state"] in ENDED else "?" if left is None else duration_text(left),
+                size_text(campaign["bytes"] + campaign["bytes_left"]),
+                campaign["radio"],
+                local_time(start) if start else "",
+            ]
+        )
+    return Table(_COLUMNS, rows)
+
+
+def describe_state(campaign: Summary) -> str | None:
+    """Return what the table leaves unsaid about a campaign."""
+    if campaign["reason"]:
+        return f"is {campaign['state']}: {campaign['reason']}"
+    return ", ".join(describe_window(campaign)) if campaign["state"] in ACTIVE else None
+
+
+def queue_report(report: Mapping[str, Any]) -> Iterator[RenderableType]:
+    yield describe_runner(report)
+    if not report["campaigns"]:
+        yield "No campaigns yet. Try `linklab run psk-vs-fsk`."
+        return
+    yield queue_table(report["campaigns"])
+    for campaign in report["campaigns"]:
+        if note := describe_state(campaign):
+            yield Text(printable(f"Campaign {campaign['id']} {note}"), "dim")

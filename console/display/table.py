@@ -1,0 +1,65 @@
+"""A plain table that drops its least needed columns before it would wrap."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions
+from rich.text import Text
+
+from console.output import printable
+
+_GAP = 2
+_NARROWEST = 8
+
+
+class Column(NamedTuple):
+    """Where there is no room, the column with the highest `spare` goes first; 0 always stays."""
+
+    title: str
+    spare: int = 0
+    is_text: bool = False
+
+
+def fit_columns(
+    columns: Sequence[Column], rows: Sequence[Sequence[str | Text]], width: int, gap: int = _GAP
+) -> dict[int, int]:
+    """Return the width of each column that is shown, by its index."""
+    widths = {
+        index: max(cell_len(column.title), *(cell_len(str(row[index])) for row in rows), 0)
+        for index, column in enumerate(columns)
+    }
+
+    def excess(text_width: int) -> int:
+        cut = (min(w, text_width) if columns[i].is_text else w for i, w in widths.items())
+        return sum(cut) + gap * (len(widths) - 1) - width
+
+    for index in sorted(widths, key=lambda i: -columns[i].spare):
+        if columns[index].spare and excess(3 * _NARROWEST) > 0:
+            del widths[index]
+    most = next((w for w in range(width, _NARROWEST, -1) if excess(w) <= 0), _NARROWEST)
+    return {i: min(w, most) if columns[i].is_text else w for i, w in widths.items()}
+
+
+def fit_cell(cell: str | Text, column: Column, width: int) -> Text:
+    text = Text(cell) if isinstance(cell, str) else cell.copy()
+    text.truncate(width, overflow="ellipsis")
+    text.align("left" if column.is_text else "right", width)
+    return text
+
+
+class Table:
+    """A Rich renderable. A plain string in a cell may be a user's text."""
+
+    def __init__(self, columns: Sequence[Column], rows: Sequence[Sequence[str | Text]]) -> None:
+        self.columns = columns
+        self.rows = [[printable(c) if isinstance(c, str) else c for c in row] for row in rows]
+
+    def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterator[Text]:
+        widths = fit_columns(self.columns, self.rows, options.max_width)
+        titles: list[str | Text] = [Text(column.title, "bold") for column in self.columns]
+        for row in [titles, *self.rows]:
+            cells = (fit_cell(row[i], self.columns[i], width) for i, width in widths.items())
+            line = Text(" " * _GAP).join(cells)
+            line.rstrip()
+            yield line

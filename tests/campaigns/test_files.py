@@ -1,0 +1,141 @@
+"""Campaign files as people save and type them, and as they get them wrong."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from campaigns import presets
+from campaigns.definition.overrides import read_overrides
+from campaigns.definition.plan import load_plan, make_plan
+from campaigns.errors import InputError
+from campaigns.lab import Lab, load_lab
+from campaigns.template import commented_preset
+
+CLEAN = """name = "Café"
+experiment = "modem"
+[params]
+modulation = "8psk"
+sample_rate = 700000000.0
+[sweep]
+ebn0_db = [-2, 0, 2]
+[stop]
+max_bits = 100000000
+"""
+
+
+def meaning(plan):
+    return plan.name, plan.stop, [setup.params() for setup in plan.setups()]
+
+
+def read(text=CLEAN, *sets):
+    return make_plan(text, "night.toml", read_overrides(sets), Lab())
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_any_way_of_saving(tmp_path, encoding, newline):
+    path = tmp_path / "night.toml"
+    path.write_bytes(CLEAN.replace("\n", newline).encode(encoding))
+    plan = load_plan(str(path), [], Lab())
+    assert meaning(plan) == meaning(read())
+    assert any("cp1252" in notice for notice in plan.notices) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed"),
+    [
+        ('"8psk"', '"8-PSK"'),
+        ('"8psk"', '"8PSK"'),
+        ('"8psk"', "“8psk”"),
+        ("[-2, 0, 2]", '" −2 : 2 : 2 "'),
+        ("[-2, 0, 2]", '["-2 dB", "0:2:3"]'),
+        ("700000000.0", '"700 MHz"'),
+        ("700000000.0", '"0.7GS/s"'),
+        ("100000000\n", "1e8\n"),
+    ],
+)
+def test_any_way_of_typing(clean, typed):
+    assert meaning(read(CLEAN.replace(clean, typed))) == meaning(read())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("modulation", "modulaton", ["modulaton", "Did you mean modulation", "Allowed"]),
+        ('"8psk"', '"8pks"', ["modulation", "Did you mean 8psk", "256qam"]),
+        ("[sweep]", "[swep]", ["swep", "Did you mean sweep"]),
+        ("[-2, 0, 2]", "[nan]", ["ebn0_db", "finite"]),
+        ("[-2, 0, 2]", '"0:0:8"', ["ebn0_db", "step of zero"]),
+        ("[-2, 0, 2]", '"8:2:0"', ["leads away"]),
+        ("[-2, 0, 2]", "[]", ["empty"]),
+        ("[-2, 0, 2]", '"0:1e-12:8"', ["100,000"]),
+        ("[-2, 0, 2]", "[true]", ["not a number"]),
+        ("[sweep]", "esn0_db = 3\n[sweep]", ["esn0_db", "ebn0_db"]),
+        ("[sweep]", 'pulse = "rect"\ncarrier_cycles = 5\n[sweep]', ["carrier_cycles", "Nyquist"]),
+        ("[sweep]", "rolloff = 0.5\n[sweep]", ["rolloff", "no effect", 'pulse = "rrc"']),
+        ("[sweep]", 'detection = "noncoherent"\n[sweep]', ["detection", "no effect"]),
+        ("[sweep]", 'pulse = "rect"\nframe_symbols = 4e6\n[sweep]', ["frame_symbols", "memory"]),
+        ("[sweep]", "[sweep]\ntx_gain_db = [1, 2]", ["tx_gain_db", "cannot be swept"]),
+        ("[stop]", "[stop]\nbits = 5", ["bits", "stands alone"]),
+        ("100000000\n", "1.5\n", ["max_bits", "whole number"]),
+        ("[stop]", "", ["max_bits", "belongs under [stop]"]),
+        ('"8psk"', "8psk", ["line 4", "quotes"]),
+        ('"modem"', '"modem"\nradio = "bench"', ["radio", "bench", "sim"]),
+    ],
+)
+def test_a_mistake_is_named_with_its_cure(old, new, words):
+    with pytest.raises(InputError) as error:
+        read(CLEAN.replace(old, new))
+    assert [word for word in ["night.toml", *words] if word not in str(error.value)] == []
+
+
+def test_a_file_over_the_limit_is_refused(tmp_path):
+    (tmp_path / "big.toml").write_text(CLEAN + "#" * (1 << 20))
+    with pytest.raises(InputError, match="1 MB"):
+        load_plan(str(tmp_path / "big.toml"), [], Lab())
+
+
+def test_another_radio_s_parameter_is_set_aside():
+    plan = read(CLEAN, "tx_gain_db=30")
+    assert meaning(plan) == meaning(read())
+    assert "tx_gain_db" in plan.notices[0]
+
+
+def test_set_replaces_a_key_wherever_it_stands():
+    plan = load_plan("psk-vs-fsk", read_overrides(["ebn0_db=3", "modulation=[bpsk, QPSK]"]), Lab())
+    points = {(setup.experiment.modulation, setup.experiment.ebn0_db) for setup in plan.setups()}
+    assert points == {("bpsk", 3), ("qpsk", 3)}
+    assert read(CLEAN, "stop.bits=1e3").stop.in_force == {"bits": 1000}
+    assert read(CLEAN, "name=Ωμέγα #1").name == "Ωμέγα #1"
+
+
+@given(
+    st.sampled_from(["ebn0_db", "modulation", "seed", "bits", "symbol_rate", "radio"]),
+    st.text(max_size=12),
+)
+def test_no_text_gives_anything_but_a_plan_or_a_message(key, text):
+    try:
+        outcome = read(CLEAN, f"{key}={text}").runs
+    except InputError as error:
+        outcome = str(error)
+    assert outcome
+
+
+@pytest.mark.parametrize("name", presets.names())
+def test_a_preset_and_its_commented_file_mean_the_same(name):
+    plan = load_plan(name, [], Lab())
+    assert meaning(read(commented_preset(name))) == meaning(plan)
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [
+        ("[notfy]", "Did you mean notify"),
+        ('[notify]\ncommand = "mail me"', "a list"),
+        ('[radios.bench]\nkind = "usrb"', "Did you mean usrp"),
+    ],
+)
+def test_a_wrong_lab_file(tmp_path, text, word):
+    (tmp_path / "lab.toml").write_text(text)
+    with pytest.raises(InputError, match=word):
+        load_lab(tmp_path / "lab.toml")

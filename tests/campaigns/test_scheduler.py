@@ -1,0 +1,234 @@
+"""The scheduler against the simulated radio."""
+
+import asyncio
+import contextlib
+import json
+import sqlite3
+import sys
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from campaigns import operations
+from campaigns.definition.overrides import read_overrides
+from campaigns.errors import InputError
+from campaigns.extend import extend
+from campaigns.lab import Lab
+from campaigns.status import queue_status
+from campaigns.submit import submit
+from campaigns.workers.local import LocalWorkers
+from results import disk, lifecycle
+from tests.support.measure import measure, plan_of
+from tests.support.scheduling import (
+    InlineExecutor,
+    campaign,
+    messages,
+    reaches,
+    runs,
+    serving,
+    until,
+)
+
+
+def curve(**stop):
+    return plan_of(params={"modulation": "8psk"}, sweep={"ebn0_db": [4, 12, 13, 30]}, stop=stop)
+
+
+def endless():
+    return curve(bits=10**15)
+
+
+def soon(seconds):
+    return datetime.now(UTC) + timedelta(seconds=seconds)
+
+
+async def finish(store, plan, executor=None):
+    campaign_id = submit(store, plan)
+    async with serving(store, executor):
+        await reaches(store, campaign_id, "done")
+    return campaign_id
+
+
+async def test_counts_are_those_of_one_plain_loop_for_any_number_of_workers(store):
+    plan = curve(precision=0.05, max_bits=3e8)
+    plain = [measure(setup, 3e8, rule=plan.stop) for setup in plan.setups()]
+    expected = [{"bits": tally.counts.bits, "bit_errors": tally.counts.errors} for tally in plain]
+    for executor in InlineExecutor(1), InlineExecutor(7), LocalWorkers(2):
+        assert runs(store, await finish(store, plan, executor), "bits, bit_errors") == expected
+    assert [run["stop_reason"] for run in runs(store, 1)] == ["precision"] * 3 + ["max_bits"]
+
+
+async def test_one_run_is_shared_among_all_the_workers(store):
+    executor = InlineExecutor(4)
+    await finish(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 1e8}), executor)
+    assert executor.most_at_once == 4
+
+
+@pytest.mark.parametrize("stop", [{"bits": 100_001}, {"min_errors": 5000}, {"max_seconds": 0.01}])
+async def test_each_rule_ends_a_run(store, stop):
+    params = {"ebn0_db": 30 if "max_seconds" in stop else 5}
+    (run,) = runs(store, await finish(store, plan_of(params=params, stop=stop)), "*")
+    assert run["stop_reason"] in stop
+    assert stop.get("bits", 0) <= run["bits"] < stop.get("bits", 1e8) + 64_000
+    assert run["bit_errors"] >= stop.get("min_errors", 0)
+
+
+async def test_a_run_without_errors_has_an_upper_bound(store):
+    (run,) = runs(
+        store, await finish(store, plan_of(params={"ebn0_db": 30}, stop={"bits": 1e6})), "*"
+    )
+    assert (run["ber"], run["ber_low"]) == (0, 0)
+    assert run["ber_high"] == pytest.approx(3.69 / run["symbols"], rel=0.01)
+
+
+async def test_every_run_is_begun_before_any_is_refined(store):
+    executor = InlineExecutor(2)
+    submit(store, plan_of(sweep={"ebn0_db": "0:0.01:5.99"}, stop={"bits": 1e15}))
+    async with serving(store, executor):
+        await until(lambda: len(executor.batches) > 605)
+    assert [batch.start > 0 for batch in executor.batches[:605]] == [False] * 600 + [True] * 5
+
+
+async def test_the_end_time_leaves_a_whole_curve_that_can_be_resumed(store):
+    submit(store, endless())
+    async with serving(store):
+        await until(lambda: campaign(store, 1)["bits"])
+        lifecycle.update(store, 1, until=lifecycle.stamp())
+        await reaches(store, 1, "paused")
+        assert all(run["bits"] for run in runs(store, 1))
+        bits = campaign(store, 1)["bits"]
+        operations.resume(store, 1)
+        await until(lambda: campaign(store, 1)["bits"] > 2 * bits)
+
+
+async def test_pauses_and_restarts_move_no_count(store):
+    plan = curve(precision=0.03, max_bits=6e8)
+    expected = runs(store, await finish(store, plan))
+    submit(store, plan)
+    for _ in range(3):
+        executor = InlineExecutor(3)
+        async with serving(store, executor):
+            await until(lambda: len(executor.batches) > 3 or campaign(store, 2)["state"] == "done")  # noqa: B023
+            with contextlib.suppress(InputError):
+                operations.pause(store, 2)
+                operations.resume(store, 2)
+    async with serving(store):
+        await reaches(store, 2, "done")
+    assert runs(store, 2) == expected
+
+
+async def test_extend_gives_the_counts_of_the_tighter_rule(store):
+    expected = runs(store, await finish(store, curve(precision=0.05, max_bits=3e7)))
+    await finish(store, curve(precision=0.2, max_bits=1e6))
+    assert extend(store, 2, read_overrides(["precision=0.05", "stop.max_bits=3e7"]))[0] == 3
+    executor = InlineExecutor()
+    async with serving(store, executor):
+        await reaches(store, 2, "done")
+    assert runs(store, 2) == expected
+    assert min(batch.start for batch in executor.batches) > 0
+
+
+@pytest.mark.parametrize("change", ["precision=0.5", "max_bits=10", "ebn0_db=3", "precision=0"])
+def test_extend_only_tightens(store, change):
+    submit(store, curve(precision=0.1))
+    with pytest.raises(InputError, match=change.partition("=")[0]):
+        extend(store, 1, read_overrides([change]))
+
+
+async def test_a_higher_priority_takes_over_and_hands_back(store):
+    submit(store, endless())
+    async with serving(store):
+        await reaches(store, 1, "running")
+        submit(store, curve(bits=1e6), priority=1)
+        await reaches(store, 2, "done")
+        await reaches(store, 1, "running")
+    assert "another campaign goes first" in messages(store)
+
+
+async def test_start_times_and_chains(store):
+    start = soon(1)
+    submit(store, curve(bits=1), start=start)
+    submit(store, curve(bits=1), after=1, priority=9)
+    submit(store, curve(bits=1), start=soon(3600))
+    async with serving(store):
+        await reaches(store, 2, "done")
+    assert campaign(store, 1)["started_at"] >= lifecycle.stamp(start)
+    assert campaign(store, 2)["started_at"] >= campaign(store, 1)["finished_at"]
+    assert campaign(store, 3)["state"] == "queued"
+
+
+@pytest.mark.parametrize("end", [operations.cancel, lifecycle.delete_campaign])
+async def test_the_queue_goes_on_when_the_running_campaign_is_taken_away(store, end):
+    submit(store, endless())
+    submit(store, curve(bits=1), after=1)
+    async with serving(store, InlineExecutor(2)):
+        await until(lambda: campaign(store, 1)["bits"])
+        end(store, 1)
+        await reaches(store, 2, "done")
+    assert {run["state"] for run in runs(store, 1, "state")} <= {"cancelled"}
+    assert store.query("pragma foreign_key_check") == []
+
+
+@pytest.mark.parametrize("begin", ["begin immediate", "begin"])
+async def test_another_program_s_lock_fails_nothing(store, begin):
+    plan, executor = curve(bits=1e8), InlineExecutor()
+    expected = runs(store, await finish(store, plan))
+    submit(store, plan)
+    with contextlib.closing(sqlite3.connect(store.path, isolation_level=None)) as other:
+        async with serving(store, executor):
+            await until(lambda: executor.batches)
+            other.execute(begin)
+            other.execute("select * from results").fetchone()
+            if begin == "begin immediate":
+                await asyncio.sleep(2)
+                assert campaign(store, 2)["state"] == "running"
+                other.execute("rollback")
+            await reaches(store, 2, "done")
+    assert runs(store, 2) == expected
+
+
+async def test_a_nearly_full_disk_pauses_the_work(store, monkeypatch):
+    submit(store, endless())
+    async with serving(store):
+        await until(lambda: campaign(store, 1)["bits"])
+        with monkeypatch.context() as patch:
+            patch.setattr(disk, "spare_bytes", lambda _: -1)
+            await reaches(store, 1, "paused")
+        assert "nearly full" in campaign(store, 1)["reason"]
+        operations.resume(store, 1)
+        await reaches(store, 1, "running")
+
+
+async def test_new_random_streams_are_announced(store):
+    await finish(store, curve(bits=1))
+    with store.transaction():
+        store.execute("update run set streams = 0")
+    extend(store, 1, read_overrides(["bits=1e6"]))
+    async with serving(store):
+        await reaches(store, 1, "done")
+    assert "random streams changed from version 0" in messages(store)
+
+
+async def test_notify_gets_one_summary_and_its_failure_is_only_an_event(store, tmp_path):
+    script = "import sys; open(sys.argv[1], 'a').write(sys.stdin.read()); sys.exit(3)"
+    lab = Lab(notify=[sys.executable, "-c", script, str(tmp_path / "told")])
+    submit(store, curve(bits=1))
+    for _ in range(2):
+        async with serving(store, lab=lab):
+            await reaches(store, 1, "done")
+    summary = json.loads((tmp_path / "told").read_text())
+    assert (summary["id"], summary["state"], summary["runs_done"]) == (1, "done", 4)
+    assert "exit status 3" in messages(store)
+
+
+async def test_the_forecast_follows_the_measured_rate(store):
+    submit(store, curve(bits=1e12))
+    assert queue_status(store)["campaigns"][0]["seconds_left"] is None
+    async with serving(store):
+        await until(lambda: campaign(store, 1)["runs_started"] == 4)
+    submit(store, curve(bits=2e12))
+    first, second = queue_status(store)["campaigns"]
+    rate = first["bits"] / first["work_seconds"]
+    assert second["seconds_left"] == pytest.approx(8e12 / rate, rel=0.02)
+    by_run = runs(store, 1, "work_seconds * (1e12 / bits - 1) as left")
+    assert first["seconds_left"] == pytest.approx(sum(run["left"] for run in by_run))

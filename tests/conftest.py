@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+from results.store import Store
+from tests.support.commands import Linklab
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True)
+def private_folders(tmp_path, monkeypatch):
+    """No test sees the user's own database or lab file. The kernel cache is shared."""
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setenv("LINKLAB_DB", str(tmp_path / "lab.db"))
+    monkeypatch.delenv("LINKLAB_CONFIG", raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))  # Workers import the tests' radios.
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path / "lab.db") as opened:
+        yield opened
+
+
+@pytest.fixture
+def linklab(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = Linklab(tmp_path, capsys)
+    yield commands
+    commands.end_processes()
+
+
+@pytest.fixture
+def shared():
+    """The folder of reference material beside the checkout."""
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no ../shared folder")
+    return folder

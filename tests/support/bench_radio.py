@@ -1,0 +1,52 @@
+"""A stand-in for a real radio, which misbehaves on request. Workers import it too."""
+
+import os
+import signal
+import time
+from pathlib import Path
+from typing import Literal
+
+from campaigns.lab import Lab
+from dsp.random import add_noise
+from radios.contract import Capture, Radio, RadioParameters
+from radios.parameters import Count
+
+
+class BenchParameters(RadioParameters):
+    kind = "bench"
+    driver = "tests.support.bench_radio:Bench"
+
+    fault: Literal["none", "raise", "hang", "die"] = "none"
+    faults: Count = 1000
+
+    @classmethod
+    def devices(cls, entry):
+        return [entry["device"]]
+
+    def frames_per_block(self, frame_samples):
+        return 1
+
+
+class Bench(Radio):
+    """Notes each exchange, by its process id, in the file that its `device` names."""
+
+    def __init__(self, params, signal, entry):
+        self.params, self.signal, self.device = params, signal, Path(entry["device"])
+
+    def exchange(self, burst, stream):
+        faults = self.device.with_suffix(f".{self.params.fault}")
+        faults.touch()
+        if self.params.fault != "none" and faults.stat().st_size < self.params.faults:
+            faults.write_text(faults.read_text() + "x")
+            if self.params.fault == "die":
+                os.kill(os.getpid(), signal.SIGKILL)
+            time.sleep(1000 * (self.params.fault == "hang"))
+            raise ValueError("the cable fell out")
+        with self.device.open("a") as file:
+            print(os.getpid(), file=file)
+        time.sleep(0.002)
+        return Capture(add_noise(stream, burst, self.signal.noise_density))
+
+
+def bench_lab(folder, *names):
+    return Lab(radios={name: {"kind": "bench", "device": str(folder / name)} for name in names})
