@@ -37,7 +37,7 @@ class Modulation:
     positive. BPSK and Gray QPSK are grids too, so that a 1 is positive. Other PSK counts
     anticlockwise from phase 0 (natural QPSK from pi/4), and FSK from the lowest tone.
 
-    >>> Modulation("4pam").points.real * 5**0.5
+    >>> (Modulation("4pam").points.real * 5**0.5).round()
     array([-3., -1.,  3.,  1.], dtype=float32)
     """
 

@@ -26,8 +26,10 @@ _RATES = (
 _SCALES: dict[str, dict[str, int | Decimal]] = {
     "": {},
     "count": dict(_PREFIXES),
-    "Hz": {prefix + name: scale for prefix, scale in _PREFIXES.items() for name in _RATES}
-    | {"mhz": 10**6, "ghz": 10**9},
+    "Hz": {
+        **{prefix + name: scale for prefix, scale in _PREFIXES.items() for name in _RATES},
+        **{"mhz": 10**6, "ghz": 10**9},
+    },
     "dB": {"dB": 1, "db": 1, "DB": 1},
     "rad": {"rad": 1},
     "ppm": {"ppm": 1},

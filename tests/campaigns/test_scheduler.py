@@ -60,7 +60,7 @@ async def test_counts_are_those_of_one_plain_loop_for_any_number_of_workers(stor
 
 async def test_one_run_is_shared_among_all_the_workers(store):
     executor = InlineExecutor(4)
-    await finish(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 1e8}), executor)
+    await finish(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 2e9}), executor)
     assert executor.most_at_once == 4
 
 
