@@ -1,0 +1,141 @@
+"""Running the installed command on one core, and reporting a figure against its target."""
+
+import contextlib
+import json
+import os
+import select
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.support.commands import PROGRAM, children
+from tests.support.measure import campaign_text
+
+SHARED = Path(__file__).parents[3] / "shared"
+CORES = sorted(os.sched_getaffinity(0))
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def is_missed(self):
+        return self.value < (self.at_least or 0) or self.value > (self.at_most or float("inf"))
+
+    def __str__(self):
+        target = f">= {self.at_least:g}" if self.at_least else ""
+        target = f"<= {self.at_most:g}" if self.at_most else target
+        verdict = "MISSED" if self.is_missed else ""
+        return f"{self.name:58} {self.value:9.3g} {self.unit:8} {target:8} {verdict}".rstrip()
+
+
+class Timed(NamedTuple):
+    seconds: float
+    runner_mb: float
+    worker_mb: float
+    rows: list[dict]
+
+
+def on_cores(count=1):
+    return lambda: os.sched_setaffinity(0, CORES[-count:])
+
+
+@contextlib.contextmanager
+def scratch():
+    with tempfile.TemporaryDirectory(prefix="linklab-bench-") as folder:
+        yield Path(folder)
+
+
+def environment(folder):
+    return os.environ | {"LINKLAB_DB": str(folder / "lab.db"), "XDG_CONFIG_HOME": str(folder)}
+
+
+def query(folder, sql):
+    with contextlib.closing(sqlite3.connect(folder / "lab.db", timeout=30)) as connection:
+        connection.row_factory = sqlite3.Row
+        return [dict(row) for row in connection.execute(sql)]
+
+
+def peak_mb(pid):
+    with contextlib.suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
+    return 0
+
+
+def cpu_seconds(pid):
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(file.read_text().split()[0]) for file in threads) / 1e9
+
+
+def time_command(folder, *arguments, cores=1, env=None):
+    """Run a whole command, and watch the memory of it and its workers."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [PROGRAM, *map(str, arguments)],
+        env=environment(folder) | (env or {}),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=on_cores(cores),
+    )
+    ended, runner, worker = os.pidfd_open(process.pid), 0, 0
+    while not select.select([ended], [], [], 0.25)[0]:
+        runner = max(runner, peak_mb(process.pid))
+        worker = max([worker, *map(peak_mb, children(process.pid))])
+    seconds = time.perf_counter() - began
+    os.close(ended)
+    assert process.wait() == 0, f"linklab {arguments} failed"
+    return Timed(seconds, runner, worker, query(folder, "select * from results limit 1"))
+
+
+def time_run(experiment="modem", *, workers=1, **tables):
+    with scratch() as folder:
+        (folder / "bench.toml").write_text(campaign_text(experiment, **tables))
+        arguments = "run", folder / "bench.toml", "--workers", workers
+        return time_command(folder, *arguments, cores=workers)
+
+
+def link_rate(experiment, params, *, seconds=3, workers=1, **tables):
+    """Return bits a second, start-up aside: a long run less a run of one block. Best of two."""
+
+    def best(bits):
+        options = {"params": params, "stop": {"bits": int(bits)}, "workers": workers} | tables
+        return min(time_run(experiment, **options) for _ in range(2))
+
+    short = best(1)
+    pilot = time_run(experiment, params=params, stop={"max_seconds": 0.2, **ENDLESS}, **tables)
+    long = best(pilot.rows[0]["bits"] / pilot.rows[0]["work_seconds"] * seconds * workers)
+    return long.rows[0]["bits"] / (long.seconds - short.seconds), long
+
+
+ENDLESS = {"min_errors": 10**15, "max_bits": 10**15}
+
+
+def kernel_rate(step, units):
+    """Return units a second of processor time, measured as the baseline measures itself."""
+    step()
+    best = 0.0
+    for _ in range(5):
+        began, calls = time.process_time(), 0
+        while (spent := time.process_time() - began) < 0.25:
+            step()
+            calls += 1
+        best = max(best, calls * units / spent)
+    return best
+
+
+def run_json(*command):
+    return json.loads(subprocess.check_output(command, preexec_fn=on_cores()))
+
+
+def baseline(workload):
+    """Return the numpy baseline's rate and BER, or None without the folder that holds it."""
+    script = SHARED / "speed" / "numpy_baseline.py"
+    return run_json(sys.executable, script, workload)[workload] if script.exists() else None
