@@ -9,6 +9,7 @@ from campaigns.machine import operator
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Tally
 from campaigns.operations import require_state
+from campaigns.sizes import bytes_to_come
 from radios.parameters import ParameterError
 from results import lifecycle
 from results.store import Store
@@ -31,7 +32,7 @@ def extend(store: Store, campaign_id: int, overrides: Sequence[Override]) -> tup
                 store.execute("update run set stop_reason = ? where id = ?", [reason, run["id"]])
             else:
                 more = rule.bits_left(tally, run["theory_ber"]) / tally.bits_sent
-                left[run["id"]] = more * tally.seconds, 0.0
+                left[run["id"]] = more * tally.seconds, bytes_to_come(run["bytes"], more)
         lifecycle.reopen_runs(store, campaign_id, left)
         lifecycle.update(store, campaign_id, stop=json.dumps(rule.model_dump(exclude_none=True)))
         ended = campaign["runs_done"] + campaign["runs_failed"] - len(left)

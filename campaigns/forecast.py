@@ -20,6 +20,7 @@ from results.disk import spare_bytes
 
 _PAPER_RUNS = 200
 _PILOT_RUNS = 64
+_FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
 _PILOT_SECONDS = 1.0
 _SCHEDULING_SECONDS = 0.002  # A run's set-up, its messages and its rows.
 
@@ -47,7 +48,7 @@ def forecast_by_pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: 
 
     async def pilot() -> list[BatchResult]:
         worker = LocalWorkers(1, on_compile=on_compile)
-        common = {"seed": plan.seed or 0, "start": 0, "end": 1 << 40}
+        common = {"seed": plan.seed or 0, "start": 0, "end": 1 << 40, "log": plan.log}
         batches = (
             Batch(setup=setup, expected_seconds=seconds, time_box_seconds=seconds, **common)  # type: ignore[arg-type]
             for setup in setups
@@ -88,11 +89,11 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
     theory = setup.experiment.theory(setup.radio)
     ber = theory.ber if theory else None
     if pilot is None:
-        bits = plan.stop.expected_bits(ber, burst=1.5)
+        burst = 1.5 if setup.unit == "symbol" else _FADED_BURST * setup.frame.bits
+        bits = plan.stop.expected_bits(ber, burst)
         blocks = max(1, math.ceil(bits / setup.block_bits))
-        return Forecast(
-            blocks * setup.block_bits, blocks * setup.block_samples, TYPICAL_RUN_BYTES, None
-        )
+        size = TYPICAL_RUN_BYTES + setup.stored_bytes(blocks * setup.block_frames / plan.log.every)
+        return Forecast(blocks * setup.block_bits, blocks * setup.block_samples, size, None)
     tally = Tally()
     for part in pilot.tallies:
         tally = tally.plus(part)
@@ -102,7 +103,8 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
     return Forecast(
         blocks * setup.block_bits,
         blocks * setup.block_samples,
-        run_bytes(pilot.snapshot),
+        run_bytes(pilot.snapshot)
+        + setup.stored_bytes(blocks * setup.block_frames / plan.log.every),
         blocks * cost + _SCHEDULING_SECONDS,
     )
 

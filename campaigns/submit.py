@@ -11,6 +11,7 @@ from campaigns.experiments import EXPERIMENTS
 from campaigns.forecast import fit_to_disk, forecast_on_paper
 from radios.kinds import KINDS
 from results import lifecycle
+from results.attachments import save_attachments
 from results.store import Store
 from results.times import stamp
 from results.views import declare_view
@@ -61,6 +62,7 @@ def submit(
     with store.transaction():
         declare_views(store)
         campaign_id = lifecycle.add_campaign(store, columns, runs)
+        save_attachments(store, campaign_id, plan.files)
         for notice in plan.notices:
             store.log("warning", notice, campaign_id)
     return campaign_id

@@ -6,9 +6,10 @@ import tomllib
 from collections.abc import Collection
 
 from campaigns import presets
-from campaigns.definition.document import Heading, LogRule
+from campaigns.definition.document import Heading
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.stop import StopRule
 from radios.kinds import KINDS
 from radios.parameters import Parameters, describe_allowed, unknown

@@ -10,6 +10,8 @@ Labels: TypeAlias = NDArray[np.uint8]
 
 Complex: TypeAlias = NDArray[np.complex64]
 Real: TypeAlias = NDArray[np.float32]
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
 
 Samples: TypeAlias = NDArray[Any]
 """complex64 at baseband, float32 in passband."""

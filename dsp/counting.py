@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Labels, Real
+from dsp.arrays import Complex, Floats, Labels, Real
 from dsp.jit import kernel
-from dsp.lanes import LANES, convert, full, load, popcount, total
+from dsp.lanes import LANES, convert, full, load, load_until, popcount, total
 
 _RUN = 4096  # Sums leave float32 after this many terms, before they can lose precision.
 
@@ -28,9 +28,19 @@ def count_errors(sent: Labels, decided: Labels) -> LabelErrors:
     return LabelErrors(*_count_errors(sent, decided, by_frame), by_frame)
 
 
-def error_energy(received: Complex, reference: Complex) -> tuple[float, float]:
-    """Return the sums of |received - reference|^2 and of |reference|^2."""
-    return _error_energy(*(array.reshape(-1).view(np.float32) for array in (received, reference)))
+class Energy(NamedTuple):
+    """The sums of |received - reference|^2 and of |reference|^2, and both for each frame."""
+
+    error: float
+    reference: float
+    by_frame: Floats
+
+
+def error_energy(received: Complex, reference: Complex) -> Energy:
+    """Compare two arrays of frame x symbol."""
+    by_frame = np.zeros((len(received), 2))
+    sums = _error_energy(received.view(np.float32), reference.view(np.float32), by_frame)
+    return Energy(*sums, by_frame)
 
 
 @kernel
@@ -55,15 +65,17 @@ def _count_errors(
 
 
 @kernel
-def _error_energy(received: Real, reference: Real) -> tuple[float, float]:
-    all_error = all_energy = 0.0
-    for start in range(0, received.size, _RUN):
-        error = energy = full(0, np.float32)
-        for i in range(start, min(start + _RUN, received.size), LANES):
-            wanted = load(reference, i)
-            miss = load(received, i) - wanted
-            error += miss * miss
-            energy += wanted * wanted
-        all_error += total(error)
-        all_energy += total(energy)
-    return all_error, all_energy
+def _error_energy(received: Real, reference: Real, by_frame: Floats) -> tuple[float, float]:
+    width = received.shape[1]
+    for frame in range(len(received)):
+        end = (frame + 1) * width
+        for start in range(frame * width, end, _RUN):
+            error = energy = full(0, np.float32)
+            for i in range(start, min(start + _RUN, end), LANES):
+                wanted = load_until(reference, i, end)
+                miss = load_until(received, i, end) - wanted
+                error += miss * miss
+                energy += wanted * wanted
+            by_frame[frame, 0] += total(error)
+            by_frame[frame, 1] += total(energy)
+    return by_frame[:, 0].sum(), by_frame[:, 1].sum()

@@ -195,26 +195,32 @@ def view(_: Any, x: Any, dtype: Any) -> Any:
     return lanes(x, dtype), lambda c, b, _, args: b.bitcast(args[0], c.get_value_type(lanes))
 
 
+def _add_halves(builder: Any, dtype: Any, value: Any, left: int) -> list[Any]:
+    add = builder.fadd if dtype in types.real_domain else builder.add
+    while (count := value.type.count) > left:
+        halves = range(count // 2), range(count // 2, count)
+        value = add(*(_shuffle(builder, value, value, list(half)) for half in halves))
+    return [builder.extract_element(value, _INT32(k)) for k in range(left)]
+
+
 @intrinsic
 def total(_: Any, x: Any) -> Any:
     """Add the lanes up, in their own type."""
+    return x.dtype(x), lambda c, b, _, args: _add_halves(b, x.dtype, args[0], 1)[0]
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        add = builder.fadd if x.dtype in types.real_domain else builder.add
-        value = args[0]
-        while (count := value.type.count) > 1:
-            halves = range(count // 2), range(count // 2, count)
-            value = add(*(_shuffle(builder, value, value, list(half)) for half in halves))
-        return builder.extract_element(value, _INT32(0))
 
-    return x.dtype(x), emit
+@intrinsic
+def pair_totals(_: Any, x: Any) -> Any:
+    """Add up the even lanes and the odd ones: I and Q, where they are interleaved."""
+    pair = types.UniTuple(x.dtype, 2)
+    return pair(x), lambda c, b, _, a: c.make_tuple(b, pair, _add_halves(b, x.dtype, a[0], 2))
 
 
 def _access(context: Any, builder: Any, kind: Any, args: Any, vector: Any, value: Any) -> Any:
-    """Load a `vector` at args[0].flat[args[1]], or store `value` there, up to the array's end."""
+    """Load a `vector` at args[0].flat[args[1]], or store `value` there, up to args[2] or the end."""
     array, index = context.make_array(kind)(context, builder, args[0]), args[1]
     address = builder.gep(array.data, [index])
-    left = builder.sub(array.nitems, index)
+    left = builder.sub(args[2] if len(args) > 2 else array.nitems, index)
     spare = cgutils.alloca_once(builder, vector)
     result = cgutils.alloca_once(builder, vector)
     whole = builder.icmp_signed(">=", left, left.type(LANES))
@@ -246,12 +252,7 @@ def _value_of(array: Any) -> Any:
     return _LanesType(array.dtype)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Read array.flat[index : index + LANES]; from complex64, as a (real, imaginary) pair."""
-    if array.layout != "C":
-        return None
-
+def _loading(array: Any, *indices: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = _access(context, builder, array, args, _vector_of(context, array), None)
         if array.dtype != types.complex64:
@@ -259,22 +260,42 @@ def load(_: Any, array: Any, index: Any) -> Any:
         parts = [_shuffle(builder, value, value, list(range(k, 2 * LANES, 2))) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return _value_of(array)(array, types.intp), emit
+    return (_value_of(array)(array, *indices), emit) if array.layout == "C" else None
+
+
+def _storing(array: Any, value: Any, *indices: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[-1]
+        if array.dtype == types.complex64:
+            real, imaginary = cgutils.unpack_tuple(builder, vector)
+            order = [k // 2 + k % 2 * LANES for k in range(2 * LANES)]
+            vector = _shuffle(builder, real, imaginary, order)
+        _access(context, builder, array, args[:-1], _vector_of(context, array), vector)
+        return context.get_dummy_value()
+
+    fits = array.layout == "C" and value == _value_of(array)
+    return (types.none(array, *indices, value), emit) if fits else None
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read array.flat[index : index + LANES]; from complex64, as a (real, imaginary) pair."""
+    return _loading(array, types.intp)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write what `load` reads."""
-    if array.layout != "C" or value != _value_of(array):
-        return None
+    return _storing(array, value, types.intp)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = args[2]
-        if array.dtype == types.complex64:
-            real, imaginary = cgutils.unpack_tuple(builder, vector)
-            order = [k // 2 + k % 2 * LANES for k in range(2 * LANES)]
-            vector = _shuffle(builder, real, imaginary, order)
-        _access(context, builder, array, args, _vector_of(context, array), vector)
-        return context.get_dummy_value()
 
-    return types.none(array, types.intp, value), emit
+@intrinsic
+def load_until(_: Any, array: Any, index: Any, end: Any) -> Any:
+    """`load`, as if the array ended at `end`."""
+    return _loading(array, types.intp, types.intp)
+
+
+@intrinsic
+def store_until(_: Any, array: Any, index: Any, end: Any, value: Any) -> Any:
+    """`store`, as if the array ended at `end`."""
+    return _storing(array, value, types.intp, types.intp)

@@ -2,13 +2,15 @@
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.angles import angle, phasor
 from dsp.arrays import Complex, Labels
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, Lanes, convert, fabs, load, store, view
+from dsp.lanes import LANES, Lanes, convert, fabs, floor, load, store, view
 from dsp.modulations import Modulation
 
 _COS_8, _SIN_8 = math.cos(math.pi / 8), math.sin(math.pi / 8)
@@ -33,6 +35,31 @@ def decide_symbols(symbols: Complex, modulation: Modulation) -> Labels:
     else:
         _decide_on_grid(*flat, *modulation.grid_bits, modulation.gray, 1 / modulation.grid_step)
     return labels
+
+
+Geometry = tuple[float, float, float]
+"""A grid's levels on I, its levels on Q and their step; or a circle's points, 0 and its first turn."""
+
+
+def geometry_of(modulation: Modulation) -> Geometry:
+    if modulation.grid_bits is None:
+        return float(modulation.order), 0.0, modulation.first_phase_rad / (2 * math.pi)
+    return 2.0 ** modulation.grid_bits[0], 2.0 ** modulation.grid_bits[1], modulation.grid_step
+
+
+@inline
+def _nearest_level(x: Lanes, levels: float, step: float) -> Lanes:
+    level = min(max(floor(x * (1 / step) + levels / 2), 0.0), levels - 1)
+    return (level - (levels - 1) / 2) * step
+
+
+@inline
+def nearest_point(z: Any, geometry: Geometry) -> Any:
+    """Return the point nearest to a (real, imaginary) pair of lanes."""
+    first, second, third = geometry
+    if second:
+        return _nearest_level(z[0], first, third), _nearest_level(z[1], second, third)
+    return phasor(floor((angle(z) - third) * first + 0.5) * (1 / first) + third)
 
 
 @kernel

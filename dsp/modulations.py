@@ -92,3 +92,7 @@ class Modulation:
     def positions(self, bits: int) -> Labels:
         """Return the position of each label of `bits` bits."""
         return np.argsort(position_labels(bits, gray=self.gray)).astype(np.uint8)
+
+
+modulation_of = functools.cache(Modulation)
+"""Returns a shared `Modulation`, whose tables are made once."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Real, Samples
 from dsp.jit import kernel
 from dsp.lanes import LANES, load, store
 
@@ -26,8 +26,10 @@ def mix_up(baseband: Complex, carrier: Complex) -> Real:
     return passband
 
 
-def mix_down(passband: Real, carrier: Complex) -> Complex:
+def mix_down(passband: Samples, carrier: Complex) -> Complex:
     """Return passband x conj(carrier) for each frame. The matched filter removes the image."""
+    if np.iscomplexobj(passband):  # As a radio with I and Q hears a real signal.
+        return passband * carrier[: passband.shape[1]].conj()
     baseband = np.empty(passband.shape, np.complex64)
     _mix_down(passband, carrier, baseband)
     return baseband

@@ -9,21 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Labels, Real, Samples
+from dsp.angles import half_circle
+from dsp.arrays import Complex, Labels, Real, Samples
 from dsp.jit import inline, kernel
 from dsp.lanes import LANES, Lanes, convert, fabs, load, sqrt, store, view
 from dsp.streams import Stream
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
-# Chebyshev fits, good to 3e-7: ln(1 + f) / f for 1 + f in [1/sqrt 2, sqrt 2], and, as functions
-# of x^2 for |x| <= pi/2, sin(x) / x and cos(x).
+# A Chebyshev fit, good to 3e-7, of ln(1 + f) / f for 1 + f in [1/sqrt 2, sqrt 2].
 _LOG = (
     *(0.999999968, -0.500003751, 0.33334606, -0.24968907),
     *(0.199133479, -0.172782061, 0.161262479, -0.0989535074),
 )
-_SIN = (0.999999996, -0.166666579, 0.00833305017, -0.000198090174, 2.60510763e-06)
-_COS = (0.999999953, -0.499999048, 0.0416635732, -0.00138536295, 2.31524167e-05)
 _SQRT_HALF_BITS = 0x3F3504F3
 
 _TILE = 512  # Noise is made in passes over this many pairs: short loops keep the pipeline full.
@@ -43,6 +41,11 @@ def add_noise(stream: Stream, samples: Samples, density: float) -> Samples:
     parts = (array.reshape(-1).view(np.float32) for array in (samples, noisy))
     _add_gaussian(*stream, math.sqrt(density / 2), *parts)
     return noisy
+
+
+def gaussian(stream: Stream, shape: tuple[int, ...]) -> Complex:
+    """Draw complex Gaussian values of unit power."""
+    return add_noise(stream, np.zeros(shape, np.complex64), 1.0)
 
 
 @inline
@@ -81,12 +84,6 @@ def _fill_words(key: int, block: int, mask: int, words: NDArray[np.uint32]) -> N
 
 
 @inline
-def _quartic(x: Lanes, c: Any) -> Lanes:
-    square = x * x
-    return (c[0] + x * c[1]) + square * ((c[2] + x * c[3]) + square * c[4])
-
-
-@inline
 def radius(first: Lanes, second: Lanes) -> Lanes:
     """Return sqrt(-ln u) for a 44-bit uniform u: 31 bits of `first` above 13 of `second`.
 
@@ -108,8 +105,8 @@ def radius(first: Lanes, second: Lanes) -> Lanes:
 def direction(first: Lanes, second: Lanes) -> Any:
     """Return the cosine and sine of a uniform angle, from the 20 bits that `radius` leaves."""
     x = (convert(view(second, np.int32) >> 13, np.float32) + 0.5) * (math.pi / 2**19)
-    cosine = view(_quartic(x * x, _COS), np.uint32) ^ (first << 31)
-    return view(cosine, np.float32), x * _quartic(x * x, _SIN)
+    cosine, sine = half_circle(x)
+    return view(view(cosine, np.uint32) ^ (first << 31), np.float32), sine
 
 
 @kernel

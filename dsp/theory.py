@@ -1,21 +1,21 @@
-"""Exact error rates on white Gaussian noise, with their relative accuracy kept far into the tail.
+"""Exact error rates, with their relative accuracy kept far into the tail.
 
 No formula here subtracts two numbers near 1, and none is a nearest-neighbour bound.
 """
 
 import functools
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from dsp.modulations import Modulation, position_labels
-
-_Floats: TypeAlias = NDArray[np.float64]
+from dsp.arrays import Floats
+from dsp.modulations import Modulation, modulation_of, position_labels
 
 _BEYOND_DOUBLES = 1500.0  # Above this Es/N0, FSK's error rate is under the smallest double.
+_LOG_STEP = 0.25
 
 
 class ErrorRates(NamedTuple):
@@ -33,11 +33,49 @@ def awgn_error_rates(
     >>> f"{awgn_error_rates('16qam', 16).ber:.4e}"
     '1.7912e-03'
     """
-    scheme, esn0 = _modulation(modulation, gray), 10 ** (esn0_db / 10)
+    scheme, esn0 = modulation_of(modulation, gray), 10 ** (esn0_db / 10)
     if scheme.family == "fsk":
         ser = _fsk_ser(scheme.order, esn0, coherent) if esn0 < _BEYOND_DOUBLES else 0.0
         return ErrorRates(ser * scheme.order / (2 * (scheme.order - 1)), ser)
     return _circle_rates(scheme, esn0) if scheme.grid_bits is None else _grid_rates(scheme, esn0)
+
+
+def mean_error_rates(modulation: str, esn0: Floats, *, gray: bool = True) -> ErrorRates:
+    """Return the mean error rates over some linear Es/N0, such as those of OFDM's subcarriers."""
+    levels, counts = np.unique(np.round(10 * np.log10(esn0 + 1e-30), 9), return_counts=True)
+    rates = [awgn_error_rates(modulation, level, gray=gray) for level in levels]
+    return ErrorRates(*map(float, counts @ np.array(rates) / len(esn0)))
+
+
+def rayleigh_error_rates(
+    modulation: str,
+    branch_esn0_db: float,
+    branches: int,
+    *,
+    gray: bool = True,
+    coherent: bool = True,
+) -> ErrorRates:
+    """Return the error rates after maximum-ratio combining of independent Rayleigh branches.
+
+    The combined Es/N0 has a gamma distribution. Over its logarithm the trapezoid rule converges
+    exponentially, and its nodes are the same for every run.
+
+    >>> f"{rayleigh_error_rates('qpsk', 10, 4).ber:.4e}"
+    '1.1336e-04'
+    """
+    mean = branch_esn0_db / 10 * math.log(10)
+    low, high = min(mean, 0) - 25 / branches, min(mean + math.log(branches + 40), 12)
+    nodes = np.arange(math.floor(low / _LOG_STEP), math.ceil(high / _LOG_STEP) + 1)
+    ratio = nodes * _LOG_STEP - mean
+    weights = _LOG_STEP * np.exp(branches * ratio - np.exp(ratio) - math.lgamma(branches))
+    rates = [_rates_at_node(modulation, int(node), gray, coherent) for node in nodes]
+    return ErrorRates(*map(float, weights @ np.array(rates)))
+
+
+@functools.cache
+def _rates_at_node(modulation: str, node: int, gray: bool, coherent: bool) -> ErrorRates:
+    esn0_db = 10 * node * _LOG_STEP / math.log(10)
+    return awgn_error_rates(modulation, esn0_db, gray=gray, coherent=coherent)
 
 
 def two_tone_error_rate(spacing: float, samples: int, esn0_db: float, *, coherent: bool) -> float:
@@ -54,9 +92,6 @@ def two_tone_error_rate(spacing: float, samples: int, esn0_db: float, *, coheren
     k = np.arange(int(40 / (1 - a / b)))
     terms = (a / b) ** k * special.ive(k, a * b)
     return math.exp(-((b - a) ** 2) / 2) * float(terms.sum() - terms[0] / 2)
-
-
-_modulation = functools.cache(Modulation)
 
 
 @functools.cache
@@ -106,7 +141,7 @@ def _fsk_ser(order: int, esn0: float, coherent: bool) -> float:
     return float(weights @ (density * -np.expm1((order - 1) * log_below)))
 
 
-def _quadrature(low: float, high: float) -> tuple[_Floats, _Floats]:
+def _quadrature(low: float, high: float) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes and weights on panels of unit width that cover a range."""
     nodes, weights = _panel()
     starts = np.arange(low, high)
@@ -114,6 +149,6 @@ def _quadrature(low: float, high: float) -> tuple[_Floats, _Floats]:
 
 
 @functools.cache
-def _panel() -> tuple[_Floats, _Floats]:
+def _panel() -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(16)
     return (nodes + 1) / 2, weights / 2

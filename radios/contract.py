@@ -3,33 +3,111 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
-from dsp.arrays import Samples
+import numpy as np
+
+from dsp.arrays import Floats, Indices, Real, Samples
 from dsp.streams import Stream
 from radios.parameters import Parameters
 
+if TYPE_CHECKING:
+    from dsp.multipath import Multipath
+
 Unit = Literal["symbol", "frame", "block"]
 """The shortest stretch of signal whose errors are independent of the next one's."""
+
+
+class Waveform(NamedTuple):
+    """One frame of an experiment's signal, as a radio sees it. Lengths are in samples."""
+
+    samples: int  # At each antenna.
+    tx: int = 1
+    rx: int = 1
+    tap_samples: int = 1
+    """The distance between a channel's taps."""
+    symbol_samples: int = 1
+    origin: int = 0
+    """Where the first symbol that counts lies, and the carrier has its nominal phase."""
+    told: Literal["nothing", "timing", "carrier"] = "carrier"
+    """What the receiver is given: the timing, or the timing and the carrier."""
+    follows_strongest_tap: bool = False
+    """Whether the timing that it is given is that of the strongest tap, and not of the first."""
+    carrier_cycles: float = 0.0
+    """Above 0 the signal is real, about a carrier of so many cycles a sample."""
+    bandwidth: float = 1.0
+    """The share of the sample rate that it occupies, about the radio's centre frequency."""
+    block_samples: int = 1 << 15
+    """Few enough for a block to stay in cache, and enough to hide the interpreter's share."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
     """All that a radio knows of an experiment's signal. A burst is `frames` frames, end to end."""
 
+    waveform: Waveform
     sample_rate: float
     frames: int
-    frame_samples: int
     noise_density: float | None
     """The N0 to reach, where a received data symbol has unit energy. None adds no noise."""
-    tx: int = 1
-    rx: int = 1
+
+
+class Truth(NamedTuple):
+    """What a simulator did to a burst. Its times count the burst's own samples."""
+
+    paths: "Multipath | None" = None  # None is a gain of 1.
+    phase_rad: float = 0.0  # At each frame's origin.
+    cfo: float = 0.0  # Cycles a sample.
+    phase_noise: Real | None = None  # frame x sample
+    start: float = 0.0
+    """Where the burst begins in the capture."""
+    stretch: float = 1.0
+    """The capture's samples for each of the burst's."""
+
+    def carrier_rad(self, waveform: Waveform, frames: Indices, times: Indices) -> Floats:
+        """Return the carrier's phase as frame x time, at times within a frame; a row may be shared."""
+        phase = self.phase_rad + 2 * np.pi * self.cfo * (times - waveform.origin)[None]
+        if self.phase_noise is None:
+            return phase
+        return phase + self.phase_noise[frames][:, times]
 
 
 class Capture(NamedTuple):
-    """What came back: antenna x sample, of the burst's type."""
+    """What came back: antenna x sample.
+
+    For a receiver that is told the timing it is as long as the burst. For any other it is longer,
+    and holds the burst somewhere.
+    """
 
     samples: Samples
+    truth: Truth | None = None
+    first_sample: float = 0.0
+    """The number of its first sample, as `frames.start_sample` counts."""
+    time: float | None = None
+    """When it began, in seconds since 1970, where that is not the present."""
+
+
+class Channel(NamedTuple):
+    """A channel on paper, for theory and for notices."""
+
+    delays: tuple[float, ...] = (0.0,)  # In taps.
+    gains: tuple[complex, ...] = (1.0,)  # Under fading, the RMS of each.
+    fading: str | None = None
+    doppler_hz: float = 0.0
+    phase_rad: float | None = 0.0
+    """The carrier's phase, if it stands still."""
+    is_clean: bool = True
+    """Whether it is free of phase noise and front-end faults, which no theory here covers."""
+
+    @property
+    def is_flat(self) -> bool:
+        return self.span == 0
+
+    @property
+    def span(self) -> float:
+        """The taps from its first path to its last."""
+        delays = [delay for delay, gain in zip(self.delays, self.gains, strict=True) if gain]
+        return delays[-1] - delays[0]
 
 
 class RadioParameters(Parameters):
@@ -41,22 +119,31 @@ class RadioParameters(Parameters):
     simulated: ClassVar[bool] = False
     """Whether an exchange is a pure function of its arguments, and may run anywhere, in any order."""
 
+    @property
+    def knows_truth(self) -> bool:
+        """Whether its captures come with the truth, so that a receiver may be told of it."""
+        return self.simulated
+
     @abstractmethod
-    def frames_per_block(self, frame_samples: int) -> int:
-        """Return how many frames, of so many samples over all antennas, make one exchange."""
+    def frames_per_block(self, waveform: Waveform) -> int:
+        """Return how many frames make one exchange."""
 
     @classmethod
     def devices(cls, entry: Mapping[str, Any]) -> list[str]:
         """Return a name for each device of a lab file's entry, the same in every lab file."""
         return []
 
-    def unit(self) -> Unit:
+    def check(self, signal: Signal, entry: Mapping[str, Any]) -> list[str]:
+        """Refuse what cannot work with this signal and lab entry. Return notices on the rest."""
+        return []
+
+    def unit(self, waveform: Waveform) -> Unit:
         """Return the independent unit on this radio."""
         return "block"
 
-    def is_plain_noise(self) -> bool:
-        """Tell whether the radio only adds white Gaussian noise, so that theory for it applies."""
-        return False
+    def channel_on_paper(self, tap_rate: float) -> Channel | None:
+        """Return the channel, at so many taps a second, where theory can be compared with it."""
+        return None
 
 
 class Radio(ABC):

@@ -7,12 +7,19 @@ import re
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, TypeAdapter, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PrivateAttr,
+    TypeAdapter,
+    ValidationError,
+)
 from pydantic.fields import FieldInfo
 
-from radios.quantities import plain_text, read_number
+from radios.quantities import plain_text, read_complex, read_number
 
 
 class ParameterError(Exception):
@@ -70,10 +77,38 @@ Decibels = Annotated[float, quantity("dB")]
 Seconds = Annotated[float, quantity("s")]
 
 
+class _Complex(Number):
+    """Reads a number that may be complex. One that is stays text, which JSON can hold."""
+
+    def __call__(self, value: object) -> Any:
+        number = read_complex(value)
+        if abs(number) > 1e30:
+            raise ValueError("is too large")
+        return str(number).strip("()") if number.imag else number.real + 0.0
+
+
+ComplexNumber = Annotated[float | str, BeforeValidator(_Complex(""))]
+
+
 class Parameters(BaseModel):
     """A table of settings. Each field has a description, from which help and docs are made."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
+
+    file_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that name a small file, of which a campaign holds its own copy."""
+    _files: Mapping[str, Any] = PrivateAttr({})
+
+    def with_files(self, files: Mapping[tuple[str, str], Any]) -> Self:
+        """Give it the arrays of the files that it names, from a campaign's, by key and value."""
+        named = ((key, str(getattr(self, key))) for key in self.file_keys)
+        if found := {name[0]: files[name] for name in named if name in files}:
+            self._files = found
+        return self
+
+    def file(self, key: str) -> Any:
+        """Return the array of the file that `key` names, or None."""
+        return self._files.get(key)
 
     @classmethod
     def read(cls, values: Mapping[str, object]) -> Self:
@@ -93,7 +128,8 @@ class Parameters(BaseModel):
             return _adapter(cls, key).validate_python(value, strict=True)
         except ValidationError as error:
             field = cls.model_fields[key]
-            cause = error.errors()[0].get("ctx", {}).get("error", "is not allowed")
+            causes = (found.get("ctx", {}).get("error") for found in error.errors())
+            cause = next(filter(None, causes), "is not allowed")
             hint = suggest(value, _choices(field.annotation)) if isinstance(value, str) else ""
             allowed = describe_allowed(field)
             raise ParameterError(key, f"{quote(value)} {cause}.{hint} Allowed: {allowed}") from None
@@ -112,6 +148,11 @@ def _adapter(model: type[Parameters], key: str) -> TypeAdapter[Any]:
 def _parts(annotation: Any) -> list[Any]:
     """Return a type and all that is nested in it: members of unions, items, annotations."""
     return [annotation, *(part for arg in typing.get_args(annotation) for part in _parts(arg))]
+
+
+def choices_of(field: FieldInfo) -> list[str]:
+    """Return the names that a field takes."""
+    return _choices(field.annotation)
 
 
 def _choices(annotation: Any) -> list[str]:

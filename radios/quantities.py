@@ -1,5 +1,6 @@
 """Numbers as people type them: `1e8`, `"700 MHz"`, `"−3 dB"`."""
 
+import cmath
 import math
 import re
 import unicodedata
@@ -37,6 +38,7 @@ _SCALES: dict[str, dict[str, int | Decimal]] = {
 }
 
 _NUMBER = re.compile(r"([+-]?) ?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?(\D*)")
+_SHARE_OF_PI = re.compile(r"([+-]?)(\d+(?:\.\d+)?)?\*?(?:pi|π)(?:/([1-9]\d*))?")
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
 
 
@@ -58,6 +60,9 @@ def read_number(value: object, unit: str = "") -> Decimal:
             raise ValueError("is not a finite number")
         return Decimal(repr(value))
     if isinstance(value, str):
+        if unit == "rad" and (share := _SHARE_OF_PI.fullmatch(plain_text(value).replace(" ", ""))):
+            sign, times, over = share.groups()
+            return Decimal(sign + (times or "1")) * Decimal(repr(math.pi)) / Decimal(over or 1)
         if match := _NUMBER.fullmatch(plain_text(value)):
             sign, digits, suffix = match.groups()
             if scale := _SCALES[unit].get(suffix, 0 if suffix else 1):
@@ -66,3 +71,33 @@ def read_number(value: object, unit: str = "") -> Decimal:
         if re.search(r"\d\s*,\s*[-\d]", value):
             raise ValueError("has a comma (write 2.5 for a decimal, [2, 5] for a list)")
     raise ValueError("is not a number")
+
+
+def read_complex(value: object) -> complex:
+    """Return a finite number that may be written as MATLAB or Python writes a complex one.
+
+    >>> read_complex("0.5 − 0.4i"), read_complex("(1,2)")
+    ((0.5-0.4j), (1+2j))
+    """
+    if not isinstance(value, str):
+        return complex(read_number(value))
+    text = re.sub(r"\*?1?[ij]$" if "*" in value else "[ij]$", "j", _unwrapped(value))
+    try:
+        parts = text.split(",") if value.strip().startswith("(") else [text]
+        number = complex(*map(float, parts)) if len(parts) == 2 else complex(text)
+    except ValueError:
+        raise ValueError("is not a number") from None
+    if not cmath.isfinite(number):
+        raise ValueError("is not a finite number")
+    return number
+
+
+def _unwrapped(text: str) -> str:
+    return plain_text(text).lower().replace(" ", "").strip("()").replace("+-", "-")
+
+
+def split_list(value: object) -> object:
+    """Return a list for one value, or for text with commas; None and lists stay as they are."""
+    if isinstance(value, str):
+        return [item for item in plain_text(value).strip("[]").split(",") if item.strip()]
+    return value if value is None or isinstance(value, list) else [value]

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from radios.contract import RadioParameters
+from radios.contract import RadioParameters, Waveform
 from radios.parameters import Count, Decibels, Hertz, Seconds
 
 
@@ -18,5 +18,5 @@ class UsrpParameters(RadioParameters):
     settle_s: Seconds = Field(0.1, ge=0, le=60, description="Wait after tuning.")
     burst_frames: Count = Field(10, ge=1, le=100_000, description="Frames in one burst.")
 
-    def frames_per_block(self, frame_samples: int) -> int:
+    def frames_per_block(self, waveform: Waveform) -> int:
         return self.burst_frames

@@ -114,6 +114,34 @@ def m001_campaigns_and_runs(db: Database) -> None:
         );
         create index trace_by_run on trace (run_id);
 
+        create table frame (
+            run_id integer not null references run (id) on delete cascade,
+            frame integer not null,
+            time_ms integer not null,
+            start_sample real, cfo_hz real, snr_db real, evm_db real,
+            bits integer, bit_errors integer
+        );
+        create unique index frame_by_run on frame (run_id, frame);
+
+        create table coefficient (                  -- results/frames.py tells how they are packed
+            run_id integer not null references run (id) on delete cascade,
+            frame integer not null,
+            rx integer not null,
+            tx integer not null,
+            is_subcarrier integer not null,
+            first_k integer not null,
+            codes text not null
+        );
+        create index coefficient_by_run on coefficient (run_id, frame);
+
+        create table attachment (                   -- a file that the campaign names
+            campaign_id integer not null references campaign (id) on delete cascade,
+            key text not null,
+            value text not null,
+            npy blob not null
+        );
+        create index attachment_by_campaign on attachment (campaign_id);
+
         create table event (
             id integer primary key autoincrement,
             time text not null,
@@ -155,6 +183,19 @@ def m001_campaigns_and_runs(db: Database) -> None:
             seed, stop, log, priority, start_at, until, after_id, operator, host, versions,
             radio_settings, created_at, started_at, finished_at, source, overrides, text
         from campaign;
+
+        create view frames as select
+            run_id, frame, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') as time,
+            start_sample, cfo_hz, snr_db, evm_db, bits, bit_errors
+        from frame;
+
+        create view channel_estimates as select
+            run_id, frame, rx, tx,
+            case when is_subcarrier then 'subcarrier' else 'tap' end as domain,
+            first_k + code.key as k,
+            ((code.value >> 28) - 32768) * 256.0 / (1 << (code.value >> 22 & 63)) as re,
+            ((code.value >> 6 & 65535) - 32768) * 256.0 / (1 << (code.value & 63)) as im
+        from coefficient, json_each(codes) as code where code.value != 0;
 
         create view events as select time, campaign_id, run_id, level, message
         from event order by id;

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Any
 
 from pydantic import Field
 
@@ -10,11 +10,10 @@ from campaigns.definition.overrides import Override
 from campaigns.definition.sweeps import is_sweep
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.stop import StopRule
 from radios.kinds import KINDS
-from radios.parameters import Count, ParameterError, Parameters, spelled, suggest, unknown
-
-Iq = Literal["none"]
+from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
 
 
 class Heading(Parameters):
@@ -26,15 +25,6 @@ class Heading(Parameters):
     seed: Count | None = Field(
         None, ge=0, le=2**63 - 1, description="Fixes all chance; drawn and recorded if left out."
     )
-
-
-class LogRule(Parameters):
-    """What is kept beside the counts."""
-
-    every: Count = Field(
-        1, ge=1, le=10**15, description="Keep the receiver's estimates of every Nth frame."
-    )
-    iq: Annotated[Iq, spelled(Iq)] = Field("none", description="Which samples are recorded.")
 
 
 _RULES: dict[str, type[Parameters]] = {"stop": StopRule, "log": LogRule}

@@ -2,19 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from campaigns import presets
-from campaigns.definition.document import Document, Heading, LogRule, read_table
+from campaigns.definition.attachments import read_attachment
+from campaigns.definition.document import Document, Heading, read_table
 from campaigns.definition.overrides import Override
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep, read_sweep
 from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.errors import InputError
 from campaigns.experiments.contract import Experiment
 from campaigns.lab import Lab
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from radios.contract import RadioParameters
@@ -36,12 +38,14 @@ class Plan:
     experiment: type[Experiment]
     radio: str
     kind: type[RadioParameters]
+    radio_entry: Mapping[str, Any]
     seed: int | None
     stop: StopRule
     log: LogRule
     params: dict[str, Any] = field(default_factory=dict)
     cases: list[dict[str, Any]] = field(default_factory=list)
     sweep: dict[str, list[Any]] = field(default_factory=dict)
+    files: dict[tuple[str, str], Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
 
     @property
@@ -65,10 +69,10 @@ class Plan:
         """Return one run's parameters as they were given, before any follows from another."""
         values = self.params | self.point(index)
         ours, radios = self.experiment.model_fields, self.kind.model_fields
-        return Setup(
-            self.experiment.model_validate({k: v for k, v in values.items() if k in ours}),
-            self.kind.model_validate({k: v for k, v in values.items() if k in radios}),
-        )
+        experiment = self.experiment.model_validate({k: v for k, v in values.items() if k in ours})
+        radio = self.kind.model_validate({k: v for k, v in values.items() if k in radios})
+        radio.with_files(self.files)
+        return Setup(experiment.with_files(self.files).on(radio), radio)
 
     def setup(self, index: int) -> Setup:
         return _resolve(self.written(index))
@@ -115,6 +119,7 @@ def make_plan(text: str, source: str, overrides: Sequence[Override], lab: Lab) -
         experiment=document.experiment,
         radio=radio,
         kind=kind,
+        radio_entry=lab.radios.get(radio, {}),
         seed=heading.seed,
         stop=read_table(document, "[stop]", StopRule, document.stop),
         log=read_table(document, "[log]", LogRule, document.log),
@@ -122,6 +127,7 @@ def make_plan(text: str, source: str, overrides: Sequence[Override], lab: Lab) -
     )
     _read_parameters(document, plan)
     _refuse_shadowed(document, plan)
+    _attach_files(document, plan)
     for key, need in _check_runs(document, plan).items():
         if document.was_set(key) or not overrides:
             problem = f"has no effect in any run, since it needs {need}. Remove it, or add that"
@@ -176,6 +182,22 @@ def _refuse_shadowed(document: Document, plan: Plan) -> None:
             raise document.error("[params]", key, "has no effect, since every case sets it too")
 
 
+def _attach_files(document: Document, plan: Plan) -> None:
+    """A path starts at the campaign file's folder; one from --set, at the working folder too."""
+    for key in (*plan.experiment.file_keys, *plan.kind.file_keys):
+        folders = [*([Path()] * document.was_set(key)), Path(plan.source).parent]
+        given = [table[key] for table in (plan.params, *plan.cases) if key in table]
+        for value in [*given, *plan.sweep.get(key, ())]:
+            try:
+                plan.files[key, str(value)] = read_attachment(
+                    key, value, folders, plan.notices.append
+                )
+            except InputError as error:
+                raise document.error(
+                    _table_of(document, key), key, str(error).rstrip(".")
+                ) from None
+
+
 def _check_runs(document: Document, plan: Plan) -> dict[str, str]:
     """Check every run. Return the keys that have no effect in any, with what each needs."""
     idle = dict.fromkeys([*plan.params, *plan.varied], "")
@@ -185,6 +207,7 @@ def _check_runs(document: Document, plan: Plan) -> dict[str, str]:
         written = plan.written(index)
         try:
             setup = _resolve(written)
+            found = _check(setup, plan)
         except ParameterError as error:
             point = ", ".join(f"{key} = {value}" for key, value in plan.point(index).items())
             problem = f"{error.problem} (in the run with {point})" if point else error.problem
@@ -193,7 +216,7 @@ def _check_runs(document: Document, plan: Plan) -> dict[str, str]:
         given = written.experiment.model_fields_set | written.radio.model_fields_set
         idle = {k: unused.get(k, need) for k, need in idle.items() if k in unused or k not in given}
         if len(notices) < _MAX_NOTICES:
-            notices |= dict.fromkeys(setup.experiment.notices())
+            notices |= dict.fromkeys(found)
         distinct.add(hash(repr([v for k, v in setup.params().items() if k not in unused])))
     plan.notices += notices
     if repeats := plan.runs - len(distinct):
@@ -202,7 +225,12 @@ def _check_runs(document: Document, plan: Plan) -> dict[str, str]:
 
 
 def _resolve(written: Setup) -> Setup:
-    setup = Setup(written.experiment.resolve(), written.radio)
+    return Setup(written.experiment.resolve(), written.radio)
+
+
+def _check(setup: Setup, plan: Plan) -> list[str]:
+    """Refuse a run that cannot work on its radio, and return the notices on one that can."""
+    setup.experiment.check(setup.radio)
     if setup.radio.simulated and setup.experiment.esn0_db is None:
         raise ParameterError(
             "ebn0_db", 'is missing. Give it or esn0_db, such as ebn0_db = "0:2:8" under [sweep]'
@@ -213,7 +241,8 @@ def _resolve(written: Setup) -> Setup:
             f"makes a frame of {setup.frame_samples:,} samples, over the memory limit of "
             f"{_MAX_FRAME_SAMPLES:,}. Use shorter frames; a run sends as many as it needs",
         )
-    return setup
+    notices = setup.radio.check(setup.signal(), plan.radio_entry)
+    return notices + setup.experiment.notices(setup.radio)
 
 
 def _table_of(document: Document, key: str) -> str:

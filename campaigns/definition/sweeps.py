@@ -3,7 +3,7 @@
 import datetime
 from typing import Any
 
-from radios.parameters import ParameterError, Parameters, quote, takes_list, unit_of
+from radios.parameters import ParameterError, Parameters, choices_of, quote, takes_list, unit_of
 from radios.quantities import plain_text, read_number
 
 MAX_RUNS = 100_000
@@ -15,6 +15,9 @@ def is_sweep(model: type[Parameters], key: str, value: object) -> bool:
     """Tell whether `value` stands for several values of a parameter."""
     if not takes_list(model.model_fields[key]):
         return isinstance(value, list) or _range_text(model, key, value) is not None
+    names = [item for item in value if isinstance(item, str)] if isinstance(value, list) else []
+    if choices_of(model.model_fields[key]) and any(name[:2].isalpha() for name in names):
+        return True
     return isinstance(value, list) and any(isinstance(item, list) for item in value)
 
 
@@ -26,7 +29,9 @@ def read_sweep(model: type[Parameters], key: str, value: object) -> list[Any]:
     [0.1, 0.2, 0.3, 1.0]
     """
     values: list[object] = []
-    for item in value if isinstance(value, list) else [value]:
+    for item in (
+        value if isinstance(value, list) and (not value or is_sweep(model, key, value)) else [value]
+    ):
         text = _range_text(model, key, item)
         unit = unit_of(model.model_fields[key]) or ""
         values += [item] if text is None else _expand(key, text, unit, MAX_RUNS - len(values))

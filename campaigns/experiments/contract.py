@@ -7,20 +7,30 @@ worker loads, and which are the same on every radio.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from campaigns.measuring.probe import Probe
 from campaigns.measuring.tally import Tally
 from dsp import ErrorRates
-from dsp.arrays import Complex, Labels, Samples
+from dsp.arrays import Complex, Floats, Indices, Labels, Samples
 from dsp.streams import Stream
-from radios.contract import Capture, RadioParameters, Unit
-from radios.parameters import Decibels, Hertz, ParameterError, Parameters
+from radios.contract import Capture, Channel, RadioParameters, Unit, Waveform
+from radios.parameters import Decibels, Hertz, ParameterError, Parameters, spelled
 
 if TYPE_CHECKING:
-    from dsp.counting import LabelErrors
+    from dsp.counting import Energy, LabelErrors
+
+Labelling = Literal["gray", "natural"]
+Sync = Literal["ideal", "preamble"]
+
+SYNC_METRICS = {
+    "measured_snr_db": "Es/N0 as the receiver measures it: of the mean over frames.",
+    "measured_cfo_hz": "The frequency offset as the receiver measures it: the mean over frames.",
+}
 
 
 class FrameFormat(NamedTuple):
@@ -28,13 +38,13 @@ class FrameFormat(NamedTuple):
 
     bits: int
     symbols: int
-    samples: int  # At each antenna.
-    tx: int = 1
-    rx: int = 1
+    waveform: Waveform
+    coefficients: int | None = None
+    """How many are stored of a frame. None if the receiver estimates nothing at all."""
 
 
 class Experiment(Parameters):
-    """The parameters of one run. Every method but `resolve` and `unused` needs a resolved model."""
+    """The parameters of one run. Every method after `resolve` needs a resolved model."""
 
     name: ClassVar[str]
     link: ClassVar[str]
@@ -51,6 +61,38 @@ class Experiment(Parameters):
         None, ge=-100, le=300, description="Energy of a data symbol over N0. Give this or ebn0_db."
     )
     sample_rate: Hertz = Field(1e6, ge=1e-3, le=1e12, description="Samples a second.")
+    sync: Annotated[Sync, spelled(Sync)] = Field(
+        "ideal",
+        description="Whether the receiver is told the timing, frequency, phase and gain, or finds "
+        "them. A real radio has only preamble.",
+    )
+    max_cfo_hz: Hertz | None = Field(
+        None,
+        ge=0,
+        le=1e12,
+        description="The largest offset searched for: 2.5% of the symbol rate, or 2.5 subcarriers.",
+    )
+
+    def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
+        """Return the defaults that differ on this radio, or that follow from another parameter."""
+        return {} if radio.knows_truth else {"sync": "preamble"}
+
+    def on(self, radio: RadioParameters) -> Self:
+        """Fill in the defaults for this radio."""
+        missing = {
+            k: v for k, v in self.defaults_on(radio).items() if k not in self.model_fields_set
+        }
+        return self.model_copy(update=missing) if missing else self
+
+    def unused(self) -> dict[str, str]:
+        return {"max_cfo_hz": 'sync = "preamble"'} if self.sync == "ideal" else {}
+
+    def check(self, radio: RadioParameters) -> None:
+        """Refuse what cannot work on this radio."""
+        if self.sync == "ideal" and not radio.knows_truth:
+            raise ParameterError(
+                "sync", 'only the simulator can tell it. Use "preamble", the default'
+            )
 
     @abstractmethod
     def resolve(self) -> Self:
@@ -64,14 +106,22 @@ class Experiment(Parameters):
         """Return the independent unit that this receiver leaves, on plain noise."""
 
     @abstractmethod
-    def theory(self, radio: RadioParameters) -> ErrorRates | None:
-        """Return the exact error rates on this radio, where they are known."""
+    def channel(self, radio: RadioParameters) -> Channel | None:
+        """Return the radio's channel on paper, in this experiment's taps."""
 
     @abstractmethod
-    def measure(self, tally: Tally) -> dict[str, float | None]:
-        """Return the metrics."""
+    def theory(self, radio: RadioParameters) -> ErrorRates | None:
+        """Return the exact error rates of an ideal receiver on this radio, where they are known."""
 
-    def notices(self) -> list[str]:
+    def measure(self, tally: Tally) -> dict[str, float | None]:
+        """Return the metrics. These are the `SYNC_METRICS`."""
+        snr = mean_of(tally, "snr")
+        return {
+            "measured_snr_db": snr and float(10 * np.log10(snr)),
+            "measured_cfo_hz": mean_of(tally, "cfo_hz"),
+        }
+
+    def notices(self, radio: RadioParameters) -> list[str]:
         """Return what the operator should know about a run that can go ahead."""
         return []
 
@@ -96,14 +146,44 @@ class Sent(NamedTuple):
     burst: Samples  # antenna x sample. A data symbol has unit energy, over all antennas.
 
 
+class Estimates(NamedTuple):
+    """What the receiver estimated of each frame that it found."""
+
+    frames: Indices  # Their places in the block.
+    start_sample: Floats  # In the capture.
+    cfo_hz: Floats | float | None = None
+    snr_db: Floats | None = None
+    coefficients: Complex | None = None  # frame x rx x tx x k
+    domain: Literal["tap", "subcarrier"] = "tap"
+    k: Indices | None = None  # From 0 up, unless given.
+
+
 class Reception(NamedTuple):
-    """What the receiver made of one block. All but `frames_lost` covers the frames it found."""
+    """What the receiver made of the frames that it found in one block."""
 
     errors: "LabelErrors"
-    error_energy: float
-    reference_energy: float
-    frames_lost: int = 0
+    energy: "Energy"
     sums: Mapping[str, float] = {}  # The experiment's own; they add up in `Tally.sums`.
+    estimates: Estimates | None = None
+
+    def all_sums(self) -> Mapping[str, float]:
+        """Return its sums, with those behind the `SYNC_METRICS`."""
+        sums, estimates = self.sums, self.estimates
+        if estimates and estimates.snr_db is not None:
+            sums = {**sums, **summed("snr", 10 ** (estimates.snr_db / 10))}
+        if estimates and estimates.cfo_hz is not None:
+            sums = {**sums, **summed("cfo_hz", estimates.cfo_hz + 0.0 * estimates.frames)}
+        return sums
+
+
+def summed(name: str, values: NDArray[Any]) -> dict[str, float]:
+    """Return the sums from which `mean_of` gives the mean of all such values."""
+    return {name: float(values.sum(dtype=np.float64)), f"{name}/count": values.size}
+
+
+def mean_of(tally: Tally, name: str) -> float | None:
+    count = tally.sums.get(f"{name}/count")
+    return tally.sums[name] / count if count else None
 
 
 class Link(ABC):
@@ -120,4 +200,5 @@ class Link(ABC):
     def transmit(self, labels: Labels, probe: Probe) -> Sent: ...
 
     @abstractmethod
-    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception: ...
+    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
+        """Return None if no frame is found."""

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Tally
+from results.frames import FrameRows
 from results.trace import Trace
 
 
@@ -25,11 +27,14 @@ class Batch:
     ending: tuple[StopRule, Tally] | None = None
     """It ends when this rule holds, given this tally of all the blocks before it."""
     radio_entry: Mapping[str, Any] = field(default_factory=dict)
+    log: LogRule = field(default_factory=LogRule)
 
 
 @dataclass(frozen=True)
 class BatchResult:
     tallies: list[Tally]
     """One from each checkpoint to the next."""
+    kept: list[list[FrameRows]]
+    """What is stored with each of them."""
     snapshot: list[Trace]
     radio_settings: dict[str, Any]

@@ -5,13 +5,15 @@ import pkgutil
 
 import numpy as np
 
-from campaigns.experiments.contract import Link, Reception
+from campaigns.experiments.contract import Link
 from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.measuring.frame_log import log_frames
 from campaigns.measuring.probe import Probe, Snapshot
 from campaigns.measuring.tally import Tally, tally_blocks
 from dsp.jit import work_clock
 from dsp.streams import Stream
 from radios.contract import Radio
+from results.frames import FrameRows
 
 # Freeing one large array teaches glibc to keep a block's temporaries on its heap. It would
 # otherwise map, fault in and unmap each of them afresh, which costs more than the kernels.
@@ -20,32 +22,53 @@ np.empty(30 << 20, np.uint8)
 _NO_PROBE = Probe()
 
 
-def run_block(link: Link, radio: Radio, stream: Stream, probe: Probe = _NO_PROBE) -> Reception:
-    """Measure one block."""
-    sent = link.transmit(link.draw(stream.fork("data")), probe)
-    capture = radio.exchange(sent.burst, stream.fork("radio"))
-    return link.receive(sent, capture, probe)
+class Bench:
+    """A run's link and its open radio."""
+
+    def __init__(self, batch: Batch) -> None:
+        setup = self._setup = batch.setup
+        assert setup.radio.driver is not None
+        self._key, self._log = setup.stream_key(batch.seed), batch.log
+        self._link: Link = pkgutil.resolve_name(setup.experiment.link)(
+            setup.experiment, setup.block_frames
+        )
+        self.radio: Radio = pkgutil.resolve_name(setup.radio.driver)(
+            setup.radio, setup.signal(), batch.radio_entry
+        )
+        self.snapshot = Snapshot(setup.experiment.sample_rate)
+
+    def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows]]:
+        """Measure a range of blocks. The run's first block also gives its snapshot."""
+        setup, link, began = self._setup, self._link, work_clock()
+        receptions, kept = [], []
+        for index in range(start, end):
+            stream, probe = Stream(self._key, index), _NO_PROBE if index else self.snapshot
+            sent = link.transmit(link.draw(stream.fork("data")), probe)
+            capture = self.radio.exchange(sent.burst, stream.fork("radio"))
+            reception = link.receive(sent, capture, probe)
+            receptions.append(reception)
+            if reception and (
+                rows := log_frames(setup, index, capture, reception, self._log.every)
+            ):
+                kept.append(rows)
+        tally = tally_blocks(
+            receptions, (end - start) * setup.block_frames, setup.frame, setup.unit
+        )
+        return tally._replace(seconds=work_clock() - began), kept
 
 
 def run_batch(batch: Batch) -> BatchResult:
-    """Measure a batch. The run's first block also gives its snapshot."""
-    setup = batch.setup
-    assert setup.radio.driver is not None
-    link = pkgutil.resolve_name(setup.experiment.link)(setup.experiment, setup.block_frames)
-    radio = pkgutil.resolve_name(setup.radio.driver)(setup.radio, setup.signal(), batch.radio_entry)
-    key, snapshot = setup.stream_key(batch.seed), Snapshot(setup.experiment.sample_rate)
+    """Measure a batch, from checkpoint to checkpoint."""
+    bench = Bench(batch)
     rule, total = batch.ending or (None, Tally())
-    tallies, start, seconds = [], batch.start, 0.0
-    with contextlib.closing(radio):
+    tallies, kept, start, seconds = [], [], batch.start, 0.0
+    with contextlib.closing(bench.radio):
         while start < batch.end:
-            end, began = min(setup.next_checkpoint(start), batch.end), work_clock()
-            blocks = [
-                run_block(link, radio, Stream(key, index), _NO_PROBE if index else snapshot)
-                for index in range(start, end)
-            ]
-            tally = tally_blocks(blocks, setup.frame, setup.unit, work_clock() - began)
+            end = min(batch.setup.next_checkpoint(start), batch.end)
+            tally, rows = bench.measure(start, end)
             tallies.append(tally)
+            kept.append(rows)
             start, seconds, total = end, seconds + tally.seconds, total.plus(tally)
             if seconds >= batch.time_box_seconds or (rule and rule.reason(total)):
                 break
-        return BatchResult(tallies, snapshot.traces(), radio.settings())
+        return BatchResult(tallies, kept, bench.snapshot.traces(), bench.radio.settings())

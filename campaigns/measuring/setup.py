@@ -9,6 +9,7 @@ from typing import Any
 from campaigns.experiments.contract import Experiment, FrameFormat
 from dsp.streams import STREAMS_VERSION, derive_key
 from radios.contract import RadioParameters, Signal, Unit
+from results.frames import stored_bytes
 
 _UNITS: tuple[Unit, ...] = ("symbol", "frame", "block")
 _CHECKPOINT_SAMPLES = 1 << 22
@@ -23,10 +24,17 @@ class Setup:
 
     @classmethod
     def restore(
-        cls, experiment: type[Experiment], radio: type[RadioParameters], params: Mapping[str, Any]
+        cls,
+        experiment: type[Experiment],
+        radio: type[RadioParameters],
+        params: Mapping[str, Any],
+        files: Mapping[tuple[str, str], Any],
     ) -> "Setup":
         """Rebuild a set-up from what `params()` returned. It was checked then, and is not again."""
-        return cls(experiment.model_construct(**params), radio.model_construct(**params))
+        return cls(
+            experiment.model_construct(**params).with_files(files),
+            radio.model_construct(**params).with_files(files),
+        )
 
     def params(self) -> dict[str, Any]:
         """Return every parameter, defaults filled in, in one flat namespace."""
@@ -39,11 +47,11 @@ class Setup:
     @functools.cached_property
     def frame_samples(self) -> int:
         """A frame's samples over all the antennas of the end that has more."""
-        return self.frame.samples * max(self.frame.tx, self.frame.rx)
+        return self.frame.waveform.samples * max(self.frame.waveform.tx, self.frame.waveform.rx)
 
     @functools.cached_property
     def block_frames(self) -> int:
-        return self.radio.frames_per_block(self.frame_samples)
+        return self.radio.frames_per_block(self.frame.waveform)
 
     @property
     def block_bits(self) -> int:
@@ -55,17 +63,22 @@ class Setup:
 
     @property
     def unit(self) -> Unit:
-        return max(self.experiment.unit(), self.radio.unit(), key=_UNITS.index)
+        return max(self.experiment.unit(), self.radio.unit(self.frame.waveform), key=_UNITS.index)
+
+    def stored_bytes(self, frames: float) -> int:
+        """Forecast the size of so many frames' estimates."""
+        waveform, coefficients = self.frame.waveform, self.frame.coefficients
+        if coefficients is None:
+            return 0
+        return stored_bytes(frames, waveform.tx * waveform.rx, coefficients)
 
     def signal(self) -> Signal:
         esn0_db = self.experiment.esn0_db
         return Signal(
             sample_rate=self.experiment.sample_rate,
             frames=self.block_frames,
-            frame_samples=self.frame.samples,
+            waveform=self.frame.waveform,
             noise_density=None if esn0_db is None else 10 ** (-esn0_db / 10),
-            tx=self.frame.tx,
-            rx=self.frame.rx,
         )
 
     def stream_key(self, seed: int) -> int:
@@ -78,7 +91,7 @@ class Setup:
         identity: dict[str, Any] = {}
         for model in self.experiment, self.radio:
             identity |= model.model_dump(
-                exclude_defaults=True, exclude=ignored | set(model.unused())
+                exclude_defaults=True, exclude=ignored | {*model.unused(), *model.file_keys}
             )
         if "esn0_db" in identity:
             identity["esn0_db"] = round(identity["esn0_db"], 9) + 0.0

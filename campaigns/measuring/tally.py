@@ -68,27 +68,27 @@ class Tally(NamedTuple):
 
 
 def tally_blocks(
-    blocks: Sequence["Reception"], frame: "FrameFormat", unit: Unit, seconds: float
+    receptions: Sequence["Reception | None"], frames: int, frame: "FrameFormat", unit: Unit
 ) -> Tally:
-    """Add up the receptions of some blocks, with their errors grouped by `unit`."""
+    """Add up some blocks, of so many frames in all, with their errors grouped by `unit`."""
+    blocks = [block for block in receptions if block]
     found = sum(len(block.errors.bits_by_frame) for block in blocks)
-    lost = sum(block.frames_lost for block in blocks)
+    lost = frames - found
     sums: Counter[str] = Counter()
     for block in blocks:
-        if block.sums:
-            sums.update(block.sums)
+        if block.sums or block.estimates:
+            sums.update(block.all_sums())
     return Tally(
-        blocks=len(blocks),
-        seconds=seconds,
+        blocks=len(receptions),
         bits_sent=(found + lost) * frame.bits,
         frames=found + lost,
         frame_errors=sum(block.errors.frames for block in blocks) + lost,
         frames_lost=lost,
         symbols=found * frame.symbols,
         symbol_errors=sum(block.errors.symbols for block in blocks),
-        error_energy=sum(block.error_energy for block in blocks),
-        reference_energy=sum(block.reference_energy for block in blocks),
-        counts=_count_units(blocks, found, frame, unit),
+        error_energy=sum(block.energy.error for block in blocks),
+        reference_energy=sum(block.energy.reference for block in blocks),
+        counts=_count_units(blocks, found, frame, unit) if found else Tally().counts,
         sums=dict(sums),
     )
 

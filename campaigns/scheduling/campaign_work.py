@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.scheduling.run_work import RunWork
 from campaigns.scheduling.terms import Terms
 from results import lifecycle, progress
@@ -9,6 +10,7 @@ from results.store import Row, Store
 
 _PAGE = 256
 _MOST_HELD = 4096
+_MOST_UNSAVED_BYTES = 30e6
 
 
 class CampaignWork:
@@ -25,6 +27,7 @@ class CampaignWork:
         self._ended: dict[int, RunWork] = {}
         self._page: deque[Row] = deque()
         self._has_more_pages = True
+        self._unsaved_bytes = 0
 
     def _held(self) -> list[RunWork]:
         return [*self._open.values(), *self._ended.values()]
@@ -36,7 +39,8 @@ class CampaignWork:
     @property
     def is_full(self) -> bool:
         """Whether it must be saved before it gives out more work."""
-        return len(self._open) + len(self._ended) >= _MOST_HELD
+        held = len(self._open) + len(self._ended)
+        return held >= _MOST_HELD or self._unsaved_bytes >= _MOST_UNSAVED_BYTES
 
     @property
     def is_finished(self) -> bool:
@@ -57,8 +61,11 @@ class CampaignWork:
         busy = max(self._open.values(), key=RunWork.blocks_unsent, default=None)
         return busy if busy and busy.blocks_unsent() > 0 else None
 
-    def review(self, run: RunWork) -> None:
-        """Take note that a run may have ended."""
+    def settle(self, run: RunWork, batch: Batch, result: BatchResult | None) -> None:
+        """Give a run its batch back, with None if that was given up."""
+        self._unsaved_bytes -= run.unsaved_bytes
+        run.settle(batch, result)
+        self._unsaved_bytes += run.unsaved_bytes
         if run.state != "open" and run.id in self._open:
             self._ended[run.id] = self._open.pop(run.id)
 
@@ -88,5 +95,6 @@ class CampaignWork:
             run.mark_saved()
         self._open = {run.id: run for run in self._open.values() if run.batches_out}
         self._ended.clear()
+        self._unsaved_bytes = 0
         self._page.clear()
         self._has_more_pages = True

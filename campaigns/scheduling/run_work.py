@@ -8,9 +8,11 @@ from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Tally
 from campaigns.scheduling.terms import Terms
-from campaigns.sizes import run_bytes
+from campaigns.sizes import bytes_to_come, run_bytes
 from dsp.streams import STREAMS_VERSION
 from results import progress
+from results.estimates import save_frames
+from results.frames import FrameRows
 from results.snapshots import save_traces
 from results.store import Level, Row, Store
 from results.times import stamp
@@ -35,6 +37,8 @@ class RunWork:
         self._early: dict[int, BatchResult] = {}
         self._columns: dict[str, Any] = {"streams": STREAMS_VERSION}
         self._traces: list[Trace] = []
+        self._kept: list[FrameRows] = []
+        self.unsaved_bytes = 0
         self._events: list[tuple[Level, str]] = []
         if row["started_at"] is None:
             self._begin()
@@ -87,6 +91,7 @@ class RunWork:
             time_box_seconds=box,
             ending=(self._rule, tally) if start == tally.blocks else None,
             radio_entry=self._terms.radio_entry,
+            log=self._terms.log,
         )
 
     def settle(self, batch: Batch, result: BatchResult | None) -> None:
@@ -103,9 +108,12 @@ class RunWork:
     def _accept(self, result: BatchResult) -> None:
         self.is_dirty = True
         self._traces += result.snapshot
+        self.unsaved_bytes += run_bytes(result.snapshot) if result.snapshot else 0
         self._columns["radio_settings"] = json.dumps(result.radio_settings)
-        for tally in result.tallies:
+        for tally, kept in zip(result.tallies, result.kept, strict=True):
             self.tally = self.tally.plus(tally)
+            self._kept += kept
+            self.unsaved_bytes += sum(rows.bytes for rows in kept)
             if reason := self._rule.reason(self.tally):
                 return self._end("done", reason)
 
@@ -133,17 +141,20 @@ class RunWork:
                 "samples": tally.blocks * self._setup.block_samples,
                 "seconds": tally.seconds,
                 "seconds_left": tally.seconds * left / tally.bits_sent,
-                "bytes": self._bytes + self._new_bytes(),
+                "bytes": self._bytes + self.unsaved_bytes,
+                "bytes_left": bytes_to_come(
+                    self._bytes + self.unsaved_bytes, left / tally.bits_sent
+                ),
                 "metrics": json.dumps(self._setup.experiment.measure(tally)),
             }
         progress.save_run(store, self.id, columns)
         save_traces(store, self.id, self._traces)
+        for rows in self._kept:
+            save_frames(store, self.id, rows)
         for level, message in self._events:
             store.log(level, message, self._terms.campaign_id, self.id)
 
     def mark_saved(self) -> None:
-        self._bytes += self._new_bytes()
-        self._traces, self._events, self.is_dirty = [], [], False
-
-    def _new_bytes(self) -> int:
-        return run_bytes(self._traces) if self._traces else 0
+        self._bytes += self.unsaved_bytes
+        self._traces, self._kept, self._events = [], [], []
+        self.unsaved_bytes, self.is_dirty = 0, False

@@ -173,7 +173,7 @@ class Scheduler:
         if station and station.work:
             return
         try:
-            terms = Terms.of(lifecycle.read_campaign(self._store, campaign_id))
+            terms = Terms.of(self._store, campaign_id)
             if not terms.kind.simulated:
                 terms, station = await self._take_radio(row["radio"], terms)
         except RadioBusyError as holder:

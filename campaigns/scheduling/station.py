@@ -61,8 +61,7 @@ class Station:
     def _take_back(self, task: asyncio.Task[BatchResult | None]) -> None:
         work, run, batch = self._out.pop(task)
         try:
-            run.settle(batch, None if task.cancelled() else task.result())
+            work.settle(run, batch, None if task.cancelled() else task.result())
         except Exception as fault:  # asyncio would only log it, and the run would never end.
             self._fault = fault
-        work.review(run)
         self._on_result()

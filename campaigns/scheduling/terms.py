@@ -8,11 +8,14 @@ from typing import Any
 from campaigns.errors import WorkError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.experiments.contract import Experiment
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
-from results.store import Row
+from results.attachments import Attachments, read_attachments
+from results.lifecycle import read_campaign
+from results.store import Store
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +25,15 @@ class Terms:
     kind: type[RadioParameters]
     seed: int
     rule: StopRule
+    log: LogRule
+    files: Attachments
     first_seconds: float
     """The work that gives a run its first estimate: about a second for the whole campaign."""
     radio_entry: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, campaign: Row) -> "Terms":
+    def of(cls, store: Store, campaign_id: int) -> "Terms":
+        campaign = read_campaign(store, campaign_id)
         if campaign["experiment"] not in EXPERIMENTS or campaign["radio_kind"] not in KINDS:
             raise WorkError(
                 f"this linklab lacks {campaign['experiment']} on a {campaign['radio_kind']} radio; "
@@ -39,9 +45,11 @@ class Terms:
             kind=KINDS[campaign["radio_kind"]],
             seed=campaign["seed"],
             rule=StopRule.model_construct(**json.loads(campaign["stop"])),
+            log=LogRule.model_construct(**json.loads(campaign["log"])),
+            files=read_attachments(store, campaign_id),
             first_seconds=min(max(1 / campaign["runs"], 0.003), 0.05),
         )
 
     def setup(self, params: str) -> Setup:
         """Return the set-up of a run, from its stored parameters."""
-        return Setup.restore(self.experiment, self.kind, json.loads(params))
+        return Setup.restore(self.experiment, self.kind, json.loads(params), self.files)

@@ -1,15 +1,36 @@
 """The simulated radio's parameters."""
 
-from typing import Annotated, Literal
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from radios.contract import RadioParameters, Unit
-from radios.parameters import spelled
+from radios.contract import Channel, RadioParameters, Signal, Unit, Waveform
+from radios.parameters import (
+    ComplexNumber,
+    Count,
+    Decibels,
+    Hertz,
+    ParameterError,
+    Ratio,
+    quantity,
+    spelled,
+)
+from radios.quantities import read_complex, split_list
+from radios.simulator.profiles import PROAKIS, PROFILES
 
-Channel = Literal["awgn"]
+ChannelName = Literal["awgn", "static", "rayleigh"]
+Proakis = Literal["proakis-a", "proakis-b", "proakis-c"]
+Profile = Literal["epa", "eva", "etu", "tu6"]
+Fading = Literal["block", "clarke", "held"]
+PhaseMask = Literal["none", "dvb-s2"]
 
-_BLOCK_SAMPLES = 1 << 15  # Few enough to stay in cache, enough to hide the interpreter's share.
+_MOST_TAPS = 1024
+_MOST_LAG = 1 << 20
+_MOST_GAINS = 1 << 23  # Of one block's fading, or a worker's memory would show it.
+KNOTS_A_CYCLE = 64
+"""Clarke fading is drawn this often in a Doppler cycle, which puts the lines between 60 dB down."""
 
 
 class SimulatorParameters(RadioParameters):
@@ -19,15 +40,160 @@ class SimulatorParameters(RadioParameters):
     driver = "radios.simulator.radio:Simulator"
     simulated = True
 
-    channel: Annotated[Channel, spelled(Channel)] = Field(
-        "awgn", description="The channel: white Gaussian noise alone."
+    channel: Annotated[ChannelName, spelled(ChannelName)] = Field(
+        "awgn", description="Noise alone, fixed taps, or taps that fade."
+    )
+    taps: Annotated[
+        Annotated[list[ComplexNumber], Field(min_length=1, max_length=_MOST_TAPS)] | Proakis | None,
+        BeforeValidator(lambda v: v if isinstance(v, str) and v in PROAKIS else split_list(v)),
+        spelled(Proakis),
+    ] = Field(
+        None,
+        description="static: one a symbol, or a sample of OFDM's FFT. Scaled to unit power.",
+        json_schema_extra={"allowed": f'a list such as [1, "0.5+0.4j"], or {", ".join(PROAKIS)}'},
+    )
+    tap_powers_db: Annotated[
+        Annotated[
+            list[Annotated[Decibels, Field(ge=-300, le=300)]],
+            Field(min_length=1, max_length=_MOST_TAPS),
+        ]
+        | None,
+        BeforeValidator(split_list),
+    ] = Field(
+        None,
+        description="rayleigh: independent taps, as far apart as `taps`. One, if left out.",
+        json_schema_extra={"allowed": "a list of powers in dB, such as [0, -3, -6]"},
+    )
+    profile: Annotated[Profile | None, spelled(Profile)] = Field(
+        None, description="rayleigh: a standard profile, at its true delays."
+    )
+    fading: Annotated[Fading, spelled(Fading)] = Field(
+        "block", description="New each frame, with Clarke's Doppler spectrum, or filtered and held."
+    )
+    doppler_hz: Hertz = Field(
+        100.0, ge=0, le=1e12, description="clarke: the largest Doppler shift."
+    )
+    hold_symbols: Count = Field(
+        1000, ge=1, le=10**9, description="held: symbols, or OFDM symbols, for which a value lasts."
+    )
+    hold_cutoff: Ratio = Field(
+        0.1, ge=0.001, lt=1, description="held: the low-pass's cut-off, as a share of Nyquist."
+    )
+    phase_rad: Annotated[float, quantity("rad")] = Field(
+        0.0, ge=-1e3, le=1e3, description="The carrier's phase at each frame's start."
+    )
+    cfo_hz: Hertz = Field(0.0, description="Frequency offset; above 0 the phase turns forwards.")
+    linewidth_hz: Hertz = Field(0.0, ge=0, description="Wiener phase noise: the line's 3 dB width.")
+    phase_mask: Annotated[PhaseMask, spelled(PhaseMask)] = Field(
+        "none", description="Phase noise with a standard spectrum."
+    )
+    delay_samples: Ratio = Field(0.0, ge=0, le=1e6, description="Delay, which may be fractional.")
+    clock_ppm: Annotated[float, quantity("ppm")] = Field(
+        0.0, ge=-1e4, le=1e4, description="How much faster the receiver's clock runs."
+    )
+    dc_offset: ComplexNumber = Field(
+        0.0,
+        description="A constant added to the samples, over the signal's RMS.",
+        json_schema_extra={"allowed": 'a number, or a complex one such as "0.1+0.05j"'},
+    )
+    iq_imbalance_db: Decibels = Field(0.0, ge=-40, le=40, description="The gain of I over Q's.")
+    adc_bits: Count | None = Field(
+        None, ge=1, le=24, description="Quantises I and Q, and clips them 12 dB above their RMS."
     )
 
-    def frames_per_block(self, frame_samples: int) -> int:
-        return max(1, _BLOCK_SAMPLES // frame_samples)
+    def unused(self) -> dict[str, str]:
+        unused: dict[str, str] = {}
+        fading = self.fading if self.channel == "rayleigh" else None
+        if self.channel != "static":
+            unused["taps"] = 'channel = "static"'
+        if fading is None:
+            unused |= dict.fromkeys(("tap_powers_db", "profile", "fading"), 'channel = "rayleigh"')
+        if fading != "clarke":
+            unused["doppler_hz"] = 'channel = "rayleigh" and fading = "clarke"'
+        if fading != "held":
+            need = 'channel = "rayleigh" and fading = "held"'
+            unused |= dict.fromkeys(("hold_symbols", "hold_cutoff"), need)
+        return unused
 
-    def unit(self) -> Unit:
-        return "symbol"
+    def check(self, signal: Signal, entry: Mapping[str, Any]) -> list[str]:
+        waveform, rate = signal.waveform, signal.sample_rate
+        if self.channel == "static" and not any(self._static_taps()):
+            problem = "is missing" if self.taps is None else "are all zero"
+            raise ParameterError("taps", f'{problem}. Give a list such as [1, "0.5+0.4j"]')
+        if self.channel == "rayleigh" and self.profile and self.tap_powers_db:
+            raise ParameterError("profile", "tap_powers_db is given too. Keep one of them")
+        for key in ("cfo_hz", "linewidth_hz", "doppler_hz"):
+            if abs(getattr(self, key)) >= rate / 2 and key not in self.unused():
+                problem = f"is beyond half the sample rate. Keep it under {rate / 2:g} Hz"
+                raise ParameterError(key, problem)
+        if self.channel != "awgn":
+            self._check_size(signal)
+        undone = {"nothing": (), "timing": ("delay_samples", "clock_ppm")}.get(
+            waveform.told, ("delay_samples", "clock_ppm", "cfo_hz", "phase_rad")
+        )
+        if idle := [key for key in undone if getattr(self, key)]:
+            return [f'sync = "ideal" undoes {" and ".join(idle)}; sync = "preamble" would not']
+        return []
 
-    def is_plain_noise(self) -> bool:
-        return True
+    def _check_size(self, signal: Signal) -> None:
+        waveform = signal.waveform
+        channel = self.channel_on_paper(signal.sample_rate / waveform.tap_samples)
+        if channel.delays[-1] * waveform.tap_samples > _MOST_LAG:
+            key = "profile" if self.profile else "tap_powers_db" if channel.fading else "taps"
+            raise ParameterError(key, f"spans over {_MOST_LAG:,} samples. Lower the oversampling")
+        knots = signal.frames * waveform.samples / self.knot_samples(signal)
+        taps = 32 * len(channel.gains) if self.profile else len(channel.gains)
+        if channel.fading and knots * taps * waveform.tx * waveform.rx > _MOST_GAINS:
+            problem = "changes so many taps so fast that a block would not fit in memory"
+            raise ParameterError("fading", f"{problem}. Use shorter frames, or fewer taps")
+
+    def knot_samples(self, signal: Signal) -> int:
+        """Return the samples from one drawn value of the fading to the next."""
+        if self.fading == "clarke":
+            wanted = signal.sample_rate / (KNOTS_A_CYCLE * max(self.doppler_hz, 1e-30))
+            return int(min(max(wanted, 1), 1 << 40))
+        if self.fading == "held":
+            return self.hold_symbols * signal.waveform.symbol_samples
+        return signal.waveform.samples
+
+    def frames_per_block(self, waveform: Waveform) -> int:
+        return max(1, waveform.block_samples // (waveform.samples * max(waveform.tx, waveform.rx)))
+
+    @property
+    def has_phase_noise(self) -> bool:
+        return bool(self.linewidth_hz) or self.phase_mask != "none"
+
+    @property
+    def has_front_end_faults(self) -> bool:
+        return bool(read_complex(self.dc_offset) or self.iq_imbalance_db or self.adc_bits)
+
+    def unit(self, waveform: Waveform) -> Unit:
+        if self.channel == "rayleigh" and self.fading != "block":
+            return "block"
+        return "symbol" if self.channel == "awgn" and not self.has_phase_noise else "frame"
+
+    def channel_on_paper(self, tap_rate: float) -> Channel:
+        delays, gains = None, [1 + 0j]
+        if self.channel == "static":
+            gains = self._static_taps()
+        elif self.channel == "rayleigh":
+            nanoseconds, powers = PROFILES.get(self.profile or "", ((), self.tap_powers_db or [0]))
+            delays = tuple(delay * 1e-9 * tap_rate for delay in nanoseconds)
+            gains = [10 ** (power / 20) for power in powers]
+        fading, norm = self.fading if self.channel == "rayleigh" else None, _norm(gains)
+        return Channel(
+            delays=delays or tuple(range(len(gains))),
+            gains=tuple(gain / norm for gain in gains),
+            fading=fading,
+            doppler_hz=self.doppler_hz if fading == "clarke" else 0.0,
+            phase_rad=None if self.cfo_hz or self.has_phase_noise else self.phase_rad,
+            is_clean=not (self.has_phase_noise or self.has_front_end_faults),
+        )
+
+    def _static_taps(self) -> list[complex]:
+        taps = PROAKIS[self.taps] if isinstance(self.taps, str) else self.taps or ()
+        return [read_complex(tap) for tap in taps]
+
+
+def _norm(gains: list[complex]) -> float:
+    return math.hypot(*map(abs, gains))

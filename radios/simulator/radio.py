@@ -1,23 +1,115 @@
-"""The simulated radio's exchange."""
+"""The simulated radio's exchange.
 
+burst -> multipath -> carrier -> delay and clock -> noise -> front end -> capture
+
+What an ideal receiver would undo is not done.
+"""
+
+import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from dsp.arrays import Samples
+import numpy as np
+from scipy import fft
+
+from dsp.angles import rotate
+from dsp.arrays import Complex, Real, Samples
+from dsp.fading import dvb_s2_phase, wiener_phase
+from dsp.interpolation import Interpolator
 from dsp.random import add_noise
 from dsp.streams import Stream
-from radios.contract import Capture, Radio, Signal
+from radios.contract import Capture, Radio, Signal, Truth
+from radios.simulator.front_end import distort
 from radios.simulator.parameters import SimulatorParameters
+from radios.simulator.paths import PathModel
+
+_LEAD_TAPS = 64  # A receiver that is told nothing hears from 1 to 2 times this before the burst.
+_NOTHING_DONE = Truth()
 
 
 class Simulator(Radio):
     def __init__(self, params: SimulatorParameters, signal: Signal, entry: Mapping[str, Any]):
-        self._signal = signal
+        self._params, self._signal, self._waveform = params, signal, signal.waveform
+        self._paths = None if params.channel == "awgn" else PathModel(params, signal)
+        self._carrier = _NOTHING_DONE
+        if self._waveform.told != "carrier":
+            self._carrier = Truth(None, params.phase_rad, params.cfo_hz / signal.sample_rate)
+        self._has_phase_noise = params.has_phase_noise
+        self._turns = self._has_phase_noise or self._carrier != _NOTHING_DONE
+        self._has_faults = params.has_front_end_faults
 
     def exchange(self, burst: Samples, stream: Stream) -> Capture:
-        if self._signal.noise_density is None:
-            return Capture(burst)
-        return Capture(add_noise(stream.fork("noise"), burst, self._signal.noise_density))
+        waveform, truth, samples = self._waveform, self._carrier, burst
+        first_sample = stream.block * burst.shape[1]
+        if self._paths:
+            truth = truth._replace(paths=self._paths.draw(stream.fork("paths")))
+        if self._has_phase_noise:
+            truth = truth._replace(phase_noise=self._phase_noise(stream))
+        if waveform.told == "nothing":
+            reach = _LEAD_TAPS * waveform.tap_samples
+            lead = reach + int(np.random.default_rng(stream.fork("lead")).integers(reach))
+            stretch = 1 + self._params.clock_ppm * 1e-6
+            truth = truth._replace(start=lead + self._params.delay_samples, stretch=stretch)
+            first_sample -= lead
+        if truth is not _NOTHING_DONE or waveform.tx * waveform.rx > 1:
+            is_real = waveform.carrier_cycles > 0
+            samples = self._propagate(_analytic(burst) if is_real else burst, truth)
+            samples = np.ascontiguousarray(samples.real) if is_real else samples
+        density = self._signal.noise_density
+        if density is not None:
+            samples = add_noise(stream.fork("noise"), samples, density)
+        if self._has_faults:
+            power = float(np.vdot(burst, burst).real) / burst.shape[1]
+            noise_power = (density or 0) / (2 if waveform.carrier_cycles else 1)
+            samples = distort(samples, self._params, power, noise_power)
+        return Capture(samples, truth, first_sample)
+
+    def _propagate(self, samples: Complex, truth: Truth) -> Complex:
+        waveform, paths = self._waveform, truth.paths
+        if paths and waveform.carrier_cycles:  # The taps are those of the baseband channel.
+            turn = np.exp(2j * np.pi * waveform.carrier_cycles * paths.lags).astype(np.complex64)
+            paths = dataclasses.replace(paths, gains=paths.gains * turn)
+        if paths:
+            samples = paths.apply(samples)
+        elif waveform.tx * waveform.rx > 1:
+            samples = samples.sum(axis=0, keepdims=True).repeat(waveform.rx, axis=0)
+        if self._turns:
+            samples = rotate(
+                samples.reshape(waveform.rx, -1, waveform.samples),
+                turns=truth.phase_rad / (2 * math.pi) - truth.cfo * waveform.origin,
+                turns_per_sample=truth.cfo,
+                phases_rad=truth.phase_noise,
+            ).reshape(waveform.rx, -1)
+        return self._place(samples, truth) if waveform.told == "nothing" else samples
+
+    def _place(self, samples: Complex, truth: Truth) -> Complex:
+        """Put the burst into a longer capture, whose length does not tell where it is."""
+        slack = 3 * _LEAD_TAPS * self._waveform.tap_samples + self._params.delay_samples
+        count = math.ceil(samples.shape[1] * max(truth.stretch, 1) + slack)
+        if truth.stretch == 1 and truth.start % 1 == 0:
+            before = int(truth.start)
+            return np.pad(samples, ((0, 0), (before, count - before - samples.shape[1])))
+        step = 1 / truth.stretch
+        return Interpolator().at(samples, -truth.start * step, step, count)[:, 0]
+
+    def _phase_noise(self, stream: Stream) -> Real:
+        """Return frame x sample, at 0 in each frame's origin."""
+        shape, rate = (self._signal.frames, self._waveform.samples), self._signal.sample_rate
+        phase = np.zeros(shape, np.float32)
+        if self._params.linewidth_hz:
+            phase += wiener_phase(stream.fork("wiener"), shape, self._params.linewidth_hz / rate)
+        if self._params.phase_mask == "dvb-s2":
+            phase += dvb_s2_phase(stream.fork("mask"), shape, rate)
+        return phase - phase[:, self._waveform.origin, None]
 
     def settings(self) -> dict[str, Any]:
         return {"sample_rate": self._signal.sample_rate}
+
+
+def _analytic(passband: Real) -> Complex:
+    """Return the signal of positive frequencies whose real part is `passband`."""
+    size = 2 * fft.next_fast_len(passband.shape[1] // 2 + 1)
+    spectrum = fft.rfft(passband, size)
+    spectrum[:, 1:-1] *= 2
+    return np.ascontiguousarray(fft.ifft(spectrum, size)[:, : passband.shape[1]])

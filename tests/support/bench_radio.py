@@ -23,7 +23,11 @@ class BenchParameters(RadioParameters):
     def devices(cls, entry):
         return [entry["device"]]
 
-    def frames_per_block(self, frame_samples):
+    @property
+    def knows_truth(self):
+        return True
+
+    def frames_per_block(self, waveform):
         return 1
 
 

@@ -2,9 +2,10 @@
 
 import json
 
-from campaigns.definition.document import Heading, LogRule
+from campaigns.definition.document import Heading
 from campaigns.experiments import EXPERIMENTS
 from campaigns.lab import TABLES
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.stop import StopRule
 from radios.kinds import KINDS
 from radios.parameters import describe_allowed

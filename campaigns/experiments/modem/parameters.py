@@ -1,68 +1,43 @@
 """The parameters of `modem`, and its theory."""
 
-import functools
 import math
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field
 
-from campaigns.experiments.contract import Experiment, FrameFormat
+from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Labelling
+from campaigns.experiments.single_carrier.parameters import SingleCarrier
 from campaigns.measuring.tally import Tally
 from dsp import ErrorRates, awgn_error_rates
-from dsp.modulations import Modulation
-from dsp.pulses import rrc_interference
-from dsp.theory import two_tone_error_rate
-from radios.contract import RadioParameters, Unit
-from radios.parameters import Count, Hertz, ParameterError, Ratio, spelled
+from dsp.modulations import Modulation, modulation_of
+from dsp.pilots import HEADER_SYMBOLS, framed_symbols
+from dsp.theory import rayleigh_error_rates, two_tone_error_rate
+from radios.contract import Channel, RadioParameters, Unit
+from radios.parameters import Count, ParameterError, Ratio, spelled
 
 ModulationName = Literal[
     "bpsk", "qpsk", "8psk", "16psk", "32psk", "4pam", "16qam", "64qam", "256qam",
     "2fsk", "4fsk", "8fsk", "16fsk", "32fsk", "64fsk",
 ]  # fmt: skip
-Labelling = Literal["gray", "natural"]
-Pulse = Literal["none", "rect", "rrc"]
 Detection = Literal["coherent", "noncoherent"]
-Sync = Literal["ideal"]
-
-_MAX_SAMPLES_PER_SYMBOL = 4096
-_NOTABLE_INTERFERENCE = 0.005  # Of the noise power: 0.02 dB, or 5% of a BER near 1e-5.
-
-_scheme = functools.cache(Modulation)
 
 
-class Modem(Experiment):
+class Modem(SingleCarrier):
     """Bit and symbol error rates of PSK, QAM and FSK."""
 
     name = "modem"
     link = "campaigns.experiments.modem.link:ModemLink"
-    metrics: ClassVar = {
+    metrics: ClassVar = SYNC_METRICS | {
         "bits_per_hz": "Bit rate over bandwidth. The bandwidth is the symbol rate (for FSK, the "
         "tones times their spacing), widened by the roll-off of an RRC pulse."
     }
-    receiver_only = frozenset({"detection"})
+    receiver_only = frozenset({"detection", "max_cfo_hz"})
 
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
         "qpsk", description="The constellation, or the number of tones."
     )
     labelling: Annotated[Labelling, spelled(Labelling)] = Field(
         "gray", description="How bits are given to neighbouring points or tones."
-    )
-    pulse: Annotated[Pulse, spelled(Pulse)] = Field(
-        "none", description="The pulse shape; none is one sample a symbol, or for FSK a tone."
-    )
-    rolloff: Ratio = Field(0.35, ge=0, le=1, description="Excess bandwidth of the RRC pulse.")
-    span_symbols: Count = Field(12, ge=1, le=256, description="Length of the RRC pulse.")
-    samples_per_symbol: Count = Field(
-        8,
-        ge=1,
-        le=_MAX_SAMPLES_PER_SYMBOL,
-        description="Oversampling. Left out, it is 1 without a pulse, and what FSK's tones need.",
-    )
-    symbol_rate: Hertz | None = Field(
-        None,
-        ge=1e-9,
-        le=1e12,
-        description="Symbols a second. Sets sample_rate or samples_per_symbol, if one is left out.",
     )
     frame_symbols: Count = Field(1000, ge=1, le=1 << 22, description="Data symbols in a frame.")
     carrier_cycles: Ratio = Field(
@@ -74,13 +49,10 @@ class Modem(Experiment):
     tone_spacing: Ratio = Field(
         1.0, ge=0.1, le=64, description="FSK: the distance between tones, in symbol rates."
     )
-    sync: Annotated[Sync, spelled(Sync)] = Field(
-        "ideal", description="How the receiver learns timing, frequency, phase and gain."
-    )
 
     @property
     def scheme(self) -> Modulation:
-        return _scheme(self.modulation, self.labelling == "gray")
+        return modulation_of(self.modulation, self.labelling == "gray")
 
     @property
     def is_fsk(self) -> bool:
@@ -106,49 +78,21 @@ class Modem(Experiment):
     def _tone_samples(self) -> int:
         return math.ceil(self.scheme.order * max(1.0, self.tone_spacing) - 1e-9)
 
+    @property
+    def _is_bare(self) -> bool:
+        return self.pulse == "none" and not self.is_fsk
+
     def unused(self) -> dict[str, str]:
-        unused: dict[str, str] = {}
-        if self.pulse != "rrc":
-            unused |= dict.fromkeys(("rolloff", "span_symbols"), 'pulse = "rrc"')
-        if not self.is_fsk:
-            unused |= dict.fromkeys(("detection", "tone_spacing"), "an FSK modulation")
-            if self.pulse == "none" and self.samples_per_symbol != 1:
-                unused["samples_per_symbol"] = 'pulse = "rect" or "rrc"'
-        return unused
+        fsk_only = () if self.is_fsk else ("detection", "tone_spacing")
+        return super().unused() | dict.fromkeys(fsk_only, "an FSK modulation")
 
     def resolve(self) -> Self:
-        samples = self._choose_samples_per_symbol()
-        rate = self.sample_rate
-        if self.symbol_rate is not None and "sample_rate" not in self.model_fields_set:
-            rate = self.symbol_rate * samples
-        elif self.symbol_rate is not None and not _is_near(rate / self.symbol_rate, samples):
-            raise ParameterError(
-                "symbol_rate",
-                f"sample_rate / symbol_rate is {rate / self.symbol_rate:.6g}, but there are "
-                f'{samples} samples a symbol with pulse = "{self.pulse}". Make the ratio a whole '
-                f"number of samples, or leave out sample_rate (it would be "
-                f"{self.symbol_rate * samples:g})",
-            )
-        derived = {
-            "samples_per_symbol": samples,
-            "sample_rate": rate,
-            "symbol_rate": rate / samples,
-        }
-        resolved = self.model_copy(
-            update=derived | self._both_snrs(10 * math.log10(self.scheme.bits))
-        )
-        resolved._check_oversampling()
+        resolved = self._with_rates(self.scheme.bits)
         if self.carrier_cycles:
             resolved._check_carrier()
         return resolved
 
-    def _choose_samples_per_symbol(self) -> int:
-        if self.pulse == "none" and not self.is_fsk:
-            return 1
-        if "samples_per_symbol" in self.model_fields_set:
-            return self.samples_per_symbol
-        if self.symbol_rate is not None and "sample_rate" in self.model_fields_set:
-            return min(max(round(self.sample_rate / self.symbol_rate), 1), _MAX_SAMPLES_PER_SYMBOL)
+    def _default_samples_per_symbol(self) -> int:
         if not self.is_fsk:
             return self.samples_per_symbol
         if self.pulse == "rrc":
@@ -156,15 +100,13 @@ class Modem(Experiment):
         return max(self._tone_samples, 1 if self.pulse == "none" else self.samples_per_symbol)
 
     def _check_oversampling(self) -> None:
-        samples, chips = self.samples_per_symbol, self.chips
-        if self.is_fsk and samples < self._tone_samples:
-            problem = f"the tones of {self.modulation}. Use at least {self._tone_samples}"
-        elif self.pulse == "rrc" and (samples < 2 * chips or samples % chips):
-            multiple = f", and a multiple of {chips}" if self.is_fsk else ""
-            problem = f"an RRC pulse on {self.modulation}. Use at least {2 * chips}{multiple}"
-        else:
-            return
-        raise ParameterError("samples_per_symbol", f"{samples} cannot carry {problem}")
+        if self.is_fsk and self.samples_per_symbol < self._tone_samples:
+            raise ParameterError(
+                "samples_per_symbol",
+                f"{self.samples_per_symbol} cannot carry the tones of {self.modulation}. "
+                f"Use at least {self._tone_samples}",
+            )
+        super()._check_oversampling()
 
     def _check_carrier(self) -> None:
         """The signal must keep clear of its mirror images at 0 and at half the sample rate."""
@@ -192,17 +134,34 @@ class Modem(Experiment):
             )
 
     def frame(self) -> FrameFormat:
-        tail = self.span_symbols if self.pulse == "rrc" else 0
-        samples = (self.frame_symbols * self.chips + tail) * (self.samples_per_symbol // self.chips)
-        return FrameFormat(self.frame_symbols * self.scheme.bits, self.frame_symbols, samples)
+        symbols, is_synced = self.frame_symbols, self.sync == "preamble"
+        waveform = self._waveform(
+            framed_symbols(symbols) if is_synced else symbols, HEADER_SYMBOLS * is_synced
+        )._replace(follows_strongest_tap=True)
+        if self.carrier_cycles:
+            cycles = self.centre_cycles / self.samples_per_symbol
+            bandwidth = min(1.0, 2 * cycles + waveform.bandwidth)
+            waveform = waveform._replace(carrier_cycles=cycles, bandwidth=bandwidth)
+        return FrameFormat(symbols * self.scheme.bits, symbols, waveform, 1 if is_synced else None)
 
     def unit(self) -> Unit:
-        return "symbol"
+        return "symbol" if self.sync == "ideal" else "frame"
 
     def theory(self, radio: RadioParameters) -> ErrorRates | None:
-        if self.esn0_db is None or not radio.is_plain_noise() or self._image_leaks():
+        channel = self.channel(radio)
+        if self.esn0_db is None or channel is None or not (channel.is_clean and channel.is_flat):
+            return None
+        is_plain = self.sync == "ideal" and channel == Channel(phase_rad=channel.phase_rad)
+        # A rectangular pulse spills over 0 Hz, where no one gain describes a channel.
+        if self._image_leaks() or (self.carrier_cycles and self.pulse != "rrc" and not is_plain):
             return None
         gray, coherent = self.labelling == "gray", self.detection == "coherent"
+        if channel.fading:
+            if self._tones_overlap():
+                return None
+            return rayleigh_error_rates(
+                self.modulation, self.esn0_db, 1, gray=gray, coherent=coherent
+            )
         if not self._tones_overlap():
             return awgn_error_rates(self.modulation, self.esn0_db, gray=gray, coherent=coherent)
         if self.scheme.order > 2:
@@ -224,8 +183,8 @@ class Modem(Experiment):
         on_grid = _is_whole(2 * self.carrier_cycles / self._orthogonal_spacing)
         return self._tones_overlap() or not on_grid
 
-    def notices(self) -> list[str]:
-        notices = []
+    def notices(self, radio: RadioParameters) -> list[str]:
+        notices = super().notices(radio)
         if self._image_leaks() or (self._tones_overlap() and self.scheme.order > 2):
             step = self._orthogonal_spacing
             carrier = f", and carrier_cycles of {step / 2:g}" if self._image_leaks() else ""
@@ -233,25 +192,12 @@ class Modem(Experiment):
                 f"{self.detection} FSK has no theory curve here, since its tones are not "
                 f"orthogonal; they are when tone_spacing is a multiple of {step:g}{carrier}"
             )
-        if self.pulse == "rrc" and self.esn0_db is not None:
-            step = self.samples_per_symbol // self.chips
-            leak = rrc_interference(step, self.rolloff, self.span_symbols) / self.chips
-            if leak * 10 ** (self.esn0_db / 10) > _NOTABLE_INTERFERENCE:
-                notices.append(
-                    f"an RRC pulse of roll-off {self.rolloff:g} cut to {self.span_symbols} symbols "
-                    f"leaves interference at {10 * math.log10(leak):.0f} dB, which lifts the curve "
-                    "above theory at the highest SNR; a larger span_symbols lowers it"
-                )
         return notices
 
     def measure(self, tally: Tally) -> dict[str, float | None]:
         width = self.scheme.order * self.tone_spacing if self.is_fsk else 1.0
         excess = self.rolloff if self.pulse == "rrc" else 0.0
-        return {"bits_per_hz": self.scheme.bits / (width * (1 + excess))}
-
-
-def _is_near(value: float, whole: int) -> bool:
-    return math.isclose(value, whole, rel_tol=1e-5)
+        return super().measure(tally) | {"bits_per_hz": self.scheme.bits / (width * (1 + excess))}
 
 
 def _is_whole(value: float) -> bool:

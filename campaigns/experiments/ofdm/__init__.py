@@ -1,0 +1,1 @@
+"""`ofdm`: OFDM with Alamouti coding."""

@@ -1,0 +1,137 @@
+"""The transmitter and receiver of `ofdm`.
+
+labels -> points -> Alamouti -> front end -> radio
+       -> front end -> channel estimate -> tracking -> combining -> decisions
+"""
+
+import numpy as np
+
+from campaigns.experiments.contract import Estimates, Link, Reception, Sent, summed
+from campaigns.experiments.ofdm import wifi
+from campaigns.experiments.ofdm.front_end import OfdmFrontEnd, Placement
+from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
+from campaigns.measuring.probe import Probe
+from dsp import alamouti
+from dsp.arrays import Complex, Floats, Labels
+from dsp.counting import count_errors, error_energy
+from dsp.mapping import decide_symbols, map_symbols
+from dsp.mimo import channel_quality
+from dsp.ofdm_tracking import track
+from dsp.random import random_labels
+from dsp.streams import Stream
+from radios.contract import Capture
+
+_DRIFT_SYMBOLS = 256  # In a longer frame, these first tell the clock at which the rest is sampled.
+
+
+class OfdmLink(Link):
+    def __init__(self, params: Ofdm, frames: int) -> None:
+        self._params, self._scheme = params, params.scheme
+        self._front_end = OfdmFrontEnd(params, frames)
+        self._shape = frames, params.frame().symbols
+        self._preamble = params.preamble()[None]
+        self._is_told = params.csi == "perfect" and params.sync == "ideal"
+        self._used = params.used
+        self._known = np.zeros((frames, params.frame_symbols, len(self._used)), np.complex64)
+        self._known[:, :PREAMBLE_SYMBOLS] = self._preamble
+        self._data = np.delete(np.arange(len(self._used)), wifi.PILOTS) if params.is_wifi else None
+        if params.is_wifi:
+            pilots = wifi.pilot_pairs(params.frame_symbols - PREAMBLE_SYMBOLS)
+            self._known[:, PREAMBLE_SYMBOLS:, wifi.PILOTS] = pilots
+
+    def draw(self, stream: Stream) -> Labels:
+        return random_labels(stream, self._shape, self._scheme.bits)
+
+    def transmit(self, labels: Labels, probe: Probe) -> Sent:
+        symbols = map_symbols(labels, self._scheme)
+        spectra = alamouti.encode(self._framed(symbols), self._params.tx)
+        return Sent(labels, symbols, self._front_end.send(spectra, probe))
+
+    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
+        params, place = self._params, self._front_end.place(capture)
+        if place is None:
+            return None
+        if params.sync == "preamble" and params.frame_symbols > _DRIFT_SYMBOLS:
+            spectra = self._front_end.hear(capture, place, Probe(), _DRIFT_SYMBOLS)
+            drifts = self._track(spectra, self._estimate(spectra, capture, place))[2]
+            place = place._replace(drift=float(np.median(drifts)))
+        spectra = self._front_end.hear(capture, place, probe)
+        channel, cfo = self._estimate(spectra, capture, place), None
+        if params.sync == "preamble":
+            data, turned, _ = self._track(spectra, channel)
+            cfo = (
+                place.cfo + turned / self._front_end.waveform.symbol_samples
+            ) * params.sample_rate
+        else:
+            data = self._on_data(spectra)
+        symbols = alamouti.combine(data, self._on_data(channel), PREAMBLE_SYMBOLS)
+        probe.constellation(symbols)
+        symbols = symbols.reshape(len(symbols), -1)
+        found = slice(None) if len(symbols) == len(sent.labels) else place.frames
+        errors = count_errors(sent.labels[found], decide_symbols(symbols, self._scheme))
+        energy = error_energy(symbols, sent.symbols[found])
+        if self._is_told:
+            assert params.esn0_db is not None
+            noise = np.full(len(symbols), 10 ** (-params.esn0_db / 10))
+            return Reception(errors, energy, self._quality(channel, noise))
+        snr, noise = self._measure_noise(data, sent.symbols[found])
+        estimates = Estimates(
+            frames=place.frames,
+            start_sample=place.starts,
+            cfo_hz=cfo,
+            snr_db=10 * np.log10(snr),
+            domain="subcarrier",
+            k=self._used,
+        )
+        sums = self._quality(channel, noise)
+        if params.csi != "perfect":
+            undo = self._front_end.carriers.delay(-place.early) / self._front_end.filter_gain
+            estimates = estimates._replace(coefficients=channel[:, 0] * undo[:, None, None])
+            if capture.truth:
+                true = self._front_end.true_channel(capture.truth, place, 1)
+                miss = abs((channel - true)[:, 0] * undo[:, None, None]) ** 2
+                sums |= summed("channel_mse", miss)
+        return Reception(errors, energy, sums, estimates)
+
+    def _framed(self, symbols: Complex) -> Complex:
+        """Return frame x OFDM symbol x subcarrier: the data, among what is known."""
+        framed = self._known[: len(symbols)]  # All that is not known is written each time.
+        rows = symbols.reshape(len(symbols), framed.shape[1] - PREAMBLE_SYMBOLS, -1)
+        framed[:, PREAMBLE_SYMBOLS:, slice(None) if self._data is None else self._data] = rows
+        return framed
+
+    def _on_data(self, values: Complex) -> Complex:
+        return values if self._data is None else values.take(self._data, axis=-1)
+
+    def _estimate(self, spectra: Complex, capture: Capture, place: Placement) -> Complex:
+        if self._params.csi == "perfect":
+            assert capture.truth
+            return self._front_end.true_channel(capture.truth, place, spectra.shape[2] // 2)
+        channel = alamouti.fit_channel(spectra, self._preamble, self._params.tx)[0]
+        if self._params.csi == "smoothed":
+            gain = self._front_end.filter_gain
+            return self._front_end.carriers.smooth(channel / gain) * gain
+        return channel
+
+    def _track(self, spectra: Complex, channel: Complex) -> tuple[Complex, Floats, Floats]:
+        """Return the data subcarriers turned back, and each frame's frequency and clock offset."""
+        data, used = (
+            self._on_data(spectra),
+            self._used if self._data is None else self._used[self._data],
+        )
+        stride = 1 + self._params.cyclic_prefix / self._params.subcarriers
+        return data, *track(data, self._on_data(channel), self._scheme, used, stride)
+
+    def _measure_noise(self, spectra: Complex, sent: Complex) -> tuple[Floats, Floats]:
+        """Return each frame's Es/N0 and N0, from a channel fitted to all that was sent."""
+        rx, _, symbols, width = spectra.shape
+        tx = self._params.tx
+        channel, left = alamouti.fit_channel(spectra, self._on_data(self._framed(sent)), tx)
+        noise = left / (rx * width * (symbols - tx)) + 1e-30
+        signal = (abs(channel) ** 2).mean(axis=(1, 2, 3, 4), dtype=np.float64)
+        return np.maximum(signal / noise - tx / symbols, 1e-9), noise
+
+    def _quality(self, channel: Complex, noise: Floats) -> dict[str, float]:
+        condition_db, capacity = channel_quality(channel[:, 0], noise)
+        sums = summed("capacity_bits_per_hz", capacity)
+        return sums if condition_db is None else sums | summed("condition_number_db", condition_db)

@@ -1,0 +1,264 @@
+"""The parameters of `ofdm`, and its theory."""
+
+import functools
+import math
+import re
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from campaigns.experiments.contract import SYNC_METRICS, Experiment, FrameFormat, Labelling, mean_of
+from campaigns.experiments.ofdm import wifi
+from campaigns.experiments.ofdm.files import read_filter, read_preamble
+from campaigns.measuring.tally import Tally
+from dsp import ErrorRates
+from dsp.arrays import Complex, Indices, Real
+from dsp.modulations import Modulation, modulation_of
+from dsp.pilots import known_symbols
+from dsp.pulses import rrc_pulse
+from dsp.theory import mean_error_rates, rayleigh_error_rates
+from radios.contract import Channel, RadioParameters, Unit, Waveform
+from radios.parameters import Count, ParameterError, Ratio, spelled
+from radios.quantities import plain_text, split_list
+
+ModulationName = Literal[
+    "bpsk", "qpsk", "8psk", "16psk", "32psk", "4pam", "16qam", "64qam", "256qam"
+]
+Csi = Literal["perfect", "ls", "smoothed"]
+Layout = Literal["alamouti", "ieee80211a"]
+
+PREAMBLE_SYMBOLS = 2
+_MOST_SUBCARRIERS = 8192
+_FILTER_SPAN = 25  # 51 taps.
+_CFO_SEARCH = 2.5  # Subcarriers.
+_WIFI = {"tx": 1, "subcarriers": wifi.SIZE, "cyclic_prefix": wifi.PREFIX}
+
+
+def _expand_runs(value: object) -> object:
+    """Read "-32..-26" as the indices that it spans."""
+    items, indices = split_list(value), list[object]()
+    if not isinstance(items, list):
+        return items
+    for item in items:
+        run = isinstance(item, str) and re.fullmatch(
+            r"(-?\d{1,5}) ?\.\.\.? ?(-?\d{1,5})", plain_text(item)
+        )
+        low, high = sorted(map(int, run.groups())) if run else (0, 0)
+        indices += range(low, high + 1) if run else [item]
+    return indices
+
+
+class Ofdm(Experiment):
+    """OFDM with Alamouti coding, on 1 or 2 transmit and 1 to 4 receive antennas."""
+
+    name = "ofdm"
+    link = "campaigns.experiments.ofdm.link:OfdmLink"
+    metrics: ClassVar = SYNC_METRICS | {
+        "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
+        "condition_number_db": "The ratio of the singular values of the receiver's channel: the "
+        "mean over frames and subcarriers, each at most 60 dB.",
+        "capacity_bits_per_hz": "Mean log2 det(I + SNR / tx H H*) of the receiver's channel.",
+    }
+    receiver_only = frozenset({"csi", "max_cfo_hz"})
+    file_keys = ("filter_file", "preamble_file")
+
+    tx: Count = Field(2, ge=1, le=2, description="Transmit antennas.")
+    rx: Count = Field(2, ge=1, le=4, description="Receive antennas.")
+    subcarriers: Count = Field(64, ge=2, le=_MOST_SUBCARRIERS, description="The size of the FFT.")
+    cyclic_prefix: Count = Field(16, ge=0, description="Samples of the FFT; fewer than it has.")
+    null_carriers: Annotated[list[Count] | None, BeforeValidator(_expand_runs)] = Field(
+        None,
+        description="Subcarriers left empty. By default 0, and 7 in 64 at each edge.",
+        json_schema_extra={"allowed": 'a list of signed indices, such as ["-32..-26", 0, 31]'},
+    )
+    frame_symbols: Count = Field(
+        32, ge=4, le=1 << 20, description="OFDM symbols in a frame; the first two are known."
+    )
+    modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
+        "qpsk", description="The constellation on each subcarrier."
+    )
+    labelling: Annotated[Labelling, spelled(Labelling)] = Field(
+        "gray", description="How bits are given to neighbouring points."
+    )
+    csi: Annotated[Csi, spelled(Csi)] = Field(
+        "ls", description="The channel: told, by least squares, or smoothed across subcarriers."
+    )
+    oversampling: Count = Field(
+        1, ge=1, le=2, description="2 inserts zeros and filters, with a matched filter to follow."
+    )
+    rolloff: Ratio = Field(
+        0.2, ge=0, le=1, description="Excess bandwidth of the 51-tap RRC filter."
+    )
+    filter_file: str | None = Field(None, description="A text file of taps, in place of the RRC.")
+    preamble_file: str | None = Field(None, description="A text file of the preamble's symbols.")
+    layout: Annotated[Layout, spelled(Layout)] = Field(
+        "alamouti", description="ieee80211a has one antenna, and that standard's fields and pilots."
+    )
+
+    @property
+    def scheme(self) -> Modulation:
+        return modulation_of(self.modulation, self.labelling == "gray")
+
+    @property
+    def is_wifi(self) -> bool:
+        return self.layout == "ieee80211a"
+
+    @property
+    def used(self) -> Indices:
+        """The signed index of each subcarrier that is not empty."""
+        return _used(self.subcarriers, tuple(self.null_carriers or ()))
+
+    @property
+    def header_chips(self) -> int:
+        """The length of the header by which a frame is found, in samples of the FFT."""
+        return max(256, 2 * self.subcarriers) if self.sync == "preamble" else 0
+
+    @property
+    def lead_chips(self) -> int:
+        return self.header_chips + self.is_wifi * wifi.SHORT_FIELD
+
+    @property
+    def max_cfo(self) -> float:
+        """The largest offset that is searched for, in cycles a sample of the FFT."""
+        if self.max_cfo_hz is None:
+            return _CFO_SEARCH / self.subcarriers
+        return self.max_cfo_hz / self.sample_rate * self.oversampling
+
+    def filter_taps(self) -> Real:
+        if self.oversampling == 1:
+            return np.ones(1, np.float32)
+        if self.filter_file is not None:
+            return read_filter(self.file("filter_file"))
+        return _rrc(self.oversampling, self.rolloff, _FILTER_SPAN)
+
+    def preamble(self) -> Complex:
+        """Return the known pair: 2 x used subcarrier."""
+        if self.is_wifi:
+            return wifi.long_pair()
+        if self.preamble_file is not None:
+            return read_preamble(self.file("preamble_file"), self.subcarriers, self.used)
+        return known_symbols("linklab preamble", (2, len(self.used)))
+
+    def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
+        return super().defaults_on(radio) | ({"tx": 1, "rx": 1} if self.is_wifi else {})
+
+    def unused(self) -> dict[str, str]:
+        unused = super().unused()
+        if self.oversampling == 1:
+            unused |= dict.fromkeys(("rolloff", "filter_file"), "oversampling = 2")
+        elif self.filter_file is not None:
+            unused["rolloff"] = "the built-in filter, without filter_file"
+        if self.is_wifi:
+            unused |= dict.fromkeys(("null_carriers", "preamble_file"), 'layout = "alamouti"')
+        return unused
+
+    def resolve(self) -> Self:
+        for key, value in _WIFI.items():
+            if self.is_wifi and getattr(self, key) != value:
+                raise ParameterError(key, f'is {value} in layout = "ieee80211a". Leave it out')
+        if self.cyclic_prefix >= self.subcarriers:
+            raise ParameterError(
+                "cyclic_prefix",
+                f"{self.cyclic_prefix} is not shorter than the symbol of {self.subcarriers} "
+                f"subcarriers, whose end it copies. Use at most {self.subcarriers - 1}; "
+                f"{self.subcarriers // 4} is usual",
+            )
+        if self.frame_symbols % 2:
+            problem = f"is odd, but symbols go in pairs. Use {self.frame_symbols - 1} or "
+            raise ParameterError("frame_symbols", f"{problem}{self.frame_symbols + 1}")
+        snrs = self._both_snrs(10 * math.log10(self.scheme.bits))
+        resolved = self.model_copy(update={"null_carriers": self._nulls()} | snrs)
+        if self.filter_file is not None or self.preamble_file is not None:
+            resolved.filter_taps(), resolved.preamble()
+        return resolved
+
+    def _nulls(self) -> list[int]:
+        low, high = -(self.subcarriers // 2), (self.subcarriers + 1) // 2
+        if self.is_wifi:
+            return sorted(set(range(low, high)) - set(wifi.USED.tolist()))
+        if self.null_carriers is None:
+            edge = round(self.subcarriers * 7 / 64)
+            return [*range(low, low + edge), 0, *range(high - edge, high)]
+        nulls = sorted(set(self.null_carriers))
+        if outside := [k for k in nulls if not low <= k < high]:
+            problem = f"{outside[0]} is no subcarrier. Indices are signed, from {low} to {high - 1}"
+            raise ParameterError("null_carriers", problem)
+        if len(nulls) == self.subcarriers:
+            raise ParameterError("null_carriers", "leaves no subcarrier for data. List fewer")
+        return nulls
+
+    def check(self, radio: RadioParameters) -> None:
+        super().check(radio)
+        if self.csi == "perfect" and not radio.knows_truth:
+            raise ParameterError(
+                "csi", 'only the simulator knows the channel. Use "ls" or "smoothed"'
+            )
+
+    def frame(self) -> FrameFormat:
+        used, step, taps = self.used, self.oversampling, len(self.filter_taps())
+        symbols = (self.frame_symbols - PREAMBLE_SYMBOLS) * (
+            len(used) - self.is_wifi * len(wifi.PILOTS)
+        )
+        symbol_chips = self.subcarriers + self.cyclic_prefix
+        waveform = Waveform(
+            samples=(self.lead_chips + self.frame_symbols * symbol_chips + (taps - 1) // step)
+            * step,
+            tx=self.tx,
+            rx=self.rx,
+            tap_samples=step,
+            symbol_samples=symbol_chips * step,
+            origin=self.lead_chips * step + (taps - 1) // 2,
+            told="nothing" if self.sync == "preamble" else "carrier",
+            bandwidth=min(1.0, (2 * int(abs(used).max()) + 1) / (self.subcarriers * step)),
+            block_samples=1 << (17 if self.sync == "preamble" else 16),
+        )
+        stored: int | None = self.tx * self.rx * len(used)
+        if self.csi == "perfect":
+            stored = 0 if self.sync == "preamble" else None
+        return FrameFormat(symbols * self.scheme.bits, symbols, waveform, stored)
+
+    def unit(self) -> Unit:
+        return "symbol" if self.csi == "perfect" and self.sync == "ideal" else "frame"
+
+    def channel(self, radio: RadioParameters) -> Channel | None:
+        return radio.channel_on_paper(self.sample_rate / self.oversampling)
+
+    def theory(self, radio: RadioParameters) -> ErrorRates | None:
+        channel, gray = self.channel(radio), self.labelling == "gray"
+        if self.esn0_db is None or channel is None or not channel.is_clean:
+            return None
+        has_own_filter = self.filter_file is not None and self.oversampling > 1
+        if has_own_filter or channel.span > self.cyclic_prefix:
+            return None
+        if channel.fading == "block":
+            branch_db = self.esn0_db - 10 * math.log10(self.tx)
+            return rayleigh_error_rates(self.modulation, branch_db, self.tx * self.rx, gray=gray)
+        if channel.fading is not None:
+            return None
+        turns = np.outer(self.used, channel.delays) / self.subcarriers
+        gains = abs(np.exp(-2j * np.pi * turns) @ channel.gains) ** 2
+        return mean_error_rates(
+            self.modulation, gains * self.rx * 10 ** (self.esn0_db / 10), gray=gray
+        )
+
+    def notices(self, radio: RadioParameters) -> list[str]:
+        channel = self.channel(radio)
+        if channel is None or channel.span <= self.cyclic_prefix:
+            return []
+        return [
+            f"the channel lasts {channel.span:.3g} samples and outlasts the prefix of "
+            f"{self.cyclic_prefix}, so symbols interfere and the BER has a floor"
+        ]
+
+    def measure(self, tally: Tally) -> dict[str, float | None]:
+        ours = ("channel_mse", "condition_number_db", "capacity_bits_per_hz")
+        return super().measure(tally) | {key: mean_of(tally, key) for key in ours}
+
+
+_rrc = functools.lru_cache(maxsize=16)(rrc_pulse)
+
+
+@functools.lru_cache(maxsize=16)
+def _used(size: int, nulls: tuple[int, ...]) -> Indices:
+    return np.setdiff1d(np.arange(size) - size // 2, np.array(nulls, np.intp))

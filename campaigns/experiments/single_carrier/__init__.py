@@ -1,0 +1,1 @@
+"""What the experiments on one carrier share: a pulse, a symbol rate, and a preamble."""

@@ -1,0 +1,144 @@
+"""Between a single-carrier link's chips and the radio's samples.
+
+chips -> pilots -> pulse -> carrier -> radio -> mixer -> sync -> matched filter -> chips
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from campaigns.experiments.contract import Estimates
+from campaigns.experiments.single_carrier.parameters import SingleCarrier
+from campaigns.measuring.probe import Probe
+from dsp.arrays import Complex, Indices, Samples
+from dsp.filters import matched_filter, shape_pulses
+from dsp.multipath import Multipath
+from dsp.passband import QuadratureBalance, carrier_wave, mix_down, mix_up
+from dsp.pilot_sync import PilotSync
+from dsp.pilots import PilotFrames
+from dsp.pulses import sampled_response
+from radios.contract import Capture
+
+
+class Shaper:
+    """The pulse and the carrier. Chips come back as they went, with the noise still white."""
+
+    def __init__(self, params: SingleCarrier) -> None:
+        self.waveform, self.step, self.taps = (
+            params.frame().waveform,
+            params.step,
+            params.pulse_taps(),
+        )
+        self._is_last_stage = params.chips == 1
+        self._carrier, self._balance = None, None
+        if cycles := self.waveform.carrier_cycles:
+            self._carrier = carrier_wave(cycles, self.waveform.samples)
+            is_plain = params.pulse == "rect" and params.chips == 1 and params.sync == "ideal"
+            if is_plain and abs(2 * cycles * self.step - round(2 * cycles * self.step)) > 1e-9:
+                self._balance = QuadratureBalance.of(self._carrier, self.step)
+
+    def send(self, chips: Complex, probe: Probe) -> Samples:
+        """frame x chip -> a burst"""
+        samples: Samples = self._balance.apply(chips) if self._balance else chips
+        if self.step > 1:
+            samples = shape_pulses(samples, self.taps, self.step)
+        probe.signal("shaping", samples)
+        if self._carrier is not None:
+            samples = mix_up(samples, self._carrier)
+            probe.signal("carrier", samples)
+        return samples.reshape(1, -1)
+
+    def baseband(self, samples: Samples, probe: Probe) -> Complex:
+        """Mix down frame x sample, or a whole capture as 1 x sample."""
+        probe.signal("noise", samples)
+        if self._carrier is not None:
+            if len(self._carrier) < samples.shape[1]:
+                self._carrier = carrier_wave(self.waveform.carrier_cycles, 2 * samples.shape[1])
+            samples = mix_down(samples, self._carrier)
+            probe.signal("mixer", samples)
+        if self._is_last_stage:
+            probe.signal("matched filter", samples, taps=self.taps if self.step > 1 else None)
+        return samples
+
+    def hear_on_time(self, capture: Capture, probe: Probe) -> Complex:
+        """Return frame x chip, from a capture that is exactly the burst."""
+        samples = self.baseband(capture.samples.reshape(-1, self.waveform.samples), probe)
+        if self.step > 1:
+            samples = matched_filter(samples, self.taps, self.step)
+        return self._balance.apply(samples) if self._balance else samples
+
+    def chip_channel(self, paths: Multipath, offsets: Indices) -> Multipath:
+        """Return the channel from chip to chip, at these lags in chips. Its times are samples."""
+        weights = sampled_response(self.taps, self.step, paths.lags, offsets)
+        gains = paths.gains.reshape(-1, len(paths.lags)) @ weights
+        return dataclasses.replace(
+            paths,
+            lags=offsets,
+            gains=gains.reshape(*paths.gains.shape[:3], -1),
+            mean_power=paths.mean_power @ weights**2,
+        )
+
+    def centres(self, chips: Indices) -> Indices:
+        """Return the sample of its frame at which each chip's pulse peaks."""
+        return chips * self.step + (len(self.taps) - 1) // 2
+
+
+class Heard(NamedTuple):
+    """The frames that were found. Under a preamble, the last two are the receiver's estimates."""
+
+    frames: Indices | slice
+    chips: Complex  # frame x chip
+    gains: Complex | None  # frame x (chip or 1). None is 1.
+    estimates: Estimates | None = None
+
+
+class FrontEnd:
+    """Sends frames of `payload_symbols`, and hears them with the gain of the strongest tap."""
+
+    def __init__(self, params: SingleCarrier, frames: int, payload_symbols: int) -> None:
+        self.shaper, self._rate, self._frames = Shaper(params), params.sample_rate, frames
+        self._layout, self._sync = None, None
+        places = np.arange(payload_symbols * params.chips)
+        if params.sync == "preamble":
+            self._layout = PilotFrames(frames, payload_symbols, params.chips)
+            places = self._layout.data_at
+            self._sync = PilotSync(
+                self._layout,
+                self.shaper.taps,
+                step=params.step,
+                frame_samples=self.shaper.waveform.samples,
+                max_cfo=params.max_cfo,
+            )
+        self.times = self.shaper.centres(places)
+        """Where each chip of the payload lies in its frame."""
+
+    def send(self, chips: Complex, probe: Probe) -> Samples:
+        return self.shaper.send(self._layout.fill(chips) if self._layout else chips, probe)
+
+    def hear(self, capture: Capture, probe: Probe) -> Heard | None:
+        """Return None if no frame is found."""
+        if self._sync is None:
+            return Heard(
+                slice(None), self.shaper.hear_on_time(capture, probe), self.true_gains(capture)
+            )
+        synced = self._sync.receive(self.shaper.baseband(capture.samples, probe))
+        if synced is None:
+            return None
+        estimates = Estimates(
+            frames=synced.frames,
+            start_sample=synced.starts,
+            cfo_hz=synced.cfo * self._rate,
+            snr_db=10 * np.log10(synced.snr),
+            coefficients=synced.gains.mean(axis=1).reshape(-1, 1, 1, 1),
+        )
+        return Heard(synced.frames, synced.payload, synced.gains, estimates)
+
+    def true_gains(self, capture: Capture) -> Complex | None:
+        """Return a simulator's gain as frame x (chip or 1), where it is not 1."""
+        paths, length = capture.truth and capture.truth.paths, self.shaper.waveform.samples
+        if not paths:
+            return None
+        times = self.times[:1] if paths.is_constant_over(length) else self.times
+        tap = self.shaper.chip_channel(paths, np.zeros(1, np.intp))
+        return tap.at(np.add.outer(np.arange(self._frames) * length, times))[..., 0, 0, 0]

@@ -1,0 +1,50 @@
+"""From a block's estimates to the rows that are kept of them."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from campaigns.experiments.contract import Reception
+from campaigns.measuring.setup import Setup
+from radios.contract import Capture
+from results.frames import FrameRows, coefficient_rows, stored_bytes
+
+
+def log_frames(
+    setup: Setup, block: int, capture: Capture, reception: Reception, every: int
+) -> FrameRows | None:
+    """Return the rows of every `every`th frame, or None if the block has none."""
+    estimates = reception.estimates
+    if estimates is None:
+        return None
+    numbers = block * setup.block_frames + estimates.frames
+    kept = np.flatnonzero(numbers % every == 0)
+    if not len(kept):
+        return None
+
+    def column(values: Any) -> list[Any]:
+        if values is None:
+            return [None] * len(kept)
+        return np.broadcast_to(values, numbers.shape)[kept].tolist()
+
+    seconds = (capture.time or time.time()) + estimates.start_sample / setup.experiment.sample_rate
+    error, reference = reception.energy.by_frame.T
+    bits = setup.frame.bits or None
+    columns = (
+        numbers,
+        np.rint(1000 * seconds).astype(np.int64),
+        np.round(capture.first_sample + estimates.start_sample, 3),
+        estimates.cfo_hz,
+        estimates.snr_db,
+        10 * np.log10((error + 1e-30) / reference) if reference.all() else None,
+        bits,
+        bits and reception.errors.bits_by_frame,
+    )
+    frames = list(zip(*map(column, columns), strict=True))
+    if estimates.coefficients is None:
+        return FrameRows(frames, [], stored_bytes(len(kept), 1, 0))
+    values = estimates.coefficients[kept]
+    k = np.arange(values.shape[3]) if estimates.k is None else estimates.k
+    size = stored_bytes(len(kept), values[0, ..., 0].size, values[0].size)
+    return FrameRows(frames, coefficient_rows(numbers[kept], values, k, estimates.domain), size)

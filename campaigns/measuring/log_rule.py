@@ -1,0 +1,18 @@
+"""What is kept of a run beside its counts."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from radios.parameters import Count, Parameters, spelled
+
+Iq = Literal["none"]
+
+
+class LogRule(Parameters):
+    """What is kept beside the counts."""
+
+    every: Count = Field(
+        1, ge=1, le=10**15, description="Keep the receiver's estimates of every Nth frame."
+    )
+    iq: Annotated[Iq, spelled(Iq)] = Field("none", description="Which samples are recorded.")

@@ -1,0 +1,141 @@
+"""Sines, cosines and arctangents in SIMD lanes, and the rotation of samples."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dsp.arrays import Complex, Real
+from dsp.jit import inline, kernel
+from dsp.lanes import LANES, Lanes, fabs, floor, load, store, where
+
+# Chebyshev fits, good to 3e-7, as functions of x^2: sin(x) / x and cos(x) for |x| <= pi/2, and
+# atan(x) / x for |x| <= 1.
+_SIN = (0.999999996, -0.166666579, 0.00833305017, -0.000198090174, 2.60510763e-06)
+_COS = (0.999999953, -0.499999048, 0.0416635732, -0.00138536295, 2.31524167e-05)
+_ATAN = (
+    *(0.999999882, -0.333318127, 0.199669618, -0.140032902),
+    *(0.0986886546, -0.0588297531, 0.0237805186, -0.00455979199),
+)
+
+COUNTING = np.arange(LANES, dtype=np.float32)
+"""`load(COUNTING, 0)` numbers the lanes."""
+
+_NO_PHASES = np.zeros((0, 0), np.float32)
+
+
+@inline
+def _quartic(x: Lanes, c: Any) -> Lanes:
+    square = x * x
+    return (c[0] + x * c[1]) + square * ((c[2] + x * c[3]) + square * c[4])
+
+
+@inline
+def half_circle(x: Lanes) -> Any:
+    """Return the cosine and sine of radians within +-pi/2."""
+    return _quartic(x * x, _COS), x * _quartic(x * x, _SIN)
+
+
+@inline
+def fold(turns: Lanes) -> Lanes:
+    """Bring an angle in turns into [-1/2, 1/2)."""
+    return turns - floor(turns + 0.5)
+
+
+@inline
+def phasor(turns: Lanes) -> Any:
+    """Return the cosine and sine of an angle in turns."""
+    cosine, sine = half_circle(fold(turns) * math.pi)
+    return cosine * cosine - sine * sine, 2.0 * sine * cosine
+
+
+@inline
+def angle(z: Any) -> Lanes:
+    """Return the angle of a (real, imaginary) pair in turns, within +-1/2; of zero, 0."""
+    x, y = z
+    ratio = min(fabs(x), fabs(y)) / max(max(fabs(x), fabs(y)), 1e-37)
+    s, c = ratio * ratio, _ATAN
+    square = s * s
+    low = (c[0] + s * c[1]) + square * (c[2] + s * c[3])
+    high = (c[4] + s * c[5]) + square * (c[6] + s * c[7])
+    turns = (low + square * square * high) * (ratio * (0.5 / math.pi))
+    turns = where(fabs(y) > fabs(x), 0.25 - turns, turns)
+    turns = where(x < 0.0, 0.5 - turns, turns)
+    return where(y < 0.0, 0.0 - turns, turns)
+
+
+@inline
+def times(a: Any, b: Any) -> Any:
+    """Multiply two (real, imaginary) pairs."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inline
+def times_conjugate(a: Any, b: Any) -> Any:
+    """Return a x conj(b)."""
+    return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
+
+
+@inline
+def plus(a: Any, b: Any) -> Any:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@inline
+def minus(a: Any, b: Any) -> Any:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@inline
+def scaled(a: Any, factor: Any) -> Any:
+    return a[0] * factor, a[1] * factor
+
+
+@inline
+def conjugate(a: Any) -> Any:
+    return a[0], 0.0 - a[1]
+
+
+@inline
+def power(a: Any) -> Lanes:
+    return a[0] * a[0] + a[1] * a[1]
+
+
+def rotate(
+    samples: Complex,
+    *,
+    turns: ArrayLike = 0.0,
+    turns_per_sample: ArrayLike = 0.0,
+    phases_rad: Real | None = None,
+) -> Complex:
+    """Turn each row of ... x sample forwards, from `turns` on, and by `phases_rad` besides.
+
+    The rates broadcast against the leading axes. `phases_rad` is row x sample, and repeats.
+    """
+    out, lead, count = np.empty(samples.shape, np.complex64), samples.shape[:-1], samples.shape[-1]
+    first, rate = np.empty((2, math.prod(lead)))
+    first.reshape(lead)[...], rate.reshape(lead)[...] = turns, turns_per_sample
+    extra = _NO_PHASES if phases_rad is None else phases_rad
+    rows = np.ascontiguousarray(samples).reshape(len(first), count)
+    _rotate(rows, first, rate, extra, out.reshape(rows.shape))
+    return out
+
+
+@kernel
+def _rotate(
+    samples: Complex,
+    first: NDArray[np.float64],
+    rate: NDArray[np.float64],
+    extra: Real,
+    out: Complex,
+) -> None:
+    for row in range(len(samples)):
+        source, target = samples[row], out[row]
+        ramp = load(COUNTING, 0) * (rate[row] - np.rint(rate[row]))
+        for i in range(0, source.size, LANES):
+            start = first[row] + rate[row] * i  # In doubles, so that a long ramp stays exact.
+            turns = ramp + (start - np.rint(start))
+            if len(extra):
+                turns += load(extra, row % len(extra) * source.size + i) * (0.5 / math.pi)
+            store(target, i, times(load(source, i), phasor(turns)))

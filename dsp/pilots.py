@@ -1,0 +1,61 @@
+"""What a receiver knows beforehand: headers and pilots, and their places in a frame.
+
+Recordings hold these sequences, so they never change.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from dsp.arrays import Complex, Indices
+
+CELL_SYMBOLS = 16
+HEADER_CELLS = 8
+_DATA_CELLS = 8  # Between pilots.
+HEADER_SYMBOLS = HEADER_CELLS * CELL_SYMBOLS
+PILOT_PERIOD_SYMBOLS = (_DATA_CELLS + 1) * CELL_SYMBOLS
+
+
+def known_symbols(name: str, shape: tuple[int, ...]) -> Complex:
+    """Return QPSK symbols of unit energy: the bits of SHAKE-128 of `name`."""
+    count = math.prod(shape)
+    digest = np.frombuffer(hashlib.shake_128(name.encode()).digest(-(-count // 4)), np.uint8)
+    levels = (2 * np.unpackbits(digest)[: 2 * count].astype(np.float32) - 1) * math.sqrt(0.5)
+    return levels.view(np.complex64).reshape(shape)
+
+
+def framed_symbols(payload_symbols: int) -> int:
+    """Return the length of a `PilotFrames` frame."""
+    runs = -(-payload_symbols // (_DATA_CELLS * CELL_SYMBOLS))
+    return HEADER_SYMBOLS + payload_symbols + runs * CELL_SYMBOLS
+
+
+class PilotFrames:
+    """A header of 128 symbols, then 16 pilots after every 128 of data, and after the last.
+
+    A symbol is `chips` values of unit energy in all. Each frame of a burst has its own header, so
+    a frame is never taken for its neighbour.
+    """
+
+    def __init__(self, frames: int, payload_symbols: int, chips: int) -> None:
+        self.chips, self.length = chips, framed_symbols(payload_symbols) * chips
+        last = framed_symbols(payload_symbols) - CELL_SYMBOLS
+        pilots = range(HEADER_SYMBOLS + _DATA_CELLS * CELL_SYMBOLS, last, PILOT_PERIOD_SYMBOLS)
+        starts = [*range(0, HEADER_SYMBOLS, CELL_SYMBOLS), *pilots, last]
+        self.known_at: Indices = np.add.outer(  # cell x chip
+            np.array(starts) * chips, np.arange(CELL_SYMBOLS * chips)
+        )
+        self.data_at: Indices = np.delete(np.arange(self.length), self.known_at.ravel())
+        self.known = known_symbols("linklab pilots", (frames, *self.known_at.shape)) * chips**-0.5
+
+    @property
+    def headers(self) -> Complex:
+        """frame x 1 x chip"""
+        return self.known[:, :HEADER_CELLS].reshape(len(self.known), 1, -1)
+
+    def fill(self, payload: Complex) -> Complex:
+        """Put frame x chip of data among the known chips."""
+        chips = np.empty((len(payload), self.length), np.complex64)
+        chips[:, self.known_at], chips[:, self.data_at] = self.known, payload
+        return chips

@@ -1,0 +1,60 @@
+"""Saving a run's frames and channel estimates, and reading them back as arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from results.frames import FrameRows, decode
+from results.store import Store
+
+
+class Estimates(NamedTuple):
+    frames: NDArray[np.int64]
+    k: NDArray[np.int64]
+    values: NDArray[np.complex64]  # frame x k x rx x tx
+    domain: str
+
+
+def save_frames(store: Store, run_id: int, rows: FrameRows) -> None:
+    """Add rows to the open transaction."""
+    connection = store.db.conn
+    connection.executemany(f"insert into frame values ({run_id:d}{', ?' * 8})", rows.frames)
+    connection.executemany(
+        f"insert into coefficient values ({run_id:d}{', ?' * 6})", rows.coefficients
+    )
+
+
+def read_estimates(
+    store: Store, run_id: int, first: int = 0, most: int | None = None
+) -> Estimates | None:
+    """Return a run's estimates from frame `first` on, of at most so many frames; or None."""
+    frames = [
+        row["frame"]
+        for row in store.query(
+            "select distinct frame from coefficient where run_id = ? and frame >= ? order by 1 limit ?",
+            [run_id, first, -1 if most is None else most],
+        )
+    ]
+    if not frames:
+        return None
+    sql = """select frame, rx, tx, is_subcarrier, first_k, codes from coefficient
+        where run_id = ? and frame between ? and ? order by frame, rx, tx, first_k"""
+    layout = store.query(sql, [run_id, frames[0], frames[0]])
+    k = [
+        row["first_k"] + place
+        for row in layout
+        if row["rx"] == row["tx"] == 0
+        for place, code in enumerate(orjson.loads(row["codes"]))
+        if code
+    ]
+    shape = -1, layout[-1]["rx"] + 1, layout[-1]["tx"] + 1, len(k)
+    values = np.empty((len(frames), *shape[1:]), np.complex64)
+    page = max(1, 4096 // len(layout))
+    for start in range(0, len(frames), page):
+        rows = store.query(sql, [run_id, frames[start], frames[min(start + page, len(frames)) - 1]])
+        codes = np.array(orjson.loads(f"[{','.join(row['codes'][1:-1] for row in rows)}]"))
+        values[start : start + page] = decode(codes[codes != 0]).reshape(shape)
+    domain = "subcarrier" if layout[0]["is_subcarrier"] else "tap"
+    return Estimates(np.array(frames), np.array(k), values.transpose(0, 3, 1, 2), domain)

@@ -1,0 +1,67 @@
+"""Frames and their channel coefficients, as rows. Workers import this, and not the database.
+
+Stock SQLite can unpack JSON but not a blob of floats. So a row holds up to 64 neighbouring
+coefficients as a JSON list of integers, which takes about 16 bytes a coefficient. An integer is two
+22-bit halves, real above imaginary. A half is a 16-bit mantissa m, offset by 32768, above a 6-bit
+exponent e, and means m x 256 / 2^e. An integer of 0 is an index that has no coefficient.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+_ROW_COEFFICIENTS = 64
+FRAME_BYTES = 78
+_ROW_BYTES, _COEFFICIENT_BYTES = 42, 15.6
+
+
+class FrameRows(NamedTuple):
+    frames: list[tuple[Any, ...]]
+    """frame, time in ms, start_sample, cfo_hz, snr_db, evm_db, bits, bit_errors"""
+    coefficients: list[tuple[Any, ...]]
+    """frame, rx, tx, whether it is of subcarriers, the first k, and the JSON"""
+    bytes: int
+
+
+def stored_bytes(frames: float, paths: int, coefficients: int) -> int:
+    """Return the size on disk of frames, each with so many coefficients over so many antenna pairs."""
+    rows = paths * -(-coefficients // (paths * _ROW_COEFFICIENTS))
+    return round(frames * (FRAME_BYTES + rows * _ROW_BYTES + coefficients * _COEFFICIENT_BYTES))
+
+
+def coefficient_rows(
+    frames: NDArray[np.intp], values: NDArray[np.complex64], k: NDArray[np.intp], domain: str
+) -> list[tuple[Any, ...]]:
+    """Return the rows of frame x rx x tx x k, in the order of their frames. `k` ascends."""
+    codes, pieces = _encode(values).reshape(-1, len(k)), []
+    while len(k):
+        count = np.searchsorted(k, k[0] + _ROW_COEFFICIENTS)
+        spread = np.zeros((len(codes), k[count - 1] - k[0] + 1), np.int64)
+        spread[:, k[:count] - k[0]] = codes[:, :count]
+        text = orjson.dumps(spread, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        pieces.append((int(k[0]), text[1:-1].replace("],[", "] [").split()))
+        k, codes = k[count:], codes[:, count:]
+    paths = [(f, *pair) for f in frames.tolist() for pair in np.ndindex(values.shape[1:3])]
+    is_subcarrier = int(domain == "subcarrier")
+    return [
+        (*path, is_subcarrier, first, texts[row])
+        for row, path in enumerate(paths)
+        for first, texts in pieces
+    ]
+
+
+def _encode(values: NDArray[np.complex64]) -> NDArray[np.int64]:
+    parts = np.nan_to_num(np.ascontiguousarray(values, np.complex64).view(np.float32))
+    exponents = (23 - np.frexp(parts)[1]).clip(0, 62)
+    mantissas = np.rint(np.ldexp(parts, exponents - 8)).clip(-32767, 32767).astype(np.int64)
+    halves = (mantissas + 32768) << 6 | exponents
+    return halves[..., 0::2] << 22 | halves[..., 1::2]
+
+
+def decode(codes: NDArray[np.int64]) -> NDArray[np.complex64]:
+    """Return the coefficients of a row's integers."""
+    halves = np.stack([codes >> 22, codes & (1 << 22) - 1], axis=-1)
+    parts = np.ldexp(((halves >> 6) - 32768).astype(np.float32), 8 - (halves & 63).astype(np.int32))
+    return parts.view(np.complex64)[..., 0]
