@@ -26,7 +26,9 @@ def clarke_fading(stream: Stream, processes: int, count: int, doppler: float) ->
     powers = np.diff(np.arcsin((edges / doppler).clip(-1, 1))) / np.pi
     spectrum = np.zeros((processes, size), np.complex64)
     lines = gaussian(stream, (processes, len(powers))) * np.sqrt(powers).astype(np.float32)
-    np.add.at(spectrum, (slice(None), np.arange(len(powers)) - len(powers) // 2), lines)
+    middle = len(powers) // 2
+    spectrum[:, : middle + 1] = lines[:, middle:]
+    spectrum[:, -middle:] += lines[:, :middle]
     return fft.ifft(spectrum, norm="forward", overwrite_x=True)[:, :count]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load, store
+from dsp.lanes import LANES, full, load, load_whole, store
 
 _STRIDE = 2 * LANES  # Symbols in the four accumulators that hide the latency of multiply-add.
 _TILE = 8 * _STRIDE  # Symbols whose phases the matched filter separates at a time.
@@ -53,10 +53,10 @@ def _accumulate(sums: Any, values: Real, at: int, phases: Real, phase: int) -> A
     a, b, c, d = sums
     for lag in range(phases.shape[1]):
         tap, i = phases[phase, lag], at + 2 * lag
-        a += load(values, i) * tap
-        b += load(values, i + LANES) * tap
-        c += load(values, i + 2 * LANES) * tap
-        d += load(values, i + 3 * LANES) * tap
+        a += load_whole(values, i) * tap
+        b += load_whole(values, i + LANES) * tap
+        c += load_whole(values, i + 2 * LANES) * tap
+        d += load_whole(values, i + 3 * LANES) * tap
     return a, b, c, d
 
 

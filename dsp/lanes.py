@@ -20,6 +20,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from dsp.jit import inline
+
 LANES = 16
 
 Lanes = Any
@@ -299,3 +301,14 @@ def load_until(_: Any, array: Any, index: Any, end: Any) -> Any:
 def store_until(_: Any, array: Any, index: Any, end: Any, value: Any) -> Any:
     """`store`, as if the array ended at `end`."""
     return _storing(array, value, types.intp, types.intp)
+
+
+@inline
+def load_whole(array: Any, index: int) -> Any:
+    """`load` with no check, for an inner loop that is known to stay inside."""
+    return load_until(array, index, index + LANES)
+
+
+@inline
+def store_whole(array: Any, index: int, value: Any) -> None:
+    store_until(array, index, index + LANES, value)

@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from dsp.alamouti import row_at
+from dsp.angles import plus, power, times_conjugate
 from dsp.arrays import Complex, Floats, Real
+from dsp.jit import kernel
+from dsp.lanes import LANES, full, sqrt, store_until, where
 
 _BEST_RESOLVED = 1e-6  # float32 cannot tell a smaller ratio of eigenvalues from zero.
 
@@ -13,16 +17,32 @@ def channel_quality(channel: Complex, noise: Floats) -> tuple[Real | None, Real]
     `channel` is frame x rx x tx x subcarrier, with 1 or 2 transmit antennas at equal power, and
     `noise` is each frame's N0. A matrix of one row or column has no condition number.
     """
-    rx, tx = channel.shape[1:3]
-    columns = (channel.real**2 + channel.imag**2).sum(axis=1) / (tx * noise[:, None, None]).astype(
-        np.float32
-    )
-    trace = np.minimum(columns.sum(axis=1), 1e18) + 1e-18
-    if min(rx, tx) == 1:
-        return None, np.log2(1 + trace)
-    overlap = abs((channel[:, :, 0] * channel[:, :, 1].conj()).sum(axis=1))
-    overlap /= (tx * noise[:, None]).astype(np.float32)
-    gap = np.hypot((columns[:, 0] - columns[:, 1]) / trace, 2 * overlap / trace).clip(0, 1)
-    ratio = np.maximum((1 - gap) / (1 + gap), _BEST_RESOLVED)
-    weaker = trace * (1 - gap) / 2 * (ratio > _BEST_RESOLVED)
-    return -10 * np.log10(ratio), np.log2((1 + trace - weaker) * (1 + weaker))
+    ratio, determinant = np.empty((2, len(channel), channel.shape[3]), np.float32)
+    _eigenvalues(np.ascontiguousarray(channel), noise, ratio, determinant)
+    condition_db = None if min(channel.shape[1:3]) == 1 else -10 * np.log10(ratio)
+    return condition_db, np.log2(determinant)
+
+
+@kernel
+def _eigenvalues(channel: Complex, noise: Floats, ratio: Real, determinant: Real) -> None:
+    """Give the lesser eigenvalue of H* H over the greater, and det(I + H* H / (tx N0))."""
+    frames, rx_count, tx, width = channel.shape
+    for frame in range(frames):
+        for k in range(0, width, LANES):
+            first = second = full(0, np.float32)
+            overlap = first, second
+            for rx in range(rx_count):
+                row = (frame * rx_count + rx) * tx
+                a = row_at(channel, row, k)
+                first += power(a)
+                if tx == 2:
+                    b = row_at(channel, row + 1, k)
+                    second, overlap = second + power(b), plus(overlap, times_conjugate(a, b))
+            trace = first + second + 1e-30
+            lean, cross = (first - second) / trace, (overlap[0] / trace, overlap[1] / trace)
+            gap = min(sqrt(lean * lean + 4.0 * power(cross)), 1.0)
+            share, snr = (1.0 - gap) / (1.0 + gap), min(trace * (1 / (tx * noise[frame])), 1e18)
+            weaker = where(share > _BEST_RESOLVED, snr * (1.0 - gap) * 0.5, 0.0)
+            at, end = frame * width + k, (frame + 1) * width
+            store_until(ratio, at, end, max(share, _BEST_RESOLVED))
+            store_until(determinant, at, end, (1.0 + snr - weaker) * (1.0 + weaker))

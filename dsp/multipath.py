@@ -1,14 +1,15 @@
 """A channel of taps that change with time, between any numbers of antennas."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.angles import COUNTING
+from dsp.angles import COUNTING, minus, plus, scaled
 from dsp.arrays import Complex, Floats, Indices, Real
-from dsp.jit import kernel
-from dsp.lanes import LANES, full, load, store
+from dsp.jit import inline, kernel
+from dsp.lanes import LANES, full, load, load_whole, store, store_until
 
 _TILE = 1024  # Samples whose I and Q are parted at a time, to stay in the first cache.
 
@@ -36,7 +37,7 @@ class Multipath:
     def at(self, times: Floats | Indices) -> Complex:
         """Return ... x rx x tx x lag, at an array of sample times."""
         place, last = (times - self.start) / self.spacing, len(self.gains) - 1
-        knot = place.astype(np.intp).clip(0, last)
+        knot = np.minimum(place.astype(np.intp), last)
         if not self.linear:
             return self.gains[knot]
         share = (place - knot).astype(np.float32)[..., None, None, None]
@@ -75,6 +76,10 @@ def _convolve(
     latest, last, count = lags.max(), len(gains) - 1, burst.shape[1]
     width = _TILE + latest - lags.min() + 2 * LANES
     planes = np.empty((len(burst), 2, width), np.float32)
+    places = np.empty(len(burst) * len(lags), np.intp)  # Of each tx and lag, in the planes.
+    for path in range(len(places)):
+        places[path] = path // len(lags) * 2 * width + latest - lags[path % len(lags)]
+    paths = gains.reshape(len(gains), len(out), len(places))
     for tile in range(0, count, _TILE):
         _part(burst, tile - latest, planes)
         begin, tile_end = tile, min(tile + _TILE, count)
@@ -82,19 +87,21 @@ def _convolve(
             knot = min((begin - start) // spacing, last)
             end = tile_end if knot == last else min(tile_end, start + (knot + 1) * spacing)
             for rx in range(len(out)):
-                target = out[rx]
                 for n in range(begin, end, LANES):  # What spills past the end is written again.
-                    a = b = c = d = full(0, np.float32)
-                    share = (load(COUNTING, 0) + (n - start - knot * spacing)) * (1 / spacing)
-                    for tx in range(len(burst)):
-                        for k in range(len(lags)):
-                            at = 2 * tx * width + n - tile + latest - lags[k]
-                            x, y = load(planes, at), load(planes, at + width)
-                            gain = gains[knot, rx, tx, k]
-                            u, v = full(gain.real, np.float32), full(gain.imag, np.float32)
-                            if linear:
-                                change = gains[min(knot + 1, last), rx, tx, k] - gain
-                                u, v = u + share * change.real, v + share * change.imag
-                            a, b, c, d = a + x * u, b + y * v, c + x * v, d + y * u
-                    store(target, n, (a - b, c + d))
+                    y = _filter(planes, places, n - tile, paths, knot, rx)
+                    if linear:
+                        later = _filter(planes, places, n - tile, paths, min(knot + 1, last), rx)
+                        share = (load(COUNTING, 0) + (n - start - knot * spacing)) * (1 / spacing)
+                        y = plus(y, scaled(minus(later, y), share))
+                    store_until(out, rx * count + n, (rx + 1) * count, y)
             begin = end
+
+
+@inline
+def _filter(planes: Real, places: Indices, n: int, paths: Complex, knot: int, rx: int) -> Any:
+    a = b = c = d = full(0, np.float32)
+    for path in range(len(places)):
+        gain, at = paths[np.uintp(knot), np.uintp(rx), path], places[path] + n
+        x, y = load_whole(planes, at), load_whole(planes, at + planes.shape[2])
+        a, b, c, d = a + x * gain.real, b + y * gain.imag, c + x * gain.imag, d + y * gain.real
+    return a - b, c + d

@@ -3,9 +3,9 @@
 import functools
 
 import numpy as np
-from scipy import fft
 
-from dsp.arrays import Complex, Indices, Real
+from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.fft import Transform
 
 _SMOOTHED_TOGETHER = 128
 _NO_SIGNAL = 1e-5  # An eigenvector under this holds noise alone.
@@ -16,30 +16,21 @@ class Multicarrier:
 
     def __init__(self, size: int, prefix: int, used: Indices) -> None:
         self.size, self.prefix, self.used = size, prefix, used
-        self._bins = used % size
-        breaks = [0, *(np.flatnonzero(np.diff(self._bins) != 1) + 1), len(used)]
-        self._runs = [  # Slices copy faster than indices do.
-            (slice(a, b), slice(self._bins[a], self._bins[a] + b - a))
-            for a, b in zip(breaks, breaks[1:], strict=False)
-        ]
+        bins, times = used % size, np.arange(-prefix, size) % size
+        self._to_time = Transform(size, bins, times, inverse=True)
+        self._to_frequency = Transform(size, times[prefix:], bins, inverse=False)
 
     def modulate(self, spectra: Complex) -> Complex:
         """... x symbol x used subcarrier -> ... x sample"""
-        grid = np.zeros((*spectra.shape[:-1], self.size), np.complex64)
-        for ours, bins in self._runs:
-            grid[..., bins] = spectra[..., ours]
-        symbols = fft.ifft(grid, norm="ortho", overwrite_x=True)
-        prefixed = np.concatenate([symbols[..., self.size - self.prefix :], symbols], axis=-1)
-        return prefixed.reshape(*spectra.shape[:-2], -1)
+        return self._to_time(spectra.reshape(-1, len(self.used))).reshape(*spectra.shape[:-2], -1)
 
     def demodulate(self, samples: Complex, early: int = 0) -> Complex:
         """The inverse of `modulate`, with each window `early` samples into its prefix."""
-        symbols = samples.reshape(*samples.shape[:-1], -1, self.size + self.prefix)
-        first = self.prefix - early
-        grid = fft.fft(symbols[..., first : first + self.size], norm="ortho")
-        return np.concatenate([grid[..., bins] for _, bins in self._runs], axis=-1)
+        symbols = samples.reshape(-1, self.size + self.prefix)
+        spectra = self._to_frequency(symbols, self.prefix - early)
+        return spectra.reshape(*samples.shape[:-1], -1, len(self.used))
 
-    def delay(self, samples: Real | Indices) -> Complex:
+    def delay(self, samples: Floats | Indices) -> Complex:
         """Return ... x used subcarrier: the response of each delay."""
         turns = np.multiply.outer(samples, self.used) / self.size
         return np.exp(-2j * np.pi * turns).astype(np.complex64)

@@ -27,7 +27,7 @@ class Batch:
     ending: tuple[StopRule, Tally] | None = None
     """It ends when this rule holds, given this tally of all the blocks before it."""
     radio_entry: Mapping[str, Any] = field(default_factory=dict)
-    log: LogRule = field(default_factory=LogRule)
+    log: LogRule = field(default_factory=LogRule.model_construct)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pkgutil
 
 import numpy as np
 
-from campaigns.experiments.contract import Link
+from campaigns.experiments.contract import Link, Sent
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.frame_log import log_frames
 from campaigns.measuring.probe import Probe, Snapshot
@@ -37,13 +37,22 @@ class Bench:
         )
         self.snapshot = Snapshot(setup.experiment.sample_rate)
 
+    @classmethod
+    def of(cls, setup: Setup, seed: int = 0) -> "Bench":
+        return cls(Batch(setup=setup, seed=seed, start=0, end=1, expected_seconds=0))
+
+    def send(self, block: int) -> Sent:
+        """Return what a block transmits."""
+        labels = self._link.draw(Stream(self._key, block).fork("data"))
+        return self._link.transmit(labels, _NO_PROBE if block else self.snapshot)
+
     def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows]]:
         """Measure a range of blocks. The run's first block also gives its snapshot."""
         setup, link, began = self._setup, self._link, work_clock()
         receptions, kept = [], []
         for index in range(start, end):
             stream, probe = Stream(self._key, index), _NO_PROBE if index else self.snapshot
-            sent = link.transmit(link.draw(stream.fork("data")), probe)
+            sent = self.send(index)
             capture = self.radio.exchange(sent.burst, stream.fork("radio"))
             reception = link.receive(sent, capture, probe)
             receptions.append(reception)

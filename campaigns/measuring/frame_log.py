@@ -24,9 +24,7 @@ def log_frames(
         return None
 
     def column(values: Any) -> list[Any]:
-        if values is None:
-            return [None] * len(kept)
-        return np.broadcast_to(values, numbers.shape)[kept].tolist()
+        return values[kept].tolist() if isinstance(values, np.ndarray) else [values] * len(kept)
 
     seconds = (capture.time or time.time()) + estimates.start_sample / setup.experiment.sample_rate
     error, reference = reception.energy.by_frame.T

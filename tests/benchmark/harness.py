@@ -58,10 +58,11 @@ def environment(folder):
     return os.environ | {"LINKLAB_DB": str(folder / "lab.db"), "XDG_CONFIG_HOME": str(folder)}
 
 
-def query(folder, sql):
+def query(folder, sql, row=sqlite3.Row):
     with contextlib.closing(sqlite3.connect(folder / "lab.db", timeout=30)) as connection:
-        connection.row_factory = sqlite3.Row
-        return [dict(row) for row in connection.execute(sql)]
+        connection.row_factory = row
+        rows = connection.execute(sql).fetchall()
+        return list(map(dict, rows)) if row else rows
 
 
 def peak_mb(pid):

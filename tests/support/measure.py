@@ -46,6 +46,10 @@ def measure(setup, bits, **options):
     return total
 
 
+def metrics(setup, tally):
+    return setup.experiment.measure(tally)
+
+
 def ber(tally):
     return tally.counts.errors / tally.counts.bits
 

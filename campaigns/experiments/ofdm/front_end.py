@@ -40,6 +40,7 @@ class OfdmFrontEnd:
         self._taps, self._step = params.filter_taps(), params.oversampling
         self._lead = np.zeros((params.tx, frames, params.lead_chips), np.complex64)
         self._symbols, self._search = params.frame_symbols, None
+        self._told_delay: Complex | None = None
         self._seen_lags: tuple[Complex, int] | None = None
         if params.is_wifi:
             self._lead[..., params.header_chips :] = wifi.short_field()
@@ -77,7 +78,7 @@ class OfdmFrontEnd:
             frames, paths = np.arange(self._lead.shape[1]), capture.truth and capture.truth.paths
             early = self._of_lags(capture.truth)[1] if paths else self._flat_early
             return Placement(
-                frames, frames * float(self.waveform.samples), np.full_like(frames, early)
+                frames, frames.astype(float) * self.waveform.samples, np.full_like(frames, early)
             )
         seen = self._search.find(capture.samples)
         if seen is None:
@@ -129,7 +130,9 @@ class OfdmFrontEnd:
             shape = len(firsts), 1, waveform.rx, waveform.tx, 1
             channel = np.ones(shape, np.complex64) * self.filter_gain
         if self._search is None:
-            return channel * self.carriers.delay(place.early[0])
+            if self._told_delay is None:
+                self._told_delay = self.carriers.delay(place.early[0])
+            return channel * self._told_delay
         late = (
             truth.start
             + (firsts + middle) * truth.stretch
@@ -137,7 +140,7 @@ class OfdmFrontEnd:
             - middle * (1 + place.drift)
         )
         phase = truth.carrier_rad(waveform, place.frames, np.array([middle]))
-        phase = phase - 2 * np.pi * place.cfo * (middle - waveform.origin)
+        phase = phase - 2 * np.pi * place.cfo * (late[:, None] + middle - waveform.origin)
         turn = self.carriers.delay(place.early + late / self._step) * np.exp(1j * phase)
         return channel * turn.astype(np.complex64)[:, None, None, None]
 

@@ -13,7 +13,7 @@ from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
 from campaigns.measuring.tally import Tally
 from dsp import ErrorRates
-from dsp.arrays import Complex, Indices, Real
+from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.modulations import Modulation, modulation_of
 from dsp.pilots import known_symbols
 from dsp.pulses import rrc_pulse
@@ -211,7 +211,7 @@ class Ofdm(Experiment):
             origin=self.lead_chips * step + (taps - 1) // 2,
             told="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (2 * int(abs(used).max()) + 1) / (self.subcarriers * step)),
-            block_samples=1 << (17 if self.sync == "preamble" else 16),
+            block_samples=1 << (18 if self.sync == "preamble" else 16),
         )
         stored: int | None = self.tx * self.rx * len(used)
         if self.csi == "perfect":
@@ -237,7 +237,7 @@ class Ofdm(Experiment):
         if channel.fading is not None:
             return None
         turns = np.outer(self.used, channel.delays) / self.subcarriers
-        gains = abs(np.exp(-2j * np.pi * turns) @ channel.gains) ** 2
+        gains: Floats = abs(np.exp(-2j * np.pi * turns) @ channel.gains) ** 2
         return mean_error_rates(
             self.modulation, gains * self.rx * 10 ** (self.esn0_db / 10), gray=gray
         )
