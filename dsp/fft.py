@@ -38,8 +38,8 @@ class Transform:
             return transform(grid, norm="ortho", overwrite_x=True).take(self._outputs, axis=1)
         out = np.empty((len(rows), len(self._outputs)), np.complex64)
         source, target = (array.view(np.uint64) for array in (np.ascontiguousarray(rows), out))
-        places = (points.view(np.uintp) for points in (self._inputs, self._outputs))
-        _transform(source, first, *places, self._plan.twiddles, target)
+        inputs, outputs = (points.view(np.uintp) for points in (self._inputs, self._outputs))
+        _transform(source, first, inputs, outputs, self._plan.twiddles, target)
         return out
 
 

@@ -218,6 +218,34 @@ def pair_totals(_: Any, x: Any) -> Any:
     return pair(x), lambda c, b, _, a: c.make_tuple(b, pair, _add_halves(b, x.dtype, a[0], 2))
 
 
+@intrinsic
+def running_total(_: Any, x: Any) -> Any:
+    """Give each lane of floats the sum of itself and those before it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, apart = args[0], 1
+        while apart < LANES:
+            order = [k - apart if k >= apart else LANES for k in range(LANES)]
+            value = builder.fadd(value, _shuffle(builder, value, value.type(None), order))
+            apart *= 2
+        return value
+
+    return x(x), emit
+
+
+@intrinsic
+def last_lane(_: Any, x: Any) -> Any:
+    """Put the last lane in every lane."""
+    return x(x), lambda c, b, _, args: _shuffle(b, args[0], args[0], [LANES - 1] * LANES)
+
+
+@intrinsic
+def shift_in(_: Any, before: Any, x: Any) -> Any:
+    """Move `x` up by a lane, and put the last lane of `before` first."""
+    order = list(range(LANES - 1, 2 * LANES - 1))
+    return x(before, x), lambda c, b, _, args: _shuffle(b, args[0], args[1], order)
+
+
 def _access(context: Any, builder: Any, kind: Any, args: Any, vector: Any, value: Any) -> Any:
     """Load a `vector` at args[0].flat[args[1]], or store `value` there, up to args[2] or the end."""
     array, index = context.make_array(kind)(context, builder, args[0]), args[1]

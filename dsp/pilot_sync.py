@@ -73,10 +73,10 @@ class PilotSync:
             (abs(gains) ** 2).mean(axis=1) / noise - layout.chips / known.shape[2], 1e-9
         )
         gains = self._smooth(gains, noise * layout.chips / known.shape[2])
-        before, after = gains[:, self._before], gains[:, self._before + 1]
+        before, after = gains.take(self._before, axis=1), gains.take(self._before + 1, axis=1)
         return Synced(
             seen.frames,
-            np.ascontiguousarray(chips[:, layout.data_at]),
+            chips.take(layout.data_at, axis=1),
             before + (after - before) * self._share,
             starts,
             seen.cfo + residual / self._step,

@@ -31,6 +31,11 @@ def framed_symbols(payload_symbols: int) -> int:
     return HEADER_SYMBOLS + payload_symbols + runs * CELL_SYMBOLS
 
 
+def framed_place(symbol: int) -> int:
+    """Return where a symbol of the payload lies in a `PilotFrames` frame."""
+    return HEADER_SYMBOLS + symbol + symbol // (_DATA_CELLS * CELL_SYMBOLS) * CELL_SYMBOLS
+
+
 class PilotFrames:
     """A header of 128 symbols, then 16 pilots after every 128 of data, and after the last.
 

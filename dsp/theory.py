@@ -101,14 +101,42 @@ def _distances(bits: int, gray: bool) -> NDArray[np.int64]:
     return np.bitwise_count(labels[:, None] ^ labels).astype(np.int64)
 
 
-def _circle_rates(scheme: Modulation, esn0: float) -> ErrorRates:
+def _phase_beyond(psi: Floats, esn0: float) -> Floats:
     """P(phase error > psi) = Q(h) / 2 + T(h, cot psi), with h = sqrt(2 Es/N0) sin psi (Owen's T)."""
-    order, half = scheme.order, scheme.order // 2
-    psi = (2 * np.arange(half) + 1) * np.pi / order
     h = math.sqrt(2 * esn0) * np.sin(psi)
-    beyond = special.ndtr(-h) / 2 + special.owens_t(h, 1 / np.tan(psi))
-    distances, sent = _distances(scheme.bits, scheme.gray), np.arange(order)[:, None]
-    by_offset = distances[sent, (sent + np.arange(half + 1)) % order].mean(axis=0)
+    return special.ndtr(-h) / 2 + special.owens_t(h, 1 / np.tan(psi))
+
+
+def _bits_by_offset(bits: int, gray: bool) -> Floats:
+    """Return the mean count of wrong bits when a decision is so many places round the circle."""
+    places = np.arange(1 << bits)
+    return _distances(bits, gray)[places[:, None], (places[:, None] + places) % len(places)].mean(
+        axis=0
+    )
+
+
+def turned_psk_error_rates(
+    order: int, esn0_db: float, phase_rad: float, *, differential: bool
+) -> ErrorRates:
+    """Return the error rates of Gray PSK decided with a fixed phase error.
+
+    With `differential` the data is the difference of two such decisions.
+    """
+    edges = (2 * np.arange(order) - 1) * np.pi / order - phase_rad
+    edges = (edges + np.pi) % (2 * np.pi) - np.pi
+    # The distribution function, less 1 above 0, so that it is small wherever a sector is unlikely.
+    tails = np.where(edges < 0, 1, -1) * _phase_beyond(abs(edges).clip(1e-12), 10 ** (esn0_db / 10))
+    chances = np.maximum(np.roll(tails, -1) - tails + ((edges < 0) & (np.roll(edges, -1) >= 0)), 0)
+    if differential:
+        chances = np.array([chances @ np.roll(chances, k) for k in range(order)])
+    bits = order.bit_length() - 1
+    return ErrorRates(float(chances @ _bits_by_offset(bits, True)) / bits, float(chances[1:].sum()))
+
+
+def _circle_rates(scheme: Modulation, esn0: float) -> ErrorRates:
+    half = scheme.order // 2
+    beyond = _phase_beyond((2.0 * np.arange(half, dtype=float) + 1) * np.pi / scheme.order, esn0)
+    by_offset = _bits_by_offset(scheme.bits, scheme.gray)[: half + 1]
     return ErrorRates(2 * float(np.diff(by_offset) @ beyond) / scheme.bits, 2 * float(beyond[0]))
 
 

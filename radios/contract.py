@@ -93,7 +93,6 @@ class Channel(NamedTuple):
     delays: tuple[float, ...] = (0.0,)  # In taps.
     gains: tuple[complex, ...] = (1.0,)  # Under fading, the RMS of each.
     fading: str | None = None
-    doppler_hz: float = 0.0
     phase_rad: float | None = 0.0
     """The carrier's phase, if it stands still."""
     is_clean: bool = True
@@ -140,6 +139,10 @@ class RadioParameters(Parameters):
     def unit(self, waveform: Waveform) -> Unit:
         """Return the independent unit on this radio."""
         return "block"
+
+    def doppler(self, symbol_rate: float) -> float:
+        """Return the Doppler, in hertz, that a tracker should expect."""
+        return 1e-4 * symbol_rate
 
     def channel_on_paper(self, tap_rate: float) -> Channel | None:
         """Return the channel, at so many taps a second, where theory can be compared with it."""

@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 
 
 class Trace(NamedTuple):
-    """Values at `start`, `start` + `step`, ...: seconds for a waveform, hertz for a spectrum."""
+    """Values at `start`, `start` + `step`, ...: seconds for a waveform or a phase, hertz for a spectrum."""
 
     stage: str
-    kind: Literal["constellation", "waveform", "spectrum"]
+    kind: Literal["constellation", "waveform", "spectrum", "phase"]
     start: float
     step: float
     values: NDArray[Any]

@@ -45,6 +45,7 @@ class Plan:
     params: dict[str, Any] = field(default_factory=dict)
     cases: list[dict[str, Any]] = field(default_factory=list)
     sweep: dict[str, list[Any]] = field(default_factory=dict)
+    shared: dict[str, Any] = field(default_factory=dict)
     files: dict[tuple[str, str], Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
 
@@ -67,7 +68,7 @@ class Plan:
 
     def written(self, index: int) -> Setup:
         """Return one run's parameters as they were given, before any follows from another."""
-        values = self.params | self.point(index)
+        values = self.shared | self.params | self.point(index)
         ours, radios = self.experiment.model_fields, self.kind.model_fields
         experiment = self.experiment.model_validate({k: v for k, v in values.items() if k in ours})
         radio = self.kind.model_validate({k: v for k, v in values.items() if k in radios})
@@ -128,6 +129,9 @@ def make_plan(text: str, source: str, overrides: Sequence[Override], lab: Lab) -
     _read_parameters(document, plan)
     _refuse_shadowed(document, plan)
     _attach_files(document, plan)
+    plan.shared = plan.experiment.shared_defaults(
+        plan.written(k).experiment for k in range(plan.runs)
+    )
     for key, need in _check_runs(document, plan).items():
         if document.was_set(key) or not overrides:
             problem = f"has no effect in any run, since it needs {need}. Remove it, or add that"

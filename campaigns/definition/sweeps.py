@@ -1,6 +1,7 @@
 """The values of a swept parameter: a list, a range, or a list with ranges in it."""
 
 import datetime
+from decimal import Decimal
 from typing import Any
 
 from radios.parameters import ParameterError, Parameters, choices_of, quote, takes_list, unit_of
@@ -8,6 +9,7 @@ from radios.quantities import plain_text, read_number
 
 MAX_RUNS = 100_000
 
+_SLACK = Decimal("1e-9")  # A step such as pi/40 is rounded.
 _FORM = 'A range is "start:step:stop", such as "0:2:8"'
 
 
@@ -16,7 +18,9 @@ def is_sweep(model: type[Parameters], key: str, value: object) -> bool:
     if not takes_list(model.model_fields[key]):
         return isinstance(value, list) or _range_text(model, key, value) is not None
     names = [item for item in value if isinstance(item, str)] if isinstance(value, list) else []
-    if choices_of(model.model_fields[key]) and any(name[:2].isalpha() for name in names):
+    if choices_of(model.model_fields[key]) and any(
+        name[:5].isalpha() and len(name) > 4 for name in names
+    ):
         return True
     return isinstance(value, list) and any(isinstance(item, list) for item in value)
 
@@ -59,7 +63,8 @@ def _expand(key: str, text: str, unit: str, room: int) -> list[object]:
             numbers.append(read_number(part, unit))
         except ValueError as error:
             raise ParameterError(key, f"in {quote(text)}, {quote(part)} {error}. {_FORM}") from None
-    _refuse_mixed_units(key, text, parts, unit)
+    if unit != "rad":
+        _refuse_mixed_units(key, text, parts, unit)
     start, step, stop = numbers
     if step == 0:
         raise ParameterError(key, f"{quote(text)} has a step of zero. {_FORM}")
@@ -70,7 +75,7 @@ def _expand(key: str, text: str, unit: str, room: int) -> list[object]:
         raise ParameterError(
             key, f"{quote(text)} is over the limit of {MAX_RUNS:,} runs. Take a larger step"
         )
-    return [f"{start + k * step:f}" for k in range(int(steps) + 1)]
+    return [f"{start + k * step:f}" for k in range(int(steps + _SLACK) + 1)]
 
 
 def _refuse_mixed_units(key: str, text: str, parts: list[str], unit: str) -> None:

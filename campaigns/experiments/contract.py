@@ -6,7 +6,7 @@ worker loads, and which are the same on every radio.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -79,10 +79,16 @@ class Experiment(Parameters):
 
     def on(self, radio: RadioParameters) -> Self:
         """Fill in the defaults for this radio."""
-        missing = {
-            k: v for k, v in self.defaults_on(radio).items() if k not in self.model_fields_set
-        }
+        missing = self._missing(self.defaults_on(radio))
         return self.model_copy(update=missing) if missing else self
+
+    def _missing(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in defaults.items() if key not in self.model_fields_set}
+
+    @classmethod
+    def shared_defaults(cls, runs: Iterable[Self]) -> dict[str, Any]:
+        """Return the defaults that follow from all the runs of a campaign together."""
+        return {}
 
     def unused(self) -> dict[str, str]:
         return {"max_cfo_hz": 'sync = "preamble"'} if self.sync == "ideal" else {}

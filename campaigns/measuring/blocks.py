@@ -9,6 +9,7 @@ from campaigns.experiments.contract import Link, Sent
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.frame_log import log_frames
 from campaigns.measuring.probe import Probe, Snapshot
+from campaigns.measuring.setup import Setup
 from campaigns.measuring.tally import Tally, tally_blocks
 from dsp.jit import work_clock
 from dsp.streams import Stream

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, Samples
+from dsp.arrays import Complex, Floats, Real, Samples
 from dsp.spectrum import periodogram_db
 from results.trace import Trace
 
@@ -22,6 +22,9 @@ class Probe:
 
     def constellation(self, symbols: Complex) -> None:
         """Show the symbols on which the receiver decides."""
+
+    def phase_track(self, estimate: Real, true: Floats | None, decimation: int) -> None:
+        """Show one frame's estimated phase, and the true one if it is known."""
 
 
 class Snapshot(Probe):
@@ -45,6 +48,13 @@ class Snapshot(Probe):
     def constellation(self, symbols: Complex) -> None:
         points = symbols.ravel()[:_POINTS].copy()
         self._ready.append(Trace("decision", "constellation", 0, 1, points))
+
+    def phase_track(self, estimate: Real, true: Floats | None, decimation: int) -> None:
+        every = -(-len(estimate) // _POINTS)
+        step = every * decimation / self._sample_rate
+        for stage, phase in ("estimate", estimate), ("truth", true):
+            if phase is not None:
+                self._ready.append(Trace(stage, "phase", 0.0, step, phase[::every].copy()))
 
     def traces(self) -> list[Trace]:
         traces = []

@@ -22,23 +22,39 @@ def snapshot_report(run: Row, traces: Sequence[Trace]) -> Iterator[RenderableTyp
     yield Text(printable("  ".join(f"{key}={value_text(value)}" for key, value in given.items())))
     if not traces:
         yield "It has no snapshot yet."
-    for trace in traces:
+    for plot in snapshot_plots(traces).values():
         yield ""
-        yield trace_plot(trace)
+        yield plot
 
 
-def trace_plot(trace: Trace) -> Plot:
+def snapshot_plots(traces: Sequence[Trace]) -> dict[str, Plot]:
+    """Return each plot of a snapshot, under a short name."""
+    plots = {f"{t.kind}: {t.stage}": _trace_plot(t) for t in traces if t.kind != "phase"}
+    if phases := [trace for trace in traces if trace.kind == "phase"]:
+        x, unit = _times(phases[0])
+        lines = {trace.stage: trace.values.tolist() for trace in phases}
+        plots["phase track"] = TracePlot(f"Phase track (rad, {unit})", x, lines)
+    return plots
+
+
+def _trace_plot(trace: Trace) -> Plot:
     values = trace.values
     if trace.kind == "constellation":
         return ConstellationPlot(f"Constellation at the {trace.stage}", values.tolist())
-    x = trace.start + trace.step * np.arange(len(values))
     if trace.kind == "spectrum":
+        hertz = trace.start + trace.step * np.arange(len(values))
         floored = np.maximum(values, values.max() - _SPECTRUM_RANGE_DB)
         return TracePlot(
-            f"Spectrum after {trace.stage} (dB, Hz)", x.tolist(), {"": floored.tolist()}
+            f"Spectrum after {trace.stage} (dB, Hz)", hertz.tolist(), {"": floored.tolist()}
         )
-    x, values = x[:_WAVEFORM_SAMPLES], values[:_WAVEFORM_SAMPLES]
-    scale, unit = (1e6, "µs") if x[-1] < 2e-3 else (1e3, "ms") if x[-1] < 2 else (1, "s")
+    values = values[:_WAVEFORM_SAMPLES]
+    x, unit = _times(trace._replace(values=values))
     parts = {"I": values.real, "Q": values.imag} if np.iscomplexobj(values) else {"": values}
     lines = {name: part.tolist() for name, part in parts.items()}
-    return TracePlot(f"Waveform after {trace.stage} ({unit})", (x * scale).tolist(), lines)
+    return TracePlot(f"Waveform after {trace.stage} ({unit})", x, lines)
+
+
+def _times(trace: Trace) -> tuple[list[float], str]:
+    x = trace.start + trace.step * np.arange(len(trace.values))
+    scale, unit = (1e6, "µs") if x[-1] < 2e-3 else (1e3, "ms") if x[-1] < 2 else (1, "s")
+    return (x * scale).tolist(), unit

@@ -172,6 +172,12 @@ class SimulatorParameters(RadioParameters):
             return "block"
         return "symbol" if self.channel == "awgn" and not self.has_phase_noise else "frame"
 
+    def doppler(self, symbol_rate: float) -> float:
+        if self.channel != "rayleigh" or self.fading == "block":
+            return 0.0
+        held = symbol_rate / self.hold_symbols * self.hold_cutoff / 2
+        return self.doppler_hz if self.fading == "clarke" else held
+
     def channel_on_paper(self, tap_rate: float) -> Channel:
         delays, gains = None, [1 + 0j]
         if self.channel == "static":
@@ -185,7 +191,6 @@ class SimulatorParameters(RadioParameters):
             delays=delays or tuple(range(len(gains))),
             gains=tuple(gain / norm for gain in gains),
             fading=fading,
-            doppler_hz=self.doppler_hz if fading == "clarke" else 0.0,
             phase_rad=None if self.cfo_hz or self.has_phase_noise else self.phase_rad,
             is_clean=not (self.has_phase_noise or self.has_front_end_faults),
         )

@@ -13,7 +13,7 @@ from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
 from campaigns.measuring.tally import Tally
 from dsp import ErrorRates
-from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.arrays import Complex, Indices, Real
 from dsp.modulations import Modulation, modulation_of
 from dsp.pilots import known_symbols
 from dsp.pulses import rrc_pulse
@@ -237,7 +237,7 @@ class Ofdm(Experiment):
         if channel.fading is not None:
             return None
         turns = np.outer(self.used, channel.delays) / self.subcarriers
-        gains: Floats = abs(np.exp(-2j * np.pi * turns) @ channel.gains) ** 2
+        gains = abs(np.exp(-2j * np.pi * turns) @ channel.gains).astype(float) ** 2
         return mean_error_rates(
             self.modulation, gains * self.rx * 10 ** (self.esn0_db / 10), gray=gray
         )

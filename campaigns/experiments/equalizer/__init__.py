@@ -1,0 +1,1 @@
+"""`equalizer`: coded QPSK through a multipath channel that fades fast."""

@@ -1,0 +1,129 @@
+"""Between the equaliser's packets and the radio's samples.
+
+[header | silence] training | data | silence
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from campaigns.experiments.contract import Estimates
+from campaigns.experiments.equalizer.parameters import (
+    DATA_SYMBOLS,
+    SILENT_SYMBOLS,
+    TRAINING_SYMBOLS,
+    Equalizer,
+)
+from campaigns.experiments.single_carrier.front_end import Shaper
+from campaigns.measuring.probe import Probe
+from dsp.angles import rotate
+from dsp.arrays import Complex, Indices, Samples
+from dsp.interpolation import Interpolator
+from dsp.multipath_sync import SEGMENTS, TapTiming
+from dsp.pilots import HEADER_SYMBOLS, known_symbols
+from dsp.search import FrameSearch
+from radios.contract import Capture, Truth
+
+_SPREAD = 6
+_PACKET_SYMBOLS = TRAINING_SYMBOLS + DATA_SYMBOLS
+
+
+class Packets(NamedTuple):
+    samples: Complex
+    """packet x symbol, from the training to the channel's tail, over `gain`."""
+    placed: Estimates
+    noise: float  # N0, over `gain` squared.
+    gain: float = 1.0
+    cfo: float = 0.0  # Cycles a sample, removed about each frame's origin.
+
+
+class PacketFrontEnd:
+    def __init__(self, params: Equalizer, frames: int) -> None:
+        self._shaper, self._params, self._lead = Shaper(params), params, params.lead_symbols
+        self._waveform, self._length = self._shaper.waveform, _PACKET_SYMBOLS + params.memory
+        self._frames = np.zeros(
+            (frames, self._lead + _PACKET_SYMBOLS + SILENT_SYMBOLS), np.complex64
+        )
+        self._sampler, self._search = Interpolator(self._shaper.taps, params.step), None
+        self._first_tap: int | None = None
+        if params.sync == "preamble":
+            headers = known_symbols("linklab header", (frames, HEADER_SYMBOLS))
+            self._frames[:, :HEADER_SYMBOLS] = headers
+            self._timing = TapTiming(headers, params.memory + 1, self._sampler, params.step)
+            self._search = FrameSearch(
+                headers[:, None],
+                self._sampler,
+                step=params.step,
+                frame_samples=self._waveform.samples,
+                max_cfo=params.max_cfo,
+                spread=_SPREAD,
+                segments=SEGMENTS,
+            )
+
+    def send(self, packets: Complex, probe: Probe) -> Samples:
+        frames = self._frames.copy()
+        frames[:, self._lead : self._lead + _PACKET_SYMBOLS] = packets
+        return self._shaper.send(frames, probe)
+
+    def hear(self, capture: Capture, probe: Probe) -> Packets | None:
+        """Return None if no packet is found."""
+        params, waveform = self._params, self._waveform
+        if self._search is None:
+            chips, frames = self._shaper.hear_on_time(capture, probe), np.arange(len(self._frames))
+            first = self._told_first_tap(capture.truth)
+            chips = np.roll(chips, -first) if first else chips
+            starts = frames.astype(float) * waveform.samples + first * params.step
+            noise = 10 ** (-(params.esn0_db or 0) / 10)
+            return Packets(chips[:, : self._length], Estimates(frames, starts), noise)
+        samples = self._shaper.baseband(capture.samples, probe)
+        seen = self._search.find(samples)
+        if seen is None:
+            return None
+        samples = rotate(samples, turns_per_sample=-seen.cfo)
+        starts, signal, noises = self._timing.fit(samples, seen)
+        chips = self._sampler.at(
+            samples, starts + self._lead * params.step, params.step, self._length
+        )[0]
+        gain = float(signal.mean()) ** 0.5
+        chips = rotate(chips, turns=seen.cfo * (starts + waveform.origin)) / np.float32(gain)
+        placed = Estimates(
+            seen.frames, starts, seen.cfo * params.sample_rate, 10 * np.log10(signal / noises)
+        )
+        return Packets(chips, placed, float(noises.mean()) / gain**2, gain, seen.cfo)
+
+    def _told_first_tap(self, truth: Truth | None) -> int:
+        """Return the lag, in symbols, from which the trellis holds most of the channel's power."""
+        if self._first_tap is None:
+            self._first_tap, taps = 0, self._params.memory + 1
+            if truth and truth.paths:
+                offsets = np.arange(-taps, SILENT_SYMBOLS + 1)
+                powers = self._shaper.chip_channel(truth.paths, offsets).mean_power
+                held = np.convolve(powers, np.ones(taps), "valid")
+                self._first_tap = int(min(offsets[: len(held)][held > 0.999 * held.max()], key=abs))
+        return self._first_tap
+
+    def true_taps(self, truth: Truth, packets: Packets, symbols: Indices) -> Complex:
+        """Return packet x (symbol or 1) x tap: the channel as `hear` meets it at these symbols."""
+        waveform, step, paths = self._waveform, self._params.step, truth.paths
+        frames, starts = packets.placed[:2]
+        firsts, times = frames * waveform.samples, waveform.origin + symbols * step
+        late = truth.start + (firsts + waveform.origin) * truth.stretch - starts - waveform.origin
+        lags, is_told = paths.lags if paths else np.zeros(1), self._search is None
+        pulse, taps = self._shaper.taps.astype(np.complex64)[None], self._params.memory + 1
+        apart = -np.add.outer(late[:1] if is_told else late, lags)
+        response = self._sampler.at(pulse, apart, step, taps).reshape(*apart.shape, taps)
+        if paths:
+            instants = times[:1] if paths.is_constant_over(waveform.samples) else times
+            instants = np.add.outer(firsts - np.rint(late).astype(int), instants).clip(0)
+            channel = paths.at(instants)[:, :, 0, 0] @ response
+        else:
+            channel = np.broadcast_to(response, (len(frames), 1, taps))
+        if is_told:
+            return channel
+        removed = 2 * np.pi * packets.cfo * (times - waveform.origin)
+        phase = (
+            truth.carrier_rad(waveform, frames, times)
+            - removed
+            - 2 * np.pi * truth.cfo * late[:, None]
+        )
+        return channel * np.exp(1j * phase[..., None]).astype(np.complex64)

@@ -1,0 +1,109 @@
+"""The transmitter and receiver of `equalizer`.
+
+bits -> code -> interleaver -> points -> training -> front end -> radio
+     -> front end -> trellis detector -> de-interleaver -> decoder
+"""
+
+import math
+
+import numpy as np
+
+from campaigns.experiments.contract import Link, Reception, Sent, summed
+from campaigns.experiments.equalizer.front_end import PacketFrontEnd, Packets
+from campaigns.experiments.equalizer.parameters import COLUMNS, DATA_SYMBOLS, ROWS, Equalizer
+from campaigns.measuring.probe import Probe
+from dsp import trackers
+from dsp.arrays import Complex, Labels, Real
+from dsp.convolutional import ConvolutionalCode
+from dsp.counting import Energy, count_errors
+from dsp.mapping import map_symbols
+from dsp.mlse import detect_known
+from dsp.modulations import modulation_of
+from dsp.packets import likeliest
+from dsp.random import random_labels
+from dsp.streams import Stream
+from dsp.survivors import detect_conventionally, detect_per_survivor
+from radios.contract import Capture
+
+_TRAINING = {"gsm": "00100101110000100010010111", "constant": "0" * 26}
+_QPSK = modulation_of("qpsk")
+_LEAST_NOISE = 1e-5  # The Kalman filter is never told of less; its model is not that good.
+
+
+class EqualizerLink(Link):
+    def __init__(self, params: Equalizer, frames: int) -> None:
+        self._params, self._shape = params, (frames, params.packet_bits)
+        self._front_end = PacketFrontEnd(params, frames)
+        self._code = ConvolutionalCode(params.generators) if params.generators else None
+        self._training = _QPSK.points[[3 * int(bit) for bit in _TRAINING[params.training]]]
+        self._sending_order = np.arange(DATA_SYMBOLS).reshape(ROWS, COLUMNS).T.ravel()
+        self._places = np.argsort(self._sending_order)
+
+    def draw(self, stream: Stream) -> Labels:
+        return random_labels(stream, self._shape, 1)
+
+    def transmit(self, labels: Labels, probe: Probe) -> Sent:
+        symbols = map_symbols(self._on_air(labels), _QPSK)
+        packets = np.concatenate([np.tile(self._training, (len(labels), 1)), symbols], axis=1)
+        return Sent(labels, symbols, self._front_end.send(packets, probe))
+
+    def _on_air(self, bits: Labels) -> Labels:
+        labels = self._code.encode(bits) if self._code else 2 * bits[:, 0::2] + bits[:, 1::2]
+        return labels.take(self._sending_order, axis=1)
+
+    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
+        packets = self._front_end.hear(capture, probe)
+        if packets is None:
+            return None
+        probe.constellation(packets.samples)
+        bits, (soft, taps) = sent.labels[packets.placed.frames], self._detect(packets, capture)
+        decided = likeliest(soft, len(bits))
+        raw = count_errors(self._on_air(bits), decided)
+        if self._code:
+            decoded = self._code.decode(soft, self._places, len(bits))
+        else:
+            labels = decided.take(self._places, axis=1)
+            decoded = np.stack([labels >> 1, labels & 1], axis=2).reshape(bits.shape)
+        errors = count_errors(bits, decoded)._replace(symbols=raw.symbols)
+        sums: dict[str, float] = {"raw_ber": raw.bits, "raw_ber/count": 2 * decided.size}
+        estimates = packets.placed if self._params.sync == "preamble" else None
+        if taps is not None:
+            estimates = packets.placed._replace(coefficients=taps[:, None, None])
+            if capture.truth:
+                end = np.array([packets.samples.shape[1] - 1])
+                miss = taps - self._front_end.true_taps(capture.truth, packets, end)[:, 0]
+                sums |= summed("channel_mse", abs(miss) ** 2)
+        # A trellis leaves no corrected symbol, so there is no EVM.
+        return Reception(errors, Energy(0.0, 0.0, np.zeros((len(bits), 2))), sums, estimates)
+
+    def _detect(self, packets: Packets, capture: Capture) -> tuple[Real, Complex | None]:
+        """Return the soft output, and the estimated taps."""
+        params, y, delay = self._params, packets.samples, self._params.decision_delay or 0
+        if params.detector == "known":
+            assert capture.truth
+            taps = self._front_end.true_taps(capture.truth, packets, np.arange(y.shape[1]))
+            return detect_known(y, taps / np.float32(packets.gain), self._training), None
+        tracker = self._tracker(packets.noise)
+        if params.detector == "conventional":
+            found = detect_conventionally(y, self._training, tracker, delay)
+        else:
+            found = detect_per_survivor(
+                y, self._training, tracker, delay if params.detector == "psp_ssa" else None
+            )
+        return found.soft, found.taps * np.float32(packets.gain)
+
+    def _tracker(self, noise: float) -> trackers.Tracker:
+        params = self._params
+        doppler = (
+            2
+            * math.pi
+            * (params.tracker_doppler_hz or 0)
+            * params.samples_per_symbol
+            / params.sample_rate
+        )
+        kind, rate = {
+            "lms": (trackers.LMS, params.step_size),
+            "rls": (trackers.RLS, params.forgetting),
+            "kalman": (trackers.KALMAN, doppler),
+        }[params.tracker]
+        return trackers.Tracker(kind, params.memory + 1, float(rate), max(noise, _LEAST_NOISE))

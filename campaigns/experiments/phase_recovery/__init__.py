@@ -1,0 +1,1 @@
+"""`phase_recovery`: estimators of the carrier phase of M-PSK."""

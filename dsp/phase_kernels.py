@@ -1,0 +1,195 @@
+"""The kernels of `dsp.phase`. Inside them a phase is in turns of `order` times the angle."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dsp.angles import angle, fold, phasor, power, scaled, times, times_conjugate
+from dsp.arrays import Complex, Real
+from dsp.jit import inline, kernel
+from dsp.lanes import (
+    LANES,
+    Lanes,
+    fabs,
+    floor,
+    full,
+    last_lane,
+    load,
+    load_until,
+    load_whole,
+    running_total,
+    shift_in,
+    sqrt,
+    store,
+    store_until,
+    store_whole,
+    total,
+    where,
+)
+
+RULES = ("bar", "ebar", "lbar", "qlbar")
+_LEAST_RUN = 1024
+
+
+@inline
+def _lift(z: Any, order: int, weight: int) -> Any:
+    """Return |z|^weight exp(j order arg z)."""
+    energy = size = power(z)
+    if weight != order:
+        size = sqrt(energy)
+        z = scaled(z, 1.0 / max(size, 1e-30))
+    if order == 4:  # The usual order, without the loop.
+        z = times(z, z)
+        z = times(z, z)
+    else:
+        raised = 1
+        while raised < order:
+            z, raised = times(z, z), 2 * raised
+    if weight == order or weight == 0:
+        return z
+    return scaled(z, size if weight == 1 else energy if weight == 2 else energy * energy)
+
+
+@inline
+def _continued(turns: Lanes, state: Any) -> Any:
+    """Unwrap: add the whole turns that keep each step under half of one."""
+    before, count = state
+    count = count + running_total(floor(shift_in(before, turns) - turns + 0.5))
+    return turns + count, (turns, last_lane(count))
+
+
+@kernel
+def lift_all(symbols: Complex, order: int, weight: int, out: Complex) -> None:
+    for i in range(0, symbols.size, LANES):
+        store(out, i, _lift(load(symbols, i), order, weight))
+
+
+@kernel
+def window_phase(
+    symbols: Complex, order: int, weight: int, window: int, unwrap: bool, out: Real
+) -> None:
+    """Slide each window's sum along by adding what enters and taking what leaves.
+
+    The sum is made afresh every few windows, so it cannot drift, and a symbol's cost stays the same.
+    """
+    length, count = symbols.shape[1], out.shape[1]
+    run = max(_LEAST_RUN, -(-4 * window // LANES) * LANES)
+    plane = -(-(min(run, count) + window) // LANES) * LANES + 2 * LANES
+    planes, zero = np.zeros(2 * plane, np.float32), full(0, np.float32)
+    for row in range(len(symbols)):
+        state = zero, zero
+        for start in range(0, count, run):
+            size, first = min(run, count - start), row * length + start
+            for i in range(0, size + window - 1, LANES):  # Behind LANES zeros.
+                z = _lift(load_until(symbols, first + i, (row + 1) * length), order, weight)
+                store_whole(planes, LANES + i, z[0])
+                store_whole(planes, plane + LANES + i, z[1])
+            x = y = zero
+            for i in range(LANES, LANES + window - 1, LANES):
+                x += load_until(planes, i, LANES + window - 1)
+                y += load_until(planes, plane + i, plane + LANES + window - 1)
+            x, y = zero + total(x), zero + total(y)
+            for i in range(0, size, LANES):
+                leaves, enters = LANES - 1 + i, LANES - 1 + i + window
+                x += running_total(load_whole(planes, enters) - load_whole(planes, leaves))
+                y += running_total(
+                    load_whole(planes, plane + enters) - load_whole(planes, plane + leaves)
+                )
+                turns = angle((x, y))
+                x, y = last_lane(x), last_lane(y)
+                if unwrap:
+                    turns, state = _continued(turns, state)
+                store_until(
+                    out, row * count + start + i, (row + 1) * count, turns * (2 * math.pi / order)
+                )
+
+
+@kernel
+def strip_decisions(symbols: Complex, phase: Real, order: int, out: Complex) -> None:
+    """Give y conj(d), where d is the point nearest to y turned back by `phase`."""
+    for i in range(0, symbols.size, LANES):
+        y = load(symbols, i)
+        position = floor((angle(y) - load(phase, i) * (0.5 / math.pi)) * order + 0.5)
+        store(out, i, times_conjugate(y, phasor(position * (1 / order))))
+
+
+@inline
+def _merge(rule: int, first: Lanes, second: Lanes, x: Lanes) -> Any:
+    """Return the second phase's share, and the new reliability, from two reliabilities."""
+    half = full(0.5, np.float32)
+    if rule == 0:
+        return half, first
+    if rule == 1:
+        return where(first == second, half, second), where(x > 0.75, 0.0, max(first, second))
+    if rule == 2:
+        return where(first + second == 0.0, half, second / (first + second)), 1.0 - x
+    share = where(second == 0.0, 0.0, where(first == 0.0, 1.0, where(second < first, 0.25, half)))
+    return share, where(x < 0.25, 1.0, where(x < 0.5, half, where(x < 0.75, 0.25, half - half)))
+
+
+@kernel
+def barycenter(
+    symbols: Complex, order: int, window: int, rule: int, unwrap: bool, out: Real
+) -> None:
+    """Neighbouring windows share their subtrees, so each level is one pass over the row."""
+    length, count = symbols.shape[1], out.shape[1]
+    phases, trust = (
+        np.zeros(length + 2 * LANES, np.float32),
+        np.empty(length + 2 * LANES, np.float32),
+    )
+    for row in range(len(symbols)):
+        trust[:] = 1
+        for i in range(0, length, LANES):
+            store_whole(phases, i, fold(angle(load(symbols, row * length + i)) * order))
+        apart = 1
+        while apart < window:
+            for i in range(0, length - 2 * apart + 1, LANES):
+                first = load_whole(phases, i)
+                d = fold(load_whole(phases, i + apart) - first)
+                share, merged = _merge(
+                    rule, load_whole(trust, i), load_whole(trust, i + apart), 2.0 * fabs(d)
+                )
+                store_whole(phases, i, fold(first + share * d))
+                store_whole(trust, i, merged)
+            apart *= 2
+        state = full(0, np.float32), full(0, np.float32)
+        for i in range(0, count, LANES):
+            turns = load_whole(phases, i)
+            if unwrap:
+                turns, state = _continued(turns, state)
+            store_until(out, row * count + i, (row + 1) * count, turns * (2 * math.pi / order))
+
+
+@kernel
+def lock(phases: Real, firsts: Real, order: int, gain: float, rate_gain: float) -> None:
+    """Replace each symbol's own phase, in radians, by the loop's."""
+    sector = 2 * math.pi / order
+    for row in range(len(phases)):
+        phase, rate = float(firsts[row]), 0.0
+        for i in range(phases.shape[1]):
+            error = phases[row, i] - phase
+            error -= sector * np.rint(error * (1 / sector))
+            phases[row, i] = phase
+            rate += rate_gain * error
+            phase += rate + gain * error
+
+
+@kernel
+def judge(errors: Real, order: int, modulo: float) -> tuple[float, float, int]:
+    """Return the sum of errors in radians, within +-`modulo` / 2; of their squares; and the slips.
+
+    A slip is a move from near one of the `order` points of lock to near another.
+    """
+    linear, squares, slips = 0.0, 0.0, 0
+    for row in range(len(errors)):
+        held = -1
+        for i in range(errors.shape[1]):
+            sectors = errors[row, i] * (order / (2 * math.pi))
+            if abs(sectors - np.rint(sectors)) < 0.25:
+                near = int(np.rint(sectors)) & (order - 1)
+                slips += held >= 0 and near != held
+                held = near
+            error = errors[row, i] - modulo * np.rint(errors[row, i] * (1 / modulo))
+            linear, squares = linear + error, squares + error * error
+    return linear, squares, slips

@@ -1,0 +1,142 @@
+"""Channel trackers, one packet in each lane: LMS, RLS, and a Kalman filter of values and slopes.
+
+A bank is tracker x entry x part x lane. A tracker's entries are its taps, then any slopes, then the
+upper triangle of its covariance P, column by column. Keeping one triangle keeps P Hermitian.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsp.angles import conjugate, minus, plus, scaled, times, times_conjugate
+from dsp.arrays import Real
+from dsp.jit import inline, kernel
+from dsp.lanes import LANES, full, load_whole, store_whole, where
+
+LMS, RLS, KALMAN = range(3)
+
+_RLS_START = 1000.0
+_MOST_TRACE = 1e5  # RLS stops forgetting here, or a stretch that teaches nothing would overflow it.
+_LOADING = 1 + 2e-6  # On P's diagonal. It outweighs float32's rounding, so P stays positive.
+
+
+class Tracker(NamedTuple):
+    kind: int
+    taps: int
+    rate: float
+    """LMS's step, RLS's forgetting, or for Kalman the Doppler in radians a symbol."""
+    noise: float = 1.0  # Kalman's N0, for a channel of unit power.
+
+
+@inline
+def unknowns(tracker: Tracker) -> int:
+    return tracker.taps * (2 if tracker.kind == KALMAN else 1)
+
+
+@inline
+def entries(tracker: Tracker) -> int:
+    n = unknowns(tracker)
+    return n if tracker.kind == LMS else n + n * (n + 1) // 2
+
+
+@inline
+def get(array: Real, entry: int) -> Any:
+    return load_whole(array, 2 * LANES * entry), load_whole(array, (2 * entry + 1) * LANES)
+
+
+@inline
+def put(array: Real, entry: int, value: Any) -> None:
+    store_whole(array, 2 * LANES * entry, value[0])
+    store_whole(array, (2 * entry + 1) * LANES, value[1])
+
+
+@inline
+def _upper(i: int, j: int) -> int:
+    return (j * (j + 1) >> 1) + i
+
+
+@inline
+def _covariance(bank: Real, first: int, i: int, j: int) -> Any:
+    return get(bank, first + _upper(i, j)) if i <= j else conjugate(get(bank, first + _upper(j, i)))
+
+
+@kernel
+def reset(tracker: Tracker, bank: Real) -> None:
+    """Start the bank's first tracker afresh."""
+    n, taps = unknowns(tracker), tracker.taps
+    bank[0] = 0
+    for i in range(n if tracker.kind != LMS else 0):
+        prior = 1 / taps if i < taps else tracker.rate**2 / (2 * taps)
+        bank[0, n + _upper(i, i), 0] = _RLS_START if tracker.kind == RLS else prior
+
+
+@inline
+def learn(tracker: Tracker, bank: Real, which: int, y: Any, symbols: Real, gains: Real) -> None:
+    """Update a tracker with sample `y` of `symbols`, newest first, and step it to the next sample."""
+    n, taps, first = unknowns(tracker), tracker.taps, which * bank.shape[1]
+    zero, p = full(0, np.float32), first + n
+    for i in range(taps):
+        y = minus(y, times(get(bank, first + i), get(symbols, i)))
+    if tracker.kind == LMS:
+        for i in range(taps):
+            step = times_conjugate(scaled(y, tracker.rate), get(symbols, i))
+            put(bank, first + i, plus(get(bank, first + i), step))
+        return
+    spread, trace = zero + (tracker.rate if tracker.kind == RLS else tracker.noise), zero
+    for i in range(n):
+        gain = zero, zero
+        for j in range(taps):
+            gain = plus(gain, times_conjugate(_covariance(bank, p, i, j), get(symbols, j)))
+        put(gains, i, gain)
+        if i < taps:
+            spread += times(gain, get(symbols, i))[0]
+            trace += get(bank, p + _upper(i, i))[0]
+    inverse = 1.0 / max(spread, 1e-9)
+    forget = where(
+        trace < _MOST_TRACE, 1 / tracker.rate if tracker.kind == RLS else 1.0, zero + 1.0
+    )
+    for j in range(n):
+        gain = scaled(get(gains, j), inverse)
+        put(bank, first + j, plus(get(bank, first + j), times(gain, y)))
+        for i in range(j):
+            at = p + _upper(i, j)
+            put(
+                bank, at, scaled(minus(get(bank, at), times_conjugate(get(gains, i), gain)), forget)
+            )
+        at = p + _upper(j, j)
+        diagonal = get(bank, at)[0] * _LOADING - times_conjugate(get(gains, j), gain)[0]
+        put(bank, at, (diagonal * forget, zero))
+    if tracker.kind == KALMAN:
+        _advance(tracker, bank, first)
+
+
+@inline
+def transition(tracker: Tracker, value: Any, slope: Any) -> Any:
+    """Apply [[c, 1], [-w^2 / 2, c]], where c = 1 - w^2 / 4."""
+    pull, c = tracker.rate**2 / 2, 1 - tracker.rate**2 / 4
+    return plus(scaled(value, c), slope), minus(scaled(slope, c), scaled(value, pull))
+
+
+@inline
+def _advance(tracker: Tracker, bank: Real, first: int) -> None:
+    taps, p = tracker.taps, first + 2 * tracker.taps
+    for j in range(taps):
+        value, slope = transition(tracker, get(bank, first + j), get(bank, first + taps + j))
+        put(bank, first + j, value)
+        put(bank, first + taps + j, slope)
+        for i in range(j + 1):
+            places = (
+                _upper(i, j),
+                _upper(i, taps + j),
+                _upper(j, taps + i),
+                _upper(taps + i, taps + j),
+            )
+            a, b = transition(tracker, get(bank, p + places[0]), get(bank, p + places[1]))
+            c, d = transition(
+                tracker, conjugate(get(bank, p + places[2])), get(bank, p + places[3])
+            )
+            (a, c), (b, d) = transition(tracker, a, c), transition(tracker, b, d)
+            put(bank, p + places[0], a)
+            put(bank, p + places[2], conjugate(c))
+            put(bank, p + places[1], b)
+            put(bank, p + places[3], (d[0] + (i == j) * 0.1 * tracker.rate**3 / taps, d[1]))
