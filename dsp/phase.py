@@ -116,7 +116,7 @@ def frequency_offset(symbols: ArrayLike, order: int, *, power: int = 2) -> Float
 def fold_phase(phase: Real, order: int) -> Real:
     """Bring radians within +-pi / `order`."""
     sector = 2 * math.pi / order
-    return phase - sector * np.floor(phase / sector + 0.5)
+    return (phase - sector * np.floor(phase / sector + 0.5)).astype(np.float32, copy=False)
 
 
 def _prepare(symbols: ArrayLike, order: int, window: int) -> tuple[Complex, Real]:

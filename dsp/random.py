@@ -13,16 +13,10 @@ from dsp.angles import half_circle
 from dsp.arrays import Complex, Labels, Real, Samples
 from dsp.jit import inline, kernel
 from dsp.lanes import LANES, Lanes, convert, fabs, load, sqrt, store, view
+from dsp.logarithm import logarithm
 from dsp.streams import Stream
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-# A Chebyshev fit, good to 3e-7, of ln(1 + f) / f for 1 + f in [1/sqrt 2, sqrt 2].
-_LOG = (
-    *(0.999999968, -0.500003751, 0.33334606, -0.24968907),
-    *(0.199133479, -0.172782061, 0.161262479, -0.0989535074),
-)
-_SQRT_HALF_BITS = 0x3F3504F3
 
 _TILE = 512  # Noise is made in passes over this many pairs: short loops keep the pipeline full.
 
@@ -92,13 +86,7 @@ def radius(first: Lanes, second: Lanes) -> Lanes:
     """
     coarse = convert(view(first >> 1, np.int32), np.float32)
     fine = convert(view(second & 0x1FFF, np.int32), np.float32)
-    bits = view(coarse + (fine * 2.0**-13 + 2.0**-14), np.int32) - _SQRT_HALF_BITS
-    exponent = convert((bits >> 23) - 31, np.float32)
-    f = view((bits & 0x7FFFFF) + _SQRT_HALF_BITS, np.float32) - 1.0
-    square = f * f
-    low = (_LOG[0] + f * _LOG[1]) + square * (_LOG[2] + f * _LOG[3])
-    high = (_LOG[4] + f * _LOG[5]) + square * (_LOG[6] + f * _LOG[7])
-    return sqrt(fabs(f * (low + square * square * high) + exponent * math.log(2)))
+    return sqrt(fabs(logarithm(coarse + (fine * 2.0**-13 + 2.0**-14), 31)))
 
 
 @inline

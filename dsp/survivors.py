@@ -14,6 +14,7 @@ from dsp.angles import minus, power, times
 from dsp.arrays import Complex, Labels, Real
 from dsp.jit import inline, kernel
 from dsp.lanes import LANES, convert, full, load_whole, store_whole, where
+from dsp.logarithm import logarithm
 from dsp.modulations import modulation_of
 from dsp.packets import from_lanes, to_lanes
 from dsp.trackers import Tracker, get, put
@@ -26,7 +27,7 @@ class Detection(NamedTuple):
     soft: Real
     """As in `dsp.packets`. A hard decision costs each label its differing bits."""
     taps: Complex  # packet x tap: the best survivor's, at the end.
-    metric: Real  # Its squared distance.
+    metric: Real  # Its squared distance; under a Kalman filter, its -log likelihood.
 
 
 def detect_per_survivor(
@@ -126,6 +127,8 @@ def _detect(
         now = lead + t + memory  # In the alphabet.
         if lag == _NONE:
             _branch(y, lead + t, alphabet, now, bank, size, branches, memory)
+            if tracker.kind == trackers.KALMAN:
+                _weigh(tracker, bank, alphabet, now, symbols, branches)
         else:
             _look_ahead(tracker, bank, min(t, lag), gains)
             _branch(y, lead + t, alphabet, now, gains, 0, branches, memory)
@@ -176,6 +179,20 @@ def _branch(
         for label in range(4):
             error = minus(rest, times(get(bank, state * stride), _point(alphabet, now, label)))
             store_whole(branches, (4 * state + label) * LANES, power(error))
+
+
+@kernel
+def _weigh(tracker: Tracker, bank: Real, alphabet: Complex, now: int, symbols: Real, branches: Real) -> None:
+    """Turn squared errors into -log likelihoods. Each Kalman filter knows how sure it is."""
+    for state in range(len(branches)):
+        for k in range(1, tracker.taps):
+            put(symbols, k, _point(alphabet, now - k, state >> 2 * (k - 1)))
+        older, newest, cross = trackers.spread_terms(tracker, bank, state, symbols)
+        for label in range(4):
+            x, at = _point(alphabet, now, label), 4 * state + label
+            spread = max(older + newest * power(x) + times(cross, x)[0], tracker.noise)
+            cost = _lanes(branches, at) / spread + logarithm(spread * (1 / tracker.noise), 0)
+            store_whole(branches, at * LANES, cost)
 
 
 @kernel
@@ -335,7 +352,7 @@ def _finish(
         for k in range(len(taps)):
             taps[k, lane] = complex(bank[which, k, 0, lane], bank[which, k, 1, lane])
         for t in range(len(soft) - 1 if hard else -1, -1, -1):
-            decided = np.intp(choices[t + memory, state, lane])
+            decided = int(choices[t + memory, state, lane])
             state = (state + decided * states) >> 2
             for label in range(4):
                 soft[t, label, lane] = ((label ^ decided) + 1) >> 1

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.angles import conjugate, minus, plus, scaled, times, times_conjugate
+from dsp.angles import conjugate, minus, plus, power, scaled, times, times_conjugate
 from dsp.arrays import Real
 from dsp.jit import inline, kernel
 from dsp.lanes import LANES, full, load_whole, store_whole, where
@@ -108,6 +108,21 @@ def learn(tracker: Tracker, bank: Real, which: int, y: Any, symbols: Real, gains
         put(bank, at, (diagonal * forget, zero))
     if tracker.kind == KALMAN:
         _advance(tracker, bank, first)
+
+
+@inline
+def spread_terms(tracker: Tracker, bank: Real, which: int, symbols: Real) -> Any:
+    """Return (a, b, c): with the newest symbol x, and the others as in `symbols`, a Kalman filter
+    expects an error of variance a + b |x|^2 + Re(c x)."""
+    p, zero = which * bank.shape[1] + 2 * tracker.taps, full(0, np.float32)
+    older, cross = zero + tracker.noise, (zero, zero)
+    for j in range(1, tracker.taps):
+        x = get(symbols, j)
+        cross = plus(cross, times_conjugate(get(bank, p + _upper(0, j)), x))
+        older += get(bank, p + _upper(j, j))[0] * power(x)
+        for i in range(1, j):
+            older += 2.0 * times(times_conjugate(get(bank, p + _upper(i, j)), x), get(symbols, i))[0]
+    return older, get(bank, p)[0], scaled(cross, 2.0)
 
 
 @inline

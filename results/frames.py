@@ -6,6 +6,7 @@ coefficients as a JSON list of integers, which takes about 16 bytes a coefficien
 exponent e, and means m x 256 / 2^e. An integer of 0 is an index that has no coefficient.
 """
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def coefficient_rows(
         text = orjson.dumps(spread, option=orjson.OPT_SERIALIZE_NUMPY).decode()
         pieces.append((int(k[0]), text[1:-1].replace("],[", "] [").split()))
         k, codes = k[count:], codes[:, count:]
-    paths = [(f, *pair) for f in frames.tolist() for pair in np.ndindex(values.shape[1:3])]
+    paths = itertools.product(frames.tolist(), *map(range, values.shape[1:3]))
     is_subcarrier = int(domain == "subcarrier")
     return [
         (*path, is_subcarrier, first, texts[row])

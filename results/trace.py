@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 
 class Trace(NamedTuple):
-    """Values at `start`, `start` + `step`, ...: seconds for a waveform or a phase, hertz for a spectrum."""
+    """Values at `start`, `start` + `step`, ...: hertz for a spectrum, and otherwise seconds."""
 
     stage: str
     kind: Literal["constellation", "waveform", "spectrum", "phase"]

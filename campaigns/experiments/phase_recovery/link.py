@@ -138,7 +138,7 @@ class PhaseRecoveryLink(Link):
         data = places[:, WORD_SYMBOLS:]
         if self._params.differential:
             data = (data - places[:, WORD_SYMBOLS - 1 : -1]) & np.uint8(self._order - 1)
-        return data ^ (data >> 1)
+        return data ^ (data >> np.uint8(1))
 
     def _true_phase(self, capture: Capture, heard: Heard, removed: float) -> Floats | None:
         if capture.truth is None:
