@@ -31,40 +31,51 @@ class Detection(NamedTuple):
 
 
 def detect_per_survivor(
-    received: Complex, training: Complex, tracker: Tracker, soft_delay: int | None = None
+    received: Complex,
+    training: Complex,
+    tracker: Tracker,
+    soft_delay: int | None = None,
+    *,
+    spare: int = 0,
 ) -> Detection:
     """Give each state its own estimate, inherited along its survivor.
 
     With `soft_delay`, a label's cost is that of the best path that has it, so many symbols later.
-    Without, the best path is traced back from the end.
+    Without, the best path is traced back from the end. A state remembers `spare` more labels than
+    the channel does, which keeps four times as many estimates alive for each.
     """
-    return _run(received, training, tracker, _NONE, _NONE if soft_delay is None else soft_delay)
+    delay = _NONE if soft_delay is None else soft_delay
+    return _run(received, training, tracker, _Trellis(tracker.taps - 1 + spare, _NONE, delay))
 
 
 def detect_conventionally(
     received: Complex, training: Complex, tracker: Tracker, delay: int
 ) -> Detection:
     """Keep one estimate, which learns from the best path's decisions `delay` symbols back."""
-    return _run(received, training, tracker, delay, _NONE)
+    return _run(received, training, tracker, _Trellis(tracker.taps - 1, delay, _NONE))
 
 
-def _run(
-    received: Complex, training: Complex, tracker: Tracker, lag: int, soft_delay: int
-) -> Detection:
-    y, count = to_lanes(received), received.shape[1] - len(training) - (tracker.taps - 1)
+class _Trellis(NamedTuple):
+    memory: int
+    lag: int  # Of the one shared estimate, or _NONE if each state has its own.
+    soft_delay: int
+
+
+def _run(received: Complex, training: Complex, tracker: Tracker, trellis: _Trellis) -> Detection:
+    tail, memory = tracker.taps - 1, trellis.memory
+    y = to_lanes(np.pad(received, ((0, 0), (0, memory - tail))) if memory > tail else received)
+    count = received.shape[1] - len(training) - tail
     soft, metric = (
         np.empty((len(y), count, 4, LANES), np.float32),
         np.empty((len(y), LANES), np.float32),
     )
     taps = np.empty((len(y), tracker.taps, LANES), np.complex64)
     # The point of each label at each time, from the silence before the training to that after.
-    alphabet = np.zeros((received.shape[1] + tracker.taps - 1, 4), np.complex64)
-    alphabet[tracker.taps - 1 :][: len(training)] = training[:, None]
-    alphabet[tracker.taps - 1 + len(training) :][:count] = _POINTS
+    alphabet = np.zeros((y.shape[1] + memory, 4), np.complex64)
+    alphabet[memory:][: len(training)] = training[:, None]
+    alphabet[memory + len(training) :][:count] = _POINTS
     for group in range(len(y)):
-        _detect(
-            y[group], alphabet, tracker, lag, soft_delay, soft[group], taps[group], metric[group]
-        )
+        _detect(y[group], alphabet, tracker, trellis, soft[group], taps[group], metric[group])
     return Detection(soft, from_lanes(taps, len(received)), metric.ravel()[: len(received)])
 
 
@@ -89,13 +100,12 @@ def _detect(
     y: Complex,
     alphabet: Complex,
     tracker: Tracker,
-    lag: int,
-    soft_delay: int,
+    trellis: _Trellis,
     soft: Real,
     taps: Complex,
     metric: Real,
 ) -> None:
-    memory, count = tracker.taps - 1, len(soft)
+    (memory, lag, soft_delay), count = trellis, len(soft)
     states, lead, size = 4**memory, len(y) - count - memory, trackers.entries(tracker)
     bank, next_bank = (
         np.empty((states, size, 2, LANES), np.float32),
@@ -126,12 +136,12 @@ def _detect(
     for t in range(count + memory):
         now = lead + t + memory  # In the alphabet.
         if lag == _NONE:
-            _branch(y, lead + t, alphabet, now, bank, size, branches, memory)
+            _branch(y, lead + t, alphabet, now, bank, size, branches, tracker.taps)
             if tracker.kind == trackers.KALMAN:
                 _weigh(tracker, bank, alphabet, now, symbols, branches)
         else:
             _look_ahead(tracker, bank, min(t, lag), gains)
-            _branch(y, lead + t, alphabet, now, gains, 0, branches, memory)
+            _branch(y, lead + t, alphabet, now, gains, 0, branches, tracker.taps)
         _select(costs, branches, next_costs, choices, t)
         if soft_delay != _NONE and t >= memory:
             _soften(costs, branches, doubts, next_doubts, t - memory, soft)
@@ -164,12 +174,12 @@ def _branch(
     bank: Real,
     stride: int,
     branches: Real,
-    memory: int,
+    taps: int,
 ) -> None:
     """Give the squared error of each state's estimate, for each new label."""
     for state in range(len(branches)):
         rest = _lanes(y, t)
-        for k in range(1, memory + 1):
+        for k in range(1, taps):
             rest = minus(
                 rest,
                 times(
@@ -182,7 +192,9 @@ def _branch(
 
 
 @kernel
-def _weigh(tracker: Tracker, bank: Real, alphabet: Complex, now: int, symbols: Real, branches: Real) -> None:
+def _weigh(
+    tracker: Tracker, bank: Real, alphabet: Complex, now: int, symbols: Real, branches: Real
+) -> None:
     """Turn squared errors into -log likelihoods. Each Kalman filter knows how sure it is."""
     for state in range(len(branches)):
         for k in range(1, tracker.taps):
@@ -223,33 +235,22 @@ def _inherit(
     gains: Real,
 ) -> None:
     """Give each state its winning predecessor's tracker, updated with that branch's symbols."""
-    states, parts, memory = len(bank), 2 * bank.shape[1], tracker.taps - 1
-    apart, then = states // 4 * parts, now - memory
-    a, b, c, d = (
-        _point(alphabet, then, 0),
-        _point(alphabet, then, 1),
-        _point(alphabet, then, 2),
-        _point(alphabet, then, 3),
-    )
+    states, parts, last = len(bank), 2 * bank.shape[1], tracker.taps - 1
+    apart, then = states // 4 * parts, now - last
     for state in range(states):
         choice = convert(_lanes(choices, t * states + state), np.int32)
         for i in range(parts):
             at = (state >> 2) * parts + i
-            kept = _pick(
-                choice,
-                _lanes(bank, at),
-                _lanes(bank, at + apart),
-                _lanes(bank, at + 2 * apart),
-                _lanes(bank, at + 3 * apart),
-            )
+            near, far = _lanes(bank, at + apart), _lanes(bank, at + 2 * apart)
+            kept = _pick(choice, _lanes(bank, at), near, far, _lanes(bank, at + 3 * apart))
             store_whole(following, (state * parts + i) * LANES, kept)
-        for k in range(memory):
+        for k in range(tracker.taps):
             put(symbols, k, _point(alphabet, now - k, state >> 2 * k))
-        put(
-            symbols,
-            memory,
-            (_pick(choice, a[0], b[0], c[0], d[0]), _pick(choice, a[1], b[1], c[1], d[1])),
-        )
+        if states == 1 << 2 * last:  # The last tap's symbol has left the state: it is the choice.
+            a, b = _point(alphabet, then, 0), _point(alphabet, then, 1)
+            c, d = _point(alphabet, then, 2), _point(alphabet, then, 3)
+            real = _pick(choice, a[0], b[0], c[0], d[0])
+            put(symbols, last, (real, _pick(choice, a[1], b[1], c[1], d[1])))
         trackers.learn(tracker, following, state, _lanes(y, sample), symbols, gains)
 
 
@@ -345,7 +346,7 @@ def _finish(
     taps: Complex,
     metric: Real,
 ) -> None:
-    states, memory = len(costs), len(taps) - 1
+    states, memory = len(costs), len(choices) - len(soft)
     for lane in range(LANES):
         state = _best_state(costs, lane)
         metric[lane], which = costs[state, lane], state * per_survivor

@@ -121,7 +121,9 @@ def spread_terms(tracker: Tracker, bank: Real, which: int, symbols: Real) -> Any
         cross = plus(cross, times_conjugate(get(bank, p + _upper(0, j)), x))
         older += get(bank, p + _upper(j, j))[0] * power(x)
         for i in range(1, j):
-            older += 2.0 * times(times_conjugate(get(bank, p + _upper(i, j)), x), get(symbols, i))[0]
+            older += (
+                2.0 * times(times_conjugate(get(bank, p + _upper(i, j)), x), get(symbols, i))[0]
+            )
     return older, get(bank, p)[0], scaled(cross, 2.0)
 
 

@@ -87,8 +87,9 @@ class EqualizerLink(Link):
         if params.detector == "conventional":
             found = detect_conventionally(y, self._training, tracker, delay)
         else:
+            soft_delay = delay if params.detector == "psp_ssa" else None
             found = detect_per_survivor(
-                y, self._training, tracker, delay if params.detector == "psp_ssa" else None
+                y, self._training, tracker, soft_delay, spare=params.spare_memory
             )
         return found.soft, found.taps * np.float32(packets.gain)
 

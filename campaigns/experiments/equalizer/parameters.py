@@ -45,7 +45,7 @@ class Equalizer(SingleCarrier):
         "channel_mse": "Mean squared error of a tap at a packet's end. Simulator only.",
     }
     receiver_only = frozenset(
-        {"detector", "tracker", "memory", "decision_delay", "max_cfo_hz"}
+        {"detector", "tracker", "memory", "spare_memory", "decision_delay", "max_cfo_hz"}
         | {"forgetting", "step_size", "tracker_doppler_hz"}
     )
 
@@ -61,6 +61,13 @@ class Equalizer(SingleCarrier):
         "psp_ssa", description="Told the channel, with one estimate, or with one for each survivor."
     )
     memory: Count = Field(2, ge=1, le=3, description="The trellis has 4^memory states.")
+    spare_memory: Count = Field(
+        0,
+        ge=0,
+        le=2,
+        description="Symbols more by which survivors are kept apart, each at 4 times the work. For "
+        "kalman with a memory under 3 the default is 1.",
+    )
     decision_delay: Count | None = Field(
         None,
         ge=0,
@@ -101,6 +108,7 @@ class Equalizer(SingleCarrier):
         defaults = super().defaults_on(radio) | {"decision_delay": self.memory}
         if self.tracker == "kalman":
             defaults["tracker_doppler_hz"] = radio.doppler(self._symbol_rate_on(radio))
+            defaults["spare_memory"] = int(self.memory < 3 and self.detector.startswith("psp"))
         return defaults
 
     def _symbol_rate_on(self, radio: RadioParameters) -> float:
@@ -120,6 +128,8 @@ class Equalizer(SingleCarrier):
         ):
             if tracker != owner:
                 unused[key] = f'tracker = "{owner}", and a detector other than "known"'
+        if self.detector in ("known", "conventional"):
+            unused["spare_memory"] = 'detector = "psp_mlse" or "psp_ssa"'
         if self.detector in ("known", "psp_mlse"):
             unused["decision_delay"] = 'detector = "psp_ssa" or "conventional"'
         return unused
