@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dsp.arrays import Complex, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, Lanes, fabs, floor, load, store, where
+from dsp.lanes import LANES, Lanes, fabs, floor, load, store, view
 
 # Chebyshev fits, good to 3e-7, as functions of x^2: sin(x) / x and cos(x) for |x| <= pi/2, and
 # atan(x) / x for |x| <= 1.
@@ -18,6 +18,7 @@ _ATAN = (
     *(0.999999882, -0.333318127, 0.199669618, -0.140032902),
     *(0.0986886546, -0.0588297531, 0.0237805186, -0.00455979199),
 )
+_ATAN_TURNS = tuple(c / (2 * math.pi) for c in _ATAN)
 
 COUNTING = np.arange(LANES, dtype=np.float32)
 """`load(COUNTING, 0)` numbers the lanes."""
@@ -53,16 +54,19 @@ def phasor(turns: Lanes) -> Any:
 @inline
 def angle(z: Any) -> Lanes:
     """Return the angle of a (real, imaginary) pair in turns, within +-1/2; of zero, 0."""
-    x, y = z
-    ratio = min(fabs(x), fabs(y)) / max(max(fabs(x), fabs(y)), 1e-37)
-    s, c = ratio * ratio, _ATAN
+    x, y = fabs(z[0]) + 1e-37, fabs(z[1])
+    ratio = (x - y) / (x + y)  # The tangent of the way from the folded point up to 1/8 turn.
+    s, c = ratio * ratio, _ATAN_TURNS
     square = s * s
     low = (c[0] + s * c[1]) + square * (c[2] + s * c[3])
     high = (c[4] + s * c[5]) + square * (c[6] + s * c[7])
-    turns = (low + square * square * high) * (ratio * (0.5 / math.pi))
-    turns = where(fabs(y) > fabs(x), 0.25 - turns, turns)
-    turns = where(x < 0.0, 0.5 - turns, turns)
-    return where(y < 0.0, 0.0 - turns, turns)
+    to_quarter = 0.125 + (low + square * square * high) * ratio
+    return _signed(0.25 - _signed(to_quarter, z[0]), z[1])
+
+
+@inline
+def _signed(x: Lanes, sign: Lanes) -> Lanes:
+    return view(view(x, np.uint32) ^ (view(sign, np.uint32) & 0x80000000), np.float32)
 
 
 @inline

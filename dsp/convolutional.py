@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.arrays import Indices, Labels, Real
 from dsp.jit import kernel
-from dsp.lanes import LANES, convert, full, load_whole, store_whole, where
+from dsp.lanes import LANES, convert, full, load_whole, scratch, store_whole, where
 from dsp.packets import from_lanes
 
 
@@ -35,7 +35,7 @@ class ConvolutionalCode:
 def _decode(soft: Real, places: Indices, outputs: Labels, bits: Labels) -> None:
     """A register is the new state above the bit that leaves, or the new bit above the old state."""
     states, count = len(outputs) // 2, len(places)
-    costs, following = np.empty((states, LANES), np.float32), np.empty((states, LANES), np.float32)
+    costs, following = scratch((states, LANES)), scratch((states, LANES))
     leaving, state = np.empty((count, states, LANES), np.uint8), np.empty(LANES, np.intp)
     for group in range(len(soft)):
         costs[1:], costs[0] = np.inf, 0

@@ -11,7 +11,7 @@ from scipy import fft
 from dsp.angles import minus, plus, scaled, times
 from dsp.arrays import Complex, Indices, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, Lanes, full, load_whole, store_whole
+from dsp.lanes import LANES, Lanes, full, load_whole, scratch, store_whole
 
 
 class _Plan(NamedTuple):
@@ -78,7 +78,7 @@ def _transform(
     size, scale = len(twiddles), 1 / math.sqrt(len(twiddles))
     before, after = np.zeros((size, LANES), np.complex64), np.empty((size, LANES), np.complex64)
     taken, given = before.view(np.uint64), after.view(np.uint64)
-    planes = np.empty(2 * LANES * size, np.float32)
+    planes = scratch((2 * LANES * size,))
     for start in range(0, len(rows), LANES):
         lanes = min(LANES, len(rows) - start)
         for i in range(len(inputs)):

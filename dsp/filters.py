@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load, load_whole, store
+from dsp.lanes import LANES, full, load, load_whole, scratch, store
 
 _STRIDE = 2 * LANES  # Symbols in the four accumulators that hide the latency of multiply-add.
 _TILE = 8 * _STRIDE  # Symbols whose phases the matched filter separates at a time.
@@ -72,8 +72,8 @@ def _store_sums(out: Real, at: int, sums: Any) -> None:
 def _shape(symbols: Complex, phases: Real, samples: Complex) -> None:
     step, tail = phases.shape[0], phases.shape[1] - 1
     count = symbols.shape[1]
-    padded = np.zeros(2 * (count + 2 * tail + _STRIDE), np.float32)
-    tile = np.empty((step, 2 * _STRIDE), np.float32)
+    padded = scratch((2 * (count + 2 * tail + _STRIDE),))
+    tile = scratch((step, 2 * _STRIDE))
     pairs = tile.view(np.uint64)
     for frame in range(len(symbols)):
         source, out = symbols[frame].view(np.float32), samples[frame].view(np.uint64)
@@ -92,7 +92,7 @@ def _shape(symbols: Complex, phases: Real, samples: Complex) -> None:
 def _match(samples: Complex, phases: Real, symbols: Complex) -> None:
     step, tail = phases.shape[0], phases.shape[1] - 1
     count, width = symbols.shape[1], 2 * (_TILE + tail)
-    tile = np.zeros((step, width), np.float32)
+    tile = scratch((step, width))
     pairs = tile.view(np.uint64)
     for frame in range(len(symbols)):
         source, out = samples[frame].view(np.uint64), symbols[frame].view(np.float32)

@@ -15,6 +15,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -240,10 +241,12 @@ def last_lane(_: Any, x: Any) -> Any:
 
 
 @intrinsic
-def shift_in(_: Any, before: Any, x: Any) -> Any:
-    """Move `x` up by a lane, and put the last lane of `before` first."""
-    order = list(range(LANES - 1, 2 * LANES - 1))
-    return x(before, x), lambda c, b, _, args: _shuffle(b, args[0], args[1], order)
+def any_lane(_: Any, mask: Any) -> Any:
+    """Tell whether a comparison holds in any lane."""
+    bits = ir.IntType(LANES)
+    return types.boolean(mask), lambda c, b, _, a: b.icmp_unsigned(
+        "!=", b.bitcast(a[0], bits), bits(0)
+    )
 
 
 def _access(context: Any, builder: Any, kind: Any, args: Any, vector: Any, value: Any) -> Any:
@@ -340,3 +343,14 @@ def load_whole(array: Any, index: int) -> Any:
 @inline
 def store_whole(array: Any, index: int, value: Any) -> None:
     store_until(array, index, index + LANES, value)
+
+
+@inline
+def scratch(shape: Any) -> Any:
+    """Return float32 zeros that begin on a cache line, so that no whole load or store straddles two."""
+    size = 1
+    for length in shape:
+        size *= length
+    spare = np.zeros(size + LANES, np.float32)
+    first = np.intp(spare.ctypes.data) // 4 % LANES
+    return spare[LANES - first : LANES - first + size].reshape(shape)

@@ -17,7 +17,7 @@ import numpy as np
 from dsp.angles import minus, plus, times, times_conjugate
 from dsp.arrays import Complex, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load_whole, store_whole
+from dsp.lanes import LANES, full, load_whole, scratch, store_whole
 from dsp.packets import to_lanes
 
 
@@ -28,7 +28,7 @@ def detect_known(received: Complex, taps: Complex, training: Complex) -> Real:
     """
     count = received.shape[1] - len(training) - (taps.shape[2] - 1)
     soft = np.empty((-(-len(received) // LANES), count, 4, LANES), np.float32)
-    _detect(to_lanes(received), to_lanes(taps), training, soft)
+    _detect(to_lanes(received), to_lanes(taps), training, (0,) * taps.shape[2], soft)
     return soft
 
 
@@ -42,10 +42,10 @@ def _put(array: Any, index: int, value: Any) -> None:
     store_whole(array, index * LANES, value)
 
 
-@kernel
-def _correlate(y: Complex, taps: Complex, training: Complex, terms: Real) -> None:
+@inline
+def _correlate(y: Complex, taps: Complex, training: Complex, length: int, terms: Real) -> None:
     """Give symbol x lag x part x lane: z as its sum and difference at lag 0, and then r."""
-    count, length, lead, last = len(terms), taps.shape[1], len(training), len(taps) - 1
+    count, lead, last = len(terms), len(training), len(taps) - 1
     zero = full(0, np.float32), full(0, np.float32)
     for t in range(count):
         z = zero
@@ -90,9 +90,9 @@ def _pair(array: Real, index: int) -> Any:
 
 
 @inline
-def _expand(terms: Real, t: int, bases: Real) -> Any:
+def _expand(terms: Real, length: int, t: int, bases: Real) -> Any:
     """Fill `bases` with u but for the oldest label, for all the newer ones. Return the oldest's r."""
-    length, filled = terms.shape[1], 1
+    filled = 1
     _put(bases, 0, _at(terms, 2 * t * length))
     _put(bases, 1, _at(terms, 2 * t * length + 1))
     for lag in range(1, length - 1):
@@ -108,24 +108,27 @@ def _expand(terms: Real, t: int, bases: Real) -> Any:
 
 
 @kernel
-def _detect(received: Complex, taps: Complex, training: Complex, soft: Real) -> None:
-    count, length = soft.shape[1], taps.shape[2]
-    quarter = 4 ** (length - 2)
+def _detect(
+    received: Complex, taps: Complex, training: Complex, lags: tuple[int, ...], soft: Real
+) -> None:
+    """A tuple's length is part of its type, so `lags` has the loops unrolled for each memory."""
+    count, length = soft.shape[1], len(lags)
+    quarter = 1 << 2 * (length - 2)
     states, infinite = 4 * quarter, full(np.inf, np.float32)
     terms, bases = (
-        np.empty((count, length, 2, LANES), np.float32),
-        np.empty((quarter, 2, LANES), np.float32),
+        scratch((count, length, 2, LANES)),
+        scratch((quarter, 2, LANES)),
     )
     forward, backward = (
-        np.empty((count + 1, states, LANES), np.float32),
-        np.empty((2, states, LANES), np.float32),
+        scratch((count + 1, states, LANES)),
+        scratch((2, states, LANES)),
     )
     for group in range(len(received)):
-        _correlate(received[group], taps[group], training, terms)
+        _correlate(received[group], taps[group], training, length, terms)
         forward[0], backward[:] = 0, 0
         for t in range(count):
             r, floor = (
-                _expand(terms, t, bases),
+                _expand(terms, length, t, bases),
                 _at(forward, t * states),
             )  # Taken off, for precision.
             for newer in range(quarter):
@@ -140,7 +143,7 @@ def _detect(received: Complex, taps: Complex, training: Complex, soft: Real) -> 
                 for label, cost in enumerate((a, b, c, d)):
                     _put(forward, (t + 1) * states + 4 * newer + label, cost - floor)
         for t in range(count - 1, -1, -1):
-            r, later, now = _expand(terms, t, bases), (t + 1) % 2 * states, t % 2 * states
+            r, later, now = _expand(terms, length, t, bases), (t + 1) % 2 * states, t % 2 * states
             floor, best = _at(backward, later), (infinite, infinite, infinite, infinite)
             for newer in range(quarter):
                 base, i, j = _pair(bases, newer), later + 4 * newer, (t + 1) * states + 4 * newer

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dsp.angles import COUNTING, minus, plus, scaled
 from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load, load_whole, store, store_until
+from dsp.lanes import LANES, full, load, load_whole, scratch, store, store_until
 
 _TILE = 1024  # Samples whose I and Q are parted at a time, to stay in the first cache.
 
@@ -75,7 +75,7 @@ def _convolve(
 ) -> None:
     latest, last, count = lags.max(), len(gains) - 1, burst.shape[1]
     width = _TILE + latest - lags.min() + 2 * LANES
-    planes = np.empty((len(burst), 2, width), np.float32)
+    planes = scratch((len(burst), 2, width))
     places = np.empty(len(burst) * len(lags), np.intp)  # Of each tx and lag, in the planes.
     for path in range(len(places)):
         places[path] = path // len(lags) * 2 * width + latest - lags[path % len(lags)]

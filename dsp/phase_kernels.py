@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from dsp.angles import angle, fold, phasor, power, scaled, times, times_conjugate
+from dsp.angles import angle, fold, minus, phasor, plus, power, scaled, times, times_conjugate
 from dsp.arrays import Complex, Real
 from dsp.jit import inline, kernel
 from dsp.lanes import (
     LANES,
     Lanes,
+    any_lane,
     fabs,
     floor,
     full,
@@ -19,7 +20,7 @@ from dsp.lanes import (
     load_until,
     load_whole,
     running_total,
-    shift_in,
+    scratch,
     sqrt,
     store,
     store_until,
@@ -52,11 +53,24 @@ def _lift(z: Any, order: int, weight: int) -> Any:
 
 
 @inline
-def _continued(turns: Lanes, state: Any) -> Any:
-    """Unwrap: add the whole turns that keep each step under half of one."""
-    before, count = state
-    count = count + running_total(floor(shift_in(before, turns) - turns + 0.5))
-    return turns + count, (turns, last_lane(count))
+def _give(
+    turns: Real, order: int, unwrap: bool, out: Real, first: int, end: int, whole: Lanes
+) -> Lanes:
+    """Write turns[LANES:] in radians to out.flat[first:end]. The value before them precedes them.
+
+    Unwrapping adds the `whole` turns that keep each step under half of one, and returns their count.
+    """
+    for i in range(0, end - first, LANES):
+        value = load_whole(turns, LANES + i)
+        if unwrap:
+            step = load_whole(turns, LANES - 1 + i) - value
+            if any_lane(fabs(step) >= 0.5):
+                whole += running_total(floor(step + 0.5))
+                value, whole = value + whole, last_lane(whole)
+            else:
+                value += whole
+        store_until(out, first + i, end, value * (2 * math.pi / order))
+    return whole
 
 
 @kernel
@@ -76,33 +90,57 @@ def window_phase(
     length, count = symbols.shape[1], out.shape[1]
     run = max(_LEAST_RUN, -(-4 * window // LANES) * LANES)
     plane = -(-(min(run, count) + window) // LANES) * LANES + 2 * LANES
-    planes, zero = np.zeros(2 * plane, np.float32), full(0, np.float32)
+    planes, turns = scratch((2, plane)), scratch((plane,))
     for row in range(len(symbols)):
-        state = zero, zero
-        for start in range(0, count, run):
+        whole, turns[LANES - 1], end = full(0, np.float32), 0, (row + 1) * length
+        for start in range(0, count, run):  # In short loops, which keep the pipeline full.
             size, first = min(run, count - start), row * length + start
-            for i in range(0, size + window - 1, LANES):  # Behind LANES zeros.
-                z = _lift(load_until(symbols, first + i, (row + 1) * length), order, weight)
-                store_whole(planes, LANES + i, z[0])
-                store_whole(planes, plane + LANES + i, z[1])
-            x = y = zero
-            for i in range(LANES, LANES + window - 1, LANES):
-                x += load_until(planes, i, LANES + window - 1)
-                y += load_until(planes, plane + i, plane + LANES + window - 1)
-            x, y = zero + total(x), zero + total(y)
+            if weight == order == 4:  # With constants the choices leave the loop.
+                _lift_run(symbols, first, min(first + size + window, end), 4, 4, planes)
+            else:
+                _lift_run(symbols, first, min(first + size + window, end), order, weight, planes)
+            _slide(planes, window, size)
             for i in range(0, size, LANES):
-                leaves, enters = LANES - 1 + i, LANES - 1 + i + window
-                x += running_total(load_whole(planes, enters) - load_whole(planes, leaves))
-                y += running_total(
-                    load_whole(planes, plane + enters) - load_whole(planes, plane + leaves)
-                )
-                turns = angle((x, y))
-                x, y = last_lane(x), last_lane(y)
-                if unwrap:
-                    turns, state = _continued(turns, state)
-                store_until(
-                    out, row * count + start + i, (row + 1) * count, turns * (2 * math.pi / order)
-                )
+                store_whole(turns, LANES + i, angle(_get(planes, i)))
+            first = row * count + start
+            whole = _give(turns, order, unwrap, out, first, first + size, whole)
+            turns[LANES - 1] = turns[LANES - 1 + size]
+
+
+@inline
+def _get(planes: Real, i: int) -> Any:
+    return load_whole(planes, i), load_whole(planes, planes.shape[1] + i)
+
+
+@inline
+def _put(planes: Real, i: int, z: Any) -> None:
+    store_whole(planes, i, z[0])
+    store_whole(planes, planes.shape[1] + i, z[1])
+
+
+@inline
+def _lift_run(
+    symbols: Complex, first: int, end: int, order: int, weight: int, planes: Real
+) -> None:
+    whole = (end - first) // LANES * LANES
+    for i in range(0, whole, LANES):
+        _put(planes, i, _lift(load_whole(symbols, first + i), order, weight))
+    _put(planes, whole, _lift(load_until(symbols, first + whole, end), order, weight))
+
+
+@inline
+def _slide(planes: Real, window: int, count: int) -> None:
+    """Replace each of `count` values by the sum of the window that begins with it."""
+    x = y = full(0, np.float32)
+    for i in range(0, window, LANES):
+        x += load_until(planes, i, window)
+        y += load_until(planes, planes.shape[1] + i, planes.shape[1] + window)
+    sums = full(total(x), np.float32), full(total(y), np.float32)
+    for i in range(0, count, LANES):
+        change = minus(_get(planes, i + window), _get(planes, i))
+        x, y = running_total(change[0]), running_total(change[1])
+        _put(planes, i, plus(sums, minus((x, y), change)))
+        sums = plus(sums, (last_lane(x), last_lane(y)))
 
 
 @kernel
@@ -135,16 +173,16 @@ def barycenter(
     """Neighbouring windows share their subtrees, so each level is one pass over the row."""
     length, count = symbols.shape[1], out.shape[1]
     phases, trust = (
-        np.zeros(length + 2 * LANES, np.float32),
-        np.empty(length + 2 * LANES, np.float32),
+        scratch((length + 3 * LANES,)),
+        scratch((length + 3 * LANES,)),
     )
     for row in range(len(symbols)):
         trust[:] = 1
         for i in range(0, length, LANES):
-            store_whole(phases, i, fold(angle(load(symbols, row * length + i)) * order))
+            store_whole(phases, LANES + i, fold(angle(load(symbols, row * length + i)) * order))
         apart = 1
         while apart < window:
-            for i in range(0, length - 2 * apart + 1, LANES):
+            for i in range(LANES, LANES + length - 2 * apart + 1, LANES):
                 first = load_whole(phases, i)
                 d = fold(load_whole(phases, i + apart) - first)
                 share, merged = _merge(
@@ -153,12 +191,7 @@ def barycenter(
                 store_whole(phases, i, fold(first + share * d))
                 store_whole(trust, i, merged)
             apart *= 2
-        state = full(0, np.float32), full(0, np.float32)
-        for i in range(0, count, LANES):
-            turns = load_whole(phases, i)
-            if unwrap:
-                turns, state = _continued(turns, state)
-            store_until(out, row * count + i, (row + 1) * count, turns * (2 * math.pi / order))
+        _give(phases, order, unwrap, out, row * count, (row + 1) * count, full(0, np.float32))
 
 
 @kernel

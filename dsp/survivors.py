@@ -13,7 +13,7 @@ from dsp import trackers
 from dsp.angles import minus, power, times
 from dsp.arrays import Complex, Labels, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, convert, full, load_whole, store_whole, where
+from dsp.lanes import LANES, convert, full, load_whole, scratch, store_whole, where
 from dsp.logarithm import logarithm
 from dsp.modulations import modulation_of
 from dsp.packets import from_lanes, to_lanes
@@ -108,22 +108,22 @@ def _detect(
     (memory, lag, soft_delay), count = trellis, len(soft)
     states, lead, size = 4**memory, len(y) - count - memory, trackers.entries(tracker)
     bank, next_bank = (
-        np.empty((states, size, 2, LANES), np.float32),
-        np.empty((states, size, 2, LANES), np.float32),
+        scratch((states, size, 2, LANES)),
+        scratch((states, size, 2, LANES)),
     )
-    costs, next_costs = np.zeros((states, LANES), np.float32), np.empty((states, LANES), np.float32)
+    costs, next_costs = scratch((states, LANES)), scratch((states, LANES))
     branches, choices = (
-        np.empty((states, 4, LANES), np.float32),
+        scratch((states, 4, LANES)),
         np.empty((count + memory, states, LANES), np.uint8),
     )
     symbols, gains = (
-        np.empty((tracker.taps, 2, LANES), np.float32),
-        np.empty((size, 2, LANES), np.float32),
+        scratch((tracker.taps, 2, LANES)),
+        scratch((size, 2, LANES)),
     )
     slots = min(max(soft_delay - memory, 0), count) + 1
     doubts, next_doubts = (
-        np.zeros((states, slots, 4, LANES), np.float32),
-        np.zeros((states, slots, 4, LANES), np.float32),
+        scratch((states, slots, 4, LANES)),
+        scratch((states, slots, 4, LANES)),
     )
     trackers.reset(tracker, bank)
     for t in range(lead):

@@ -136,6 +136,16 @@ def run_json(*command):
     return json.loads(subprocess.check_output(command, preexec_fn=on_cores()))
 
 
+def best_in_turns(*measures, turns=3):
+    """Return the best rate of each. They take turns, so that all meet the machine's quiet moments."""
+    rates = [[measure() or 0 for measure in measures] for _ in range(turns)]
+    return [max(column) for column in zip(*rates, strict=True)]
+
+
+def baseline_rate(workload):
+    return (baseline(workload) or {}).get("rate")
+
+
 def baseline(workload):
     """Return the numpy baseline's rate and BER, or None without the folder that holds it."""
     script = SHARED / "speed" / "numpy_baseline.py"

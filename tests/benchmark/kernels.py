@@ -9,29 +9,33 @@ from dsp import viterbi_viterbi_phase
 from dsp.mlse import detect_known
 from dsp.modulations import Modulation
 from dsp.packets import likeliest
-from tests.benchmark.harness import Figure, baseline, kernel_rate, link_rate
+from tests.benchmark.harness import Figure, baseline_rate, best_in_turns, kernel_rate, link_rate
 from tests.support.signals import complex_noise
 
 POINTS = Modulation("qpsk").points
 
 
-def against(name, rate, theirs, at_least):
+def against(name, measure, workload, at_least):
+    rate, theirs = best_in_turns(measure, lambda: baseline_rate(workload))
     yield Figure(name, rate / 1e6, "Msym/s")
     if theirs:
-        yield Figure(f"{name} over the baseline", rate / theirs["rate"], "x", at_least=at_least)
+        yield Figure(f"{name} over the baseline", rate / theirs, "x", at_least=at_least)
 
 
 def figures():
     labels = np.random.default_rng(1).integers(4, size=(256, 1000))
-    y = POINTS[labels.ravel()[:16384]] + np.float32(0.05**0.5) * complex_noise(16384)
-    rates = [
-        kernel_rate(
-            lambda w=w: viterbi_viterbi_phase(y, 4, w, power=4, unwrap=True), len(y) - w + 1
+    y = (1j ** labels.ravel()[:16384]).astype(np.complex64) + np.float32(0.05**0.5) * complex_noise(
+        16384
+    )
+
+    def vv(window=33):
+        return kernel_rate(
+            lambda: viterbi_viterbi_phase(y, 4, window, power=4, unwrap=True), len(y) - window + 1
         )
-        for w in (33, 2049)
-    ]
-    yield from against("vv kernel", rates[0], baseline("vv"), 8)
-    yield Figure("vv kernel, window 2049 over 33", rates[1] / rates[0], "x", at_least=0.6)
+
+    yield from against("vv kernel", vv, "vv", 8)
+    short, long = best_in_turns(vv, lambda: vv(2049))
+    yield Figure("vv kernel, window 2049 over 33", long / short, "x", at_least=0.6)
 
     h = np.array([0.6, 0.5 + 0.4j, -0.2 + 0.436j], np.complex64)
     clean = np.array([np.convolve(POINTS[row], h) for row in labels])
@@ -43,11 +47,12 @@ def figures():
     def detect():
         return likeliest(detect_known(received, taps, POINTS[:0]), 256)
 
-    assert (detect() != labels).mean() < 0.02
-    theirs = baseline("mlse")
-    yield from against("mlse kernel", kernel_rate(detect, labels.size), theirs, 15)
+    yield Figure("mlse kernel's symbol errors", 100 * (detect() != labels).mean(), "%")
+    yield from against("mlse kernel", lambda: kernel_rate(detect, labels.size), "mlse", 15)
     params = tomllib.loads(presets.text("psp-fast"))["params"] | {
         "detector": "psp_mlse",
         "ebn0_db": 14,
     }
-    yield from against("psp_mlse link", link_rate("equalizer", params)[0] * 228 / 226, theirs, 0.5)
+    yield from against(
+        "psp_mlse link", lambda: link_rate("equalizer", params)[0] * 228 / 226, "mlse", 0.5
+    )

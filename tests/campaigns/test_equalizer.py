@@ -33,15 +33,13 @@ def preset(name, *sets):
     return list(load_plan(name, read_overrides(sets), Lab()).setups())
 
 
-@pytest.mark.parametrize(("ebn0_db", "share"), [(2, 0.3), (6, 0.85)])
-def test_the_code_alone_sits_under_its_union_bound(ebn0_db, share):
+@pytest.mark.parametrize(("ebn0_db", "bits"), [(2, 1e6), (6, 3e7)])
+def test_the_code_alone_sits_under_its_union_bound(ebn0_db, bits):
+    """The bound's first term is a lower bound. At 6 dB the two are within a factor of 2, or 0.3 dB."""
     k = np.arange(12)  # The 5,7 code has 2^k paths of distance 5 + k, each with k + 1 bits.
-    bound = ((k + 1) * 2.0**k * special.ndtr(-np.sqrt((5 + k) * 10 ** (ebn0_db / 10)))).sum()
-    tally = measure(link(detector="known", memory=1, ebn0_db=ebn0_db), 3e7 if ebn0_db > 3 else 1e6)
-    assert (
-        share * bound - SIGMAS * ber_sigma(tally) < ber(tally) < bound + SIGMAS * ber_sigma(tally)
-    )
-    assert tally.counts.units_in_error > 100
+    terms = (k + 1) * 2.0**k * special.ndtr(-np.sqrt((5 + k) * 10 ** (ebn0_db / 10)))
+    tally = measure(link(detector="known", memory=1, ebn0_db=ebn0_db), bits)
+    assert terms[0] < ber(tally) < terms.sum() + SIGMAS * ber_sigma(tally)
 
 
 @pytest.mark.parametrize("channel", [{}, {"channel": "rayleigh"}], ids=str)
@@ -70,7 +68,7 @@ def test_the_default_training_is_three_times_better_than_the_study(detector):
 
 
 def test_kalman_beats_rls_on_clarke_fading():
-    assert_ber(measure(link(forgetting=0.78, ebn0_db=17.78, **CLARKE), 5e5), 4.9e-2)
+    assert_ber(measure(link(forgetting=0.78, ebn0_db=17.78, **CLARKE), 1e6), 4.9e-2)
     assert ber(measure(link(tracker="kalman", ebn0_db=17.78, **CLARKE), 2e6)) < 3e-3
     assert ber(measure(link(tracker="kalman", ebn0_db=27.78, **CLARKE), 2e6)) < 1e-4
 

@@ -103,8 +103,9 @@ def test_preamble_sync_leaves_the_phase_to_the_estimator(noise):
         "delay_samples": 2.3,
         "sample_rate": 8e6,
     }
-    setup = link(unwrap=True, **faults, **noise)
-    assert metrics(setup, measure(setup, 4e5))["phase_mse"] < 2.5e-3
+    setups = link(**faults, **noise), link(pulse="rrc", sample_rate=8e6, **noise)
+    found, told = (metrics(setup, measure(setup, 4e5))["phase_mse"] for setup in setups)
+    assert found == pytest.approx(told, rel=SIGMAS * np.sqrt(4 * 33 / 2e5))
     setup = link(estimator="none", **faults)
     assert metrics(setup, measure(setup, 1e5))["phase_bias"] == pytest.approx(-np.pi / 10, abs=0.02)
 
