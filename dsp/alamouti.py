@@ -14,14 +14,15 @@ from typing import Any
 import numpy as np
 
 from dsp.angles import conjugate, minus, plus, power, scaled, times, times_conjugate
-from dsp.arrays import Complex, Floats
+from dsp.arrays import Complex, Floats, aligned
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load_until, store_until, total
+from dsp.lanes import LANES, full, load_until, store_until
+from dsp.shuffles import total
 
 
 def encode(symbols: Complex, tx: int) -> Complex:
     """Return the spectra of `tx` antennas."""
-    spectra = np.empty((tx, *symbols.shape), np.complex64)
+    spectra = aligned((tx, *symbols.shape), np.complex64)
     _encode(symbols, spectra)
     return spectra
 
@@ -37,7 +38,7 @@ def fit_channel(spectra: Complex, symbols: Complex, tx: int) -> tuple[Complex, F
 def combine(spectra: Complex, channel: Complex, skip: int) -> Complex:
     """Return the symbols after the first `skip`: matched sums over the channel's energy."""
     _, frames, count, width = spectra.shape
-    symbols = np.empty((frames, count - skip, width), np.complex64)
+    symbols = aligned((frames, count - skip, width), np.complex64)
     _combine(spectra, channel, symbols)
     return symbols
 

@@ -1,5 +1,6 @@
 """Names for the array types that the kernels pass around. All are C-contiguous."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,3 +16,12 @@ Indices: TypeAlias = NDArray[np.intp]
 
 Samples: TypeAlias = NDArray[Any]
 """complex64 at baseband, float32 in passband."""
+
+
+_CACHE_LINE = 64
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """`np.empty`, but beginning on a cache line, so that no SIMD load or store straddles two."""
+    spare = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, spare, -spare.ctypes.data % _CACHE_LINE)

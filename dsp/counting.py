@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Floats, Labels, Real
 from dsp.jit import kernel
-from dsp.lanes import LANES, convert, full, load, load_until, popcount, total
+from dsp.lanes import LANES, convert, full, load, load_until, popcount
+from dsp.shuffles import total
 
 _RUN = 4096  # Sums leave float32 after this many terms, before they can lose precision.
 

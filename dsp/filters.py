@@ -1,108 +1,132 @@
-"""Polyphase pulse shaping and matched filtering of complex frames with real taps.
+"""Pulse shaping and matched filtering of complex frames with real taps.
 
-Both work on one phase of the pulse at a time, across many symbols, so that they run at vector speed
-for any number of samples a symbol. Since the taps are real, I and Q stay interleaved.
+Since the taps are real, I and Q stay interleaved, and each tap is held twice. Both filters work on
+eight neighbouring samples at a time, so they run at vector speed for any oversampling.
 """
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Real, aligned
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load, load_whole, scratch, store
+from dsp.lanes import LANES, Lanes, full, load, load_whole, scratch, store, store_until
+from dsp.shuffles import pair_totals, repeat_pair
 
-_STRIDE = 2 * LANES  # Symbols in the four accumulators that hide the latency of multiply-add.
-_TILE = 8 * _STRIDE  # Symbols whose phases the matched filter separates at a time.
+PAIRS = LANES // 2
+"""The complex numbers in one SIMD value."""
 
 
 def shape_pulses(symbols: Complex, taps: Real, samples_per_symbol: int) -> Complex:
     """Put a pulse on each symbol: frame x symbol -> frame x sample, the last pulse's tail included."""
-    phases = _split_phases(taps, samples_per_symbol)
-    frames, count = symbols.shape
-    samples = np.empty((frames, (count + phases.shape[1] - 1) * samples_per_symbol), np.complex64)
-    _shape(symbols, np.ascontiguousarray(phases[:, ::-1]), samples)
+    tail = (len(taps) - 1) // samples_per_symbol
+    samples = aligned((len(symbols), (symbols.shape[1] + tail) * samples_per_symbol), np.complex64)
+    table = _shaping_table(taps.tobytes(), samples_per_symbol)
+    _shape(symbols.view(np.float32), table, samples_per_symbol, tail, samples.view(np.float32))
     return samples
 
 
 def matched_filter(samples: Complex, taps: Real, samples_per_symbol: int) -> Complex:
     """Correlate with the pulse once a symbol: the adjoint of `shape_pulses`."""
-    phases = _split_phases(taps, samples_per_symbol)
-    frames, count = samples.shape
-    symbols = np.empty((frames, count // samples_per_symbol - phases.shape[1] + 1), np.complex64)
-    _match(samples, np.ascontiguousarray(phases), symbols)
+    count = samples.shape[1] // samples_per_symbol - (len(taps) - 1) // samples_per_symbol
+    symbols = np.empty((len(samples), count), np.complex64)
+    _match(
+        samples.view(np.float32),
+        _matching_table(taps.tobytes()),
+        samples_per_symbol,
+        symbols.view(np.float32),
+    )
     return symbols
 
 
-def _split_phases(taps: Real, samples_per_symbol: int) -> Real:
-    """Return the taps as phase x symbol, padded with zeros."""
-    padded = np.zeros(len(taps) + -len(taps) % samples_per_symbol, np.float32)
-    padded[: len(taps)] = taps
-    return padded.reshape(-1, samples_per_symbol).T
+def doubled(rows: Any) -> Real:
+    """Return rows of taps with each tap twice, padded to whole SIMD values, on a cache line."""
+    table = aligned((len(rows), -(-rows.shape[1] // PAIRS) * LANES), np.float32)
+    table[:, 2 * rows.shape[1] :] = 0
+    table[:, : 2 * rows.shape[1]] = rows.repeat(2, axis=1)
+    return table
 
 
-@inline
-def _zeros() -> Any:
-    zero = full(0, np.float32)
-    return zero, zero, zero, zero
+@functools.lru_cache(maxsize=8)
+def _matching_table(pulse: bytes) -> Real:
+    return doubled(np.frombuffer(pulse, np.float32)[None])
 
 
-@inline
-def _accumulate(sums: Any, values: Real, at: int, phases: Real, phase: int) -> Any:
-    """Add one phase's taps times the symbols from float `at` on, for `_STRIDE` outputs."""
-    a, b, c, d = sums
-    for lag in range(phases.shape[1]):
-        tap, i = phases[phase, lag], at + 2 * lag
-        a += load_whole(values, i) * tap
-        b += load_whole(values, i + LANES) * tap
-        c += load_whole(values, i + 2 * LANES) * tap
-        d += load_whole(values, i + 3 * LANES) * tap
-    return a, b, c, d
+@functools.lru_cache(maxsize=8)
+def _shaping_table(pulse: bytes, step: int) -> Real:
+    """Return pattern x symbol x lane: the weight in eight samples of each symbol that reaches them.
 
-
-@inline
-def _store_sums(out: Real, at: int, sums: Any) -> None:
-    store(out, at, sums[0])
-    store(out, at + LANES, sums[1])
-    store(out, at + 2 * LANES, sums[2])
-    store(out, at + 3 * LANES, sums[3])
+    Where eight samples lie in a symbol repeats after some patterns. Symbols count from the oldest.
+    """
+    taps = np.frombuffer(pulse, np.float32)
+    tail, firsts = (len(taps) - 1) // step, np.arange(0, math.lcm(step, PAIRS), PAIRS) % step
+    symbols = np.arange(-tail, (firsts.max() + PAIRS - 1) // step + 1)
+    places = firsts[:, None, None] - step * symbols[:, None] + np.arange(PAIRS)
+    weights = np.where((places >= 0) & (places < len(taps)), taps[places % len(taps)], 0)
+    return doubled(weights.reshape(-1, PAIRS)).reshape(len(firsts), len(symbols), LANES)
 
 
 @kernel
-def _shape(symbols: Complex, phases: Real, samples: Complex) -> None:
-    step, tail = phases.shape[0], phases.shape[1] - 1
-    count = symbols.shape[1]
-    padded = scratch((2 * (count + 2 * tail + _STRIDE),))
-    tile = scratch((step, 2 * _STRIDE))
-    pairs = tile.view(np.uint64)
+def _shape(symbols: Real, table: Real, step: int, tail: int, samples: Real) -> None:
+    patterns, reach, width = table.shape[0], table.shape[1], samples.shape[1]
+    period, apart = patterns * LANES, patterns * LANES // step  # In floats, of output and input.
+    padded = scratch((symbols.shape[1] + 4 * tail + 2 * reach + 5 * apart + LANES,))
     for frame in range(len(symbols)):
-        source, out = symbols[frame].view(np.float32), samples[frame].view(np.uint64)
+        source, end = symbols[frame], (frame + 1) * width
         for i in range(0, source.size, LANES):
             store(padded, 2 * tail + i, load(source, i))
-        for start in range(0, count + tail, _STRIDE):
-            for phase in range(step):
-                sums = _accumulate(_zeros(), padded, 2 * start, phases, phase)
-                _store_sums(tile, 2 * _STRIDE * phase, sums)
-            for k in range(min(_STRIDE, count + tail - start)):
-                for phase in range(step):
-                    out[np.uintp((start + k) * step + phase)] = pairs[phase, k]
+        for pattern in range(patterns):
+            first = 2 * (pattern * PAIRS // step)
+            for at in range(frame * width + pattern * LANES, end, 4 * period):
+                a = b = c = d = full(0, np.float32)  # Four sums hide the latency of multiply-add.
+                for k in range(reach):
+                    taps, i = load_whole(table, (pattern * reach + k) * LANES), first + 2 * k
+                    a += repeat_pair(padded, i) * taps
+                    b += repeat_pair(padded, i + apart) * taps
+                    c += repeat_pair(padded, i + 2 * apart) * taps
+                    d += repeat_pair(padded, i + 3 * apart) * taps
+                store_until(samples, at, end, a)
+                store_until(samples, at + period, end, b)
+                store_until(samples, at + 2 * period, end, c)
+                store_until(samples, at + 3 * period, end, d)
+                first += 4 * apart
+
+
+@inline
+def eight_outputs(floats: Real, at: int, apart: int, table: Real, row: int) -> Lanes:
+    """Correlate with a row of doubled taps from float `at`, and from seven more places `apart`."""
+    a = b = c = d = e = f = g = h = full(0, np.float32)
+    for k in range(0, table.shape[1], LANES):
+        taps, i = load_whole(table, row * table.shape[1] + k), at + k
+        a, b = a + load_whole(floats, i) * taps, b + load_whole(floats, i + apart) * taps
+        c, d = (
+            c + load_whole(floats, i + 2 * apart) * taps,
+            d + load_whole(floats, i + 3 * apart) * taps,
+        )
+        e, f = (
+            e + load_whole(floats, i + 4 * apart) * taps,
+            f + load_whole(floats, i + 5 * apart) * taps,
+        )
+        g, h = (
+            g + load_whole(floats, i + 6 * apart) * taps,
+            h + load_whole(floats, i + 7 * apart) * taps,
+        )
+    return pair_totals((a, b, c, d, e, f, g, h))
 
 
 @kernel
-def _match(samples: Complex, phases: Real, symbols: Complex) -> None:
-    step, tail = phases.shape[0], phases.shape[1] - 1
-    count, width = symbols.shape[1], 2 * (_TILE + tail)
-    tile = scratch((step, width))
-    pairs = tile.view(np.uint64)
+def _match(samples: Real, table: Real, step: int, symbols: Real) -> None:
+    width, reach = symbols.shape[1], (PAIRS - 1) * 2 * step + table.shape[1]
+    last = scratch((reach + LANES,))
     for frame in range(len(symbols)):
-        source, out = samples[frame].view(np.uint64), symbols[frame].view(np.float32)
-        for start in range(0, count, _TILE):
-            length = min(_TILE, count - start)
-            for phase in range(step):
-                for k in range(length + tail):
-                    pairs[phase, k] = source[np.uintp((start + k) * step + phase)]
-            for k in range(0, length, _STRIDE):
-                sums = _zeros()
-                for phase in range(step):
-                    sums = _accumulate(sums, tile, phase * width + 2 * k, phases, phase)
-                _store_sums(out, 2 * (start + k), sums)
+        for k in range(0, width, LANES):
+            at = frame * samples.shape[1] + k * step
+            if at + reach <= samples.size:
+                sums = eight_outputs(samples, at, 2 * step, table, 0)
+            else:  # It would read past the end.
+                for i in range(0, reach, LANES):
+                    store(last, i, load(samples, at + i))
+                sums = eight_outputs(last, 0, 2 * step, table, 0)
+            store_until(symbols, frame * width + k, (frame + 1) * width, sums)

@@ -1,12 +1,14 @@
 """Frequency-shift keying: a bank of tones, and a bank of correlators."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
-from dsp.arrays import Complex, Labels, Real
-from dsp.jit import kernel
-from dsp.lanes import LANES, convert, full, load, store, where
+import numpy as np
+
+from dsp.arrays import Complex, Labels, Real, aligned
+from dsp.jit import inline, kernel
+from dsp.lanes import LANES, convert, full, get_pair, load, scratch, store, where
 from dsp.modulations import Modulation
+from dsp.shuffles import transpose
 
 
 class ToneBank:
@@ -20,14 +22,13 @@ class ToneBank:
         self.tones: Complex = tones.astype(np.complex64)  # label x sample
         # Tones that end half a cycle on stay continuous if every other symbol is inverted.
         self._odd_sign = -1.0 if (order - 1) * spacing % 2 == 1 else 1.0
-        self._signed = np.stack([self.tones, self._odd_sign * self.tones]).view(np.uint64)
-        self._correlators: Real = np.concatenate([self.tones, 1j * self.tones]).view(np.float32)
+        self._signed = np.stack([self.tones, self._odd_sign * self.tones]).view(np.float32)
 
     def modulate(self, labels: Labels) -> Complex:
         """Send the tone of each label: frame x symbol -> frame x sample."""
-        samples = np.empty((*labels.shape, self.tones.shape[1]), np.complex64)
-        _copy_tones(labels, self._signed, samples.view(np.uint64))
-        return samples.reshape(len(labels), -1)
+        samples = aligned((len(labels), labels.shape[1] * self.tones.shape[1]), np.complex64)
+        _copy_tones(labels, self._signed, samples.view(np.float32))
+        return samples
 
     def detect(self, samples: Complex, sent: Labels, *, coherent: bool) -> tuple[Labels, Complex]:
         """Choose the correlator with the largest real part or, if not `coherent`, envelope.
@@ -35,40 +36,71 @@ class ToneBank:
         Also returns the output of the correlator of the tone `sent`: 1 plus noise. It is a
         measure of the link and takes no part in the decision.
         """
-        rows = samples.view(np.float32).reshape(sent.size, -1)
-        outputs = self._correlators @ rows.T  # (real parts, then imaginary parts) x symbol
         signs = np.ones(sent.shape, np.float32)
-        signs[:, 1::2] = self._odd_sign
+        if self._odd_sign < 0:
+            signs[:, 1::2] = -1
         decided, wanted = np.empty_like(sent), np.empty(sent.shape, np.complex64)
-        _choose_tones(outputs, signs, sent, coherent, decided, wanted)
+        _correlate(samples.view(np.float32), self.tones, signs, sent, coherent, decided, wanted)
         return decided, wanted
 
 
 @kernel
-def _copy_tones(labels: Labels, tones: NDArray[np.uint64], out: NDArray[np.uint64]) -> None:
+def _copy_tones(labels: Labels, tones: Real, out: Real) -> None:
+    order, width = tones.shape[1:]
     for frame in range(labels.shape[0]):
-        for k in range(labels.shape[1]):
-            label = labels[frame, k]
-            for i in range(tones.shape[2]):
-                out[frame, k, i] = tones[k & 1, label, i]
+        for k in range(labels.shape[1]):  # What spills past a symbol's end is written again.
+            tone, at = (
+                ((k & 1) * order + labels[frame, k]) * width,
+                (frame * labels.shape[1] + k) * width,
+            )
+            for i in range(0, width, LANES):
+                store(out, at + i, load(tones, tone + i))
+
+
+@inline
+def _two_correlators(columns: Real, tones: Complex, label: int) -> Any:
+    a = b = c = d = e = f = g = h = full(0, np.float32)
+    for k in range(tones.shape[1]):
+        (x, y), one, other = (
+            get_pair(columns, k),
+            tones[np.uintp(label), k],
+            tones[np.uintp(label + 1), k],
+        )
+        a, b, c, d = a + x * one.real, b + y * one.imag, c + y * one.real, d + x * one.imag
+        e, f, g, h = e + x * other.real, f + y * other.imag, g + y * other.real, h + x * other.imag
+    return (a + b, c - d), (e + f, g - h)
 
 
 @kernel
-def _choose_tones(
-    outputs: Real, signs: Real, sent: Labels, coherent: bool, decided: Labels, wanted: Complex
+def _correlate(
+    floats: Real,
+    tones: Complex,
+    signs: Real,
+    sent: Labels,
+    coherent: bool,
+    decided: Labels,
+    wanted: Complex,
 ) -> None:
-    order, count = outputs.shape[0] // 2, outputs.shape[1]
-    for i in range(0, count, LANES):
+    """One symbol goes in each lane."""
+    width = 2 * tones.shape[1]
+    columns, last = scratch((width + LANES, LANES)), scratch((width + 2, LANES))
+    for i in range(0, sent.size, LANES):
+        is_inside = (i + LANES) * width + LANES <= floats.size
+        for k in range(0, 0 if is_inside else last.size, LANES):
+            store(last, k, load(floats, i * width + k))
+        for k in range(0, width, LANES):
+            if is_inside:
+                transpose(floats, i * width + k, width, columns, k * LANES, LANES)
+            else:
+                transpose(last, k, width, columns, k * LANES, LANES)
         sign, truth = load(signs, i), convert(load(sent, i), np.int32)
         best, choice = full(-np.inf, np.float32), full(0, np.int32)
         wanted_x = wanted_y = full(0, np.float32)
-        for label in range(order):
-            x = load(outputs, label * count + i) * sign
-            y = load(outputs, (order + label) * count + i) * sign
-            score = x if coherent else x * x + y * y
-            choice = where(score > best, label, choice)
-            best = max(score, best)
-            wanted_x = where(truth == label, x, wanted_x)
-            wanted_y = where(truth == label, y, wanted_y)
+        for pair in range(0, len(tones), 2):
+            for k, (x, y) in enumerate(_two_correlators(columns, tones, pair)):
+                score = x * sign if coherent else x * x + y * y
+                best, choice = max(score, best), where(score > best, pair + k, choice)
+                wanted_x = where(truth == pair + k, x, wanted_x)
+                wanted_y = where(truth == pair + k, y, wanted_y)
         store(decided, i, convert(choice, np.uint8))
-        store(wanted, i, (wanted_x, wanted_y))
+        store(wanted, i, (wanted_x * sign, wanted_y * sign))

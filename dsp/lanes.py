@@ -31,34 +31,34 @@ Lanes = Any
 _INT32 = ir.IntType(32)
 
 
-class _LanesType(types.Type):
+class LanesType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"lanes({dtype})")
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, LANES))
 
 
-def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+def shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT32, len(order)), order))
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType) -> Any:
-    if isinstance(kind, _LanesType):
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
+    if isinstance(kind, LanesType):
         return value
     empty = context.get_value_type(lanes)(ir.Undefined)
     scalar = context.cast(builder, value, kind, lanes.dtype)
-    return _shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), empty, [0] * LANES)
+    return shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), empty, [0] * LANES)
 
 
-def _common(*kinds: Any) -> _LanesType | None:
+def _common(*kinds: Any) -> LanesType | None:
     """Return the one type of lanes among operands whose others are scalars that fit it."""
-    found = {kind for kind in kinds if isinstance(kind, _LanesType)}
+    found = {kind for kind in kinds if isinstance(kind, LanesType)}
     if len(found) != 1:
         return None
     lanes = found.pop()
@@ -89,7 +89,7 @@ def _define(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False
     def _(context: Any) -> Any:
         def typer(a: Any, b: Any) -> Any:
             lanes = _common(a, b)
-            return _LanesType(types.boolean) if lanes and gives_mask else lanes
+            return LanesType(types.boolean) if lanes and gives_mask else lanes
 
         return typer
 
@@ -99,7 +99,7 @@ def _define(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False
         pairs = zip(args, signature.args, strict=True)
         return emit(builder, lanes.dtype, *(_broadcast(context, builder, *p, lanes) for p in pairs))
 
-    for kinds in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
+    for kinds in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
         lower_builtin(function, *kinds)(lower)
 
 
@@ -155,7 +155,7 @@ popcount = _unary("ctpop")
 @intrinsic
 def full(_: Any, value: Any, dtype: Any) -> Any:
     """Put `value` in every lane, as `dtype`."""
-    lanes = _LanesType(dtype.instance_type)
+    lanes = LanesType(dtype.instance_type)
     return lanes(value, dtype), lambda c, b, _, args: _broadcast(c, b, args[0], value, lanes)
 
 
@@ -176,7 +176,7 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
 @intrinsic
 def convert(_: Any, x: Any, dtype: Any) -> Any:
     """Convert as `astype` does. Between floats and integers, the integers are signed."""
-    lanes = _LanesType(dtype.instance_type)
+    lanes = LanesType(dtype.instance_type)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         target = context.get_value_type(lanes)
@@ -194,59 +194,8 @@ def convert(_: Any, x: Any, dtype: Any) -> Any:
 @intrinsic
 def view(_: Any, x: Any, dtype: Any) -> Any:
     """Read the same bits as another type of the same width."""
-    lanes = _LanesType(dtype.instance_type)
+    lanes = LanesType(dtype.instance_type)
     return lanes(x, dtype), lambda c, b, _, args: b.bitcast(args[0], c.get_value_type(lanes))
-
-
-def _add_halves(builder: Any, dtype: Any, value: Any, left: int) -> list[Any]:
-    add = builder.fadd if dtype in types.real_domain else builder.add
-    while (count := value.type.count) > left:
-        halves = range(count // 2), range(count // 2, count)
-        value = add(*(_shuffle(builder, value, value, list(half)) for half in halves))
-    return [builder.extract_element(value, _INT32(k)) for k in range(left)]
-
-
-@intrinsic
-def total(_: Any, x: Any) -> Any:
-    """Add the lanes up, in their own type."""
-    return x.dtype(x), lambda c, b, _, args: _add_halves(b, x.dtype, args[0], 1)[0]
-
-
-@intrinsic
-def pair_totals(_: Any, x: Any) -> Any:
-    """Add up the even lanes and the odd ones: I and Q, where they are interleaved."""
-    pair = types.UniTuple(x.dtype, 2)
-    return pair(x), lambda c, b, _, a: c.make_tuple(b, pair, _add_halves(b, x.dtype, a[0], 2))
-
-
-@intrinsic
-def running_total(_: Any, x: Any) -> Any:
-    """Give each lane of floats the sum of itself and those before it."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, apart = args[0], 1
-        while apart < LANES:
-            order = [k - apart if k >= apart else LANES for k in range(LANES)]
-            value = builder.fadd(value, _shuffle(builder, value, value.type(None), order))
-            apart *= 2
-        return value
-
-    return x(x), emit
-
-
-@intrinsic
-def last_lane(_: Any, x: Any) -> Any:
-    """Put the last lane in every lane."""
-    return x(x), lambda c, b, _, args: _shuffle(b, args[0], args[0], [LANES - 1] * LANES)
-
-
-@intrinsic
-def any_lane(_: Any, mask: Any) -> Any:
-    """Tell whether a comparison holds in any lane."""
-    bits = ir.IntType(LANES)
-    return types.boolean(mask), lambda c, b, _, a: b.icmp_unsigned(
-        "!=", b.bitcast(a[0], bits), bits(0)
-    )
 
 
 def _access(context: Any, builder: Any, kind: Any, args: Any, vector: Any, value: Any) -> Any:
@@ -276,13 +225,13 @@ def _access(context: Any, builder: Any, kind: Any, args: Any, vector: Any, value
 def _vector_of(context: Any, array: Any) -> Any:
     if array.dtype == types.complex64:
         return ir.VectorType(ir.FloatType(), 2 * LANES)
-    return context.get_value_type(_LanesType(array.dtype))
+    return context.get_value_type(LanesType(array.dtype))
 
 
 def _value_of(array: Any) -> Any:
     if array.dtype == types.complex64:
-        return types.UniTuple(_LanesType(types.float32), 2)
-    return _LanesType(array.dtype)
+        return types.UniTuple(LanesType(types.float32), 2)
+    return LanesType(array.dtype)
 
 
 def _loading(array: Any, *indices: Any) -> Any:
@@ -290,7 +239,7 @@ def _loading(array: Any, *indices: Any) -> Any:
         value = _access(context, builder, array, args, _vector_of(context, array), None)
         if array.dtype != types.complex64:
             return value
-        parts = [_shuffle(builder, value, value, list(range(k, 2 * LANES, 2))) for k in (0, 1)]
+        parts = [shuffle(builder, value, value, list(range(k, 2 * LANES, 2))) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return (_value_of(array)(array, *indices), emit) if array.layout == "C" else None
@@ -302,7 +251,7 @@ def _storing(array: Any, value: Any, *indices: Any) -> Any:
         if array.dtype == types.complex64:
             real, imaginary = cgutils.unpack_tuple(builder, vector)
             order = [k // 2 + k % 2 * LANES for k in range(2 * LANES)]
-            vector = _shuffle(builder, real, imaginary, order)
+            vector = shuffle(builder, real, imaginary, order)
         _access(context, builder, array, args[:-1], _vector_of(context, array), vector)
         return context.get_dummy_value()
 
@@ -354,3 +303,15 @@ def scratch(shape: Any) -> Any:
     spare = np.zeros(size + LANES, np.float32)
     first = np.intp(spare.ctypes.data) // 4 % LANES
     return spare[LANES - first : LANES - first + size].reshape(shape)
+
+
+@inline
+def get_pair(planes: Any, entry: int) -> Any:
+    """Read from an array of entry x (real, imaginary) x lane, with no check."""
+    return load_whole(planes, 2 * LANES * entry), load_whole(planes, (2 * entry + 1) * LANES)
+
+
+@inline
+def put_pair(planes: Any, entry: int, value: Any) -> None:
+    store_whole(planes, 2 * LANES * entry, value[0])
+    store_whole(planes, (2 * entry + 1) * LANES, value[1])

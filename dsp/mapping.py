@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.angles import angle, phasor
-from dsp.arrays import Complex, Labels
+from dsp.arrays import Complex, Labels, aligned
 from dsp.jit import inline, kernel
 from dsp.lanes import LANES, Lanes, convert, fabs, floor, load, store, view
 from dsp.modulations import Modulation
@@ -19,7 +19,7 @@ _TAN_16 = math.tan(math.pi / 16)
 
 def map_symbols(labels: Labels, modulation: Modulation) -> Complex:
     """Return the symbol of each label."""
-    symbols = np.empty(labels.shape, np.complex64)
+    symbols = aligned(labels.shape, np.complex64)
     points = modulation.points.view(np.uint64)  # One move a symbol, not two.
     _look_up(labels.reshape(-1), points, symbols.reshape(-1).view(np.uint64))
     return symbols

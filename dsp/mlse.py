@@ -17,7 +17,7 @@ import numpy as np
 from dsp.angles import minus, plus, times, times_conjugate
 from dsp.arrays import Complex, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load_whole, scratch, store_whole
+from dsp.lanes import LANES, full, get_pair, load_whole, scratch, store_whole
 from dsp.packets import to_lanes
 
 
@@ -85,26 +85,21 @@ def _less(u: Any, r: Any, label: int) -> Any:
 
 
 @inline
-def _pair(array: Real, index: int) -> Any:
-    return _at(array, 2 * index), _at(array, 2 * index + 1)
-
-
-@inline
 def _expand(terms: Real, length: int, t: int, bases: Real) -> Any:
     """Fill `bases` with u but for the oldest label, for all the newer ones. Return the oldest's r."""
     filled = 1
     _put(bases, 0, _at(terms, 2 * t * length))
     _put(bases, 1, _at(terms, 2 * t * length + 1))
     for lag in range(1, length - 1):
-        r = _pair(terms, t * length + lag)
+        r = get_pair(terms, t * length + lag)
         for newer in range(filled):
-            u = _pair(bases, newer)
+            u = get_pair(bases, newer)
             for label in range(4):
                 less = _less(u, r, label)
                 _put(bases, 2 * (newer + label * filled), less[0])
                 _put(bases, 2 * (newer + label * filled) + 1, less[1])
         filled *= 4
-    return _pair(terms, t * length + length - 1)
+    return get_pair(terms, t * length + length - 1)
 
 
 @kernel
@@ -132,7 +127,7 @@ def _detect(
                 _at(forward, t * states),
             )  # Taken off, for precision.
             for newer in range(quarter):
-                base, a, b, c, d = _pair(bases, newer), infinite, infinite, infinite, infinite
+                base, a, b, c, d = get_pair(bases, newer), infinite, infinite, infinite, infinite
                 for oldest in range(4):
                     cost, u = (
                         _at(forward, t * states + newer + oldest * quarter),
@@ -146,7 +141,7 @@ def _detect(
             r, later, now = _expand(terms, length, t, bases), (t + 1) % 2 * states, t % 2 * states
             floor, best = _at(backward, later), (infinite, infinite, infinite, infinite)
             for newer in range(quarter):
-                base, i, j = _pair(bases, newer), later + 4 * newer, (t + 1) * states + 4 * newer
+                base, i, j = get_pair(bases, newer), later + 4 * newer, (t + 1) * states + 4 * newer
                 a, b, c, d = (
                     _at(backward, i),
                     _at(backward, i + 1),

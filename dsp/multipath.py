@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.angles import COUNTING, minus, plus, scaled
-from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.arrays import Complex, Floats, Indices, Real, aligned
 from dsp.jit import inline, kernel
 from dsp.lanes import LANES, full, load, load_whole, scratch, store, store_until
 
@@ -45,7 +45,7 @@ class Multipath:
 
     def apply(self, burst: Complex) -> Complex:
         """Pass tx x sample through the channel, and return rx x sample of the same length."""
-        out = np.empty((self.gains.shape[1], burst.shape[1]), np.complex64)
+        out = aligned((self.gains.shape[1], burst.shape[1]), np.complex64)
         _convolve(burst, self.lags, self.gains, self.start, self.spacing, self.linear, out)
         return out
 

@@ -14,9 +14,10 @@ from dsp.alamouti import matched_sums, put_row, row_at
 from dsp.angles import conjugate, minus, phasor, plus, power, scaled, times, times_conjugate
 from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load, total, where
+from dsp.lanes import LANES, full, load, where
 from dsp.mapping import Geometry, geometry_of, nearest_point
 from dsp.modulations import Modulation
+from dsp.shuffles import total
 
 _TURN = 2 * math.pi
 # Variances over one pair, in radians squared: of the phase's step, and of its rate at first.

@@ -11,23 +11,20 @@ from dsp.jit import inline, kernel
 from dsp.lanes import (
     LANES,
     Lanes,
-    any_lane,
     fabs,
     floor,
     full,
-    last_lane,
     load,
     load_until,
     load_whole,
-    running_total,
     scratch,
     sqrt,
     store,
     store_until,
     store_whole,
-    total,
     where,
 )
+from dsp.shuffles import any_lane, last_lane, running_total, total
 
 RULES = ("bar", "ebar", "lbar", "qlbar")
 _LEAST_RUN = 1024

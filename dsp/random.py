@@ -10,9 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.angles import half_circle
-from dsp.arrays import Complex, Labels, Real, Samples
+from dsp.arrays import Complex, Labels, Real, Samples, aligned
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, Lanes, convert, fabs, load, sqrt, store, view
+from dsp.lanes import (
+    LANES,
+    Lanes,
+    convert,
+    fabs,
+    load,
+    load_whole,
+    scratch,
+    sqrt,
+    store,
+    store_whole,
+    view,
+)
 from dsp.logarithm import logarithm
 from dsp.streams import Stream
 
@@ -31,7 +43,7 @@ def random_labels(stream: Stream, shape: tuple[int, ...], bits: int) -> Labels:
 
 def add_noise(stream: Stream, samples: Samples, density: float) -> Samples:
     """Return `samples` plus white Gaussian noise of variance `density` / 2 in each real part."""
-    noisy = np.empty_like(samples)
+    noisy = aligned(samples.shape, samples.dtype)
     parts = (array.reshape(-1).view(np.float32) for array in (samples, noisy))
     _add_gaussian(*stream, math.sqrt(density / 2), *parts)
     return noisy
@@ -101,18 +113,18 @@ def direction(first: Lanes, second: Lanes) -> Any:
 def _add_gaussian(key: int, block: int, sigma: float, clean: Real, noisy: Real) -> None:
     state = _seed(key, block)
     scale = np.float32(sigma * math.sqrt(2))
-    first, second = np.empty(_TILE, np.uint32), np.empty(_TILE, np.uint32)
-    length = np.empty(_TILE, np.float32)
+    tile = scratch((3, _TILE))
+    first, second, length = tile[0].view(np.uint32), tile[1].view(np.uint32), tile[2]
     for start in range(0, clean.size, 2 * _TILE):
         for i in range(0, _TILE, LANES):
             word, state = _draw(state)
-            store(first, i, word)
+            store_whole(first, i, word)
             word, state = _draw(state)
-            store(second, i, word)
+            store_whole(second, i, word)
         for i in range(0, _TILE, LANES):
-            store(length, i, radius(load(first, i), load(second, i)) * scale)
+            store_whole(length, i, radius(load_whole(first, i), load_whole(second, i)) * scale)
         for i in range(0, _TILE, LANES):
-            cosine, sine = direction(load(first, i), load(second, i))
+            cosine, sine = direction(load_whole(first, i), load_whole(second, i))
             at = start + 2 * i
-            store(noisy, at, load(clean, at) + load(length, i) * cosine)
-            store(noisy, at + LANES, load(clean, at + LANES) + load(length, i) * sine)
+            store(noisy, at, load(clean, at) + load_whole(length, i) * cosine)
+            store(noisy, at + LANES, load(clean, at + LANES) + load_whole(length, i) * sine)

@@ -13,11 +13,21 @@ from dsp import trackers
 from dsp.angles import minus, power, times
 from dsp.arrays import Complex, Labels, Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, convert, full, load_whole, scratch, store_whole, where
+from dsp.lanes import (
+    LANES,
+    convert,
+    full,
+    get_pair,
+    load_whole,
+    put_pair,
+    scratch,
+    store_whole,
+    where,
+)
 from dsp.logarithm import logarithm
 from dsp.modulations import modulation_of
 from dsp.packets import from_lanes, to_lanes
-from dsp.trackers import Tracker, get, put
+from dsp.trackers import Tracker
 
 _POINTS = modulation_of("qpsk").points
 _NONE = -1
@@ -128,7 +138,7 @@ def _detect(
     trackers.reset(tracker, bank)
     for t in range(lead):
         for k in range(tracker.taps):
-            put(symbols, k, _point(alphabet, t + memory - k, 0))
+            put_pair(symbols, k, _point(alphabet, t + memory - k, 0))
         _learn(tracker, bank, 0, y, t, symbols, gains)
     for state in range(1, states):
         for i in range(2 * size):
@@ -183,11 +193,12 @@ def _branch(
             rest = minus(
                 rest,
                 times(
-                    get(bank, state * stride + k), _point(alphabet, now - k, state >> 2 * (k - 1))
+                    get_pair(bank, state * stride + k),
+                    _point(alphabet, now - k, state >> 2 * (k - 1)),
                 ),
             )
         for label in range(4):
-            error = minus(rest, times(get(bank, state * stride), _point(alphabet, now, label)))
+            error = minus(rest, times(get_pair(bank, state * stride), _point(alphabet, now, label)))
             store_whole(branches, (4 * state + label) * LANES, power(error))
 
 
@@ -198,7 +209,7 @@ def _weigh(
     """Turn squared errors into -log likelihoods. Each Kalman filter knows how sure it is."""
     for state in range(len(branches)):
         for k in range(1, tracker.taps):
-            put(symbols, k, _point(alphabet, now - k, state >> 2 * (k - 1)))
+            put_pair(symbols, k, _point(alphabet, now - k, state >> 2 * (k - 1)))
         older, newest, cross = trackers.spread_terms(tracker, bank, state, symbols)
         for label in range(4):
             x, at = _point(alphabet, now, label), 4 * state + label
@@ -245,12 +256,12 @@ def _inherit(
             kept = _pick(choice, _lanes(bank, at), near, far, _lanes(bank, at + 3 * apart))
             store_whole(following, (state * parts + i) * LANES, kept)
         for k in range(tracker.taps):
-            put(symbols, k, _point(alphabet, now - k, state >> 2 * k))
+            put_pair(symbols, k, _point(alphabet, now - k, state >> 2 * k))
         if states == 1 << 2 * last:  # The last tap's symbol has left the state: it is the choice.
             a, b = _point(alphabet, then, 0), _point(alphabet, then, 1)
             c, d = _point(alphabet, then, 2), _point(alphabet, then, 3)
             real = _pick(choice, a[0], b[0], c[0], d[0])
-            put(symbols, last, (real, _pick(choice, a[1], b[1], c[1], d[1])))
+            put_pair(symbols, last, (real, _pick(choice, a[1], b[1], c[1], d[1])))
         trackers.learn(tracker, following, state, _lanes(y, sample), symbols, gains)
 
 
@@ -302,12 +313,12 @@ def _soften(
 def _look_ahead(tracker: Tracker, bank: Real, steps: int, taps: Real) -> None:
     """Give the first tracker's taps, carried so many symbols on if it knows their slopes."""
     for k in range(tracker.taps):
-        value = get(bank, k)
+        value = get_pair(bank, k)
         if tracker.kind == trackers.KALMAN:
-            slope = get(bank, tracker.taps + k)
+            slope = get_pair(bank, tracker.taps + k)
             for _ in range(steps):
                 value, slope = trackers.transition(tracker, value, slope)
-        put(taps, k, value)
+        put_pair(taps, k, value)
 
 
 @inline

@@ -11,7 +11,7 @@ import numpy as np
 from dsp.angles import conjugate, minus, plus, power, scaled, times, times_conjugate
 from dsp.arrays import Real
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load_whole, store_whole, where
+from dsp.lanes import full, get_pair, put_pair, where
 
 LMS, RLS, KALMAN = range(3)
 
@@ -40,24 +40,17 @@ def entries(tracker: Tracker) -> int:
 
 
 @inline
-def get(array: Real, entry: int) -> Any:
-    return load_whole(array, 2 * LANES * entry), load_whole(array, (2 * entry + 1) * LANES)
-
-
-@inline
-def put(array: Real, entry: int, value: Any) -> None:
-    store_whole(array, 2 * LANES * entry, value[0])
-    store_whole(array, (2 * entry + 1) * LANES, value[1])
-
-
-@inline
 def _upper(i: int, j: int) -> int:
     return (j * (j + 1) >> 1) + i
 
 
 @inline
 def _covariance(bank: Real, first: int, i: int, j: int) -> Any:
-    return get(bank, first + _upper(i, j)) if i <= j else conjugate(get(bank, first + _upper(j, i)))
+    return (
+        get_pair(bank, first + _upper(i, j))
+        if i <= j
+        else conjugate(get_pair(bank, first + _upper(j, i)))
+    )
 
 
 @kernel
@@ -76,36 +69,40 @@ def learn(tracker: Tracker, bank: Real, which: int, y: Any, symbols: Real, gains
     n, taps, first = unknowns(tracker), tracker.taps, which * bank.shape[1]
     zero, p = full(0, np.float32), first + n
     for i in range(taps):
-        y = minus(y, times(get(bank, first + i), get(symbols, i)))
+        y = minus(y, times(get_pair(bank, first + i), get_pair(symbols, i)))
     if tracker.kind == LMS:
         for i in range(taps):
-            step = times_conjugate(scaled(y, tracker.rate), get(symbols, i))
-            put(bank, first + i, plus(get(bank, first + i), step))
+            step = times_conjugate(scaled(y, tracker.rate), get_pair(symbols, i))
+            put_pair(bank, first + i, plus(get_pair(bank, first + i), step))
         return
     spread, trace = zero + (tracker.rate if tracker.kind == RLS else tracker.noise), zero
     for i in range(n):
         gain = zero, zero
         for j in range(taps):
-            gain = plus(gain, times_conjugate(_covariance(bank, p, i, j), get(symbols, j)))
-        put(gains, i, gain)
+            gain = plus(gain, times_conjugate(_covariance(bank, p, i, j), get_pair(symbols, j)))
+        put_pair(gains, i, gain)
         if i < taps:
-            spread += times(gain, get(symbols, i))[0]
-            trace += get(bank, p + _upper(i, i))[0]
+            spread += times(gain, get_pair(symbols, i))[0]
+            trace += get_pair(bank, p + _upper(i, i))[0]
     inverse = 1.0 / max(spread, 1e-9)
     forget = where(
         trace < _MOST_TRACE, 1 / tracker.rate if tracker.kind == RLS else 1.0, zero + 1.0
     )
     for j in range(n):
-        gain = scaled(get(gains, j), inverse)
-        put(bank, first + j, plus(get(bank, first + j), times(gain, y)))
+        gain = scaled(get_pair(gains, j), inverse)
+        put_pair(bank, first + j, plus(get_pair(bank, first + j), times(gain, y)))
         for i in range(j):
             at = p + _upper(i, j)
-            put(
-                bank, at, scaled(minus(get(bank, at), times_conjugate(get(gains, i), gain)), forget)
+            put_pair(
+                bank,
+                at,
+                scaled(
+                    minus(get_pair(bank, at), times_conjugate(get_pair(gains, i), gain)), forget
+                ),
             )
         at = p + _upper(j, j)
-        diagonal = get(bank, at)[0] * _LOADING - times_conjugate(get(gains, j), gain)[0]
-        put(bank, at, (diagonal * forget, zero))
+        diagonal = get_pair(bank, at)[0] * _LOADING - times_conjugate(get_pair(gains, j), gain)[0]
+        put_pair(bank, at, (diagonal * forget, zero))
     if tracker.kind == KALMAN:
         _advance(tracker, bank, first)
 
@@ -117,14 +114,17 @@ def spread_terms(tracker: Tracker, bank: Real, which: int, symbols: Real) -> Any
     p, zero = which * bank.shape[1] + 2 * tracker.taps, full(0, np.float32)
     older, cross = zero + tracker.noise, (zero, zero)
     for j in range(1, tracker.taps):
-        x = get(symbols, j)
-        cross = plus(cross, times_conjugate(get(bank, p + _upper(0, j)), x))
-        older += get(bank, p + _upper(j, j))[0] * power(x)
+        x = get_pair(symbols, j)
+        cross = plus(cross, times_conjugate(get_pair(bank, p + _upper(0, j)), x))
+        older += get_pair(bank, p + _upper(j, j))[0] * power(x)
         for i in range(1, j):
             older += (
-                2.0 * times(times_conjugate(get(bank, p + _upper(i, j)), x), get(symbols, i))[0]
+                2.0
+                * times(times_conjugate(get_pair(bank, p + _upper(i, j)), x), get_pair(symbols, i))[
+                    0
+                ]
             )
-    return older, get(bank, p)[0], scaled(cross, 2.0)
+    return older, get_pair(bank, p)[0], scaled(cross, 2.0)
 
 
 @inline
@@ -138,9 +138,11 @@ def transition(tracker: Tracker, value: Any, slope: Any) -> Any:
 def _advance(tracker: Tracker, bank: Real, first: int) -> None:
     taps, p = tracker.taps, first + 2 * tracker.taps
     for j in range(taps):
-        value, slope = transition(tracker, get(bank, first + j), get(bank, first + taps + j))
-        put(bank, first + j, value)
-        put(bank, first + taps + j, slope)
+        value, slope = transition(
+            tracker, get_pair(bank, first + j), get_pair(bank, first + taps + j)
+        )
+        put_pair(bank, first + j, value)
+        put_pair(bank, first + taps + j, slope)
         for i in range(j + 1):
             places = (
                 _upper(i, j),
@@ -148,12 +150,12 @@ def _advance(tracker: Tracker, bank: Real, first: int) -> None:
                 _upper(j, taps + i),
                 _upper(taps + i, taps + j),
             )
-            a, b = transition(tracker, get(bank, p + places[0]), get(bank, p + places[1]))
+            a, b = transition(tracker, get_pair(bank, p + places[0]), get_pair(bank, p + places[1]))
             c, d = transition(
-                tracker, conjugate(get(bank, p + places[2])), get(bank, p + places[3])
+                tracker, conjugate(get_pair(bank, p + places[2])), get_pair(bank, p + places[3])
             )
             (a, c), (b, d) = transition(tracker, a, c), transition(tracker, b, d)
-            put(bank, p + places[0], a)
-            put(bank, p + places[2], conjugate(c))
-            put(bank, p + places[1], b)
-            put(bank, p + places[3], (d[0] + (i == j) * 0.1 * tracker.rate**3 / taps, d[1]))
+            put_pair(bank, p + places[0], a)
+            put_pair(bank, p + places[2], conjugate(c))
+            put_pair(bank, p + places[1], b)
+            put_pair(bank, p + places[3], (d[0] + (i == j) * 0.1 * tracker.rate**3 / taps, d[1]))

@@ -37,7 +37,7 @@ class Waveform(NamedTuple):
     """Above 0 the signal is real, about a carrier of so many cycles a sample."""
     bandwidth: float = 1.0
     """The share of the sample rate that it occupies, about the radio's centre frequency."""
-    block_samples: int = 1 << 15
+    block_samples: int = 1 << 16
     """Few enough for a block to stay in cache, and enough to hide the interpreter's share."""
 
 

@@ -91,4 +91,4 @@ def test_counting(frames, count):
 def test_error_energy():
     a, b = complex_noise((2, 100_003))
     plain = [np.sum(abs(z.astype(complex)) ** 2) for z in (a - b, b)]
-    assert error_energy(a, b) == pytest.approx(plain, rel=1e-6)
+    assert error_energy(a[None], b[None])[:2] == pytest.approx(plain, rel=1e-6)

@@ -159,7 +159,9 @@ class Equalizer(SingleCarrier):
         lead = self.lead_symbols
         waveform = self._waveform(lead + TRAINING_SYMBOLS + DATA_SYMBOLS + SILENT_SYMBOLS, lead)
         group = _PACKETS_TOGETHER * waveform.samples
-        waveform = waveform._replace(block_samples=group * max(1, waveform.block_samples // group))
+        waveform = waveform._replace(
+            block_samples=group * max(1, waveform.block_samples // (2 * group))
+        )
         stored = self.memory + 1 if self.detector != "known" else 0 if lead else None
         return FrameFormat(self.packet_bits, DATA_SYMBOLS, waveform, stored)
 

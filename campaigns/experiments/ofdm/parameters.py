@@ -211,7 +211,7 @@ class Ofdm(Experiment):
             origin=self.lead_chips * step + (taps - 1) // 2,
             told="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (2 * int(abs(used).max()) + 1) / (self.subcarriers * step)),
-            block_samples=1 << (18 if self.sync == "preamble" else 16),
+            block_samples=1 << (19 if self.sync == "preamble" else 16),
         )
         stored: int | None = self.tx * self.rx * len(used)
         if self.csi == "perfect":

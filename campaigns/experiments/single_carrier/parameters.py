@@ -129,7 +129,7 @@ class SingleCarrier(Experiment):
             origin=lead_symbols * self.samples_per_symbol + (len(self.pulse_taps()) - 1) // 2,
             told="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (1 + self.rolloff) / self.step) if tail else 1.0,
-            block_samples=1 << (18 if self.sync == "preamble" else 15),
+            block_samples=1 << (18 if self.sync == "preamble" else 16),
         )
 
     def channel(self, radio: RadioParameters) -> Channel | None:
