@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import random
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +21,7 @@ _PAPER_RUNS = 200
 _PILOT_RUNS = 64
 _FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
 _PILOT_SECONDS = 1.0
+_PILOT_NICENESS = 5
 _SCHEDULING_SECONDS = 0.002  # A run's set-up, its messages and its rows.
 
 
@@ -41,27 +41,29 @@ def forecast_on_paper(plan: Plan) -> Forecast:
 
 def forecast_by_pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
     """Simulate some of the runs for a moment, to learn their speed, size and error rate."""
+    return asyncio.run(pilot(plan, on_compile))
+
+
+async def pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
+    """As `forecast_by_pilot`, without holding up the event loop. Cancelling it ends its worker."""
     if not plan.kind.simulated:
-        return forecast_on_paper(plan)
-    setups = _sample(plan, _PILOT_RUNS)
+        return await asyncio.to_thread(forecast_on_paper, plan)
+    setups = await asyncio.to_thread(_sample, plan, _PILOT_RUNS)
     seconds = min(0.1, _PILOT_SECONDS / len(setups))
-
-    async def pilot() -> list[BatchResult]:
-        worker = LocalWorkers(1, on_compile=on_compile)
-        common = {"seed": plan.seed or 0, "start": 0, "end": 1 << 40, "log": plan.log}
-        batches = (
-            Batch(setup=setup, expected_seconds=seconds, time_box_seconds=seconds, **common)  # type: ignore[arg-type]
-            for setup in setups
-        )
-        try:
-            return [await worker.run(batch) for batch in batches]
-        except BatchError as error:
-            raise WorkError(f"{plan.source}: a trial run failed: {error}.") from None
-        finally:
-            await worker.close()
-
-    pairs = zip(setups, asyncio.run(pilot()), strict=True)
-    return _total(plan, [_run_forecast(plan, setup, result) for setup, result in pairs])
+    worker = LocalWorkers(1, niceness=_PILOT_NICENESS, on_compile=on_compile)
+    common = {"seed": plan.seed or 0, "start": 0, "end": 1 << 40, "log": plan.log}
+    batches = (
+        Batch(setup=setup, expected_seconds=seconds, time_box_seconds=seconds, **common)  # type: ignore[arg-type]
+        for setup in setups
+    )
+    try:
+        results = [await worker.run(batch) for batch in batches]
+    except BatchError as error:
+        raise WorkError(f"{plan.source}: a trial run failed: {error}.") from None
+    finally:
+        await worker.close()
+    pairs = zip(setups, results, strict=True)
+    return await asyncio.to_thread(lambda: _total(plan, [_run_forecast(plan, *p) for p in pairs]))
 
 
 def fit_to_disk(plan: Plan, forecast: Forecast, database: Path) -> Forecast:
@@ -79,10 +81,7 @@ def fit_to_disk(plan: Plan, forecast: Forecast, database: Path) -> Forecast:
 
 
 def _sample(plan: Plan, most: int) -> list[Setup]:
-    """Return all the runs, or one from each of `most` equal stretches of them."""
-    count, chance = min(plan.runs, most), random.Random(0)
-    edges = [plan.runs * k // count for k in range(count + 1)]
-    return [plan.setup(chance.randrange(edges[k], edges[k + 1])) for k in range(count)]
+    return list(map(plan.setup, plan.sample(most)))
 
 
 def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Forecast:

@@ -40,13 +40,16 @@ class Lab:
     radios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     notify: list[str] | None = None
 
+    def radio_names(self) -> list[str]:
+        return ["sim", *self.radios]
+
     def find_radio(self, name: str) -> tuple[str, type[RadioParameters]]:
         """Return a radio's own spelling of its name, and its kind, if campaigns can run on it."""
         name = name.strip()
         if name.casefold() == "sim":
             return "sim", KINDS["sim"]
         if name not in self.radios:
-            problem = unknown(f'radio "{name}"', name, ["sim", *self.radios])
+            problem = unknown(f'radio "{name}"', name, self.radio_names())
             where = self.path or default_lab_file()
             raise ParameterError("radio", f"{problem}. Real radios are named in {where}")
         kind = KINDS[self.radios[name]["kind"]]

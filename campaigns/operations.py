@@ -45,6 +45,31 @@ def set_priority(store: Store, campaign_id: int, priority: int) -> None:
         store.log("info", f"priority set to {priority} by {operator()}", campaign_id)
 
 
+def reorder(store: Store, campaign_id: int, *, earlier: bool) -> None:
+    """Move a campaign one place in the queue, raising as few priorities as that needs."""
+    with store.transaction():
+        require_state(store, campaign_id, "reordered", "paused", *lifecycle.ACTIVE)
+        rows = store.query(
+            """select id, priority from campaign where state in ('queued', 'running', 'paused')
+            order by priority desc, id"""
+        )
+        upper = [row["id"] for row in rows].index(campaign_id) - earlier
+        if not 0 <= upper < len(rows) - 1:
+            return
+        below = rows[upper]
+        for row in rows[upper + 1], *reversed(rows[:upper]):
+            least = below["priority"] + (row["id"] > below["id"])
+            if row["priority"] >= least:
+                break
+            set_priority(store, row["id"], least)
+            below = row | {"priority": least}
+
+
+def delete(store: Store, campaign_id: int) -> None:
+    """Remove a campaign, and all that it measured."""
+    lifecycle.delete_campaign(store, campaign_id)
+
+
 def require_state(store: Store, campaign_id: int, outcome: str, *states: str) -> Row:
     """Return a campaign that is in one of `states`, or already as `outcome` would leave it."""
     row = lifecycle.read_campaign(store, campaign_id)

@@ -8,7 +8,7 @@ import click
 
 from campaigns.errors import InputError, WorkError
 from console.commands import database, define, inspect, queue, runner
-from console.commands.context import with_places
+from console.commands.context import Places, with_places
 from console.output import tell
 from results.errors import RefusedError, StoreError
 
@@ -19,14 +19,23 @@ from results.errors import RefusedError, StoreError
 )
 @click.version_option(package_name="linklab", prog_name="linklab")
 @with_places
-def linklab(_: object) -> None:
+def linklab(places: Places) -> None:
     """A lab console for radio measurement campaigns.
 
-    Try `linklab run psk-vs-fsk`. Exit status: 0 done, 1 failed, 2 bad input.
+    With no command it opens the console. Or try `linklab run psk-vs-fsk`.
+
+    Exit status: 0 done, 1 failed, 2 bad input.
     """
     context = click.get_current_context()
-    if context.invoked_subcommand is None:
+    if context.invoked_subcommand is not None:
+        return
+    if os.isatty(0) and os.isatty(1):
+        from console.app.main import open_console
+
+        open_console(places)
+    else:
         click.echo(context.get_help())
+        tell("The console needs a terminal; over SSH, use ssh -t.")
 
 
 for _module in define, queue, inspect, runner, database:

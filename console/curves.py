@@ -74,22 +74,37 @@ def y_choices(outcome: Outcome) -> list[str]:
     return [*_RATES, "evm_db", *metrics]
 
 
-def make_curves(outcome: Outcome, x: str | None = None, y: str = "ber") -> Curves:
-    """Return one series for each combination of the parameters other than `x`."""
-    x = x or x_choices(outcome)[0]
+def natural_y(outcome: Outcome) -> str:
+    """Return the BER, unless the runs measured only something else."""
+    is_measured = {y: any(run[y] is not None for run in outcome.runs) for y in ("ber", "evm_db")}
+    return "evm_db" if is_measured["evm_db"] and not is_measured["ber"] else "ber"
+
+
+def series_keys(keys: Iterable[str], x: str) -> list[str]:
+    """Return those of the varied keys that tell one series from another."""
+    return [key for key in keys if key != x and not {key, x} <= set(_SNRS)]
+
+
+def make_curves(outcome: Outcome, x: str | None = None, y: str | None = None) -> Curves:
+    """Return `curves_of` for the axes that an operator asked for."""
+    x, y = x or x_choices(outcome)[0], y or natural_y(outcome)
     for flag, key, choices in ("--x", x, x_choices(outcome)), ("--y", y, y_choices(outcome)):
         if key not in choices:
             raise InputError(
                 f"{flag} {key}: cannot be plotted here. Allowed: {', '.join(choices)}."
             )
-    others = [key for key in distinguishing(outcome) if key != x and not {key, x} <= set(_SNRS)]
-    others = _without_companions(outcome.runs, others, x)
+    return curves_of(outcome, x, y)
+
+
+def curves_of(outcome: Outcome, x: str, y: str) -> Curves:
+    """Return one series for each combination of the parameters other than `x`."""
+    others = _without_companions(outcome.runs, series_keys(distinguishing(outcome), x), x)
     is_numeric = all(_is_number(run["params"].get(x)) for run in outcome.runs)
     categories = [] if is_numeric else _distinct(outcome.runs, x)
     groups: dict[str, list[Point]] = {}
     for run in outcome.runs:
         at = run["params"].get(x)
-        label = " ".join(_label(key, run["params"].get(key)) for key in others)
+        label = " ".join(filter(None, (_label(key, run["params"].get(key)) for key in others)))
         point = _point(run, at if is_numeric else categories.index(value_text(at)), y)
         groups.setdefault(label or outcome.name, []).append(point)
     series = [Series(label, sorted(points, key=lambda p: p.x)) for label, points in groups.items()]
@@ -99,17 +114,30 @@ def make_curves(outcome: Outcome, x: str | None = None, y: str = "ber") -> Curve
     return Curves(series, title(x), title(y), log_x, log_y, categories)
 
 
+def laid_over(outcome: Outcome, other: Outcome, names: Sequence[str], x: str) -> Outcome:
+    """Return the runs of two campaigns as one's, told apart by their `names`."""
+    others = [run for run in other.runs if run["params"].get(x) is not None]
+    if not others:
+        raise InputError(f"{names[1]} has no {x}, so it cannot be drawn on this axis.")
+    runs = [
+        run | {"params": run["params"] | {"campaign": name}}
+        for name, some in zip(names, (outcome.runs, others), strict=True)
+        for run in some
+    ]
+    varied = dict.fromkeys(["campaign", *outcome.varied, *other.varied])
+    snrs = [key for key in varied if key in _SNRS]
+    return Outcome(outcome.name, [key for key in varied if key not in snrs[1:]], runs)
+
+
 def _without_companions(runs: list[Row], keys: list[str], x: str) -> list[str]:
     """Leave out the keys that only follow `x`, as when each case sets both."""
-    count = len(_distinct(runs, x))
-    return [
-        key
-        for key in keys
-        if len(
-            {(value_text(run["params"].get(x)), value_text(run["params"].get(key))) for run in runs}
-        )
-        > count
-    ]
+    places = [value_text(run["params"].get(x)) for run in runs]
+
+    def is_free(key: str) -> bool:
+        values = (value_text(run["params"].get(key)) for run in runs)
+        return key == "campaign" or len(set(zip(places, values, strict=True))) > len(set(places))
+
+    return list(filter(is_free, keys))
 
 
 def _point(run: Row, x: float, y: str) -> Point:
@@ -128,6 +156,8 @@ def _point(run: Row, x: float, y: str) -> Point:
 
 
 def _label(key: str, value: Any) -> str:
+    if value is None:
+        return ""
     return value if isinstance(value, str) else f"{key}={value_text(value)}"
 
 

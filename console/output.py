@@ -26,6 +26,10 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
+def without_controls(text: str) -> str:
+    return _CONTROL.sub("", text)
+
+
 def tell(message: str, level: str = "info") -> None:
     """Write a message to standard error, if that is still there."""
     prefix = click.style(f"{level}: ", fg=_COLOURS[level]) if level in _COLOURS else ""

@@ -18,6 +18,10 @@ Unit = Literal["symbol", "frame", "block"]
 """The shortest stretch of signal whose errors are independent of the next one's."""
 
 
+class RadioError(Exception):
+    """The radio cannot go on until somebody has seen to it. The text names the cause and the cure."""
+
+
 class Waveform(NamedTuple):
     """One frame of an experiment's signal, as a radio sees it. Lengths are in samples."""
 
@@ -131,6 +135,11 @@ class RadioParameters(Parameters):
     def devices(cls, entry: Mapping[str, Any]) -> list[str]:
         """Return a name for each device of a lab file's entry, the same in every lab file."""
         return []
+
+    @classmethod
+    def examine(cls, entry: Mapping[str, Any]) -> str:
+        """Open the devices of a lab file's entry and describe them, without transmitting."""
+        return cls.kind
 
     def check(self, signal: Signal, entry: Mapping[str, Any]) -> list[str]:
         """Refuse what cannot work with this signal and lab entry. Return notices on the rest."""

@@ -99,6 +99,11 @@ class Parameters(BaseModel):
     """The keys that name a small file, of which a campaign holds its own copy."""
     _files: Mapping[str, Any] = PrivateAttr({})
 
+    @classmethod
+    def path_keys(cls) -> tuple[str, ...]:
+        """Return the keys whose values are paths."""
+        return tuple(key for key in cls.model_fields if key == "path" or key.endswith("_file"))
+
     def with_files(self, files: Mapping[tuple[str, str], Any]) -> Self:
         """Give it the arrays of the files that it names, from a campaign's, by key and value."""
         named = ((key, str(getattr(self, key))) for key in self.file_keys)

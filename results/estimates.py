@@ -26,6 +26,13 @@ def save_frames(store: Store, run_id: int, rows: FrameRows) -> None:
     )
 
 
+def frame_near(store: Store, run_id: int, frame: int, *, later: bool) -> int | None:
+    """Return the nearest frame with estimates from this one on, or from this one back."""
+    choice, side = ("min", ">=") if later else ("max", "<=")
+    sql = f"select {choice}(frame) as frame from coefficient where run_id = ? and frame {side} ?"
+    return store.query(sql, [run_id, frame])[0]["frame"]
+
+
 def read_estimates(
     store: Store, run_id: int, first: int = 0, most: int | None = None
 ) -> Estimates | None:

@@ -1,6 +1,7 @@
 """Runs as the `results` view gives them, with their JSON decoded."""
 
 import json
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from results.errors import RefusedError
@@ -22,6 +23,45 @@ def read_outcome(store: Store, campaign_id: int) -> Outcome:
     return Outcome(campaign["name"], json.loads(campaign["varied"]), list(map(_decoded, rows)))
 
 
+def read_some(store: Store, campaign_id: int, run_ids: Sequence[int]) -> Outcome:
+    """Return these runs, with only the columns that plots and tables need."""
+    campaign = read_campaign(store, campaign_id)
+    rows = store.query(
+        """select run_id, state, stop_reason, bits, bit_errors, ber, ber_low, ber_high, ser, frames,
+            frame_errors, frames_lost, theory_ber, theory_ser, evm_db, metrics, params
+        from results where run_id in (select value from json_each(?)) order by run_id""",
+        [json.dumps(list(run_ids))],
+    )
+    return Outcome(campaign["name"], json.loads(campaign["varied"]), list(map(_decoded, rows)))
+
+
+def page_of_runs(store: Store, campaign_id: int, first: int, count: int) -> list[int]:
+    sql = "select id from run where campaign_id = ? order by id limit ? offset ?"
+    return [row["id"] for row in store.query(sql, [campaign_id, count, first])]
+
+
+def scattered_runs(store: Store, campaign_id: int, count: int) -> list[int]:
+    """Return the ids of some runs from all over a campaign, the same each time."""
+    sql = (
+        "select id from run where campaign_id = ? order by id * id % 1000003 * 7919 % 1009 limit ?"
+    )
+    return [row["id"] for row in store.query(sql, [campaign_id, count])]
+
+
+def runs_of_first_series(
+    store: Store, campaign_id: int, keys: Sequence[str], *, series: int, points: int
+) -> list[int]:
+    """Group the runs by their values of `keys`. Return the first groups' ids, each thinned evenly."""
+    values = ", ".join("json_extract(params, ?)" for _ in keys)
+    groups = store.query(
+        f"""select json_group_array(id) as ids from run where campaign_id = ?
+        group by json_array({values}) order by min(id) limit ?""",
+        [campaign_id, *(f"$.{key}" for key in keys), series],
+    )
+    lists = (sorted(json.loads(group["ids"])) for group in groups)
+    return [run_id for ids in lists for run_id in ids[:: -(-len(ids) // points)]]
+
+
 def read_run(store: Store, campaign_id: int, run_id: int) -> Row:
     read_campaign(store, campaign_id)
     sql = "select * from results where campaign_id = ? and run_id = ?"
@@ -33,6 +73,5 @@ def read_run(store: Store, campaign_id: int, run_id: int) -> Row:
 
 
 def _decoded(row: Row) -> Row:
-    return row | {
-        key: json.loads(row[key] or "{}") for key in ("params", "metrics", "radio_settings")
-    }
+    keys = [key for key in ("params", "metrics", "radio_settings") if key in row]
+    return row | {key: json.loads(row[key] or "{}") for key in keys}

@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import hypothesis
@@ -12,6 +13,10 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
+# Under nohup or in a shell's background these are ignored, and children would inherit that.
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -20,6 +25,7 @@ def private_folders(tmp_path, monkeypatch):
     """No test sees the user's own database or lab file. The kernel cache is shared."""
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.setenv("LINKLAB_DB", str(tmp_path / "lab.db"))
     monkeypatch.delenv("LINKLAB_CONFIG", raising=False)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))  # Workers import the tests' radios.

@@ -27,9 +27,14 @@ class Heading(Parameters):
     )
 
 
-_RULES: dict[str, type[Parameters]] = {"stop": StopRule, "log": LogRule}
+RULES: dict[str, type[Parameters]] = {"stop": StopRule, "log": LogRule}
 _PARAMETER_TABLES = ("params", "case", "sweep")
-_TABLES = (*_PARAMETER_TABLES, *_RULES)
+_TABLES = (*_PARAMETER_TABLES, *RULES)
+
+
+def owners_of(experiment: type[Parameters]) -> dict[str, type[Parameters]]:
+    """Return the model of each key that [params] may hold."""
+    return {key: model for model in (experiment, *KINDS.values()) for key in model.model_fields}
 
 
 class Document:
@@ -44,9 +49,8 @@ class Document:
             raise self.error(
                 "", "case", "write each case under its own [[case]], in double brackets"
             )
-        self.params, self.sweep, self.stop, self.log = (
-            self._table(name, rest.pop(name, {})) for name in ("params", "sweep", "stop", "log")
-        )
+        self.params, self.sweep = (self._table(n, rest.pop(n, {})) for n in ("params", "sweep"))
+        self.rules = {name: self._table(name, rest.pop(name, {})) for name in RULES}
         self.heading = rest
         overrides = list(overrides)
         for override in overrides:
@@ -62,6 +66,10 @@ class Document:
         """Return the error for a key, naming where the operator wrote it."""
         place = self._flags.get(key) or f"{table} {key}".strip()
         return InputError(f"{self.source}: {place}: {problem}.")
+
+    def read_rule(self, name: str) -> Any:
+        """Read one of the `RULES` into its model."""
+        return read_table(self, f"[{name}]", RULES[name], self.rules[name])
 
     def was_set(self, key: str) -> bool:
         """Tell whether a key comes from the command line."""
@@ -89,27 +97,25 @@ class Document:
         if plain not in EXPERIMENTS:
             raise self.error("", "experiment", unknown(f'experiment "{name}"', name, EXPERIMENTS))
         self.experiment = EXPERIMENTS[plain]
-        self.owners: dict[str, type[Parameters]] = {
-            key: model for model in (self.experiment, *KINDS.values()) for key in model.model_fields
-        }
+        self.owners = owners_of(self.experiment)
 
     def _apply(self, override: Override) -> None:
         table, key = override.table, override.key
         if table is None:
-            table = next((name for name in _RULES if key in _RULES[name].model_fields), "params")
+            table = next((name for name in RULES if key in RULES[name].model_fields), "params")
         if table not in _TABLES:
             raise InputError(f"{self.source}: {override.flag}: {unknown('table', table, _TABLES)}.")
-        known = _RULES[table].model_fields if table in _RULES else self.owners
+        known = RULES[table].model_fields if table in RULES else self.owners
         if key not in known:
             everything = [*known, *self._homes()] if override.table is None else known
             problem = unknown("key", key, dict.fromkeys(everything))
             raise InputError(f"{self.source}: {override.flag}: {problem}.")
         if table == "stop" and override.text is not None:
-            for rival in set(self.stop) - set(self._flags):  # `bits` stands alone.
+            for rival in set(self.rules["stop"]) - set(self._flags):  # `bits` stands alone.
                 if "bits" in (key, rival):
-                    del self.stop[rival]
-        if table in _RULES:
-            self._replace(self.stop if table == "stop" else self.log, override)
+                    del self.rules["stop"][rival]
+        if table in RULES:
+            self._replace(self.rules[table], override)
             return
         swept = override.text is not None and is_sweep(self.owners[key], key, override.value())
         home = self.sweep if swept else self.params
@@ -128,14 +134,13 @@ class Document:
     def _homes(self) -> dict[str, str]:
         homes = dict.fromkeys(self.owners, "under [params]")
         homes |= dict.fromkeys(Heading.model_fields, "at the top, above the first table")
-        return homes | {key: f"under [{t}]" for t in _RULES for key in _RULES[t].model_fields}
+        return homes | {key: f"under [{t}]" for t in RULES for key in RULES[t].model_fields}
 
     def _refuse_unknown_keys(self) -> None:
         tables: list[tuple[str, dict[str, Any], Iterable[str]]] = [
             ("", self.heading, [*Heading.model_fields, *_TABLES]),
             *((name, table, self.owners) for name, table in self.parameter_tables()),
-            ("[stop]", self.stop, StopRule.model_fields),
-            ("[log]", self.log, LogRule.model_fields),
+            *((f"[{name}]", self.rules[name], RULES[name].model_fields) for name in RULES),
         ]
         for name, table, known in tables:
             for key in table:

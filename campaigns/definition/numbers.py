@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,13 @@ def read_numbers(path: Path, notice: Notice) -> NDArray[np.complex128]:
         columns = np.array(rows).T
         return columns.ravel() if is_complex else columns[0] + 1j * columns[1]
     return np.array([value for row in rows for value in row])
+
+
+def numbers_text(values: NDArray[Any]) -> str:
+    """Return one value a line, as `read_numbers`, MATLAB and numpy read them."""
+    if np.iscomplexobj(values):
+        return "".join(f"{value.real:.9g}{value.imag:+.9g}j\n" for value in values)
+    return "".join(f"{value:.9g}\n" for value in values)
 
 
 def _is_header(tokens: list[str]) -> bool:

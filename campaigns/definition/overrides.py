@@ -16,6 +16,12 @@ class Override(NamedTuple):
     key: str
     text: str | None
 
+    @classmethod
+    def from_flag(cls, flag: str) -> "Override":
+        """The inverse of `flag`."""
+        name, equals, text = flag.partition(" ")[2].partition("=")
+        return _split(name, text if equals else None)
+
     @property
     def flag(self) -> str:
         """The flag as it would be typed again."""

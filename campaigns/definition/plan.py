@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -78,6 +79,13 @@ class Plan:
     def setup(self, index: int) -> Setup:
         return _resolve(self.written(index))
 
+    def sample(self, most: int) -> Sequence[int]:
+        """Return the index of every run, or of one from each of `most` equal stretches of them."""
+        if self.runs <= most:
+            return range(self.runs)
+        edges, chance = [self.runs * k // most for k in range(most + 1)], random.Random(0)
+        return [chance.randrange(*stretch) for stretch in itertools.pairwise(edges)]
+
     def setups(self) -> Iterator[Setup]:
         return map(self.setup, range(self.runs))
 
@@ -100,8 +108,20 @@ def load_plan(campaign: str, overrides: Sequence[Override], lab: Lab) -> Plan:
     return plan
 
 
-def make_plan(text: str, source: str, overrides: Sequence[Override], lab: Lab) -> Plan:
-    """Check a campaign's text. `source` names it in messages."""
+def make_plan(
+    text: str,
+    source: str,
+    overrides: Sequence[Override],
+    lab: Lab,
+    *,
+    held_files: Mapping[tuple[str, str], Any] | None = None,
+    most_checked: int = MAX_RUNS,
+) -> Plan:
+    """Check a campaign's text. `source` names it in messages.
+
+    `held_files` are copies to use in place of the files that it names. With fewer runs checked than
+    it has, the plan serves only for a forecast.
+    """
     notices: list[str] = []
     document = Document(source, parse_toml(text, source, notices.append), overrides)
     heading = read_table(document, "", Heading, document.heading)
@@ -122,17 +142,17 @@ def make_plan(text: str, source: str, overrides: Sequence[Override], lab: Lab) -
         kind=kind,
         radio_entry=lab.radios.get(radio, {}),
         seed=heading.seed,
-        stop=read_table(document, "[stop]", StopRule, document.stop),
-        log=read_table(document, "[log]", LogRule, document.log),
+        stop=document.read_rule("stop"),
+        log=document.read_rule("log"),
         notices=notices,
     )
     _read_parameters(document, plan)
     _refuse_shadowed(document, plan)
-    _attach_files(document, plan)
-    plan.shared = plan.experiment.shared_defaults(
-        plan.written(k).experiment for k in range(plan.runs)
-    )
-    for key, need in _check_runs(document, plan).items():
+    _attach_files(document, plan, held_files or {})
+    checked = plan.sample(most_checked)
+    plan.shared = plan.experiment.shared_defaults(plan.written(k).experiment for k in checked)
+    idle = _check_runs(document, plan, checked)
+    for key, need in idle.items() if len(checked) == plan.runs else ():
         if document.was_set(key) or not overrides:
             problem = f"has no effect in any run, since it needs {need}. Remove it, or add that"
             raise document.error(_table_of(document, key), key, problem)
@@ -186,28 +206,29 @@ def _refuse_shadowed(document: Document, plan: Plan) -> None:
             raise document.error("[params]", key, "has no effect, since every case sets it too")
 
 
-def _attach_files(document: Document, plan: Plan) -> None:
+def _attach_files(document: Document, plan: Plan, held: Mapping[tuple[str, str], Any]) -> None:
     """A path starts at the campaign file's folder; one from --set, at the working folder too."""
     for key in (*plan.experiment.file_keys, *plan.kind.file_keys):
         folders = [*([Path()] * document.was_set(key)), Path(plan.source).parent]
         given = [table[key] for table in (plan.params, *plan.cases) if key in table]
         for value in [*given, *plan.sweep.get(key, ())]:
             try:
-                plan.files[key, str(value)] = read_attachment(
-                    key, value, folders, plan.notices.append
-                )
+                copy = held.get((key, str(value)))
+                if copy is None:
+                    copy = read_attachment(key, value, folders, plan.notices.append)
+                plan.files[key, str(value)] = copy
             except InputError as error:
                 raise document.error(
                     _table_of(document, key), key, str(error).rstrip(".")
                 ) from None
 
 
-def _check_runs(document: Document, plan: Plan) -> dict[str, str]:
-    """Check every run. Return the keys that have no effect in any, with what each needs."""
+def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[str, str]:
+    """Check these runs. Return the keys that have no effect in any, with what each needs."""
     idle = dict.fromkeys([*plan.params, *plan.varied], "")
     notices: dict[str, None] = {}
     distinct = set()
-    for index in range(plan.runs):
+    for index in checked:
         written = plan.written(index)
         try:
             setup = _resolve(written)
@@ -223,7 +244,7 @@ def _check_runs(document: Document, plan: Plan) -> dict[str, str]:
             notices |= dict.fromkeys(found)
         distinct.add(hash(repr([v for k, v in setup.params().items() if k not in unused])))
     plan.notices += notices
-    if repeats := plan.runs - len(distinct):
+    if repeats := len(checked) - len(distinct):
         plan.notices.append(f"{repeats} of the runs repeat another, and will give the same counts")
     return idle
 

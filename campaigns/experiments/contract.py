@@ -131,6 +131,10 @@ class Experiment(Parameters):
         """Return what the operator should know about a run that can go ahead."""
         return []
 
+    def file_in_use(self, key: str) -> NDArray[Any]:
+        """Return the values that stand for one of the `file_keys`, built in or from the file."""
+        return self.file(key)
+
     def _both_snrs(self, gain_db: float) -> dict[str, float | None]:
         """Return Eb/N0 and Es/N0 from the one that was given; Es is `gain_db` above Eb."""
         if self.ebn0_db is not None and self.esn0_db is not None:

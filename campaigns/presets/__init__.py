@@ -2,10 +2,13 @@
 
 from importlib import resources
 
+_FIRST = "psk-vs-fsk"  # The one to begin with.
+
 
 def names() -> list[str]:
     files = (file.name for file in resources.files(__name__).iterdir())
-    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+    found = (name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+    return sorted(found, key=lambda name: (name != _FIRST, name))
 
 
 def text(name: str) -> str:

@@ -30,6 +30,15 @@ def hold_devices(devices: Iterable[str], holder: str) -> contextlib.ExitStack:
         return locks.pop_all()
 
 
+def holder_of(devices: Iterable[str]) -> str | None:
+    """Return who holds one of these devices, if anyone does."""
+    try:
+        hold_devices(devices, "").close()
+    except RadioBusyError as holder:
+        return str(holder) or None
+    return None
+
+
 def _folder() -> Path:
     """Return the same folder for every user, whatever their environment."""
     with contextlib.suppress(OSError):

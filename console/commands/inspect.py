@@ -30,9 +30,7 @@ def status(places: Places, as_json: bool) -> None:
 @click.command()
 @campaign_id_argument
 @click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
-@click.option(
-    "--y", metavar="KEY", default="ber", help="What to plot: ber, ser, evm_db or a metric."
-)
+@click.option("--y", metavar="KEY", help="What to plot: ber, ser, evm_db or a metric.")
 @click.option("--run", "run_id", type=ID, metavar="RUN", help="Show that run's snapshot instead.")
 @click.option("--all", "every_run", is_flag=True, help="List all the runs, however many.")
 @json_option
@@ -41,7 +39,7 @@ def show(
     places: Places,
     campaign_id: int,
     x: str | None,
-    y: str,
+    y: str | None,
     run_id: int | None,
     every_run: bool,
     as_json: bool,
@@ -67,7 +65,7 @@ def print_campaign(
     *,
     as_json: bool,
     x: str | None = None,
-    y: str = "ber",
+    y: str | None = None,
     every_run: bool = False,
 ) -> str:
     """Print a campaign's results, and return its state."""

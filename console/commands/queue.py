@@ -206,9 +206,9 @@ def priority(places: Places, campaign_id: int, priority: int) -> None:
 @with_places
 def delete(places: Places, campaign_id: int) -> None:
     """Remove a campaign, and all that it measured."""
-    from results.lifecycle import delete_campaign
+    from campaigns import operations
 
-    delete_campaign(places.open(), campaign_id)
+    operations.delete(places.open(), campaign_id)
     tell(f"campaign {campaign_id} is deleted")
 
 

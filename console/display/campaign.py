@@ -8,7 +8,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from campaigns.words import count_text, plural
-from console.curves import distinguishing, make_curves, value_text
+from console.curves import distinguishing, make_curves, natural_y, value_text
 from console.display.plots import CurvePlot
 from console.display.queue import state_text
 from console.display.table import Column, Table
@@ -21,8 +21,9 @@ _SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0"}
 
 
 def campaign_report(
-    summary: Mapping[str, Any], outcome: Outcome, *, x: str | None, y: str, every_run: bool
+    summary: Mapping[str, Any], outcome: Outcome, *, x: str | None, y: str | None, every_run: bool
 ) -> Iterator[RenderableType]:
+    y = y or natural_y(outcome)
     plot = CurvePlot(make_curves(outcome, x, y))
     yield Text.assemble(
         (printable(f"Campaign {summary['id']}: {summary['name']}"), "bold"),
@@ -64,7 +65,7 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
         cells[Column(y)] = lambda run: _known(run["metrics"].get(y, run.get(y)), "{:.4g}".format)
     is_over = all(run["state"] == "done" for run in runs)
     cells[Column("ended by" if is_over else "state", spare=6 if is_over else 2, is_text=True)] = (
-        lambda run: run["stop_reason"] if run["state"] == "done" else run["state"]
+        lambda run: run["stop_reason" if is_over else "state"]
     )
     rows = [
         [str(run["run_id"]), *(value_text(run["params"].get(key)) for key in keys)]

@@ -14,6 +14,7 @@ from console.output import printable
 MARKERS = "●■▲◆✚★○□△◇xz"
 COLOURS = ("cyan", "yellow", "magenta", "green", "red", "bright_blue")
 _BOUND, _LOST = "↓", "!"
+_FEW = 16
 
 
 class Plot(ABC):
@@ -122,9 +123,23 @@ class TracePlot(Plot):
         for index, (name, trace) in enumerate(self._traces.items()):
             colour, every = COLOURS[index % len(COLOURS)], 1 + index % 2
             canvas.line(zip(self._x, trace, strict=True), colour, every=every)
+            for point in zip(self._x, trace, strict=True) if len(trace) <= _FEW else ():
+                canvas.mark(*point, MARKERS[index], colour)
             if name:
                 key.append(f"  {'─' if every == 1 else ':'} {name}", colour)
         return [_heading(self._title, key, width), *canvas.lines()]
+
+
+class Stack(Plot):
+    """Plots above one another, sharing the height."""
+
+    def __init__(self, *plots: Plot) -> None:
+        self._plots = plots
+
+    def draw(self, width: int, height: int) -> list[Text]:
+        return [
+            line for plot in self._plots for line in plot.draw(width, height // len(self._plots))
+        ]
 
 
 class ConstellationPlot(Plot):

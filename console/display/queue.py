@@ -21,16 +21,17 @@ _STYLES = {
     "failed": "red",
     "cancelled": "dim",
 }
+_BAR_WIDTH = 8
 _COLUMNS = (
     Column("id"),
     Column("name", is_text=True),
     Column("state", is_text=True),
     Column("done"),
-    Column("runs", spare=3),
+    Column("runs", spare=4),
     Column("time left"),
-    Column("disk", spare=2),
+    Column("disk", spare=3),
     Column("radio", spare=1, is_text=True),
-    Column("start", spare=4, is_text=True),
+    Column("start", spare=2, is_text=True),
 )
 
 
@@ -60,10 +61,12 @@ def describe_window(campaign: Summary) -> list[str]:
     return parts
 
 
-def describe_runner(report: Mapping[str, Any]) -> Text:
+def describe_runner(
+    report: Mapping[str, Any], cure: str = "`linklab runner start` starts one"
+) -> Text:
     active = [campaign for campaign in report["campaigns"] if campaign["state"] in ACTIVE]
     if not report["runner"]:
-        waits = "No runner, so the queue waits; `linklab runner start` starts one."
+        waits = f"No runner, so the queue waits; {cure}."
         return (
             Text(waits, "yellow") if active else Text("No runner; one starts when work is queued.")
         )
@@ -82,7 +85,7 @@ def describe_runner(report: Mapping[str, Any]) -> Text:
     )
 
 
-def queue_table(campaigns: Sequence[Summary]) -> Table:
+def queue_table(campaigns: Sequence[Summary], *, bars: bool = False) -> Table:
     rows = []
     for campaign in campaigns:
         left, start = campaign["seconds_left"], campaign["started_at"] or campaign["start_at"]
@@ -91,7 +94,7 @@ def queue_table(campaigns: Sequence[Summary]) -> Table:
                 str(campaign["id"]),
                 campaign["name"],
                 state_text(campaign["state"]),
-                f"{int(100 * campaign['progress'])}%",
+                _progress(campaign, _BAR_WIDTH * bars),
                 f"{campaign['runs_done']}/{campaign['runs']}",
                 "" if campaign["state"] in ENDED else "?" if left is None else duration_text(left),
                 size_text(campaign["bytes"] + campaign["bytes_left"]),
@@ -100,6 +103,14 @@ def queue_table(campaigns: Sequence[Summary]) -> Table:
             ]
         )
     return Table(_COLUMNS, rows)
+
+
+def _progress(campaign: Summary, width: int) -> Text | str:
+    percent, filled = f"{int(100 * campaign['progress'])}%", int(width * campaign["progress"])
+    if not width or campaign["state"] == "done":
+        return percent
+    bar = ("━" * filled, _STYLES.get(campaign["state"], "")), ("─" * (width - filled), "dim")
+    return Text.assemble(*bar, f"{percent:>5}")
 
 
 def describe_state(campaign: Summary) -> str | None:

@@ -7,8 +7,9 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from console.curves import value_text
-from console.display.plots import ConstellationPlot, Plot, TracePlot
+from console.display.plots import ConstellationPlot, Plot, Stack, TracePlot
 from console.output import printable
+from results.estimates import Estimates
 from results.store import Row
 from results.trace import Trace
 
@@ -58,3 +59,17 @@ def _times(trace: Trace) -> tuple[list[float], str]:
     x = trace.start + trace.step * np.arange(len(trace.values))
     scale, unit = (1e6, "µs") if x[-1] < 2e-3 else (1e3, "ms") if x[-1] < 2 else (1, "s")
     return (x * scale).tolist(), unit
+
+
+def channel_plots(estimates: Estimates) -> dict[str, Plot]:
+    """Return the magnitude and phase of each antenna pair in the first frame, under a short name."""
+    plots: dict[str, Plot] = {}
+    k, values = estimates.k.tolist(), estimates.values[0]
+    for rx, tx in np.ndindex(values.shape[1:]):
+        h, pair = values[:, rx, tx], f"rx {rx}, tx {tx}"
+        decibels = 20 * np.log10(np.maximum(abs(h), 1e-6 * abs(h).max() + 1e-20))
+        plots[f"channel: {pair}"] = Stack(
+            TracePlot(f"Magnitude, {pair} (dB, by {estimates.domain})", k, {"": decibels.tolist()}),
+            TracePlot("Phase (rad)", k, {"": np.unwrap(np.angle(h)).tolist()}),
+        )
+    return plots

@@ -54,9 +54,13 @@ class Table:
     def __init__(self, columns: Sequence[Column], rows: Sequence[Sequence[str | Text]]) -> None:
         self.columns = columns
         self.rows = [[printable(c) if isinstance(c, str) else c for c in row] for row in rows]
+        whole = (map(str, row) for row in self.rows if len(row) == len(columns))
+        widest = [max(cells, key=cell_len) for cells in zip(*whole, strict=True)]
+        self.measured = [widest] if widest else []
+        """One row that is as wide as all the others. A row of fewer cells is a heading."""
 
     def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterator[Text]:
-        widths = fit_columns(self.columns, self.rows, options.max_width)
+        widths = fit_columns(self.columns, self.measured, options.max_width)
         titles: list[str | Text] = [Text(column.title, "bold") for column in self.columns]
         for row in [titles, *self.rows]:
             cells = (fit_cell(row[i], self.columns[i], width) for i, width in widths.items())

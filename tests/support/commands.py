@@ -1,5 +1,6 @@
 """The `linklab` command as a test drives it."""
 
+import asyncio
 import contextlib
 import json
 import os
@@ -45,6 +46,12 @@ class Linklab:
         done = Done(int(end.value.code or 0), *self._capsys.readouterr())
         assert done.status == status, done
         return done
+
+    async def aside(self, *arguments):
+        """Run the installed command to its end, beside an event loop."""
+        child = self.spawn(*arguments)
+        _, errors = await asyncio.to_thread(child.communicate)
+        assert child.returncode == 0, errors
 
     def json(self, *arguments, status=0):
         return json.loads(self(*arguments, "--json", status=status).out)

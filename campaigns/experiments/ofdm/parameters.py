@@ -140,6 +140,11 @@ class Ofdm(Experiment):
             return read_preamble(self.file("preamble_file"), self.subcarriers, self.used)
         return known_symbols("linklab preamble", (2, len(self.used)))
 
+    def file_in_use(self, key: str) -> Any:
+        if key == "preamble_file":
+            return self.preamble().ravel()
+        return self.model_copy(update={"oversampling": 2}).filter_taps()
+
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
         return super().defaults_on(radio) | ({"tx": 1, "rx": 1} if self.is_wifi else {})
 

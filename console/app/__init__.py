@@ -1,0 +1,1 @@
+"""The Textual app. It is a view on the database, and holds no work of its own."""

@@ -1,0 +1,139 @@
+"""The app: its sections, the keys that work everywhere, and the one timer."""
+
+import asyncio
+import functools
+import gc
+import pkgutil
+import signal
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from textual import work
+from textual.app import App, SystemCommand
+from textual.binding import Binding
+from textual.filter import LineFilter
+from textual.screen import Screen
+from textual.theme import BUILTIN_THEMES
+
+from campaigns import presets
+from console.app.database import Database
+from console.app.screens.dialogs import Confirm, Help
+from console.app.screens.page import Page
+from console.app.terminal import ControlFilter, exit_with_terminal
+from console.app.widgets.bars import SECTIONS, TopBar
+from console.commands.context import Places
+
+_LOOK_SECONDS = 0.5
+_SWITCH_SECONDS = 0.0005  # How long a thread that computes may keep the interpreter from a key.
+
+# The terminal's own colours are legible on any background, and there are only 16 of them.
+_ANSI = BUILTIN_THEMES["ansi-dark"]
+_THEME = replace(_ANSI, name="linklab", primary="ansi_cyan", accent="ansi_cyan")
+
+
+def _section(name: str) -> Screen[Any]:
+    return pkgutil.resolve_name(f"console.app.screens.{name}:{name.capitalize()}Page")()
+
+
+class LinklabApp(App[None]):
+    TITLE = "linklab"
+    CSS_PATH = "app.tcss"
+    ALLOW_SELECT = False
+    MODES: ClassVar = {name: functools.partial(_section, name) for name in SECTIONS}
+    DEFAULT_MODE = "queue"
+    BINDINGS: ClassVar = [
+        Binding("question_mark,f1", "help", "Help", key_display="?"),
+        Binding("q", "leave", "Quit", tooltip="The work goes on without the console"),
+        Binding("ctrl+q,ctrl+c", "leave", show=False),
+        *(
+            Binding(str(number), f"go('{name}')", f"Go to {name}", show=False)
+            for number, name in enumerate(SECTIONS, 1)
+        ),
+    ]
+
+    def __init__(self, places: Places) -> None:
+        super().__init__(ansi_color=True)
+        self.places, self.database = places, Database(places.database)
+        self.animation_level = "none"
+        self.register_theme(_THEME)
+        self.theme = _THEME.name
+        self._control_filter = ControlFilter()
+
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        return [*super().get_line_filters(), self._control_filter]
+
+    def on_mount(self) -> None:
+        self._follow_database()
+
+    def on_unmount(self) -> None:
+        self.database.close()
+
+    @work
+    async def _follow_database(self) -> None:
+        seen = None
+        while True:
+            if (version := await self.database.version()) != seen:
+                seen = version
+                for page in [screen for screen in self.screen_stack if isinstance(screen, Page)][
+                    -1:
+                ]:
+                    page.query(TopBar).refresh()
+                    page.reload()
+            await asyncio.sleep(_LOOK_SECONDS)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action not in ("go", "help") or isinstance(self.screen, Page)
+
+    async def action_go(self, name: str) -> None:
+        """Show a section. Asked for again, the queue returns to its list."""
+        if name == self.current_mode == "queue":
+            while len(self.screen_stack) > 1:
+                await self.pop_screen()
+        await self.switch_mode(name)
+
+    def action_help(self) -> None:
+        assert isinstance(self.screen, Page)
+        self.push_screen(Help(self.screen.HELP, self.screen.keys()))
+
+    @work
+    async def action_leave(self) -> None:
+        drafts = (getattr(screen, "is_edited", False) for screen in self.get_screen_stack("new"))
+        if not any(drafts) or await self.push_screen_wait(
+            Confirm("The new campaign is neither queued nor saved. Quit anyway?")
+        ):
+            self.exit()
+
+    @work
+    async def action_draft(self, origin: str, name: str) -> None:
+        """Open the form on a "preset", a "file" or an earlier "campaign"."""
+        await asyncio.to_thread(pkgutil.resolve_name, "console.app.screens.form")
+        from console.app.screens.form import open_form
+
+        await open_form(self, origin, name)
+
+    async def show_campaign(self, campaign_id: int) -> None:
+        from console.app.screens.campaign import CampaignPage
+
+        await self.switch_mode("queue")
+        await self.action_go("queue")
+        await self.push_screen(CampaignPage(campaign_id))
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        for node, binding in screen.keys() if isinstance(screen, Page) else ():
+            run = functools.partial(self.run_action, binding.action, node)
+            yield SystemCommand(binding.description, binding.tooltip or f"Key: {binding.key}", run)
+        for name in presets.names():
+            run = functools.partial(self.run_action, f"draft('preset', '{name}')")
+            yield SystemCommand(f"New: {name}", presets.description(name), run, discover=False)
+
+
+def open_console(places: Places) -> None:
+    exit_with_terminal()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()
+    app = LinklabApp(places)
+    signal.signal(signal.SIGTERM, lambda *_: app.call_later(app.exit))
+    app.run()
+    sys.exit(app.return_code)

@@ -1,0 +1,127 @@
+"""One campaign, live: its curves above its runs."""
+
+from typing import ClassVar
+
+from rich.text import Text
+from textual import on, work
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Vertical
+from textual.widgets import Static
+
+from campaigns.status import queue_status
+from campaigns.words import duration_text
+from console.app.chart import Chart
+from console.app.screens.dialogs import Pick
+from console.app.screens.new import pick_campaign
+from console.app.screens.steering import STEERING, SteeringPage
+from console.app.widgets.plot import PlotView
+from console.app.widgets.rows import PAGE, Rows
+from console.curves import title
+from console.display.campaign import run_table
+from console.display.plots import CurvePlot
+from console.display.queue import describe_state, state_text
+from console.display.table import Table
+from console.output import printable
+from results.reading import page_of_runs, read_some
+from results.store import Row, Store
+
+_NONE = "none"
+
+
+class CampaignPage(SteeringPage):
+    HELP = """Markers are measured, with bars for their 95% intervals where those are taller than a
+        marker. Solid lines are exact theory; a series without theory is joined by dots. An arrow down
+        marks a run with no errors, drawn at its upper bound. An exclamation mark means that frames were
+        lost, and those are not in the BER."""
+    BINDINGS: ClassVar = [
+        Binding("enter", "open", "Run", tooltip="Its signals, channel and parameters"),
+        Binding("x", "axis('x')", "X axis", tooltip="Any parameter that is varied"),
+        Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, EVM or any metric"),
+        Binding("o", "overlay", "Overlay", tooltip="Lay another campaign over this one"),
+        Binding("v", "view", "View", tooltip="Both, the plot alone, or the table alone"),
+        *STEERING,
+        Binding("escape", "app.pop_screen", "Back"),
+    ]
+
+    def __init__(self, campaign_id: int) -> None:
+        super().__init__()
+        self._campaign_id, self._chart, self._drawn = campaign_id, Chart(campaign_id), object()
+        self._run_ids: list[int] = []
+        self._heading, self._note = Static(classes="heading"), Static(classes="note")
+        self._plot, self._rows = PlotView(), Rows()
+
+    def contents(self) -> ComposeResult:
+        yield from (self._heading, self._note)
+        yield Vertical(self._plot, self._rows, id="panes")
+
+    async def load(self) -> None:
+        first = self._rows.wanted
+        table, run_ids, summary, notes = await self.database.call(self._read_table, first)
+        self._run_ids = run_ids
+        self.take(summary)
+        self._rows.show(table, first=first, count=summary["runs"])
+        self._heading.update(self._headline(), layout=False)
+        if (state := await self.database.call(self._chart.state)) != self._drawn:
+            self._plot.show(CurvePlot(await self.database.call(self._chart.curves)))
+            self._drawn = state
+        notes += self._chart.notes
+        self._note.display = bool(notes)
+        self._note.update(Text(printable("  ".join(notes)), "yellow"), layout=bool(notes))
+
+    def _read_table(self, store: Store, first: int) -> tuple[Table, list[int], Row, list[str]]:
+        self._chart.survey(store)
+        run_ids = page_of_runs(store, self._campaign_id, first, PAGE)
+        table = run_table(
+            read_some(store, self._campaign_id, run_ids).runs, self._chart.keys, self._chart.y
+        )
+        (summary,) = queue_status(store, self._campaign_id)["campaigns"]
+        state = describe_state(summary)
+        return table, run_ids, summary, [f"It {state}."] if state else []
+
+    def _headline(self) -> Text:
+        campaign = self.campaign
+        facts = f" {campaign['runs_done']:,}/{campaign['runs']:,} runs on {campaign['radio']}"
+        if campaign["seconds_left"]:
+            facts += f", {duration_text(campaign['seconds_left'])} left"
+        name = Text(printable(f"{campaign['id']}: {campaign['name']}"), "bold")
+        rest = Text.assemble("  ", state_text(campaign["state"]), (printable(facts), "dim"))
+        name.truncate(max(12, self.size.width - 2 - rest.cell_len), overflow="ellipsis")
+        return Text.assemble(name, rest)
+
+    def on_rows_wanting(self) -> None:
+        self.reload()
+
+    @on(Rows.Clicked)
+    def action_open(self) -> None:
+        from console.app.screens.run import RunPage
+
+        if self._rows.place is not None:
+            self.app.push_screen(
+                RunPage(self._campaign_id, self._run_ids[self._rows.place], self._chart.keys)
+            )
+
+    @work
+    async def action_axis(self, axis: str) -> None:
+        options = [
+            (key, "" if title(key) == key else title(key)) for key in self._chart.choices[axis]
+        ]
+        pick = Pick(f"{axis.upper()} axis", options, getattr(self._chart, axis))
+        if key := await self.app.push_screen_wait(pick):
+            setattr(self._chart, axis, key)
+            self.reload()
+
+    @work
+    async def action_overlay(self) -> None:
+        if answer := await pick_campaign(self, "Lay over this one", (_NONE, "No other campaign")):
+            self._chart.other = None if answer in (_NONE, str(self._campaign_id)) else int(answer)
+            self.reload()
+
+    def action_view(self) -> None:
+        shown = self._plot.display, self._rows.display
+        self._plot.display, self._rows.display = {
+            (True, True): (True, False),
+            (True, False): (False, True),
+        }.get(shown, (True, True))
+        self.query_one("#panes").set_class(not self._plot.display, "alone")
+        self.set_focus(self._rows if self._rows.display else None)

@@ -1,0 +1,156 @@
+"""Small questions, asked over a screen. Escape answers None."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import ClassVar, TypeVar
+
+from rich.text import Text
+from textual import on
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Horizontal, Vertical, VerticalScroll
+from textual.dom import DOMNode
+from textual.screen import ModalScreen
+from textual.widgets import Input, Static
+
+from campaigns.errors import InputError
+from console.app.widgets.bars import KeyBar
+from console.app.widgets.entry import Completer, Entry
+from console.app.widgets.rows import Rows
+from console.display.table import Column, Table
+from console.output import printable
+
+T = TypeVar("T")
+
+
+class Dialog(ModalScreen[T]):
+    BINDINGS: ClassVar = [Binding("escape", "dismiss(None)", "Back")]
+
+    def __init__(self, title: str = "") -> None:
+        super().__init__()
+        self._title = title
+
+    def compose(self) -> ComposeResult:
+        with Vertical(id="box") as box:
+            box.border_title = Text(printable(self._title)) if self._title else None
+            yield from self.contents()
+            yield KeyBar()
+
+    def contents(self) -> ComposeResult:
+        return ()
+
+
+class Confirm(Dialog[bool]):
+    BINDINGS: ClassVar = [Binding("y", "dismiss(True)", "Yes"), Binding("n", "dismiss(None)", "No")]
+
+    def __init__(self, question: str) -> None:
+        super().__init__()
+        self._question = question
+
+    def contents(self) -> ComposeResult:
+        yield Static(Text(printable(self._question)))
+
+
+class Prompt(Dialog[str]):
+    """Asks for a line. `check` raises `InputError` at one that will not do."""
+
+    def __init__(
+        self,
+        title: str,
+        hint: str,
+        value: str = "",
+        *,
+        check: Callable[[str], object] = lambda _: None,
+        is_path: bool = False,
+    ) -> None:
+        super().__init__(title)
+        self._hint, self._check = Text(hint, "dim"), check
+        self._entry = Entry(value, suggester=Completer(folder=Path()) if is_path else None)
+        self._verdict = Static(self._hint)
+
+    def contents(self) -> ComposeResult:
+        yield Horizontal(Static(">"), self._entry, classes="entry")
+        yield self._verdict
+
+    @on(Input.Changed)
+    def _is_good(self) -> bool:
+        text = self._entry.value.strip()
+        try:
+            if text:
+                self._check(text)
+        except InputError as error:
+            self._verdict.update(Text(printable(error), "red"))
+            return False
+        self._verdict.update(self._hint)
+        return bool(text)
+
+    def on_input_submitted(self) -> None:
+        if self._is_good():
+            self.dismiss(self._entry.value.strip())
+
+
+class Pick(Dialog[str]):
+    """Asks for one of the `options`, each a name and what it is. Typing narrows them."""
+
+    BINDINGS: ClassVar = [
+        Binding("up", "step(-1)", show=False),
+        Binding("down", "step(1)", show=False),
+        Binding("pageup", "step(-10)", show=False),
+        Binding("pagedown", "step(10)", show=False),
+    ]
+
+    def __init__(self, title: str, options: Iterable[tuple[str, str]], current: str = "") -> None:
+        super().__init__(title)
+        self._options = self._fitting = list(options)
+        self._rows = Rows(titles=False)
+        self._rows.can_focus = False
+        self._rows.styles.height = max(1, len(self._options))
+        self._show(next((k for k, (name, _) in enumerate(self._options) if name == current), 0))
+
+    def contents(self) -> ComposeResult:
+        yield Horizontal(Static(">"), Entry(placeholder="Type to narrow the list"), classes="entry")
+        yield self._rows
+
+    def on_input_changed(self, event: Input.Changed) -> None:
+        typed = event.value.casefold()
+        fitting = (option for option in self._options if typed in " ".join(option).casefold())
+        self._fitting = sorted(
+            fitting, key=lambda option: not option[0].casefold().startswith(typed)
+        )
+        self._show(0)
+
+    def _show(self, cursor: int) -> None:
+        rows = [[name, Text(printable(about), "dim")] for name, about in self._fitting]
+        self._rows.show(Table([Column("", is_text=True)] * 2, rows), cursor=cursor)  # type: ignore[arg-type]
+
+    def action_step(self, rows: int) -> None:
+        self._rows.action_step(rows)
+
+    @on(Rows.Clicked)
+    @on(Input.Submitted)
+    def _accept(self) -> None:
+        if self._fitting:
+            self.dismiss(self._fitting[self._rows.cursor][0])
+
+
+class Help(Dialog[None]):
+    BINDINGS: ClassVar = [Binding("question_mark,q", "dismiss(None)", show=False)]
+
+    def __init__(self, text: str, keys: Sequence[tuple[DOMNode, Binding]]) -> None:
+        super().__init__("Help")
+        self._text, self._keys = text, [binding for _, binding in keys]
+
+    def contents(self) -> ComposeResult:
+        text = Text(" ".join(self._text.split()) + "\n")
+        keys = [
+            (self.app.get_key_display(key), key.description, key.tooltip)
+            for key in self._keys
+            if not key.action.startswith("go(")
+        ]
+        keys += [
+            ("1-5", "Sections", "Those of the top bar"),
+            ("^p", "Palette", "Every command, by name"),
+        ]
+        for key, name, about in keys:
+            text.append(f"\n{key:>5}", "bold cyan").append(f"  {name:14}").append(about, "dim")
+        yield VerticalScroll(Static(text))

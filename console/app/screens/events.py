@@ -1,0 +1,90 @@
+"""The event log, the newest first."""
+
+from datetime import datetime
+from typing import ClassVar
+
+from rich.text import Text
+from textual import on
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.widgets import Static
+
+from console.app.screens.page import Page
+from console.app.widgets.rows import PAGE, Rows
+from console.display.table import Column, Table
+from console.output import printable
+from results.store import Row, Store
+
+_COLUMNS = (
+    Column("time"),
+    Column("level", is_text=True),
+    Column("campaign"),
+    Column("message", is_text=True),
+)
+_STYLES = {"info": "dim", "warning": "yellow", "error": "bold red"}
+
+
+class EventsPage(Page):
+    HELP = "All that has happened in this database, the newest first. The view `events` holds the same."
+    BINDINGS: ClassVar = [
+        Binding("enter", "open", "Campaign", tooltip="Open the campaign of this event"),
+        Binding("w", "filter", "Warnings/all", tooltip="Only warnings and errors, or everything"),
+        Binding("escape", "app.go('queue')", "Back"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._rows, self._detail = Rows(), Static(classes="detail")
+        self._events: list[Row] = []
+        self._only_trouble = False
+
+    def contents(self) -> ComposeResult:
+        yield from (self._rows, self._detail)
+
+    async def load(self) -> None:
+        first = self._rows.wanted
+        self._events, table, count = await self.database.call(self._read, first)
+        self._rows.show(table, first=first, count=count)
+        self._describe()
+
+    def _read(self, store: Store, first: int) -> tuple[list[Row], Table, int]:
+        source = "from event" + " where level != 'info'" * self._only_trouble
+        events = store.query(f"select * {source} order by id desc limit ? offset ?", [PAGE, first])
+        rows: list[list[str | Text]] = [
+            [
+                f"{datetime.fromisoformat(event['time']).astimezone():%b %d %H:%M:%S}",
+                Text(printable(event["level"]), _STYLES.get(event["level"], "")),
+                str(event["campaign_id"] or ""),
+                event["message"][:300],
+            ]
+            for event in events
+        ]
+        return events, Table(_COLUMNS, rows), store.query(f"select count(*) as n {source}")[0]["n"]
+
+    @property
+    def _event(self) -> Row:
+        return {} if self._rows.place is None else self._events[self._rows.place]
+
+    @on(Rows.Moved)
+    def _describe(self) -> None:
+        nothing = (
+            ""
+            if self._rows.count
+            else "Nothing has gone wrong."
+            if self._only_trouble
+            else "No events."
+        )
+        self._detail.update(Text(printable(self._event.get("message", nothing))), layout=False)
+
+    def on_rows_wanting(self) -> None:
+        self.reload()
+
+    def action_filter(self) -> None:
+        self._only_trouble = not self._only_trouble
+        self._rows.move_to(0)
+        self.reload()
+
+    @on(Rows.Clicked)
+    async def action_open(self) -> None:
+        if campaign_id := self._event.get("campaign_id"):
+            await self.console.show_campaign(campaign_id)

@@ -1,0 +1,298 @@
+"""The form of a new campaign. It knows no parameter by name: the models give them all."""
+
+import asyncio
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from rich.text import Text
+from textual import on, work
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.widgets import Input, Static
+
+from campaigns.definition.numbers import numbers_text
+from campaigns.definition.plan import Plan
+from campaigns.drafting.draft import Draft
+from campaigns.drafting.fields import Field, case_keys, groups_of
+from campaigns.drafting.timing import WHEN, Timing
+from campaigns.errors import InputError
+from campaigns.forecast import Forecast, forecast_on_paper, pilot
+from campaigns.lab import load_lab
+from campaigns.machine import available_cores
+from campaigns.words import count_text, duration_text, plural, size_text
+from console.app.database import TROUBLE
+from console.app.screens.dialogs import Confirm, Pick
+from console.app.screens.page import Page
+from console.app.screens.steering import see_served
+from console.app.widgets.fields import ADD_KEY, Editor, Fields
+from console.app.widgets.rows import Rows
+from console.export.files import replacing
+from console.output import printable
+
+if TYPE_CHECKING:
+    from console.app.main import LinklabApp
+
+_CHECKED_WHILE_TYPING = 300
+_PILOT_DELAY_SECONDS = 0.7
+
+
+async def open_form(app: "LinklabApp", origin: str, name: str) -> None:
+    page = next(screen for screen in reversed(app.screen_stack) if isinstance(screen, Page))
+    with page.telling():
+        lab = await asyncio.to_thread(load_lab, app.places.lab_file)
+        if origin == "campaign":
+            draft = await app.database.call(Draft.of_campaign, int(name), lab)
+        elif origin == "file":
+            draft = await asyncio.to_thread(Draft.of_file, Path(os.path.expanduser(name)), lab)  # noqa: PTH111
+        else:
+            draft = Draft.of_preset(name, lab)
+        await app.switch_mode("new")
+        await app.push_screen(FormPage(draft))
+
+
+class FormPage(Page):
+    HELP = """Bold values are given, and dim ones are defaults. Any parameter takes a list such as
+        bpsk, qpsk or a range such as 0:2:8, and is then swept. Each case sets a few parameters of its
+        own, and is crossed with the sweep. Numbers may have units: 700 MHz."""
+    BINDINGS: ClassVar = [
+        Binding(
+            "g,ctrl+s",
+            "queue",
+            "Queue it",
+            key_display="g",
+            tooltip="And start a runner, if none lives",
+        ),
+        Binding("enter", "edit", "Edit", tooltip="Type a value, a list or a range"),
+        Binding("right,space", "cycle(1)", "Next choice", tooltip="The left arrow goes back"),
+        Binding("left", "cycle(-1)", show=False),
+        Binding("x,delete,backspace", "clear", "Clear", tooltip="Back to the default"),
+        Binding("a", "add_case", "Add case", tooltip="A copy of the last one"),
+        Binding("slash", "find", "Find", tooltip="Go to a key by its name or meaning"),
+        Binding("s", "save", "Save", tooltip="As a campaign file"),
+        Binding("w", "write_values", "Write file", tooltip="Save the filter or preamble in use"),
+        Binding("escape", "back", "Back"),
+    ]
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__()
+        self.draft, self.is_edited, self.verdict = draft, False, ""
+        self._timing, self._given = Timing(), [*draft.sweep, *draft.params]
+        self._plan: Plan | None = None
+        self._is_queueing = False
+        self._fields, self._help = Fields(), Static(classes="detail")
+        self._verdict = Static(id="verdict")
+
+    def contents(self) -> ComposeResult:
+        self._show()
+        yield from (self._fields, self._help, self._verdict)
+
+    def on_mount(self) -> None:
+        self._check()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if self._fields.edited:
+            return False
+        field = self._fields.current
+        has_values = field.key in self.draft.experiment.file_keys
+        return {"cycle": bool(field.choices), "write_values": has_values}.get(action, True)
+
+    def _show(self, at: tuple[str | int, str] | None = None) -> None:
+        self._fields.show(
+            [*groups_of(self.draft, self._plan, self._given), self._timing.group()], at
+        )
+        self._explain()
+
+    @on(Rows.Moved)
+    def _explain(self) -> None:
+        field = self._fields.current
+        self._help.update(
+            Text.assemble((field.key, "bold"), "  ", printable(field.help)), layout=False
+        )
+        self.refresh_bindings()
+
+    def _judge(self, verdict: str, style: str) -> None:
+        self.verdict = verdict
+        self._verdict.update(Text(printable(verdict.replace("\n", " ")), style), layout=False)
+
+    def _refuse(self, error: Exception) -> None:
+        self._judge(f"✗ {str(error).removeprefix(f'{self.draft.source}: ')}", "red")
+
+    @work(exclusive=True, group="check")
+    async def _check(self) -> None:
+        """Check the draft as a whole, and forecast it: first on paper, then from a trial."""
+        try:
+            plan = await asyncio.to_thread(
+                self.draft.plan, self.draft.text(), _CHECKED_WHILE_TYPING
+            )
+            self._plan = plan
+            self._show()
+            self._forecast(plan, await asyncio.to_thread(forecast_on_paper, plan))
+            await asyncio.sleep(_PILOT_DELAY_SECONDS)
+            self._forecast(plan, await pilot(plan))
+        except TROUBLE as error:
+            self._refuse(error)
+
+    def _forecast(self, plan: Plan, forecast: Forecast) -> None:
+        runner = self.database.runner
+        workers = (runner.workers if runner else available_cores()) if plan.kind.simulated else 1
+        parts = [plural(plan.runs, "run"), f"about {count_text(forecast.bits)} bits"]
+        parts.append(f"{size_text(forecast.bytes)} of disk")
+        if forecast.work_seconds:
+            parts.append(
+                f"{duration_text(forecast.work_seconds / workers)} on {plural(workers, 'worker')}"
+            )
+        notices = "".join(f" Note: {notice}." for notice in plan.notices)
+        self._judge(f"✓ {', '.join(parts)}.{notices}", "yellow" if notices else "green")
+
+    def _set(self, field: Field, text: str) -> bool:
+        try:
+            if field.section == WHEN:
+                self._timing.set(field.key, text)
+            else:
+                self.draft.set(field.section, field.key, text)
+        except InputError as error:
+            self._refuse(error)
+            return False
+        self._changed()
+        return True
+
+    def _changed(self, at: tuple[str | int, str] | None = None) -> None:
+        self.is_edited, self._plan = True, None
+        self._judge("Checking…", "dim")
+        self._show(at)
+        self._check()
+
+    @on(Rows.Clicked)
+    def action_edit(self) -> None:
+        if self._fields.current.key == ADD_KEY:
+            self._add_key(int(self._fields.current.section))
+        else:
+            self._fields.edit(Path(self.draft.source).parent)
+            self.refresh_bindings()
+
+    def on_input_changed(self, event: Input.Changed) -> None:
+        if field := self._fields.edited:
+            self.workers.cancel_group(self, "check")
+            try:
+                if field.section == WHEN:
+                    meaning = self._timing.meaning(field.key, event.value)
+                elif event.value.strip():
+                    count = self.draft.read(field.section, field.key, event.value)[1]
+                    meaning = f"a sweep of {plural(count, 'value')}" if count else "one value"
+                else:
+                    meaning = "the default"
+                self._judge(f"✓ {meaning}", "green")
+            except InputError as error:
+                self._refuse(error)
+
+    def on_editor_finished(self, event: Editor.Finished) -> None:
+        if field := self._fields.edited:
+            if event.text is None or event.text == printable(field.text):
+                self._check()
+            elif not self._set(field, event.text):
+                return
+            self._fields.end_edit()
+            self._fields.rows.action_step(event.rows)
+            self.refresh_bindings()
+
+    def action_cycle(self, step: int) -> None:
+        field = self._fields.current
+        now, choices = field.text or field.default, field.choices
+        self._set(
+            field, choices[(choices.index(now) + step) % len(choices) if now in choices else 0]
+        )
+
+    def action_clear(self) -> None:
+        field = self._fields.current
+        if field.key == ADD_KEY:
+            del self.draft.cases[int(field.section)]
+            self._changed()
+        elif field.text:
+            self._set(field, "")
+
+    def action_add_case(self) -> None:
+        self.draft.add_case()
+        self._changed((len(self.draft.cases) - 1, next(iter(self.draft.cases[-1]), ADD_KEY)))
+
+    @work
+    async def _add_key(self, case: int) -> None:
+        fields = {field.key: field for field in case_keys(self.draft)}
+        pick = Pick(f"Case {case + 1} also sets", ((key, f.help) for key, f in fields.items()))
+        if key := await self.app.push_screen_wait(pick):
+            self.draft.add_to_case(case, key)
+            self._changed((case, key))
+            self.action_edit()
+
+    @work
+    async def action_find(self) -> None:
+        groups = [*groups_of(self.draft, None), self._timing.group()]
+        fields = {
+            f.key: f for group in groups if isinstance(group.section, str) for f in group.fields
+        }
+        pick = Pick("Go to", ((key, field.help) for key, field in fields.items()))
+        if key := await self.app.push_screen_wait(pick):
+            self._show((fields[key].section, key))
+
+    @work
+    async def action_save(self) -> None:
+        source = Path(self.draft.source)
+        suggestion = str(source) if source.is_absolute() else f"{source}.toml"
+        if path := await self.ask_where_to_write("Save the campaign as", suggestion, [".toml"]):
+            with self.telling():
+                with replacing(path) as partial:
+                    self.draft.move_to(path)
+                    partial.write_text(self.draft.text(), encoding="utf-8")
+                self._changed()
+                self.is_edited = False
+                self.say(f"Saved as {path}.")
+
+    @work
+    async def action_write_values(self) -> None:
+        key = self._fields.current.key
+        name = key.removesuffix("_file")
+        with self.telling():
+            plan = await asyncio.to_thread(self.draft.plan, self.draft.text(), 1)
+            values = plan.setup(0).experiment.file_in_use(key)
+            if path := await self.ask_where_to_write(
+                f"Save the {name} as", f"{name}.txt", [".txt", ".csv", ".dat"]
+            ):
+                with replacing(path) as partial:
+                    partial.write_text(numbers_text(values))
+                self.say(f"Wrote {plural(len(values), 'value')} to {path}.")
+
+    @work
+    async def action_queue(self) -> None:
+        if self._is_queueing:
+            return
+        self._is_queueing = True
+        self.workers.cancel_group(self, "check")
+        self._judge("Checking every run…", "dim")
+        try:
+            campaign_id = await asyncio.to_thread(self._submit, self.draft.text())
+        except TROUBLE as error:
+            self._is_queueing = False
+            return self._refuse(error)
+        self.is_edited = False
+        self.console.run_worker(_watch(self.console, campaign_id))
+
+    def _submit(self, text: str) -> int:
+        plan = self.draft.plan(text)
+        with self.database.open(create=True) as store:
+            return self._timing.submit(store, plan)
+
+    @work
+    async def action_back(self) -> None:
+        question = Confirm("Throw the changes away?")
+        if not self.is_edited or await self.app.push_screen_wait(question):
+            self.app.pop_screen()
+
+
+async def _watch(app: "LinklabApp", campaign_id: int) -> None:
+    """Leave the form for the campaign that it has queued."""
+    if isinstance(app.screen, FormPage):
+        await app.pop_screen()
+    await app.show_campaign(campaign_id)
+    if isinstance(page := app.screen, Page):
+        with page.telling():
+            await see_served(page, f"Campaign {campaign_id} is queued. It goes on if you quit.")

@@ -1,0 +1,135 @@
+"""What all the full screens share: their bars, their message line, and following the database."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, cast
+
+from rich.text import Text
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Vertical
+from textual.dom import DOMNode
+from textual.screen import Screen
+from textual.widgets import Static
+
+from console.app.database import TROUBLE, Database
+from console.app.screens.dialogs import Confirm, Prompt
+from console.app.widgets.bars import KeyBar, TopBar
+from console.output import printable
+
+if TYPE_CHECKING:
+    from collections.abc import Collection
+
+    from console.app.main import LinklabApp
+
+_MESSAGE_SECONDS = 8
+_STYLES = {"info": "green", "warning": "yellow", "error": "bold red"}
+
+
+class Page(Screen[None]):
+    HELP: ClassVar[str]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.message = ""
+        self._message_line = Static(id="message")
+        self._is_stale, self._fault = asyncio.Event(), ""
+
+    @property
+    def console(self) -> "LinklabApp":
+        return cast("LinklabApp", self.app)
+
+    @property
+    def database(self) -> Database:
+        return self.console.database
+
+    def compose(self) -> ComposeResult:
+        yield TopBar()
+        with Vertical(id="body"):
+            yield from self.contents()
+        yield self._message_line
+        yield KeyBar()
+
+    def contents(self) -> ComposeResult:
+        return ()
+
+    async def load(self) -> None:
+        """Bring the screen up to date. No two calls overlap."""
+
+    def reload(self) -> None:
+        self._is_stale.set()
+
+    def on_mount(self) -> None:
+        self._keep_loaded()
+
+    def on_screen_resume(self) -> None:
+        self.query(TopBar).refresh()
+        self.reload()
+
+    @work
+    async def _keep_loaded(self) -> None:
+        while await self._is_stale.wait():
+            self._is_stale.clear()
+            try:
+                await self.load()
+            except TROUBLE as error:
+                self._fault = str(error)
+                self._show_message(self._fault, "error")
+            else:
+                self._withdraw(self._fault)
+
+    def say(self, message: str, level: str = "info") -> None:
+        """Show a message for a while."""
+        self._show_message(message, level)
+        seconds = _MESSAGE_SECONDS * (1 if level == "info" else 3)
+        self.set_timer(seconds, lambda: self._withdraw(message))
+
+    def _withdraw(self, message: str) -> None:
+        if message and self.message == message:
+            self._show_message("")
+
+    def _show_message(self, message: str, level: str = "info") -> None:
+        self.message = message
+        self._message_line.update(Text(printable(message.replace("\n", " ")), _STYLES[level]))
+        self._message_line.display = bool(message)
+
+    @contextlib.contextmanager
+    def telling(self) -> Iterator[None]:
+        """Turn whatever goes wrong in an action into a message, and show the action's outcome."""
+        try:
+            yield
+        except TROUBLE as error:
+            self.say(str(error), "error")
+        self.reload()
+
+    def keys(self) -> list[tuple[DOMNode, Binding]]:
+        """Return the screen's and the app's own keys, each with where its action is."""
+        return [
+            (node, binding)
+            for node in (self, self.app)
+            for binding in cast("list[Binding]", node.BINDINGS)
+            if binding.description
+        ]
+
+    async def ask_where_to_write(
+        self, title: str, suggestion: str, endings: "Collection[str]"
+    ) -> Path | None:
+        from console.export.files import ending_of
+
+        hint = f"A file in {Path.cwd()}, ending in {', '.join(endings)}."
+        prompt = Prompt(
+            title, hint, suggestion, check=lambda t: ending_of(Path(t), endings), is_path=True
+        )
+        if not (answer := await self.app.push_screen_wait(prompt)):
+            return None
+        path = Path(os.path.expanduser(answer))  # noqa: PTH111
+        is_free = not os.path.lexists(path)
+        return (
+            path
+            if is_free or await self.app.push_screen_wait(Confirm(f"Replace {path}?"))
+            else None
+        )

@@ -1,0 +1,204 @@
+"""Read-only SQL on the database."""
+
+import asyncio
+import itertools
+import threading
+import time
+from pathlib import Path
+from typing import Any, ClassVar
+
+from rich.text import Text
+from textual import events, on, work
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Horizontal, Vertical
+from textual.widgets import Static, TextArea
+
+from console.app import sql
+from console.app.database import TROUBLE
+from console.app.screens.dialogs import Pick
+from console.app.screens.page import Page
+from console.app.widgets.rows import Rows
+from console.display.table import Column, Table
+from console.export.rows import ENDINGS, write_rows
+from console.output import printable
+from results.asking import ask, view_columns
+
+_PAGE_ROWS = 200
+_LONGEST_CELL = 200
+
+
+class QueryEditor(TextArea):
+    async def _on_key(self, event: events.Key) -> None:
+        """Leave enter to the screen. A priority binding would overtake keys typed just before it."""
+        if event.key == "enter":
+            event.prevent_default()
+
+
+class QueryPage(Page):
+    HELP = """Queries only read, and never hold up the runner. Tab moves between the query, its rows and
+        the list of views. In the rows, the arrows bring more columns into view. In the list, enter opens
+        a view, or puts a column's name into the query."""
+    BINDINGS: ClassVar = [
+        Binding("enter,f5", "enter", "Run", tooltip="^j begins a new line"),
+        Binding("ctrl+j", "new_line", show=False),
+        Binding("escape", "escape", "Stop/back", tooltip="Cancel a slow query"),
+        Binding("ctrl+l", "examples", "Examples", tooltip="Queries to start from"),
+        Binding("ctrl+r", "history", "History", tooltip="Your earlier queries"),
+        Binding("ctrl+s", "export", "Export", tooltip="Every row, as CSV or JSON"),
+        Binding("ctrl+n", "page(1)", "Next page", tooltip=f"The next {_PAGE_ROWS} rows"),
+        Binding("ctrl+b", "page(-1)", "Previous page"),
+        Binding("f1", "app.help", "Help"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._editor = QueryEditor(
+            next(iter(sql.EXAMPLES.values())), id="sql", highlight_cursor_line=False
+        )
+        self._editor.cursor_blink = False
+        self._status, self._rows = Static(classes="note ruled"), Rows(id="answer", wide=True)
+        self._list = Rows(id="columns", titles=False)
+        self._views: dict[str, list[str]] = {}
+        self._names: list[tuple[str, str | None]] = []
+        self._open_view, self._asked, self._first, self._has_more = "results", "", 0, False
+        self._cancelled: threading.Event | None = None
+        self.status = ""
+
+    def contents(self) -> ComposeResult:
+        yield Horizontal(
+            Vertical(self._editor, self._status, self._rows), self._list, classes="ruled"
+        )
+
+    def on_mount(self) -> None:
+        self._editor.select_all()
+        self._tell("Type a query, or press enter to run this one.")
+
+    def on_unmount(self) -> None:
+        if self._cancelled:
+            self._cancelled.set()
+
+    async def load(self) -> None:
+        if (views := await self.database.call(view_columns)) != self._views:
+            self._views = views
+            self._list_views()
+
+    def _list_views(self, cursor: int | None = None) -> None:
+        self._names, rows = [], []
+        for view, columns in self._views.items():
+            shown = columns if view == self._open_view else []
+            self._names += [(view, None), *((view, column) for column in shown)]
+            rows.append([Text(printable(f"{'▾' if shown else '▸'} {view}"), "cyan")])
+            rows += [[Text(printable(f"  {column}"))] for column in shown]
+        self._list.show(Table([Column("", is_text=True)], rows), cursor=cursor)
+
+    @on(Rows.Clicked, "#columns")
+    def _use_name(self) -> None:
+        view, column = self._names[self._list.cursor] if self._names else ("", None)
+        if column:
+            self._editor.replace(column, *self._editor.selection, maintain_selection_offset=False)
+            self._editor.focus()
+        elif view:
+            self._open_view = "" if view == self._open_view else view
+            self._list_views(list(self._views).index(view))
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "page":
+            return self._has_more if parameters == (1,) else self._first > 0
+        return True
+
+    def action_enter(self) -> None:
+        if self._list.has_focus:
+            self._use_name()
+        elif text := self._editor.text.strip():
+            self._run(text, 0)
+
+    def action_new_line(self) -> None:
+        self._editor.insert("\n")
+
+    def action_page(self, pages: int) -> None:
+        self._run(self._asked, self._first + pages * _PAGE_ROWS)
+
+    async def action_escape(self) -> None:
+        if self._cancelled:
+            self._cancelled.set()
+        else:
+            await self.console.action_go("queue")
+
+    @work
+    async def action_examples(self) -> None:
+        pick = Pick("Examples", ((name, "") for name in sql.EXAMPLES))
+        if name := await self.app.push_screen_wait(pick):
+            self._editor.text = sql.EXAMPLES[name]
+            self._run(self._editor.text, 0)
+
+    @work
+    async def action_history(self) -> None:
+        queries = {" ".join(query.split()): query for query in sql.history()}
+        if line := await self.app.push_screen_wait(Pick("History", ((q, "") for q in queries))):
+            self._editor.text = queries[line]
+
+    def _tell(self, status: str, style: str = "dim") -> None:
+        self.status = status
+        self._status.update(Text(printable(status), style))
+
+    def _begin(self) -> threading.Event:
+        if self._cancelled:
+            self._cancelled.set()
+        self._cancelled = threading.Event()
+        self._tell("Running… Escape cancels it.", "yellow")
+        return self._cancelled
+
+    @work(exclusive=True, group="query")
+    async def _run(self, text: str, first: int) -> None:
+        began, cancelled = time.monotonic(), self._begin()
+        try:
+            table, has_more = await asyncio.to_thread(self._read_page, text, first, cancelled)
+        except TROUBLE as error:
+            self._tell(str(error), "red")
+        else:
+            self._asked, self._first, self._has_more = text, first, has_more
+            self._rows.show(table, cursor=0)
+            span = f"Rows {first + 1:,} to {first + len(table.rows):,}" if table.rows else "No rows"
+            self._tell(f"{span}{', and more' * has_more}, in {time.monotonic() - began:.2f} s")
+        self._cancelled = None
+        self.refresh_bindings()
+
+    def _read_page(self, text: str, first: int, cancelled: threading.Event) -> tuple[Table, bool]:
+        """Each page runs the query anew, since an open cursor would make the runner's log grow."""
+        self.database.open().close()
+        sql.remember(text)
+        with ask(self.database.path, text, cancelled) as (names, cursor):
+            rows = list(itertools.islice(cursor, first, first + _PAGE_ROWS + 1))
+        is_text = [any(isinstance(row[k], str | bytes) for row in rows) for k in range(len(names))]
+        columns = [
+            Column(printable(name), is_text=text) for name, text in zip(names, is_text, strict=True)
+        ]
+        return Table(columns, [list(map(_cell, row)) for row in rows[:_PAGE_ROWS]]), len(
+            rows
+        ) > _PAGE_ROWS
+
+    @work(exclusive=True, group="query")
+    async def action_export(self) -> None:
+        text = self._editor.text.strip()
+        if text and (
+            path := await self.ask_where_to_write("Export every row to", "query.csv", ENDINGS)
+        ):
+            try:
+                count = await asyncio.to_thread(self._export, text, path, self._begin())
+                self._tell(f"Wrote {count:,} rows to {path}.", "green")
+            except TROUBLE as error:
+                self._tell(str(error), "red")
+        self._cancelled = None
+
+    def _export(self, text: str, path: Path, cancelled: threading.Event) -> int:
+        with ask(self.database.path, text, cancelled) as (names, cursor):
+            return write_rows(path, names, cursor)
+
+
+def _cell(value: Any) -> str | Text:
+    if value is None:
+        return Text("NULL", "dim")
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return f"{len(value):,} bytes" if isinstance(value, bytes) else str(value)[:_LONGEST_CELL]

@@ -1,0 +1,128 @@
+"""The home screen: every campaign, and the runner."""
+
+import asyncio
+from typing import Any, ClassVar
+
+from rich.text import Text
+from textual import on, work
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.widgets import Static
+
+from campaigns import operations, presets
+from campaigns.runner.control import stop_runner
+from campaigns.status import queue_status
+from campaigns.words import count_text, plural, size_text
+from console.app.database import NoDatabaseError
+from console.app.screens.dialogs import Confirm
+from console.app.screens.new import preset_table
+from console.app.screens.steering import STEERING, SteeringPage, see_served
+from console.app.widgets.rows import Rows
+from console.display.queue import describe_runner, describe_state, queue_table
+from console.display.table import Table
+from console.output import printable
+from results.lifecycle import ENDED
+from results.store import Store
+
+_INVITATION = "Nothing has been measured yet. Pick a preset to begin with:"
+
+
+class QueuePage(SteeringPage):
+    HELP = """Each radio serves the first of its campaigns in this list; those that have ended follow,
+        the newest first. A runner does the work, and goes on when you quit or log out."""
+    BINDINGS: ClassVar = [
+        Binding("enter", "choose", "Open", tooltip="Its curves and runs"),
+        Binding(
+            "n", "app.go('new')", "New", tooltip="From a preset, a file or an earlier campaign"
+        ),
+        *STEERING,
+        Binding(
+            "plus,equals_sign", "reorder(True)", "Earlier", key_display="+", tooltip="Up the queue"
+        ),
+        Binding("minus", "reorder(False)", "Later", tooltip="Down the queue"),
+        Binding("d", "delete", "Delete", tooltip="Remove it, and all that it measured"),
+        Binding("s", "runner", "Runner", tooltip="Start the runner, or stop it"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._campaigns: list[dict[str, Any]] | None = None
+        self._runner, self._rows = Static(classes="heading"), Rows()
+        self._invitation = Static(id="invitation", classes="note")
+        self._detail = Static(classes="detail")
+
+    def contents(self) -> ComposeResult:
+        yield from (self._runner, self._invitation, self._rows, self._detail)
+
+    async def load(self) -> None:
+        invitation = Text(_INVITATION, "bold")
+        try:
+            campaigns, runner, table = await self.database.call(_read)
+        except NoDatabaseError as absence:
+            campaigns, runner, table = [], Text(), Table((), ())
+            invitation = Text.assemble((printable(absence), "dim"), "\n", invitation)
+        ids = [campaign["id"] for campaign in campaigns]
+        cursor = ids.index(self.campaign["id"]) if self.campaign.get("id") in ids else None
+        if bool(campaigns) != bool(self._campaigns):
+            cursor = 0
+        self._campaigns = campaigns
+        self._invitation.display = not campaigns
+        self._runner.display = self._detail.display = bool(campaigns)
+        self._invitation.update(invitation, layout=not campaigns)
+        self._runner.update(runner, layout=False)
+        self._rows.show(table if campaigns else preset_table(), cursor=cursor)
+        self._describe()
+
+    @on(Rows.Moved)
+    def _describe(self) -> None:
+        self.take(self._campaigns[self._rows.cursor] if self._campaigns else {})
+        if campaign := self.campaign:
+            facts = (
+                f"{campaign['experiment']} on {campaign['radio']}, {campaign['runs_done']:,} of "
+                f"{plural(campaign['runs'], 'run')} done, {count_text(campaign['bits'])} bits, "
+                f"{size_text(campaign['bytes'])}, queued by {campaign['operator']}"
+            )
+            text = Text.assemble(
+                (printable(campaign["name"]), "bold"), "\n", (printable(facts), "dim")
+            )
+            if note := describe_state(campaign):
+                text.append(f"\nIt {printable(note)}", "yellow" if campaign["reason"] else "")
+            self._detail.update(text, layout=False)
+
+    @on(Rows.Clicked)
+    async def action_choose(self) -> None:
+        if self.campaign:
+            await self.console.show_campaign(self.campaign["id"])
+        elif self._campaigns is not None:
+            self.console.action_draft("preset", presets.names()[self._rows.cursor])
+
+    @work
+    async def action_reorder(self, earlier: bool) -> None:
+        with self.telling():
+            await self.database.call(operations.reorder, self.campaign["id"], earlier=earlier)
+
+    @work
+    async def action_delete(self) -> None:
+        if campaign_id := await self.confirmed("Delete", "All that it measured is removed."):
+            with self.telling():
+                await self.database.call(operations.delete, campaign_id)
+                self.say(f"Campaign {campaign_id} is deleted.")
+
+    @work
+    async def action_runner(self) -> None:
+        with self.telling():
+            if not self.database.runner:
+                await asyncio.to_thread(lambda: self.database.open(create=True).close())
+                await see_served(self, "The runner has started.")
+            elif await self.app.push_screen_wait(Confirm("Stop the runner? The queue then waits.")):
+                await self.database.call(stop_runner)
+
+
+def _read(store: Store) -> tuple[list[dict[str, Any]], Text, Table]:
+    report = queue_status(store)
+    campaigns = sorted(
+        report["campaigns"],
+        key=lambda c: (1, 0, -c["id"]) if c["state"] in ENDED else (0, -c["priority"], c["id"]),
+    )
+    runner = describe_runner(report, cure="press s to start one")
+    return campaigns, runner, queue_table(campaigns, bars=True)

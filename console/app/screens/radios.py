@@ -1,0 +1,95 @@
+"""The radios of the lab file."""
+
+import asyncio
+from typing import TYPE_CHECKING, ClassVar
+
+from rich.text import Text
+from textual import on, work
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.widgets import Static
+
+from console.app.screens.page import Page
+from console.app.widgets.rows import Rows
+from console.display.table import Column, Table
+from console.output import printable
+
+if TYPE_CHECKING:
+    from campaigns.benches import Listing
+
+_COLUMNS = [Column(title, is_text=True) for title in ("radio", "kind", "held by", "test")]
+_STYLES = {"ok": "green", "warning": "yellow", "error": "bold red", "testing…": "dim"}
+
+
+class RadiosPage(Page):
+    HELP = """The simulator, and each radio of the lab file. A real radio has one holder on the whole
+        machine. A test opens its devices and reads their settings; it transmits nothing."""
+    BINDINGS: ClassVar = [
+        Binding("t,enter", "test", "Test", tooltip="Open it, without transmitting"),
+        Binding("r", "refresh", "Refresh", tooltip="Read the lab file and the locks again"),
+        Binding("escape", "app.go('queue')", "Back"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._heading, self._rows = Static(classes="heading"), Rows()
+        self._detail = Static(id="radio", classes="detail")
+        self._radios: list[Listing] = []
+        self._tests: dict[str, tuple[str, str]] = {}
+
+    def contents(self) -> ComposeResult:
+        yield from (self._heading, self._rows, self._detail)
+
+    async def load(self) -> None:
+        heading, self._radios = await asyncio.to_thread(self._read)
+        self._heading.update(Text(printable(heading), "dim"), layout=False)
+        verdicts = [self._tests.get(radio.name, ("", ""))[0] for radio in self._radios]
+        rows: list[list[str | Text]] = [
+            [
+                radio.name,
+                radio.kind,
+                radio.holder or Text("nobody", "dim"),
+                Text(v, _STYLES.get(v, "")),
+            ]
+            for radio, v in zip(self._radios, verdicts, strict=True)
+        ]
+        self._rows.show(Table(_COLUMNS, rows))
+        self._describe()
+
+    def _read(self) -> tuple[str, "list[Listing]"]:
+        from campaigns.benches import list_radios
+        from campaigns.lab import load_lab
+        from campaigns.paths import default_lab_file
+
+        lab = load_lab(self.console.places.lab_file)
+        absent = f"No lab file. Real radios are named in {default_lab_file()}"
+        return f"Lab file: {lab.path}" if lab.path else absent, list_radios(lab)
+
+    @on(Rows.Moved)
+    def _describe(self) -> None:
+        radio = self._radios[self._rows.cursor]
+        verdict, message = self._tests.get(radio.name, ("", ""))
+        text = Text.assemble((printable(message), _STYLES.get(verdict, "")), "\n" * bool(message))
+        self._detail.update(text.append(printable(radio.description)), layout=False)
+
+    def action_refresh(self) -> None:
+        self.reload()
+
+    @on(Rows.Clicked)
+    def action_test(self) -> None:
+        if self._radios:
+            self._test(self._radios[self._rows.cursor].name)
+
+    @work(exclusive=True, group="test")
+    async def _test(self, name: str) -> None:
+        from campaigns.benches import try_radio
+        from campaigns.lab import load_lab
+
+        self._tests[name] = "testing…", ""
+        self.reload()
+        with self.telling():
+            try:
+                outcome = await try_radio(load_lab(self.console.places.lab_file), name)
+            finally:
+                del self._tests[name]
+            self._tests[name] = outcome

@@ -1,0 +1,184 @@
+"""One run: its signal at each stage, its channel frame by frame, and its record."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from rich.text import Text
+from textual import on, work
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Horizontal
+from textual.widgets import Static
+
+from campaigns.errors import InputError
+from console.app.screens.dialogs import Prompt
+from console.app.screens.page import Page
+from console.app.widgets.plot import PlotView
+from console.app.widgets.rows import Rows
+from console.curves import value_text
+from console.display.campaign import rate_text
+from console.display.plots import Plot
+from console.display.queue import local_time, state_text
+from console.display.table import Column, Table
+from console.output import printable
+from results.lifecycle import read_campaign
+from results.reading import read_run
+from results.store import Row, Store
+
+_PAIR = Column("", is_text=True), Column("", is_text=True)
+_MOST_EVENTS = 200
+_UNLISTED = ("campaign_id", "campaign", "run_id", "params", "metrics", "radio_settings")
+
+
+class _Views(NamedTuple):
+    run: Row
+    views: dict[str, Plot | Table]
+    frame: Row
+
+
+class RunPage(Page):
+    HELP = """The signals are a snapshot of the run's first block. The channel is as the receiver
+        estimated it, in one frame; the arrows step through the frames that were kept."""
+    BINDINGS: ClassVar = [
+        Binding("right", "frame(1)", "Next frame", tooltip="Of the channel's estimates"),
+        Binding("left", "frame(-1)", "Previous", tooltip="The frame before"),
+        Binding("f", "go_to_frame", "Go to frame", tooltip="By its number"),
+        Binding("right_square_bracket", "run(1)", "Next run", tooltip="Of this campaign"),
+        Binding("left_square_bracket", "run(-1)", "Previous run", show=False),
+        Binding(
+            "tab", "app.focus_next", "Scroll list", show=False, tooltip="Move into a long list"
+        ),
+        Binding("escape", "app.pop_screen", "Back"),
+    ]
+
+    def __init__(self, campaign_id: int, run_id: int, keys: Sequence[str]) -> None:
+        super().__init__()
+        self._campaign_id, self._run_id, self._keys = campaign_id, run_id, keys
+        self._frame, self._is_forwards = 0, True
+        self._found = _Views({}, {}, {})
+        self._heading, self._frame_line = Static(classes="heading"), Static(classes="heading")
+        self._list, self._plot = Rows(id="views", titles=False), PlotView()
+        self._facts = Rows(id="facts", titles=False)
+
+    def contents(self) -> ComposeResult:
+        yield self._heading
+        yield Horizontal(self._list, self._plot, self._facts, classes="ruled")
+        yield self._frame_line
+
+    async def load(self) -> None:
+        asked, name = self._frame, self._view_name
+        self._found = run, views, frame = await self.database.call(self._read, asked)
+        if frame and asked == self._frame:
+            self._frame = frame["frame"]
+        point = " ".join(f"{key}={value_text(run['params'].get(key))}" for key in self._keys)
+        ber = "" if run["ber"] is None else f"  BER {rate_text(run['ber'])}"
+        heading = Text.assemble((f"Run {run['run_id']}  ", "bold"), state_text(run["state"]), ber)
+        self._heading.update(heading.append(printable(f"  {point}"), "dim"), layout=False)
+        cursor = list(views).index(name) if name in views else 0
+        self._list.show(Table(_PAIR[:1], [[name] for name in views]), cursor=cursor)
+        self._show_view()
+
+    @property
+    def _view_name(self) -> str:
+        return list(self._found.views)[self._list.cursor] if self._found.views else ""
+
+    @on(Rows.Moved, "#views")
+    def _show_view(self) -> None:
+        view, frame = self._found.views[self._view_name], self._found.frame
+        self._plot.display, self._facts.display = isinstance(view, Plot), isinstance(view, Table)
+        if isinstance(view, Plot):
+            self._plot.show(view)
+        else:
+            self._facts.show(view)
+        facts = [f"{key} {value_text(value)}" for key, value in frame.items() if value is not None]
+        self._frame_line.update(Text("  ".join(facts) if self._shows_channel else ""), layout=False)
+        self.refresh_bindings()
+
+    @property
+    def _shows_channel(self) -> bool:
+        return self._view_name.startswith("channel")
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return "frame" not in action or self._shows_channel
+
+    def action_frame(self, step: int) -> None:
+        self._frame, self._is_forwards = max(0, self._frame + step), step > 0
+        self.reload()
+
+    @work
+    async def action_go_to_frame(self) -> None:
+        hint = "Its number. If it was not kept, the next one shows."
+        if answer := await self.app.push_screen_wait(Prompt("Frame", hint, check=_frame_number)):
+            self._frame, self._is_forwards = _frame_number(answer), True
+            self.reload()
+
+    @work
+    async def action_run(self, step: int) -> None:
+        choice, side = ("min", ">") if step > 0 else ("max", "<")
+        sql = f"select {choice}(id) as id from run where campaign_id = ? and id {side} ?"
+        with self.telling():
+            (row,) = await self.database.call(Store.query, sql, [self._campaign_id, self._run_id])
+            self._run_id, self._frame = row["id"] or self._run_id, 0
+
+    def _read(self, store: Store, wanted: int) -> _Views:
+        from console.display.snapshot import channel_plots, snapshot_plots
+        from results.estimates import frame_near, read_estimates
+        from results.snapshots import read_traces
+
+        run_id, frame = self._run_id, Row()
+        run, plots = (
+            read_run(store, self._campaign_id, run_id),
+            snapshot_plots(read_traces(store, run_id)),
+        )
+        views: dict[str, Plot | Table] = {
+            name: plots[name]
+            for name in sorted(plots, key=lambda name: ":" in name and name[0] != "c")
+        }
+        near = (
+            frame_near(store, run_id, wanted, later=w)
+            for w in (self._is_forwards, not self._is_forwards)
+        )
+        number = next((number for number in near if number is not None), None)
+        if number is not None and (estimates := read_estimates(store, run_id, number, 1)):
+            first = dict(list(views.items())[:1])
+            views = first | channel_plots(estimates) | views
+            (frame,) = store.query(
+                """select frame, round(snr_db, 1) as snr_db, round(evm_db, 1) as evm_db,
+                round(cfo_hz, 1) as cfo_hz, bit_errors from frames where run_id = ? and frame = ?""",
+                [run_id, number],
+            )
+        return _Views(run, views | _records(store, run), frame)
+
+
+def _records(store: Store, run: Row) -> dict[str, Table]:
+    campaign = read_campaign(store, run["campaign_id"])
+    origin = {key: campaign[key] for key in ("name", "seed", "operator", "host", "source", "stop")}
+    origin |= {"overrides": " ".join(json.loads(campaign["overrides"])) or None}
+    events = store.query(
+        """select time, message from event where campaign_id = ? and coalesce(run_id, ?) = ?
+        order by id desc limit ?""",
+        [campaign["id"], run["run_id"], run["run_id"], _MOST_EVENTS],
+    )
+    results = {key: value for key, value in run.items() if key not in _UNLISTED} | run["metrics"]
+    return {
+        "results": _pairs(results.items()),
+        "parameters": _pairs(run["params"].items()),
+        "provenance": _pairs(
+            (origin | run["radio_settings"] | json.loads(campaign["versions"])).items()
+        ),
+        "events": _pairs((local_time(event["time"]), event["message"]) for event in events),
+    }
+
+
+def _pairs(pairs: Iterable[tuple[str, Any]]) -> Table:
+    texts = (
+        (key, str(v) if isinstance(v, int) else value_text(v)) for key, v in pairs if v is not None
+    )
+    return Table(_PAIR, [[Text(printable(key), "dim"), text] for key, text in texts])
+
+
+def _frame_number(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 18):
+        raise InputError("A frame's number is a whole number from 0.")
+    return int(text)

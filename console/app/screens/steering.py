@@ -1,0 +1,110 @@
+"""What an operator may do to a campaign, from the queue or from its own screen."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+from textual import work
+from textual.binding import Binding
+
+from campaigns import operations
+from campaigns.definition.overrides import Override, read_overrides
+from campaigns.runner.control import start_runner
+from campaigns.runner.logout import logout_danger
+from campaigns.words import plural
+from console.app.screens.dialogs import Confirm, Prompt
+from console.app.screens.page import Page
+from results.lifecycle import ACTIVE, ENDED
+from results.store import Store
+
+STEERING = [
+    Binding("p", "pause", "Pause", tooltip="Its counts are kept"),
+    Binding("r", "resume", "Resume", tooltip="Also tries failed runs again"),
+    Binding("e", "extend", "Extend", tooltip="Tighten the stop rule, and go on"),
+    Binding("c", "cancel", "Cancel", tooltip="End it for good; what it measured stays"),
+    Binding("l", "clone", "Clone", tooltip="Open a copy in the form"),
+]
+_STATES = {
+    "pause": ACTIVE,
+    "resume": ("paused", "failed"),
+    "extend": (*ACTIVE, "paused", "done", "failed"),
+    "cancel": (*ACTIVE, "paused"),
+    "reorder": (*ACTIVE, "paused"),
+    **dict.fromkeys(("open", "clone", "delete", "write"), (*ACTIVE, "paused", *ENDED)),
+}
+
+
+async def see_served(page: Page, message: str) -> None:
+    """See that a runner lives. Then show the message, or why the runner would not last the night."""
+    places = page.console.places
+    runner, _ = await asyncio.to_thread(start_runner, places.database, places.lab_file)
+    danger = await asyncio.to_thread(logout_danger, runner.pid)
+    page.say(danger or message, "warning" if danger else "info")
+
+
+class SteeringPage(Page):
+    """Each key shows only in the states in which it works."""
+
+    campaign: Mapping[str, Any] = {}
+    """The summary of the campaign in hand."""
+
+    def take(self, campaign: Mapping[str, Any]) -> None:
+        previous, self.campaign = self.campaign, campaign
+        if previous.get("state") != campaign.get("state"):
+            self.refresh_bindings()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action not in _STATES or self.campaign.get("state") in _STATES[action]
+
+    @work
+    async def action_pause(self) -> None:
+        with self.telling():
+            await self.database.call(operations.pause, self.campaign["id"])
+
+    @work
+    async def action_resume(self) -> None:
+        with self.telling():
+            await self.database.call(operations.resume, campaign_id := self.campaign["id"])
+            await see_served(self, f"Campaign {campaign_id} goes on.")
+
+    @work
+    async def action_cancel(self) -> None:
+        if campaign_id := await self.confirmed("Cancel", "It cannot be resumed."):
+            with self.telling():
+                await self.database.call(operations.cancel, campaign_id)
+
+    @work
+    async def action_extend(self) -> None:
+        campaign_id = self.campaign["id"]
+        hint = "Any of precision, min_errors, max_bits, max_seconds and bits, as key=value."
+        prompt = Prompt(
+            f"Extend campaign {campaign_id}", hint, "precision=0.03 max_bits=1e10", check=_overrides
+        )
+        if answer := await self.app.push_screen_wait(prompt):
+            with self.telling():
+                opened, holding = await self.database.call(_extend, campaign_id, answer)
+                if opened:
+                    await see_served(self, f"{plural(opened, 'run')} to go on with.")
+                else:
+                    self.say(f"No run goes on: each has reached {' or '.join(holding)}.", "warning")
+
+    def action_clone(self) -> None:
+        self.console.action_draft("campaign", str(self.campaign["id"]))
+
+    async def confirmed(self, verb: str, consequence: str) -> int | None:
+        """Return the campaign's id as it was when the question was put, if the answer is yes."""
+        campaign = self.campaign
+        question = f"{verb} campaign {campaign['id']}, {campaign['name']}? {consequence}"
+        return campaign["id"] if await self.app.push_screen_wait(Confirm(question)) else None
+
+
+def _overrides(text: str) -> list[Override]:
+    return read_overrides(
+        "=".join(part.strip() for part in text.split("=")).replace(",", " ").split()
+    )
+
+
+def _extend(store: Store, campaign_id: int, text: str) -> tuple[int, list[str]]:
+    from campaigns.extend import extend
+
+    return extend(store, campaign_id, _overrides(text))

@@ -1,0 +1,36 @@
+"""A plot that fills its place."""
+
+import asyncio
+
+from rich.text import Text
+from textual import work
+from textual.strip import Strip
+from textual.widget import Widget
+
+from console.app.widgets.rows import strip_of
+from console.display.plots import Plot
+
+
+class PlotView(Widget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._plot: Plot | None = None
+        self.lines: list[Text] = []
+
+    def show(self, plot: Plot) -> None:
+        self._plot = plot
+        self._draw()
+
+    def on_resize(self) -> None:
+        self._draw()
+
+    @work(exclusive=True)
+    async def _draw(self) -> None:
+        if self._plot and self.size.area:
+            lines = await asyncio.to_thread(self._plot.draw, *self.size)
+            if lines != self.lines:
+                self.lines = lines
+                self.refresh()
+
+    def render_line(self, y: int) -> Strip:
+        return strip_of(self.lines[y] if y < len(self.lines) else Text(), self)

@@ -1,0 +1,63 @@
+"""Rows as CSV or JSON."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+from console.export.files import ending_of, replacing
+
+ENDINGS = (".csv", ".json")
+_FORMULA = ("=", "+", "-", "@")
+
+
+def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
+    """Write the rows in the format that the file's ending names, and return their number."""
+    is_csv = ending_of(path, ENDINGS) == ".csv"
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        return (_write_csv if is_csv else _write_json)(file, _distinct(columns), rows)
+
+
+def _write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
+    writer, count = csv.writer(file), 0
+    writer.writerow(map(_cell, columns))
+    for row in rows:
+        writer.writerow(map(_cell, row))
+        count += 1
+    return count
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet takes text that begins like a formula for one, unless a quote leads it."""
+    value = _plain(value)
+    if isinstance(value, dict | list):
+        return json.dumps(value, ensure_ascii=False)
+    is_formula = isinstance(value, str) and (
+        value.lstrip().startswith(_FORMULA) or value[:1] in ("\t", "\r")
+    )
+    return f"'{value}" if is_formula else value
+
+
+def _write_json(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
+    count = 0
+    file.write("[")
+    for count, row in enumerate(rows, 1):
+        record = dict(zip(columns, map(_plain, row), strict=True))
+        file.write(f"{',' * (count > 1)}\n{json.dumps(record, ensure_ascii=False)}")
+    file.write("\n]\n")
+    return count
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.hex() if isinstance(value, bytes) else value
+
+
+def _distinct(columns: Sequence[str]) -> list[str]:
+    names: list[str] = []
+    for name in columns:
+        names.append(name if name not in names else f"{name}:{len(names) + 1}")
+    return names

@@ -1,0 +1,60 @@
+"""The console as a test drives it: by keys, reading what the screen shows."""
+
+import asyncio
+import contextlib
+import os
+import time
+
+from console.app.main import LinklabApp
+from console.commands.context import Places
+
+PATIENCE = float(os.environ.get("LINKLAB_TEST_PATIENCE", 90))
+
+
+class Operator:
+    def __init__(self, pilot):
+        self.pilot, self.app = pilot, pilot.app
+
+    @property
+    def screen(self):
+        return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
+
+    async def press(self, *keys):
+        await self.pilot.press(*keys)
+
+    async def enter(self, text):
+        """Replace what the focused input holds, and press enter."""
+        await self.until(lambda: hasattr(self.app.focused, "select_all"))
+        focused = self.app.focused
+        setattr(focused, "value" if hasattr(focused, "value") else "text", text)
+        await self.press("enter")
+
+    async def choose(self, key, answer):
+        """Press a key that opens a dialog, and answer that."""
+        before = self.app.screen
+        await self.press(key)
+        await self.until(lambda: self.app.screen is not before)
+        await self.enter(answer)
+
+    async def fill(self, key, text):
+        """Give a key of the form a value."""
+        await self.choose("slash", key)
+        await self.sees(f"\n {key}  ")
+        await self.press("enter")
+        await self.enter(text)
+
+    async def sees(self, *texts):
+        await self.until(lambda: all(text in self.screen for text in texts))
+
+    async def until(self, condition, seconds=PATIENCE):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, f"it never came to pass, on:\n{self.screen}"
+            assert self.app._exception is None
+            await asyncio.sleep(0.02)
+
+
+@contextlib.asynccontextmanager
+async def console(database, lab_file=None, size=(80, 24)):
+    async with LinklabApp(Places(database, lab_file)).run_test(size=size) as pilot:
+        yield Operator(pilot)
