@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	  "select run_id, modulation, labelling, ebn0_db, ber, theory_ber from modem_results order by run_id desc limit 3"
 
 test: $(VENV)/developing
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/developing
 	$(BIN)/ruff check .

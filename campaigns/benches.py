@@ -48,7 +48,8 @@ def try_real_radio(lab: Lab, name: str) -> tuple[Verdict, str]:
     kind, entry = lab.find_radio(name)[1], lab.radios[name]
     try:
         with hold_devices(kind.devices(entry), f"{operator()} (a test, process {os.getpid()})"):
-            return "ok", kind.examine(entry)
+            found, lack = kind.examine(entry), kind.check_entry(entry)
+        return ("warning", f"{found}; but {lack}") if lack else ("ok", found)
     except RadioBusyError as holder:
         return "warning", f"not tested, since it is held by {holder}"
     except (RadioError, WorkError) as error:

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from campaigns.benches import try_real_radio
 from campaigns.errors import InputError, WorkError
 from campaigns.lab import Lab, load_lab
 from campaigns.runner.lock import find_runner
 from campaigns.runner.logout import logout_danger
 from campaigns.words import plural, size_text
-from radios.parameters import ParameterError
+from radios.usrp.connection import INSTALL, find_python
 from results import disk
 from results.errors import StoreError
 from results.store import Store
@@ -26,7 +27,7 @@ class Finding(NamedTuple):
 
 
 def examine(database: Path, lab_file: Path | None) -> Iterator[Finding]:
-    """Check the database, its disk, the runner and the lab file. Nothing is created or sent."""
+    """Check the database, its disk, the runner and each radio. Nothing is created or sent."""
     database = database.resolve()
     yield _database(database)
     yield _disk(database)
@@ -92,8 +93,10 @@ def _lab(lab: Lab) -> Iterator[Finding]:
         yield Finding(
             "notify", "error", f"there is no program {lab.notify[0]}. Give its full path."
         )
+    if python := find_python():
+        yield Finding("UHD", "ok", f"{python} has it")
+    else:
+        absent = f"not installed, which only USRPs on this PC need. {INSTALL}"
+        yield Finding("UHD", "warning" if lab.radios else "ok", absent)
     for name in lab.radios:
-        try:
-            yield Finding(f"radio {name}", "ok", lab.find_radio(name)[1].kind)
-        except ParameterError as error:
-            yield Finding(f"radio {name}", "warning", error.problem)
+        yield Finding(f"radio {name}", *try_real_radio(lab, name))

@@ -92,7 +92,13 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
         bits = plan.stop.expected_bits(ber, burst)
         blocks = max(1, math.ceil(bits / setup.block_bits))
         size = TYPICAL_RUN_BYTES + setup.stored_bytes(blocks * setup.block_frames / plan.log.every)
-        return Forecast(blocks * setup.block_bits, blocks * setup.block_samples, size, None)
+        seconds = setup.radio.block_seconds(setup.signal())
+        return Forecast(
+            blocks * setup.block_bits,
+            blocks * setup.block_samples,
+            size,
+            seconds and blocks * seconds,
+        )
     tally = Tally()
     for part in pilot.tallies:
         tally = tally.plus(part)
@@ -109,6 +115,6 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
 
 
 def _total(plan: Plan, runs: list[Forecast]) -> Forecast:
-    scale = plan.runs / len(runs)
+    scale = plan.runs / len(runs) * ((plan.repeat and plan.repeat.times) or 1)
     bits, samples, size, seconds = (scale * sum(run[k] or 0 for run in runs) for k in range(4))
     return Forecast(bits, samples, size, seconds or None)

@@ -44,7 +44,7 @@ class Lab:
         return ["sim", *self.radios]
 
     def find_radio(self, name: str) -> tuple[str, type[RadioParameters]]:
-        """Return a radio's own spelling of its name, and its kind, if campaigns can run on it."""
+        """Return a radio's own spelling of its name, and its kind."""
         name = name.strip()
         if name.casefold() == "sim":
             return "sim", KINDS["sim"]
@@ -52,12 +52,7 @@ class Lab:
             problem = unknown(f'radio "{name}"', name, self.radio_names())
             where = self.path or default_lab_file()
             raise ParameterError("radio", f"{problem}. Real radios are named in {where}")
-        kind = KINDS[self.radios[name]["kind"]]
-        if kind.driver is None:
-            raise ParameterError(
-                "radio", f'this version cannot drive "{name}", a {kind.kind}. Use radio = "sim"'
-            )
-        return name, kind
+        return name, KINDS[self.radios[name]["kind"]]
 
 
 def load_lab(path: Path | None, notice: Notice = lambda _: None) -> Lab:
@@ -84,7 +79,7 @@ def load_lab(path: Path | None, notice: Notice = lambda _: None) -> Lab:
 
 
 def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:
-    kinds = [kind for kind, model in KINDS.items() if not model.simulated]
+    kinds = [kind for kind, model in KINDS.items() if model.transmits]
     if name.casefold() in ("sim", "file"):
         raise InputError(f"{path}: [radios.{name}]: that name is built in. Choose another.")
     if not isinstance(entry, dict) or not isinstance(entry.get("kind"), str):
@@ -92,4 +87,8 @@ def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:
     kind = entry["kind"].strip().casefold()
     if kind not in kinds:
         raise InputError(f"{path}: [radios.{name}] kind: {unknown('kind', kind, kinds)}.")
+    try:
+        KINDS[kind].check_entry(entry)
+    except ParameterError as error:
+        raise InputError(f"{path}: [radios.{name}] {error}.") from None
     return entry | {"kind": kind}

@@ -15,7 +15,7 @@ _SHOWN = (
     *("start_at", "until", "after_id", "created_at", "started_at", "finished_at"),
 )
 _NEEDED = (
-    *("simulated", "runs_started", "seconds", "seconds_left", "bytes_left"),
+    *("simulated", "transmits", "runs_started", "seconds", "seconds_left", "bytes_left"),
     *("expected_samples", "expected_bytes"),
 )
 _RATE_CAMPAIGNS = 10
@@ -33,7 +33,7 @@ def queue_status(store: Store, campaign_id: int | None = None) -> dict[str, Any]
     campaigns = []
     for row in rows:
         if row["state"] == "running" and runner is None:
-            row["state"] = "queued" if row["simulated"] else "paused"
+            row["state"] = "paused" if row["transmits"] else "queued"
         link = row["experiment"], row["radio"]
         if link not in costs:
             costs[link] = _seconds_per_sample(store, *link)

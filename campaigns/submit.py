@@ -9,6 +9,7 @@ from campaigns import machine
 from campaigns.definition.plan import Plan
 from campaigns.experiments import EXPERIMENTS
 from campaigns.forecast import fit_to_disk, forecast_on_paper
+from campaigns.measuring.repeat import ROUND
 from radios.kinds import KINDS
 from results import lifecycle
 from results.attachments import save_attachments
@@ -21,7 +22,8 @@ def declare_views(store: Store) -> None:
     """See that each experiment has its view, with a column for every parameter and metric."""
     for name, experiment in EXPERIMENTS.items():
         params = [key for model in (experiment, *KINDS.values()) for key in model.model_fields]
-        declare_view(store, name, params, experiment.metrics)
+        metrics = [*experiment.metrics, *(key for kind in KINDS.values() for key in kind.metrics)]
+        declare_view(store, name, [*params, ROUND], metrics)
 
 
 def submit(
@@ -41,10 +43,12 @@ def submit(
         "radio": plan.radio,
         "radio_kind": plan.kind.kind,
         "simulated": plan.kind.simulated,
+        "transmits": plan.kind.transmits,
+        "repeat": plan.repeat and plan.repeat.model_dump_json(),
         "seed": secrets.randbits(32) if plan.seed is None else plan.seed,
         "stop": json.dumps(plan.stop.model_dump(exclude_none=True)),
         "log": json.dumps(plan.log.model_dump()),
-        "varied": json.dumps(plan.varied),
+        "varied": json.dumps(plan.varied + [ROUND] * bool(plan.repeat)),
         "priority": priority,
         "start_at": start and stamp(start),
         "until": until and stamp(until),
@@ -58,7 +62,8 @@ def submit(
         "overrides": json.dumps([override.flag for override in plan.overrides]),
         "text": plan.text,
     }
-    runs = [json.dumps(setup.params(), separators=(",", ":")) for setup in plan.setups()]
+    first = {ROUND: 0} if plan.repeat else {}
+    runs = [json.dumps(setup.params() | first, separators=(",", ":")) for setup in plan.setups()]
     with store.transaction():
         declare_views(store)
         campaign_id = lifecycle.add_campaign(store, columns, runs)

@@ -1,5 +1,6 @@
 """The `linklab` command."""
 
+import gc
 import io
 import os
 import sys
@@ -30,6 +31,7 @@ def linklab(places: Places) -> None:
     if context.invoked_subcommand is not None:
         return
     if os.isatty(0) and os.isatty(1):
+        gc.disable()  # Importing makes no garbage, and collections would delay the first paint.
         from console.app.main import open_console
 
         open_console(places)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from dsp.arrays import Complex, Real, Samples
 from dsp.jit import kernel
@@ -76,3 +77,11 @@ def _mix_down(passband: Real, carrier: Complex, baseband: Complex) -> None:
             x = load(source, i)
             cosine, sine = load(carrier, i)
             store(out, i, (x * cosine, 0.0 - x * sine))
+
+
+def analytic(passband: Real) -> Complex:
+    """Return the signal of positive frequencies whose real part is `passband`."""
+    size = 2 * fft.next_fast_len(passband.shape[1] // 2 + 1)
+    spectrum = fft.rfft(passband, size)
+    spectrum[:, 1:-1] *= 2
+    return np.ascontiguousarray(fft.ifft(spectrum, size)[:, : passband.shape[1]])

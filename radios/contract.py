@@ -22,6 +22,10 @@ class RadioError(Exception):
     """The radio cannot go on until somebody has seen to it. The text names the cause and the cure."""
 
 
+class SettingError(Exception):
+    """The radio cannot do this run, and trying again would not help. It may do others."""
+
+
 class Waveform(NamedTuple):
     """One frame of an experiment's signal, as a radio sees it. Lengths are in samples."""
 
@@ -89,6 +93,10 @@ class Capture(NamedTuple):
     """The number of its first sample, as `frames.start_sample` counts."""
     time: float | None = None
     """When it began, in seconds since 1970, where that is not the present."""
+    sample_rate: float | None = None
+    """The true rate, where it may differ from the one asked for."""
+    sums: Mapping[str, float] = {}
+    """What the radio measured. They add up over a run, for `RadioParameters.measure`."""
 
 
 class Channel(NamedTuple):
@@ -117,10 +125,14 @@ class RadioParameters(Parameters):
     """One kind of radio: the parameters that a campaign may give it, and how to open it."""
 
     kind: ClassVar[str]
-    driver: ClassVar[str | None]
+    driver: ClassVar[str]
     """The `Radio`, as "module:class", so that only a worker pays for importing it."""
     simulated: ClassVar[bool] = False
     """Whether an exchange is a pure function of its arguments, and may run anywhere, in any order."""
+    transmits: ClassVar[bool] = False
+    """Whether it is a radio of the lab file, which goes on the air."""
+    metrics: ClassVar[Mapping[str, str]] = {}
+    """The description of each key that `measure` returns."""
 
     @property
     def knows_truth(self) -> bool:
@@ -130,6 +142,11 @@ class RadioParameters(Parameters):
     @abstractmethod
     def frames_per_block(self, waveform: Waveform) -> int:
         """Return how many frames make one exchange."""
+
+    @classmethod
+    def check_entry(cls, entry: Mapping[str, Any]) -> str | None:
+        """Refuse a wrong entry of the lab file. Return what keeps a right one from transmitting."""
+        return None
 
     @classmethod
     def devices(cls, entry: Mapping[str, Any]) -> list[str]:
@@ -149,6 +166,14 @@ class RadioParameters(Parameters):
         """Return the independent unit on this radio."""
         return "block"
 
+    def block_seconds(self, signal: Signal) -> float | None:
+        """Forecast an exchange's time, where the air sets it."""
+        return None
+
+    def measure(self, sums: Mapping[str, float]) -> dict[str, float | None]:
+        """Return its metrics, from the sums of a run's captures."""
+        return {}
+
     def doppler(self, symbol_rate: float) -> float:
         """Return the Doppler, in hertz, that a tracker should expect."""
         return 1e-4 * symbol_rate
@@ -164,6 +189,9 @@ class Radio(ABC):
     @abstractmethod
     def __init__(self, params: Any, signal: Signal, entry: Mapping[str, Any]) -> None: ...
 
+    def prepare(self) -> None:  # noqa: B027
+        """Do what is slow, such as tuning, so that it does not count as the work of a block."""
+
     @abstractmethod
     def exchange(self, burst: Samples, stream: Stream) -> Capture:
         """Send a burst of antenna x sample, and leave it unchanged. All chance is from `stream`."""
@@ -172,5 +200,9 @@ class Radio(ABC):
         """Return the settings as the device read them back."""
         return {}
 
+    def warnings(self) -> list[str]:
+        """Return what the operator should know, and has not yet been told."""
+        return []
+
     def close(self) -> None:  # noqa: B027
-        """End any transmission and release the device."""
+        """End the run."""

@@ -2,7 +2,7 @@
 
 from radios.contract import RadioParameters
 from radios.simulator.parameters import SimulatorParameters
-from radios.usrp import UsrpParameters
+from radios.usrp.parameters import UsrpParameters
 
 KINDS: dict[str, type[RadioParameters]] = {
     model.kind: model for model in (SimulatorParameters, UsrpParameters)

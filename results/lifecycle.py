@@ -4,7 +4,7 @@ queued <-> running -> done | failed        queued, running <-> paused        ...
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from results.errors import RefusedError
@@ -33,11 +33,7 @@ def add_campaign(store: Store, columns: Mapping[str, Any], runs: Iterable[str]) 
         row = {**columns, "state": "queued", "created_at": stamp()}
         campaign_id = store.db.table("campaign").insert(row).last_pk
         assert isinstance(campaign_id, int)
-        count = store.db.conn.executemany(
-            "insert into run (campaign_id, params) values (?, ?)",
-            ((campaign_id, params) for params in runs),
-        ).rowcount
-        update(store, campaign_id, runs=count)
+        _add_runs(store, campaign_id, runs)
         store.log("info", f"queued by {columns['operator']}", campaign_id)
         _mark_request(store, campaign_id)
     return campaign_id
@@ -72,7 +68,7 @@ def move(
     with store.transaction():
         moved = store.execute(
             """update campaign set state = :state, reason = :reason,
-                announce = announce or :announce,
+                announce = announce or :announce, between_rounds = 0,
                 started_at = coalesce(started_at, case when :state = 'running' then :now end),
                 finished_at = case when :ended then :now end
             where id = :id and state in (select value from json_each(:source))""",
@@ -119,24 +115,40 @@ def reopen_runs(store: Store, campaign_id: int, left: Mapping[int, tuple[float, 
         store.execute("update campaign set revision = revision + 1 where id = ?", [campaign_id])
 
 
-def finish_if_ended(store: Store, campaign_id: int) -> None:
-    """End a running campaign that has no open run."""
-    with store.transaction():
-        row = read_campaign(store, campaign_id)
-        if row["runs_done"] + row["runs_failed"] < row["runs"]:
-            return
-        if row["runs_failed"]:
-            reason = f"{row['runs_failed']} of {row['runs']} runs failed"
-            move(store, campaign_id, "failed", reason=reason, level="error", announce=True)
-        else:
-            move(store, campaign_id, "done", announce=True)
+def add_round(store: Store, campaign_id: int, runs: Sequence[Mapping[str, Any]]) -> None:
+    """Within a transaction, give a campaign more runs, by their parameters."""
+    _add_runs(store, campaign_id, (json.dumps(params, separators=(",", ":")) for params in runs))
+
+
+def _add_runs(store: Store, campaign_id: int, runs: Iterable[str]) -> None:
+    count = store.db.conn.executemany(
+        "insert into run (campaign_id, params) values (?, ?)",
+        ((campaign_id, params) for params in runs),
+    ).rowcount
+    sql = "update campaign set runs = runs + ?, rounds = rounds + 1 where id = ?"
+    store.execute(sql, [count, campaign_id])
+
+
+def finish(store: Store, campaign: Row) -> None:
+    """End an active campaign that has no open run."""
+    if campaign["runs_failed"]:
+        sql = "select message from event where campaign_id = ? and level = 'error' order by id desc"
+        cause = "".join(
+            f"; {row['message']}" for row in store.query(f"{sql} limit 1", [campaign["id"]])
+        )
+        reason = f"{campaign['runs_failed']} of {campaign['runs']} runs failed{cause}"
+        move(store, campaign["id"], "failed", reason=reason, level="error", announce=True)
+    else:
+        move(store, campaign["id"], "done", announce=True)
 
 
 def release_running(store: Store, cause: str, level: Level) -> None:
     """Take back the work of a runner that is gone. No real radio starts again by itself."""
     with store.transaction():
-        for row in store.query("select id, simulated from campaign where state = 'running'"):
-            if row["simulated"]:
+        for row in store.query(
+            "select id, transmits from campaign where state = 'running' or transmits and between_rounds"
+        ):
+            if not row["transmits"]:
                 move(store, row["id"], "queued", reason=cause, level=level)
             else:
                 reason = f"{cause}; a real radio transmits again only after `linklab resume`"

@@ -19,11 +19,15 @@ def m001_campaigns_and_runs(db: Database) -> None:
             radio text not null,
             radio_kind text not null,
             simulated integer not null,
+            transmits integer not null,
             state text not null,
             reason text,                            -- why it is paused or failed
             seed integer not null,
             stop text not null,                     -- JSON: the keys that were given
             log text not null,                      -- JSON
+            repeat text,                            -- JSON
+            rounds integer not null default 0,      -- how often runs were added to it
+            between_rounds integer not null default 0,
             varied text not null,                   -- JSON: keys of the cases, then of the sweep
             priority integer not null default 0,
             start_at text,
@@ -180,7 +184,7 @@ def m001_campaigns_and_runs(db: Database) -> None:
 
         create view campaigns as select
             id as campaign_id, name, experiment, radio, state, reason, runs, runs_done, runs_failed,
-            seed, stop, log, priority, start_at, until, after_id, operator, host, versions,
+            seed, stop, log, repeat, priority, start_at, until, after_id, operator, host, versions,
             radio_settings, created_at, started_at, finished_at, source, overrides, text
         from campaign;
 

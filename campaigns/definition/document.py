@@ -11,6 +11,7 @@ from campaigns.definition.sweeps import is_sweep
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.measuring.log_rule import LogRule
+from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
 from radios.kinds import KINDS
 from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
@@ -21,13 +22,13 @@ class Heading(Parameters):
 
     name: str | None = Field(None, description="A title; the file's name if left out.")
     experiment: str | None = Field(None, description="What is measured.")
-    radio: str = Field("sim", description="sim, or a radio of the lab file.")
+    radio: str = Field("sim", description="sim, file, or a radio of the lab file.")
     seed: Count | None = Field(
         None, ge=0, le=2**63 - 1, description="Fixes all chance; drawn and recorded if left out."
     )
 
 
-RULES: dict[str, type[Parameters]] = {"stop": StopRule, "log": LogRule}
+RULES: dict[str, type[Parameters]] = {"stop": StopRule, "log": LogRule, "repeat": RepeatRule}
 _PARAMETER_TABLES = ("params", "case", "sweep")
 _TABLES = (*_PARAMETER_TABLES, *RULES)
 

@@ -18,6 +18,7 @@ from campaigns.errors import InputError
 from campaigns.experiments.contract import Experiment
 from campaigns.lab import Lab
 from campaigns.measuring.log_rule import LogRule
+from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from radios.contract import RadioParameters
@@ -43,6 +44,7 @@ class Plan:
     seed: int | None
     stop: StopRule
     log: LogRule
+    repeat: RepeatRule | None
     params: dict[str, Any] = field(default_factory=dict)
     cases: list[dict[str, Any]] = field(default_factory=list)
     sweep: dict[str, list[Any]] = field(default_factory=dict)
@@ -144,6 +146,7 @@ def make_plan(
         seed=heading.seed,
         stop=document.read_rule("stop"),
         log=document.read_rule("log"),
+        repeat=document.read_rule("repeat") if document.rules["repeat"] else None,
         notices=notices,
     )
     _read_parameters(document, plan)

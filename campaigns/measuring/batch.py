@@ -9,6 +9,7 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Tally
+from radios.contract import RadioError, SettingError
 from results.frames import FrameRows
 from results.trace import Trace
 
@@ -26,6 +27,8 @@ class Batch:
     """It ends when it has taken this long."""
     ending: tuple[StopRule, Tally] | None = None
     """It ends when this rule holds, given this tally of all the blocks before it."""
+    last_block: int = 0
+    """The run needs no block from this one on, so a radio that works ahead stops there."""
     radio_entry: Mapping[str, Any] = field(default_factory=dict)
     log: LogRule = field(default_factory=LogRule.model_construct)
 
@@ -36,5 +39,8 @@ class BatchResult:
     """One from each checkpoint to the next."""
     kept: list[list[FrameRows]]
     """What is stored with each of them."""
-    snapshot: list[Trace]
-    radio_settings: dict[str, Any]
+    snapshot: list[Trace] = field(default_factory=list)
+    radio_settings: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    trouble: RadioError | SettingError | None = None
+    """What ended the batch early."""

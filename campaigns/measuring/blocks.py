@@ -1,11 +1,13 @@
 """The one path that every block takes, on every radio: transmit, exchange, receive."""
 
-import contextlib
+import dataclasses
 import pkgutil
+from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from campaigns.experiments.contract import Link, Sent
+from campaigns.experiments.contract import Link, Reception, Sent
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.frame_log import log_frames
 from campaigns.measuring.probe import Probe, Snapshot
@@ -13,7 +15,7 @@ from campaigns.measuring.setup import Setup
 from campaigns.measuring.tally import Tally, tally_blocks
 from dsp.jit import work_clock
 from dsp.streams import Stream
-from radios.contract import Radio
+from radios.contract import Capture, Radio, RadioError, SettingError
 from results.frames import FrameRows
 
 # Freeing one large array teaches glibc to keep a block's temporaries on its heap. It would
@@ -28,7 +30,6 @@ class Bench:
 
     def __init__(self, batch: Batch) -> None:
         setup = self._setup = batch.setup
-        assert setup.radio.driver is not None
         self._key, self._log = setup.stream_key(batch.seed), batch.log
         self._link: Link = pkgutil.resolve_name(setup.experiment.link)(
             setup.experiment, setup.block_frames
@@ -47,38 +48,119 @@ class Bench:
         labels = self._link.draw(Stream(self._key, block).fork("data"))
         return self._link.transmit(labels, _NO_PROBE if block else self.snapshot)
 
+    def exchange(self, block: int) -> tuple[Sent, Capture]:
+        sent = self.send(block)
+        return sent, self.radio.exchange(sent.burst, Stream(self._key, block).fork("radio"))
+
     def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows]]:
         """Measure a range of blocks. The run's first block also gives its snapshot."""
-        setup, link, began = self._setup, self._link, work_clock()
-        receptions, kept = [], []
+        setup, began = self._setup, work_clock()
+        receptions, kept, sums = [], [], Counter[str]()
         for index in range(start, end):
-            stream, probe = Stream(self._key, index), _NO_PROBE if index else self.snapshot
-            sent = self.send(index)
-            capture = self.radio.exchange(sent.burst, stream.fork("radio"))
-            reception = link.receive(sent, capture, probe)
+            sent, capture = self.exchange(index)
+            reception = self._link.receive(sent, capture, _NO_PROBE if index else self.snapshot)
+            if reception and capture.sample_rate:
+                reception = _at_rate(reception, capture.sample_rate / setup.experiment.sample_rate)
             receptions.append(reception)
+            if capture.sums:
+                sums.update(capture.sums)
             if reception and (
                 rows := log_frames(setup, index, capture, reception, self._log.every)
             ):
                 kept.append(rows)
-        tally = tally_blocks(
-            receptions, (end - start) * setup.block_frames, setup.frame, setup.unit
-        )
-        return tally._replace(seconds=work_clock() - began), kept
+        frames = (end - start) * setup.block_frames
+        tally = tally_blocks(receptions, frames, setup.frame, setup.unit)
+        return tally.plus(Tally(seconds=work_clock() - began, sums=sums)), kept
+
+    def close(self) -> None:
+        self.radio.close()
+
+
+class BusyBench(Bench):
+    """Keeps a real radio busy: a thread makes the next exchange while this one is received.
+
+    It lasts from one batch of its run to the next, so that the radio does not wait for those either.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.identity, self.next_block = _identity(batch), batch.start
+        self.last_block = batch.last_block
+        self._thread = ThreadPoolExecutor(1)
+        self._ahead: Future[tuple[Sent, Capture]] | None = None
+
+    def exchange(self, block: int) -> tuple[Sent, Capture]:
+        ahead, self._ahead = self._ahead, None
+        pair = ahead.result() if ahead else Bench.exchange(self, block)
+        self.next_block = block + 1
+        if self.next_block < self.last_block:
+            self._ahead = self._thread.submit(Bench.exchange, self, self.next_block)
+        return pair
+
+    def close(self) -> None:
+        wait([self._ahead] if self._ahead else [])
+        self._thread.shutdown()
+        super().close()
+
+
+_busy: dict[str, BusyBench] = {}
+
+
+def _identity(batch: Batch) -> str:
+    return repr((batch.setup.params(), batch.seed, batch.radio_entry, batch.last_block))
+
+
+def _bench_for(batch: Batch) -> Bench:
+    if not batch.setup.radio.transmits:
+        return Bench(batch)
+    place = repr(batch.radio_entry)
+    if bench := _busy.pop(place, None):
+        if (bench.identity, bench.next_block) == (_identity(batch), batch.start):
+            return bench
+        bench.close()
+    return BusyBench(batch)
 
 
 def run_batch(batch: Batch) -> BatchResult:
     """Measure a batch, from checkpoint to checkpoint."""
-    bench = Bench(batch)
     rule, total = batch.ending or (None, Tally())
-    tallies, kept, start, seconds = [], [], batch.start, 0.0
-    with contextlib.closing(bench.radio):
+    result, bench = BatchResult([], []), None
+    start, seconds, goes_on = batch.start, 0.0, False
+    try:
+        bench = _bench_for(batch)
+        bench.radio.prepare()
         while start < batch.end:
             end = min(batch.setup.next_checkpoint(start), batch.end)
             tally, rows = bench.measure(start, end)
-            tallies.append(tally)
-            kept.append(rows)
+            result.tallies.append(tally)
+            result.kept.append(rows)
             start, seconds, total = end, seconds + tally.seconds, total.plus(tally)
-            if seconds >= batch.time_box_seconds or (rule and rule.reason(total)):
+            goes_on = not (rule and rule.reason(total))
+            if seconds >= batch.time_box_seconds or not goes_on:
                 break
-        return BatchResult(tallies, kept, bench.snapshot.traces(), bench.radio.settings())
+    except (RadioError, SettingError) as error:
+        result, goes_on = dataclasses.replace(result, trouble=error), False
+    except BaseException:
+        goes_on = False
+        raise
+    finally:
+        if isinstance(bench, BusyBench) and goes_on:
+            _busy[repr(batch.radio_entry)] = bench
+        elif bench:
+            bench.close()
+    if bench is None:
+        return result
+    return dataclasses.replace(
+        result,
+        snapshot=bench.snapshot.traces() if batch.start == 0 and result.tallies else [],
+        radio_settings=bench.radio.settings(),
+        warnings=bench.radio.warnings(),
+    )
+
+
+def _at_rate(reception: Reception, ratio: float) -> Reception:
+    """Correct the hertz of a receiver whose samples came `ratio` times as fast as it was told."""
+    estimates = reception.estimates
+    if estimates is None or estimates.cfo_hz is None:
+        return reception
+    return reception._replace(estimates=estimates._replace(cfo_hz=estimates.cfo_hz * ratio))

@@ -26,7 +26,8 @@ def log_frames(
     def column(values: Any) -> list[Any]:
         return values[kept].tolist() if isinstance(values, np.ndarray) else [values] * len(kept)
 
-    seconds = (capture.time or time.time()) + estimates.start_sample / setup.experiment.sample_rate
+    rate = capture.sample_rate or setup.experiment.sample_rate
+    seconds = (capture.time or time.time()) + estimates.start_sample / rate
     error, reference = reception.energy.by_frame.T
     bits = setup.frame.bits or None
     columns = (

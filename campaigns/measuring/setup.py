@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from campaigns.experiments.contract import Experiment, FrameFormat
+from campaigns.measuring.tally import Tally
 from dsp.streams import STREAMS_VERSION, derive_key
 from radios.contract import RadioParameters, Signal, Unit
 from results.frames import stored_bytes
@@ -64,6 +65,9 @@ class Setup:
     @property
     def unit(self) -> Unit:
         return max(self.experiment.unit(), self.radio.unit(self.frame.waveform), key=_UNITS.index)
+
+    def metrics(self, tally: Tally) -> dict[str, float | None]:
+        return self.experiment.measure(tally) | self.radio.measure(tally.sums)
 
     def stored_bytes(self, frames: float) -> int:
         """Forecast the size of so many frames' estimates."""

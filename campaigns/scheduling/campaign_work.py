@@ -1,14 +1,17 @@
 """One campaign while the scheduler holds it: which run is served next, and what is unsaved."""
 
 from collections import deque
+from typing import Any
 
 from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.scheduling.rounds import follow_up
 from campaigns.scheduling.run_work import RunWork
 from campaigns.scheduling.terms import Terms
 from results import lifecycle, progress
 from results.store import Row, Store
 
 _PAGE = 256
+_MOST_DEAF_RUNS = 3
 _MOST_HELD = 4096
 _MOST_UNSAVED_BYTES = 30e6
 
@@ -27,7 +30,8 @@ class CampaignWork:
         self._ended: dict[int, RunWork] = {}
         self._page: deque[Row] = deque()
         self._has_more_pages = True
-        self._unsaved_bytes = 0
+        self._unsaved_bytes = self._deaf_runs = 0
+        self._pause_reason: str | None = None
 
     def _held(self) -> list[RunWork]:
         return [*self._open.values(), *self._ended.values()]
@@ -40,7 +44,8 @@ class CampaignWork:
     def is_full(self) -> bool:
         """Whether it must be saved before it gives out more work."""
         held = len(self._open) + len(self._ended)
-        return held >= _MOST_HELD or self._unsaved_bytes >= _MOST_UNSAVED_BYTES
+        is_heavy = held >= _MOST_HELD or self._unsaved_bytes >= _MOST_UNSAVED_BYTES
+        return is_heavy or self._pause_reason is not None
 
     @property
     def is_finished(self) -> bool:
@@ -68,6 +73,12 @@ class CampaignWork:
         self._unsaved_bytes += run.unsaved_bytes
         if run.state != "open" and run.id in self._open:
             self._ended[run.id] = self._open.pop(run.id)
+            # A run that was deaf before its resume does not count, or the sweep could never pass it.
+            is_deaf = run.state == "failed" and run.deaf_blocks > 0
+            self._deaf_runs = self._deaf_runs + (not run.was_deaf) if is_deaf else 0
+        if self._deaf_runs >= _MOST_DEAF_RUNS:
+            self._pause_reason = f"the receiver heard nothing in {self._deaf_runs} runs in a row"
+        self._pause_reason = run.radio_fault or self._pause_reason
 
     def _first_stored(self) -> Row | None:
         if not self._page and self._has_more_pages:
@@ -87,7 +98,10 @@ class CampaignWork:
             for run in self._held():
                 if run.is_dirty:
                     run.write(self._store)
-            lifecycle.finish_if_ended(self._store, self.terms.campaign_id)
+            follow_up(self._store, self.terms)
+            if reason := self._pause_reason:
+                told: dict[str, Any] = {"reason": reason, "level": "error", "announce": True}
+                lifecycle.move(self._store, self.terms.campaign_id, "paused", **told)
 
     def mark_saved(self) -> None:
         """Let go of all that the database now holds."""
@@ -95,6 +109,8 @@ class CampaignWork:
             run.mark_saved()
         self._open = {run.id: run for run in self._open.values() if run.batches_out}
         self._ended.clear()
+        if self._pause_reason:
+            self._pause_reason, self._deaf_runs = None, 0
         self._unsaved_bytes = 0
         self._page.clear()
         self._has_more_pages = True

@@ -5,11 +5,14 @@ import math
 from typing import Any
 
 from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.measuring.repeat import ROUND
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Tally
 from campaigns.scheduling.terms import Terms
 from campaigns.sizes import bytes_to_come, run_bytes
+from campaigns.words import plural
 from dsp.streams import STREAMS_VERSION
+from radios.contract import RadioError
 from results import progress
 from results.estimates import save_frames
 from results.frames import FrameRows
@@ -19,6 +22,7 @@ from results.times import stamp
 from results.trace import Trace
 
 _BATCH_SECONDS = 0.25
+_MOST_DEAF = 10
 _GROWTH = 3  # A batch takes at most this many times the work so far, so all curves grow together.
 
 
@@ -30,7 +34,12 @@ class RunWork:
         self.batches_out = 0
         self.is_dirty = False
         self._terms = terms
-        self._setup = terms.setup(row["params"])
+        params = json.loads(row["params"])
+        self._setup, self._seed = terms.setup(params), terms.seed + params.get(ROUND, 0)
+        self.radio_fault: str | None = None
+        """Why its radio cannot go on."""
+        self.was_deaf = self.tally.frames_lost == self.tally.frames > 0
+        self.deaf_blocks = 0
         self._theory_ber: float | None = row["theory_ber"]
         self._bytes: int = row["bytes"]
         self._sent_to = self.tally.blocks  # Blocks before this are tallied, or in a batch.
@@ -84,12 +93,13 @@ class RunWork:
         self.batches_out += 1
         return Batch(
             setup=setup,
-            seed=self._terms.seed,
+            seed=self._seed,
             start=start,
             end=end,
             expected_seconds=seconds,
             time_box_seconds=box,
             ending=(self._rule, tally) if start == tally.blocks else None,
+            last_block=last,
             radio_entry=self._terms.radio_entry,
             log=self._terms.log,
         )
@@ -109,13 +119,33 @@ class RunWork:
         self.is_dirty = True
         self._traces += result.snapshot
         self.unsaved_bytes += run_bytes(result.snapshot) if result.snapshot else 0
-        self._columns["radio_settings"] = json.dumps(result.radio_settings)
+        if result.radio_settings:
+            self._columns["radio_settings"] = json.dumps(result.radio_settings)
+        for warning in result.warnings:
+            self.log("warning", f"run {self.id}: {warning}")
         for tally, kept in zip(result.tallies, result.kept, strict=True):
             self.tally = self.tally.plus(tally)
             self._kept += kept
             self.unsaved_bytes += sum(rows.bytes for rows in kept)
-            if reason := self._rule.reason(self.tally):
+            reason = self._rule.reason(self.tally)
+            if self._setup.radio.transmits and self._is_deaf(tally, is_over=bool(reason)):
+                return self.fail(self._nothing_heard())
+            if reason:
                 return self._end("done", reason)
+        if isinstance(result.trouble, RadioError):
+            self.radio_fault = str(result.trouble)
+        elif result.trouble:
+            self.fail(str(result.trouble))
+
+    def _is_deaf(self, latest: Tally, *, is_over: bool) -> bool:
+        self.deaf_blocks = self.deaf_blocks + 1 if latest.frames_lost == latest.frames else 0
+        return self.deaf_blocks >= _MOST_DEAF or (is_over and not self.tally.counts.bits)
+
+    def _nothing_heard(self) -> str:
+        return (
+            f"the receiver hears nothing: no frame was found in {plural(self.deaf_blocks, 'burst')}. "
+            "See to the cables, antennas and gains; between two devices, raise max_cfo_hz"
+        )
 
     def fail(self, problem: str) -> None:
         if self.state == "open":
@@ -145,7 +175,7 @@ class RunWork:
                 "bytes_left": bytes_to_come(
                     self._bytes + self.unsaved_bytes, left / tally.bits_sent
                 ),
-                "metrics": json.dumps(self._setup.experiment.measure(tally)),
+                "metrics": json.dumps(self._setup.metrics(tally)),
             }
         progress.save_run(store, self.id, columns)
         save_traces(store, self.id, self._traces)

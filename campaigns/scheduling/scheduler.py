@@ -34,6 +34,7 @@ _TICK_SECONDS = 0.1
 _COMMIT_SECONDS = 1.0
 _PLAN_SECONDS = 0.5
 _SIMULATOR = "sim"
+_RADIO_PATIENCE = 900.0  # Seconds. A driver has its own, shorter limits, and tries again.
 
 _log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ class Scheduler:
         simulators: Executor,
         *,
         since: int = 0,
-        radio_executor: Callable[[], Executor] = lambda: LocalWorkers(1),
+        radio_executor: Callable[[], Executor] = lambda: LocalWorkers(1, patience=_RADIO_PATIENCE),
     ) -> None:
         self._store, self._lab, self._since = store, lab, since
         self._radio_executor = radio_executor

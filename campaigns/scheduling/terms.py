@@ -9,6 +9,7 @@ from campaigns.errors import WorkError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.experiments.contract import Experiment
 from campaigns.measuring.log_rule import LogRule
+from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from radios.contract import RadioParameters
@@ -26,6 +27,7 @@ class Terms:
     seed: int
     rule: StopRule
     log: LogRule
+    repeat: RepeatRule | None
     files: Attachments
     first_seconds: float
     """The work that gives a run its first estimate: about a second for the whole campaign."""
@@ -46,10 +48,12 @@ class Terms:
             seed=campaign["seed"],
             rule=StopRule.model_construct(**json.loads(campaign["stop"])),
             log=LogRule.model_construct(**json.loads(campaign["log"])),
+            repeat=campaign["repeat"]
+            and RepeatRule.model_construct(**json.loads(campaign["repeat"])),
             files=read_attachments(store, campaign_id),
             first_seconds=min(max(1 / campaign["runs"], 0.003), 0.05),
         )
 
-    def setup(self, params: str) -> Setup:
+    def setup(self, params: Mapping[str, Any]) -> Setup:
         """Return the set-up of a run, from its stored parameters."""
-        return Setup.restore(self.experiment, self.kind, json.loads(params), self.files)
+        return Setup.restore(self.experiment, self.kind, params, self.files)

@@ -66,6 +66,16 @@ class LinklabApp(App[None]):
 
     def on_mount(self) -> None:
         self._follow_database()
+        self.set_timer(_LOOK_SECONDS, self._load_screens)
+
+    @work(thread=True)
+    def _load_screens(self) -> None:
+        """Import the rest while the operator reads the first screen."""
+        for name in "form", "campaign", "run", *SECTIONS:
+            pkgutil.resolve_name(f"console.app.screens.{name}")
+        if not gc.isenabled():
+            gc.freeze()
+            gc.enable()
 
     def on_unmount(self) -> None:
         self.database.close()
@@ -132,7 +142,6 @@ class LinklabApp(App[None]):
 def open_console(places: Places) -> None:
     exit_with_terminal()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    gc.freeze()
     app = LinklabApp(places)
     signal.signal(signal.SIGTERM, lambda *_: app.call_later(app.exit))
     app.run()

@@ -65,7 +65,7 @@ def unit(places: Places, workers: int | None) -> None:
 @json_option
 @with_places
 def doctor(places: Places, as_json: bool) -> None:
-    """Check the database, its disk, logout survival and the lab file."""
+    """Check the database, its disk, logout survival, UHD and each radio. Nothing is sent."""
     from campaigns.doctor import examine
 
     findings = list(examine(places.database, places.lab_file))

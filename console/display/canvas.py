@@ -71,7 +71,8 @@ class Canvas:
     def __init__(self, x: Axis, y: Axis, width: int, height: int) -> None:
         self._x, self._y = x, y
         self._rows = max(2, height - 2)
-        self._y_ticks = y.ticks(max(2, self._rows // 2))
+        choices = (y.ticks(max(2, self._rows // 2) + more) for more in range(6))
+        self._y_ticks = next((ticks for ticks in choices if len(ticks) > 1), y.ticks(2))
         self._margin = max((len(label) for _, label in self._y_ticks), default=0)
         self._columns = max(2, width - self._margin - 1)
         self._dots: dict[tuple[int, int], int] = {}

@@ -11,12 +11,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from dsp.angles import rotate
 from dsp.arrays import Complex, Real, Samples
 from dsp.fading import dvb_s2_phase, wiener_phase
 from dsp.interpolation import Interpolator
+from dsp.passband import analytic
 from dsp.random import add_noise
 from dsp.streams import Stream
 from radios.contract import Capture, Radio, Signal, Truth
@@ -54,7 +54,7 @@ class Simulator(Radio):
             first_sample -= lead
         if truth is not _NOTHING_DONE or waveform.tx * waveform.rx > 1:
             is_real = waveform.carrier_cycles > 0
-            samples = self._propagate(_analytic(burst) if is_real else burst, truth)
+            samples = self._propagate(analytic(burst) if is_real else burst, truth)
             samples = np.ascontiguousarray(samples.real) if is_real else samples
         density = self._signal.noise_density
         if density is not None:
@@ -105,11 +105,3 @@ class Simulator(Radio):
 
     def settings(self) -> dict[str, Any]:
         return {"sample_rate": self._signal.sample_rate}
-
-
-def _analytic(passband: Real) -> Complex:
-    """Return the signal of positive frequencies whose real part is `passband`."""
-    size = 2 * fft.next_fast_len(passband.shape[1] // 2 + 1)
-    spectrum = fft.rfft(passband, size)
-    spectrum[:, 1:-1] *= 2
-    return np.ascontiguousarray(fft.ifft(spectrum, size)[:, : passband.shape[1]])

@@ -78,7 +78,7 @@ def test_the_metrics_are_the_noise_and_the_offset(sync):
     assert found["measured_snr_db"] == pytest.approx(
         13, abs=4.35 * SIGMAS / np.sqrt(16 * tally.frames)
     )
-    assert found["measured_cfo_hz"] == pytest.approx(sync.get("cfo_hz"), rel=1e-3)
+    assert found["measured_cfo_hz"] == (pytest.approx(sync["cfo_hz"], rel=1e-3) if sync else None)
 
 
 @pytest.mark.parametrize("oversampling", [1, 2])

@@ -103,6 +103,7 @@ def test_preamble_sync_leaves_the_phase_to_the_estimator(noise):
         "delay_samples": 2.3,
         "sample_rate": 8e6,
     }
+    noise = noise | {"unwrap": True}  # Else a few frames that wander off hold all the error.
     setups = link(**faults, **noise), link(pulse="rrc", sample_rate=8e6, **noise)
     found, told = (metrics(setup, measure(setup, 4e5))["phase_mse"] for setup in setups)
     assert found == pytest.approx(told, rel=SIGMAS * np.sqrt(4 * 33 / 2e5))

@@ -76,7 +76,7 @@ def test_lost_frames_are_counted_apart_from_the_ber():
 )
 def test_ideal_sync_on_flat_fading_lies_on_theory(params):
     setup = setup_of(channel="rayleigh", ebn0_db=10, **params)
-    assert_ber(measure(setup, 3e6), setup.experiment.theory(setup.radio).ber)
+    assert_ber(measure(setup, 1e7), setup.experiment.theory(setup.radio).ber)
 
 
 def test_ideal_sync_follows_the_strongest_tap():

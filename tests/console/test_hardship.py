@@ -50,7 +50,7 @@ async def test_names_show_as_typed_on_every_screen_at_any_size(linklab):
             await operator.press(*keys)
             await operator.sees(shown)
             assert "\x1b" not in operator.screen
-            if "SNR" in operator.screen or not keys:
+            if "SNR [" in operator.screen or not keys:
                 assert "SNR [dB] [/b] Σήμα\\x1b[2J" in operator.screen
             for size in (1, 1), (23, 7), (80, 24):
                 await operator.pilot.resize_terminal(*size)

@@ -15,6 +15,7 @@ from radios.parameters import Count
 class BenchParameters(RadioParameters):
     kind = "bench"
     driver = "tests.support.bench_radio:Bench"
+    transmits = True
 
     fault: Literal["none", "raise", "hang", "die"] = "none"
     faults: Count = 1000

@@ -20,7 +20,9 @@ class Operator:
         return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
 
     async def press(self, *keys):
-        await self.pilot.press(*keys)
+        for key in keys:  # Pilot.press waits for an idle processor, which a forecast keeps busy.
+            self.app.simulate_key(key)
+            await self.pilot.pause(0.02)
 
     async def enter(self, text):
         """Replace what the focused input holds, and press enter."""

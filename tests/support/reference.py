@@ -2,13 +2,12 @@
 
 import json
 
-from campaigns.definition.document import Heading
+from campaigns.definition.document import RULES, Heading
 from campaigns.experiments import EXPERIMENTS
 from campaigns.lab import TABLES
-from campaigns.measuring.log_rule import LogRule
-from campaigns.measuring.stop import StopRule
 from radios.kinds import KINDS
 from radios.parameters import describe_allowed
+from radios.usrp.entry import End, Limits
 
 
 def section(title, model):
@@ -26,10 +25,14 @@ def section(title, model):
 
 
 def reference_page():
-    models = {"Top of a campaign file": Heading, "`[stop]`": StopRule, "`[log]`": LogRule}
+    models = {
+        "Top of a campaign file": Heading,
+        **{f"`[{n}]`": model for n, model in RULES.items()},
+    }
     models |= {f"Experiment `{name}`": model for name, model in EXPERIMENTS.items()}
     models |= {f"Radio `{name}`": model for name, model in KINDS.items()}
     models |= {f"Lab file: `[{name}]`": model for name, model in TABLES.items()}
+    models |= {"Lab file: `[radios.NAME]`": Limits, "Lab file: `[radios.NAME.tx]` and `.rx`": End}
     heading = (
         "# Reference\n\nEvery key of the campaign and lab files. `make docs` writes this page.\n"
     )

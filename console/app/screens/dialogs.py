@@ -104,12 +104,14 @@ class Pick(Dialog[str]):
         self._options = self._fitting = list(options)
         self._rows = Rows(titles=False)
         self._rows.can_focus = False
-        self._rows.styles.height = max(1, len(self._options))
         self._show(next((k for k, (name, _) in enumerate(self._options) if name == current), 0))
 
     def contents(self) -> ComposeResult:
         yield Horizontal(Static(">"), Entry(placeholder="Type to narrow the list"), classes="entry")
         yield self._rows
+
+    def on_resize(self) -> None:
+        self._rows.styles.height = max(1, min(len(self._options), self.size.height - 7))
 
     def on_input_changed(self, event: Input.Changed) -> None:
         typed = event.value.casefold()

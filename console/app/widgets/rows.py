@@ -184,7 +184,7 @@ class Rows(Widget, can_focus=True):
         if y >= self._titles and row == self.cursor and self.count:
             line = (
                 Text(line.plain, "reverse")
-                if self.has_focus
+                if self.has_focus or not self.can_focus
                 else Text(f"›{line.plain[1:]}", "bold")
             )
         return strip_of(Text.assemble(line, self._scroll_mark(y - self._titles)), self)

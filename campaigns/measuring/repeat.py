@@ -1,0 +1,24 @@
+"""Measuring a campaign again and again."""
+
+from pydantic import Field
+
+from radios.parameters import Count, Parameters, Seconds
+
+ROUND = "round"
+"""The parameter that counts a repeated campaign's rounds, from 0."""
+
+
+class RepeatRule(Parameters):
+    """All the runs are measured again at an interval, to follow a channel through the night."""
+
+    interval_s: Seconds = Field(
+        ge=0,
+        le=1e7,
+        description='From the start of one round to that of the next, such as "10 min".',
+    )
+    times: Count | None = Field(
+        None,
+        ge=1,
+        le=100_000,
+        description="Rounds in all. Left out, until the campaign's end time.",
+    )

@@ -1,0 +1,351 @@
+"""Drives one USRP, in a process of its own, under whichever Python 3.8 or later has UHD.
+
+It imports nothing of linklab: its source arrives on standard input, so a second PC needs only UHD.
+Requests and replies follow, each a `HEADER`, some JSON and any samples. A reply may hold "refused"
+(this setting cannot work), "spoiled" (repeat the burst) or "broken" (open the device afresh).
+
+The limits are enforced here, where the samples leave. When standard input ends, so does the burst.
+An alarm, which needs no running interpreter, ends the process if UHD hangs or the link falls silent.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import queue
+import re
+import signal
+import struct
+import sys
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+HEADER = struct.Struct("<II")
+GREETING = b"linklab agent\n"
+PEAK = 0.8
+_IDLE_SECONDS = 120
+_LOCK_SECONDS = 3.0
+_CHUNK_SECONDS = 0.02
+_SLACK_SECONDS = 0.5
+
+uhd: Any = None
+ending = threading.Event()
+
+
+class RefusedError(Exception):
+    pass
+
+
+class Device:
+    """`ends` describes "tx", "rx" or both, as the lab file does."""
+
+    def __init__(self, ends: dict[str, Any], limits: dict[str, Any]) -> None:
+        self.ends, self.limits, self.streams = ends, limits, {}  # type: ignore[var-annotated]
+        self.watched: list[tuple[str, int, str]] = []
+        self.loaded = np.zeros((0, 0), np.complex64)
+        self.settings: dict[str, Any] = {}
+        first = next(iter(ends.values()))
+        self.usrp = uhd.usrp.MultiUSRP(first["args"])
+        self.boards = range(self.usrp.get_num_mboards())
+        for way, end in ends.items():
+            if end["subdev"]:
+                self.call("set_{}_subdev_spec", way, uhd.usrp.SubdevSpec(end["subdev"]))
+        self.clocks = self._each_board(first["clock"] or ["internal"])
+        self.times = self._each_board(first["time"]) if first["time"] else self.clocks
+        for board in self.boards:
+            self.usrp.set_clock_source(self.clocks[board], board)
+            if first["time"] or (len(self.boards) > 1 and self.times[board] != "internal"):
+                self.usrp.set_time_source(self.times[board], board)
+
+    def call(self, name: str, way: str, *arguments: Any) -> Any:
+        return getattr(self.usrp, name.format(way))(*arguments)
+
+    def _each_board(self, sources: list[str]) -> list[str]:
+        rest = "mimo" if sources == ["internal"] else sources[-1]
+        return [*sources, *[rest] * len(self.boards)]
+
+    def describe(self) -> dict[str, Any]:
+        found = {}
+        for way in self.ends:
+            count = self.call("get_{}_num_channels", way)
+            serials = dict.fromkeys(self._serial(way, channel) for channel in range(count))
+            found[way] = {
+                "device": self.usrp.get_mboard_name(0),
+                "serials": list(serials),
+                "available": count,
+                "antennas": list(self.call("get_{}_antennas", way, 0)) if count else [],
+                "uhd": getattr(uhd, "get_version_string", lambda: None)(),
+            }
+        return found
+
+    def _serial(self, way: str, channel: int) -> str:
+        try:
+            return self.call("get_usrp_{}_info", way, channel)["mboard_serial"]
+        except (RuntimeError, KeyError):  # It has no EEPROM, as behind the bridge to SoapySDR.
+            named = re.search(r"serial=([^,]+)", self.ends[way]["args"])
+            return named[1] if named else "unknown"
+
+    def tune(
+        self, rate: float, frequency: float, settle: float, ways: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Each of `ways` has its channels, their gains, and its lo_offset. Return the read-back."""
+        self.settings = {}
+        for way, asked in ways.items():
+            antennas = self.ends[way]["antenna"]
+            for place, channel in enumerate(asked["channels"]):
+                self.call("set_{}_rate", way, rate, channel)
+                if antennas:
+                    self.call(
+                        "set_{}_antenna", way, antennas[min(place, len(antennas) - 1)], channel
+                    )
+        for way, asked in ways.items():
+            for channel, gain in zip(asked["channels"], asked["gains"]):  # noqa: B905
+                request = uhd.types.TuneRequest(frequency, asked["lo_offset"])
+                self.call("set_{}_freq", way, request, channel)
+                lowest = self.call("get_{}_gain_range", way, channel).start()
+                self.call("set_{}_gain", way, lowest if gain is None else gain, channel)
+            if way not in self.streams:
+                arguments = uhd.usrp.StreamArgs("fc32", "sc16")
+                arguments.channels = asked["channels"]
+                self.streams[way] = self.call("get_{}_stream", way, arguments)
+        ending.wait(settle)
+        self._await_locks(ways)
+        self._set_time()
+        self.settings = {
+            way: self._read_back(way, asked["channels"]) for way, asked in ways.items()
+        }
+        return self.settings
+
+    def _read_back(self, way: str, channels: list[int]) -> dict[str, Any]:
+        names = "rate", "freq", "gain", "antenna"
+        read = {name: [self.call("get_{}_" + name, way, c) for c in channels] for name in names}
+        return {"channels": channels, **read}
+
+    def _set_time(self) -> None:
+        if len(self.boards) > 1 and "mimo" not in self.times[: len(self.boards)]:
+            self.usrp.set_time_unknown_pps(uhd.types.TimeSpec(0.0))
+        else:
+            self.usrp.set_time_now(uhd.types.TimeSpec(0.0), 0)
+        if len(self.boards) > 1:
+            time.sleep(0.1)
+            if not self.usrp.get_time_synchronized():
+                raise RuntimeError(
+                    "its boards do not share their time; see to the MIMO or PPS cable"
+                )
+
+    def _await_locks(self, ways: dict[str, Any]) -> None:
+        """Wait for the locks that are needed. Watch those, and any other that holds."""
+        needed, others = [], []  # type: ignore[var-annotated]
+        for way, asked in ways.items():
+            for channel in asked["channels"]:
+                if "lo_locked" in self.call("get_{}_sensor_names", way, channel):
+                    needed.append((way, channel, "lo_locked"))
+        for board in self.boards:
+            wanted = {"internal": None, "mimo": "mimo_locked"}.get(self.clocks[board], "ref_locked")
+            for name in {"ref_locked", "mimo_locked"} & set(
+                self.usrp.get_mboard_sensor_names(board)
+            ):
+                (needed if name == wanted else others).append(("mboard", board, name))
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while self._unlocked(needed):
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"{self._unlocked(needed)[0]} stays false; see to its reference")
+            time.sleep(0.02)
+        self.watched = needed + [sensor for sensor in others if not self._unlocked([sensor])]
+
+    def _unlocked(self, sensors: list[tuple[str, int, str]]) -> list[str]:
+        return [
+            name
+            for way, index, name in sensors
+            if not self.call("get_{}_sensor", way, name, index).to_bool()
+        ]
+
+    def now(self) -> dict[str, float]:
+        return {"now": self.usrp.get_time_now().get_real_secs()}
+
+    def load(self, samples: Any) -> None:
+        """Hold the next burst, if the lab file allows it with the settings as they read back now."""
+        self.loaded = np.zeros((0, 0), np.complex64)
+        actual = self._read_back("tx", self.settings["tx"]["channels"])
+        most, bands = self.limits["max_tx_gain_db"], self.limits["bands_hz"]
+        if most is None or not bands:
+            raise RefusedError("the lab file gives no max_tx_gain_db or no bands_hz")
+        if not max(actual["gain"]) <= most + 1e-6:
+            raise RefusedError(
+                f"the transmit gain reads back as {max(actual['gain']):g} dB, over the lab file's "
+                f"max_tx_gain_db of {most:g}"
+            )
+        reach = max(actual["rate"]) / 2
+        low, high = min(actual["freq"]) - reach, max(actual["freq"]) + reach
+        if not any(band[0] <= low and high <= band[1] for band in bands):
+            raise RefusedError(
+                f"as read back, the signal spans {low / 1e6:.9g} to {high / 1e6:.9g} MHz, which is "
+                "not inside the lab file's bands_hz"
+            )
+        if not abs(samples).max() <= PEAK + 1e-4:
+            raise RefusedError(f"the burst's peak is over {PEAK} of full scale")
+        self.loaded = samples.reshape(len(actual["channels"]), -1)
+
+    def burst(self, send_at: float | None, listen_at: float | None, count: int) -> tuple[Any, Any]:
+        """Send what is loaded and receive `count` samples, each from its time, if it has one."""
+        faults: list[str] = [f"lost lock ({name})" for name in self._unlocked(self.watched)]
+        heard, sender, errors = None, None, []
+
+        def send() -> None:
+            try:
+                faults.extend(self._send(send_at or 0.0))
+            except Exception as error:
+                errors.append(error)
+
+        if faults:
+            time.sleep(0.1)
+            return {"spoiled": faults}, None
+        if listen_at is not None:
+            command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
+            command.num_samps, command.stream_now = count, False
+            command.time_spec = uhd.types.TimeSpec(listen_at)
+            self.streams["rx"].issue_stream_cmd(command)
+        if send_at is not None:
+            sender = threading.Thread(target=send, daemon=True)
+            sender.start()
+        try:
+            if listen_at is not None:
+                heard = self._receive(listen_at, count, faults)
+        finally:
+            if sender:
+                sender.join()
+        if errors:
+            raise errors[0]
+        faults.extend(f"lost lock ({name})" for name in self._unlocked(self.watched))
+        return {"spoiled": list(dict.fromkeys(faults))}, None if faults else heard
+
+    def _send(self, at: float) -> list[str]:
+        stream, samples, rate = self.streams["tx"], self.loaded, self.settings["tx"]["rate"][0]
+        wait = max(0.0, at - self.now()["now"])
+        over = time.monotonic() + wait + samples.shape[1] / rate
+        chunk = max(stream.get_max_num_samps(), int(rate * _CHUNK_SECONDS))
+        metadata, sent, faults = uhd.types.TXMetadata(), 0, []
+        metadata.start_of_burst = metadata.has_time_spec = True
+        metadata.time_spec = uhd.types.TimeSpec(at)
+        try:
+            while sent < samples.shape[1] and not ending.is_set():
+                part = np.ascontiguousarray(samples[:, sent : sent + chunk])
+                count = stream.send(part, metadata, wait + _SLACK_SECONDS)
+                if not count:
+                    faults.append("transmit timeout")
+                    break
+                sent, wait = sent + count, 0.0
+                metadata.start_of_burst = metadata.has_time_spec = False
+        finally:
+            last = uhd.types.TXMetadata()
+            last.end_of_burst = True
+            stream.send(np.zeros((len(samples), 0), np.complex64), last, _SLACK_SECONDS)
+        return faults + self._transmit_events(over)
+
+    def _transmit_events(self, over: float) -> list[str]:
+        """A late or broken burst is accepted in full; only these messages tell of it."""
+        message, faults, acknowledged = uhd.types.TXAsyncMetadata(), [], False
+        while not ending.is_set() and time.monotonic() < over + _SLACK_SECONDS:
+            if self.streams["tx"].recv_async_msg(message, 0.001 if acknowledged else 0.01):
+                name = message.event_code.name
+                acknowledged |= name == "burst_ack" and time.monotonic() > over - _CHUNK_SECONDS
+                faults += (
+                    []
+                    if name == "burst_ack"
+                    else [f"transmit {name}".replace("time_error", "late")]
+                )
+            elif acknowledged or (faults and time.monotonic() > over):
+                break
+        return faults
+
+    def _receive(self, at: float, count: int, faults: list[str]) -> Any:
+        stream, metadata = self.streams["rx"], uhd.types.RXMetadata()
+        channels, rate = len(self.settings["rx"]["channels"]), self.settings["rx"]["rate"][0]
+        heard = np.empty((channels, count), np.complex64)
+        chunk, got = max(stream.get_max_num_samps(), int(rate * _CHUNK_SECONDS)), 0
+        wait = max(0.0, at - self.now()["now"])
+        while got < count and not ending.is_set():
+            # UHD silently fills nothing in a slice that is not contiguous.
+            part = np.empty((channels, min(chunk, count - got)), np.complex64)
+            size = stream.recv(part, metadata, wait + _SLACK_SECONDS)
+            if metadata.error_code.name != "none" or not size:
+                name = "out_of_sequence" if metadata.out_of_sequence else metadata.error_code.name
+                faults.append(f"receive {'timeout' if name == 'none' else name}")
+                self._drain(part)
+                return None
+            heard[:, got : got + size] = part[:, :size]
+            got, wait = got + size, 0.0
+        if not (heard.any(axis=1).any() and np.isfinite(heard).all()):
+            faults.append("receive all zeros")
+        return heard
+
+    def _drain(self, part: Any) -> None:
+        """Leave nothing of a spoiled capture for the next one."""
+        stream, metadata = self.streams["rx"], uhd.types.RXMetadata()
+        stream.issue_stream_cmd(uhd.types.StreamCMD(uhd.types.StreamMode.stop_cont))
+        while stream.recv(part, metadata, 0.05) or metadata.error_code.name == "overflow":
+            pass
+
+
+def _read_requests(requests: queue.Queue[Any]) -> None:
+    source = sys.stdin.buffer
+    while True:
+        header = source.read(HEADER.size)
+        sizes = HEADER.unpack(header) if len(header) == HEADER.size else (1, 0)
+        text, data = source.read(sizes[0]), source.read(sizes[1])
+        if (len(text), len(data)) != sizes:
+            signal.alarm(2)
+            ending.set()
+            return requests.put(None)
+        requests.put((json.loads(text), data))
+
+
+def main() -> None:
+    global uhd
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # UHD prints.
+    os.environ["UHD_LOG_FASTPATH_DISABLE"] = "1"
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_IDLE_SECONDS)
+    import uhd
+
+    replies.write(GREETING)
+    replies.flush()
+    requests: queue.Queue[Any] = queue.Queue()
+    threading.Thread(target=_read_requests, args=(requests,), daemon=True).start()
+    device: Any = None
+    for request, data in iter(requests.get, None):
+        if ending.is_set():
+            break
+        signal.alarm(int(request.pop("seconds")) + 2)
+        action, samples = request.pop("action"), None
+        try:
+            if action == "open":
+                device = Device(**request)
+                reply = device.describe()
+            elif action == "load":
+                reply = device.load(np.frombuffer(data, np.complex64).copy()) or {}
+            elif action == "burst":
+                reply, samples = device.burst(**request)
+            else:
+                reply = {"tune": device.tune, "now": device.now}[action](**request)
+        except RefusedError as refusal:
+            reply = {"refused": str(refusal)}
+        except Exception as error:
+            reply = {"broken": " ".join(str(error).split()) or type(error).__name__}
+        text, data = json.dumps(reply).encode(), b"" if samples is None else samples.tobytes()
+        if not ending.is_set():
+            replies.write(HEADER.pack(len(text), len(data)) + text + data)
+            replies.flush()
+            signal.alarm(_IDLE_SECONDS)
+    if device:
+        device.streams.clear()  # Streamers must go before their device.
+        del device.usrp
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

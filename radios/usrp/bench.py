@@ -1,0 +1,237 @@
+"""The open devices of a bench: tuning them, and one burst from the sender to the receiver.
+
+No clock need be shared. Each device is asked for its time just before a burst, which places it on
+this PC's clock to within the round trip. The receiver listens that much longer on each side.
+"""
+
+import contextlib
+import math
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Complex
+from radios.contract import RadioError, SettingError
+from radios.usrp.connection import BrokenError, Connection
+from radios.usrp.entry import End, Entry
+
+SILENCE = 4096
+"""Samples at the start of each capture that hold noise alone."""
+_SETTLING = 512  # Samples that the receiver drops as it starts.
+_LATENCY = 512  # Samples that the filters of both ends may delay a burst.
+_OPEN_SECONDS = 90  # A B210 loads its FPGA first.
+_ANSWER_SECONDS = 5
+_SLOWEST_LINK = 1e6  # Bytes a second.
+_LEAD_SECONDS = 0.015, 1.0
+_MOST_RATE_ERROR, _MOST_GAIN_ERROR_DB, _MOST_TUNING_ERROR = 0.05, 1.5, 0.01
+
+
+class Tuning(NamedTuple):
+    frequency: float
+    rate: float
+    tx_gain: float
+    rx_gain: float
+
+
+class SpoiledError(Exception):
+    """This capture cannot be trusted. The next one may be."""
+
+
+class Heard(NamedTuple):
+    samples: Complex
+    time: float
+
+
+class Bench:
+    """`antennas` are those of the sender and the receiver. Set-up goes on in `open`."""
+
+    def __init__(self, entry: Entry, antennas: tuple[int, int]) -> None:
+        self._entry, self._antennas = entry, dict(zip(("tx", "rx"), antennas, strict=True))
+        self._ends = {"tx": entry.tx, "rx": entry.rx}
+        self._agents: dict[str, Connection] = {}
+        self._channels: dict[str, list[int]] = {}
+        self._lead = _LEAD_SECONDS[0]
+        self.found: dict[str, Any] = {}
+        self.tuning: Tuning | None = None
+        self.settings: dict[str, Any] = {}
+
+    def open(self) -> None:
+        for ways in self._groups:
+            agent = Connection(self._ends[ways[0]])
+            self._agents |= dict.fromkeys(ways, agent)
+            ends = {way: self._ends[way].model_dump() for way in ways}
+            self.found |= agent.ask(
+                "open", _OPEN_SECONDS, ends=ends, limits=self._entry.limits.model_dump()
+            )
+        for way, end in self._ends.items():
+            self._channels[way] = self._choose_channels(way, end)
+
+    def close(self) -> None:
+        for agent in set(self._agents.values()):
+            agent.close()
+        self._agents, self._channels, self.tuning = {}, {}, None
+
+    @property
+    def _groups(self) -> list[list[str]]:
+        return [["tx", "rx"]] if self._entry.is_one_device else [["rx"], ["tx"]]
+
+    def _choose_channels(self, way: str, end: End) -> list[int]:
+        """A B210 cannot stream two channels one way and one the other, so a spare one is opened."""
+        found, needed = self.found[way], self._antennas[way]
+        channels = end.channels or list(range(max(found["available"], needed)))
+        if max(channels[:needed]) >= found["available"]:
+            raise SettingError(
+                f"too few channels: {end.label} has {found['available']} for {way}, and this needs "
+                f"channels {channels[:needed]}. Use fewer antennas, or correct the lab file"
+            )
+        if wrong := set(end.antenna or ()) - set(found["antennas"]):
+            raise RadioError(
+                f"{end.label} has no {way} antenna {wrong.pop()}. "
+                f"Allowed: {', '.join(found['antennas'])}"
+            )
+        usable = [channel for channel in channels if channel < found["available"]]
+        is_paired = self._entry.is_one_device and max(self._antennas.values()) == 2
+        return usable[: 2 if is_paired else needed]
+
+    def tune(self, tuning: Tuning, settle_s: float) -> None:
+        """Open the devices if they are closed, and set them unless they are set so already."""
+        if len(self._channels) < len(self._ends):
+            self.close()
+            self.open()
+        if tuning == self.tuning:
+            return
+        self.tuning, read = None, dict[str, Any]()
+        for ways in self._groups:
+            asked = {way: self._request(way, tuning) for way in ways}
+            self._agents[ways[0]].tell(
+                "tune",
+                settle_s + 30,
+                rate=tuning.rate,
+                frequency=tuning.frequency,
+                settle=settle_s,
+                ways=asked,
+            )
+        for ways in self._groups:
+            read |= self._agents[ways[0]].hear()[0]
+        self.settings = self._judge(tuning, read)
+        self.tuning = tuning
+
+    def _request(self, way: str, tuning: Tuning) -> dict[str, Any]:
+        offset, channels = self._ends[way].lo_offset_hz, self._channels[way]
+        low, high = self._entry.limits.band_of(tuning.frequency, tuning.rate) or (0, 0)
+        usual = 0.6 * tuning.rate * (tuning.rate <= 5e6)
+        offsets = (usual, -usual, 0.0) if offset is None else (offset,)
+        allowed = [f for f in offsets if way == "rx" or low <= tuning.frequency + f <= high]
+        if not allowed:
+            raise SettingError(
+                "nothing was sent: lo_offset_hz puts the oscillator outside bands_hz"
+            )
+        gain = tuning.tx_gain if way == "tx" else tuning.rx_gain
+        gains = [gain if place < self._antennas[way] else None for place in range(len(channels))]
+        return {"channels": channels, "gains": gains, "lo_offset": allowed[0]}
+
+    def _judge(self, tuning: Tuning, read: dict[str, Any]) -> dict[str, Any]:
+        """UHD coerces a value without a word. Refuse one that is far off, and return them all."""
+        settings = {"sample_rate": read["rx"]["rate"][0], "frequency_hz": read["tx"]["freq"][0]}
+        for way, gain in ("tx", tuning.tx_gain), ("rx", tuning.rx_gain):
+            used = {name: values[: self._antennas[way]] for name, values in read[way].items()}
+            for key, name, asked, most in (
+                ("sample_rate", "rate", tuning.rate, _MOST_RATE_ERROR * tuning.rate),
+                ("frequency_hz", "freq", tuning.frequency, _MOST_TUNING_ERROR * tuning.rate),
+                (f"{way}_gain_db", "gain", gain, _MOST_GAIN_ERROR_DB),
+            ):
+                actual = max(used[name], key=lambda value: abs(value - asked))
+                if abs(actual - asked) > most:
+                    raise SettingError(
+                        f"nothing was sent: {key} = {asked:.9g} reads back as {actual:.9g} from "
+                        f"{self._ends[way].label}. Ask for a value that it can give"
+                    )
+            settings |= {
+                f"{way}_gain_db": used["gain"][0],
+                f"{way}_frequency_hz": used["freq"][0],
+                f"{way}_channels": used["channels"],
+                f"{way}_antennas": used["antenna"],
+                f"{way}_device": self.found[way]["device"],
+                f"{way}_serials": self.found[way]["serials"],
+            }
+        if not math.isclose(sent := read["tx"]["rate"][0], settings["sample_rate"], rel_tol=1e-6):
+            raise SettingError(
+                f"nothing was sent: the sender gives {sent:.9g} samples a second and the receiver "
+                f"{settings['sample_rate']:.9g}. Choose a sample_rate that both can give"
+            )
+        return settings
+
+    def exchange(self, burst: Complex) -> Heard:
+        """Send antenna x sample. The capture is `SILENCE`, then a stretch that holds the burst."""
+        sender, receiver, rate = (
+            self._agents["tx"],
+            self._agents["rx"],
+            self.settings["sample_rate"],
+        )
+        padded = np.zeros((len(self._channels["tx"]), burst.shape[1]), np.complex64)
+        padded[: len(burst)] = burst
+        sender.ask("load", _ANSWER_SECONDS + padded.nbytes / _SLOWEST_LINK, padded.tobytes())
+        send_offset, send_doubt = _clock_offset(sender)
+        hear_offset, hear_doubt = (
+            (send_offset, 0) if sender is receiver else _clock_offset(receiver)
+        )
+        doubt = 0 if sender is receiver else send_doubt + hear_doubt + 1e-4
+        before = (_SETTLING + SILENCE) / rate + doubt
+        count = math.ceil((before + doubt) * rate) + burst.shape[1] + _LATENCY
+        wall, begin = time.time() + self._lead, time.monotonic() + self._lead
+        seconds = (
+            _ANSWER_SECONDS
+            + self._lead
+            + count / rate
+            + 8 * count * len(self._channels["rx"]) / _SLOWEST_LINK
+        )
+        listen_at, send_at = begin + hear_offset, begin + before + send_offset
+        if sender is receiver:
+            sender.tell("burst", seconds, count=count, listen_at=listen_at, send_at=send_at)
+        else:
+            receiver.tell("burst", seconds, count=count, listen_at=listen_at, send_at=None)
+            sender.tell("burst", seconds, count=0, listen_at=None, send_at=send_at)
+        reply, data = receiver.hear()
+        faults = reply["spoiled"] + ([] if sender is receiver else sender.hear()[0]["spoiled"])
+        is_late = any("late" in fault or "underflow" in fault for fault in faults)
+        self._lead = min(
+            max(self._lead * (2 if is_late else 0.99), _LEAD_SECONDS[0]), _LEAD_SECONDS[1]
+        )
+        if faults:
+            raise SpoiledError(", ".join(faults))
+        samples = np.frombuffer(data, np.complex64).reshape(-1, count)
+        return Heard(samples[: self._antennas["rx"], _SETTLING:], wall + _SETTLING / rate)
+
+
+def _clock_offset(agent: Connection) -> tuple[float, float]:
+    """Return a device's time less this PC's, and the most by which that may be wrong."""
+    readings = []
+    for _ in range(3):
+        asked, now = time.monotonic(), agent.ask("now", _ANSWER_SECONDS)["now"]
+        doubt = (time.monotonic() - asked) / 2
+        readings.append((doubt, now - asked - doubt))
+    return min(readings)[::-1]
+
+
+def describe_bench(entry: Entry) -> str:
+    with contextlib.closing(
+        Bench(entry, (len(entry.tx.channels or [0]), len(entry.rx.channels or [0])))
+    ) as bench:
+        try:
+            bench.open()
+        except (BrokenError, SettingError) as error:
+            raise RadioError(explain(error)) from None
+    return "; ".join(
+        f"{way}: {found['device']}, serial {', '.join(found['serials'])}, {found['available']} channels"
+        for way, found in sorted(bench.found.items(), reverse=True)
+    )
+
+
+def explain(error: Exception) -> str:
+    """Return why a device could not be opened, with the cure where it is plain."""
+    text = str(error)
+    if "No devices found" in text:
+        cure = "See to its power and cable, and to args in the lab file"
+        return f"{text.partition(': ')[0]} is not found. {cure}"
+    return text

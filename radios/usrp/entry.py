@@ -1,0 +1,168 @@
+"""A USRP bench, as the lab file describes it."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from radios.parameters import Count, Decibels, Hertz, ParameterError, Parameters, unknown
+
+_NAMING_KEY = re.compile(r"(serial|addr|resource|name)\d*")
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _pairs(value: object) -> object:
+    return (
+        [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+    )
+
+
+def _rising(band: list[float]) -> list[float]:
+    if len(band) != 2 or not 0 < band[0] < band[1]:
+        raise ValueError("has a band that is not a low edge and a higher one")
+    return band
+
+
+def _distinct(channels: list[int]) -> list[int]:
+    if not channels or min(channels) < 0 or len(set(channels)) < len(channels):
+        raise ValueError("must name each channel once")
+    return channels
+
+
+def _host(text: str) -> str:
+    if not re.fullmatch(r"[\w\[][\w.@:/%\[\]-]*", text):
+        raise ValueError("is not a host")
+    return text
+
+
+Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+_NAMES: Any = {"allowed": "a name, or a list of names"}
+
+
+class End(Parameters):
+    """The sending or the receiving end, as a table `tx` or `rx`. The radio's own table may hold
+    these keys for both."""
+
+    args: str | None = Field(None, description='UHD\'s device arguments, such as "type=b200".')
+    channels: Annotated[list[Count], BeforeValidator(_listed), AfterValidator(_distinct)] | None = (
+        Field(
+            None,
+            description="The channel of each antenna. By default 0, 1, ...",
+            json_schema_extra={"allowed": "a list of numbers from 0"},
+        )
+    )
+    antenna: Names | None = Field(
+        None, description="The connector of all channels, or of each.", json_schema_extra=_NAMES
+    )
+    subdev: str | None = Field(None, description='UHD\'s front ends, such as "A:A A:B".')
+    clock: Names | None = Field(
+        None,
+        description="The frequency reference of all boards, or of each: internal, external, gpsdo, "
+        "mimo. Beside an internal first board, the second takes mimo.",
+        json_schema_extra=_NAMES,
+    )
+    time: Names | None = Field(
+        None,
+        description="The time source, likewise. With several boards it follows `clock`.",
+        json_schema_extra=_NAMES,
+    )
+    lo_offset_hz: Hertz | None = Field(
+        None,
+        description="The oscillator's distance from the centre. By default 0.6 of a sample rate up "
+        "to 5 MS/s, on a side where the sender's stays in its band; else 0.",
+    )
+    host: Annotated[str, AfterValidator(_host)] | None = Field(
+        None,
+        description="The second PC, which must let this user in without a password.",
+        json_schema_extra={"allowed": '"name", "user@name" or "ssh://user@name:port"'},
+    )
+    ssh: Names = Field(
+        ["ssh"], description="The ssh command, with any options.", json_schema_extra=_NAMES
+    )
+    python: str | None = Field(
+        None, description="An interpreter that can import uhd; found by default."
+    )
+
+    @property
+    def label(self) -> str:
+        return f'"{self.args}"' + (f" on {self.host}" if self.host else "")
+
+    def devices(self) -> list[str]:
+        """Return a name for each board, which does not depend on how the arguments are written."""
+        parts = (part.partition("=") for part in (self.args or "").split(","))
+        pairs = sorted((key.strip(), value.strip()) for key, _, value in parts)
+        named = [value.casefold() for key, value in pairs if _NAMING_KEY.fullmatch(key)]
+        kinds = [value for key, value in pairs if key in ("type", "driver")]
+        return [f"usrp {self.host or ''} {name}" for name in named or [" ".join(kinds)]]
+
+
+class Limits(Parameters):
+    """A radio with `kind = "usrp"`. Nothing is sent without both of these."""
+
+    max_tx_gain_db: Decibels | None = Field(None, description="The highest transmit gain.")
+    bands_hz: Annotated[
+        list[Annotated[list[Hertz], AfterValidator(_rising)]] | None, BeforeValidator(_pairs)
+    ] = Field(
+        None,
+        description="Where it may send. The centre, with half the sample rate to each side, must lie "
+        "in one band.",
+        json_schema_extra={"allowed": "a list of bands, such as [[690e6, 710e6]]"},
+    )
+
+    def missing(self) -> str | None:
+        """Say what keeps the radio from sending at all."""
+        absent = ["max_tx_gain_db"] * (self.max_tx_gain_db is None) + ["bands_hz"] * (
+            not self.bands_hz
+        )
+        if not absent:
+            return None
+        return (
+            f"nothing is sent until the lab file gives this radio {' and '.join(absent)}, as in "
+            "max_tx_gain_db = 30 and bands_hz = [[690e6, 710e6]]"
+        )
+
+    def band_of(self, centre: float, rate: float) -> list[float] | None:
+        fitting = (
+            b
+            for b in self.bands_hz or ()
+            if b[0] <= centre - rate / 2 and centre + rate / 2 <= b[1]
+        )
+        return next(fitting, None)
+
+
+class Entry:
+    def __init__(self, limits: Limits, tx: End, rx: End) -> None:
+        self.limits, self.tx, self.rx = limits, tx, rx
+
+    @classmethod
+    def read(cls, table: Mapping[str, Any]) -> Self:
+        known = ["kind", "tx", "rx", *Limits.model_fields, *End.model_fields]
+        for key in table.keys() - known:
+            raise ParameterError(key, unknown("key", key, known))
+        common = {key: value for key, value in table.items() if key in End.model_fields}
+        End.read(common)
+        limits = Limits.read({key: table[key] for key in Limits.model_fields if key in table})
+        return cls(limits, *(_end(name, common, table.get(name, {})) for name in ("tx", "rx")))
+
+    @property
+    def is_one_device(self) -> bool:
+        return bool(set(self.tx.devices()) & set(self.rx.devices()))
+
+
+def _end(name: str, common: Mapping[str, Any], own: object) -> End:
+    if not isinstance(own, dict):
+        raise ParameterError(
+            name, f'must be a table, such as {name} = {{ args = "addr=192.168.10.2" }}'
+        )
+    try:
+        end = End.read({**common, **own})
+    except ParameterError as error:
+        raise ParameterError(f"{name}.{error.key}", error.problem) from None
+    if not (end.args or "").strip():
+        key = f"{name}.args" if common or own else "args"
+        raise ParameterError(key, 'is missing. Name the device, such as args = "type=b200"')
+    return end

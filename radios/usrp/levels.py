@@ -1,0 +1,39 @@
+"""The levels of a burst: on its way out, and as it was heard."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Complex, Samples
+from radios.usrp.agent import PEAK
+
+_RMS = 0.2  # OFDM's peaks, 12 dB up, then reach `PEAK`.
+_FULL_SCALE = 0.995
+
+
+def transmit_scale(burst: Complex) -> float:
+    """Return the factor that gives every signal the same power, unless its peak forbids that."""
+    return min(_RMS / float(np.sqrt(_power(burst))), PEAK / float(abs(burst).max()))
+
+
+def is_clipped(capture: Complex) -> bool:
+    return max(abs(capture.real).max(), abs(capture.imag).max()) >= _FULL_SCALE
+
+
+class Levels(NamedTuple):
+    """Means over the receive antennas."""
+
+    noise_power: float
+    signal_power: float  # While the burst lasts.
+    gain: float
+    """The energy received at one antenna, for each unit that all the antennas sent."""
+
+    @classmethod
+    def of(cls, silence: Samples, rest: Samples, burst: Samples) -> "Levels":
+        noise = _power(silence)
+        energy = max(_power(rest) - noise, 0.0) * rest.shape[1]
+        return cls(noise, energy / burst.shape[1], energy / (_power(burst) * burst.size))
+
+
+def _power(samples: Samples) -> float:
+    return float(np.mean(abs(samples) ** 2, dtype=np.float64))

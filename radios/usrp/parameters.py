@@ -1,0 +1,125 @@
+"""A USRP's parameters, and all that can be known of a run without opening the device."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from radios.contract import Channel, RadioParameters, Signal, Waveform
+from radios.parameters import Count, Decibels, Hertz, ParameterError, Seconds
+from radios.usrp.entry import Entry
+
+_LONGEST_BURST_SECONDS = 10
+_MOST_BURST_SAMPLES = 1 << 23
+_SECONDS_BETWEEN_BURSTS = 0.03
+
+
+class UsrpParameters(RadioParameters):
+    """A USRP bench of the lab file."""
+
+    kind = "usrp"
+    driver = "radios.usrp.radio:Usrp"
+    transmits = True
+    metrics: ClassVar = {
+        "rx_power_dbfs": "The received signal's mean power. It is not calibrated to dBm.",
+        "noise_dbfs": "The noise power, in the silence before each burst.",
+        "link_esn0_db": "Es/N0 from those two powers, before any noise is added in software.",
+        "clipped_bursts": "Bursts in which the receiver reached full scale.",
+        "repeated_bursts": "Captures that were thrown away for a fault.",
+    }
+
+    frequency_hz: Hertz | None = Field(None, gt=0, le=1e12, description="Centre frequency.")
+    tx_gain_db: Decibels = Field(0.0, ge=-50, le=150, description="Transmit gain.")
+    rx_gain_db: Decibels = Field(0.0, ge=-50, le=150, description="Receive gain.")
+    settle_s: Seconds = Field(0.1, ge=0, le=60, description="Wait after tuning.")
+    burst_frames: Count = Field(10, ge=1, le=100_000, description="Frames in one burst.")
+
+    def frames_per_block(self, waveform: Waveform) -> int:
+        return self.burst_frames
+
+    @classmethod
+    def check_entry(cls, entry: Mapping[str, Any]) -> str | None:
+        return Entry.read(entry).limits.missing()
+
+    @classmethod
+    def devices(cls, entry: Mapping[str, Any]) -> list[str]:
+        bench = Entry.read(entry)
+        return bench.tx.devices() + bench.rx.devices()
+
+    @classmethod
+    def examine(cls, entry: Mapping[str, Any]) -> str:
+        from radios.usrp.bench import describe_bench
+
+        return describe_bench(Entry.read(entry))
+
+    def check(self, signal: Signal, entry: Mapping[str, Any]) -> list[str]:
+        bench, rate = _read_once(entry), signal.sample_rate
+        limits, waveform = bench.limits, signal.waveform
+        if problem := limits.missing():
+            raise ParameterError("radio", problem)
+        if self.frequency_hz is None:
+            raise ParameterError("frequency_hz", 'is missing. Give the centre, such as "700 MHz"')
+        if self.tx_gain_db > (limits.max_tx_gain_db or 0):
+            limit = f"max_tx_gain_db of {limits.max_tx_gain_db:g}"
+            raise ParameterError(
+                "tx_gain_db", f"{self.tx_gain_db:g} is over the lab file's {limit}"
+            )
+        if not limits.band_of(self.frequency_hz, rate):
+            bands = ", ".join(
+                f"{low / 1e6:g} to {high / 1e6:g}" for low, high in limits.bands_hz or ()
+            )
+            low, high = ((self.frequency_hz + side * rate / 2) / 1e6 for side in (-1, 1))
+            problem = (
+                f"the signal spans {low:.9g} to {high:.9g} MHz, which is not inside the lab file's"
+            )
+            raise ParameterError("frequency_hz", f"{problem} bands_hz: {bands} MHz")
+        for key, end in ("tx", bench.tx), ("rx", bench.rx):
+            if end.channels and len(end.channels) < (needed := getattr(waveform, key)):
+                problem = (
+                    f"{needed} antennas are too many for the lab file's channels {end.channels}"
+                )
+                raise ParameterError(key, problem)
+        most = min(
+            _LONGEST_BURST_SECONDS * rate, _MOST_BURST_SAMPLES / max(waveform.tx, waveform.rx)
+        )
+        if signal.frames * waveform.samples > most:
+            fewer = int(most // waveform.samples)
+            cure = (
+                f"Use at most {fewer:,}" if fewer else "Use shorter frames, or a higher sample_rate"
+            )
+            raise ParameterError(
+                "burst_frames", f"makes a burst of over {most:,.0f} samples. {cure}"
+            )
+        return []
+
+    def channel_on_paper(self, tap_rate: float) -> Channel:
+        """A cable: the theory that a bench is held against is that of plain noise."""
+        return Channel(phase_rad=None)
+
+    def block_seconds(self, signal: Signal) -> float:
+        return (
+            signal.frames * signal.waveform.samples / signal.sample_rate + _SECONDS_BETWEEN_BURSTS
+        )
+
+    def measure(self, sums: Mapping[str, float]) -> dict[str, float | None]:
+        def decibels(name: str, over: str) -> float | None:
+            is_known = sums.get(name, 0) > 0 and sums.get(over, 0) > 0
+            return 10 * math.log10(sums[name] / sums[over]) if is_known else None
+
+        return {
+            "rx_power_dbfs": decibels("signal_power", "bursts"),
+            "noise_dbfs": decibels("noise_power", "bursts"),
+            "link_esn0_db": decibels("symbol_energy", "noise_density"),
+            **{key: sums.get(key, 0) for key in ("clipped_bursts", "repeated_bursts")},
+        }
+
+
+_last_read: list[tuple[Mapping[str, Any], Entry]] = []
+
+
+def _read_once(entry: Mapping[str, Any]) -> Entry:
+    """Every run of a campaign is checked against the same entry."""
+    if not _last_read or _last_read[0][0] != entry:
+        _last_read[:] = [(dict(entry), Entry.read(entry))]
+    return _last_read[0][1]

@@ -1,0 +1,161 @@
+"""A USRP bench's exchange.
+
+burst -> level -> sender -> air -> receiver -> faults? -> DC -> level -> added noise -> capture
+"""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.passband import analytic
+from dsp.random import add_noise
+from dsp.streams import Stream
+from radios.contract import Capture, Radio, RadioError, SettingError, Signal
+from radios.parameters import ParameterError
+from radios.usrp.bench import SILENCE, Bench, SpoiledError, Tuning, explain
+from radios.usrp.connection import BrokenError
+from radios.usrp.entry import Entry
+from radios.usrp.levels import Levels, is_clipped, transmit_scale
+from radios.usrp.parameters import UsrpParameters
+
+T = TypeVar("T")
+
+_PADDING = 256  # Zeros at each end, while the amplifier comes up and the filters empty.
+_BACK_OFF_SECONDS = (0.5, 1, 2, 4)
+_MOST_SPOILED = 20
+_FAULTS_TOLD = 20  # Of a run's faults, these first are each logged, and then every hundredth.
+
+_kept: dict[str, Bench] = {}
+"""Opening takes seconds, so the devices stay open from run to run, until this process ends."""
+
+
+class Usrp(Radio):
+    def __init__(self, params: UsrpParameters, signal: Signal, entry: Mapping[str, Any]) -> None:
+        if problem := params.check_entry(entry):
+            raise RadioError(problem)
+        try:  # The campaign was checked against its operator's lab file, and this is the runner's.
+            params.check(signal, entry)
+        except ParameterError as error:
+            raise SettingError(f"nothing was sent: {error}") from None
+        antennas = signal.waveform.tx, signal.waveform.rx
+        if (key := repr((entry, antennas))) not in _kept:
+            while _kept:
+                _kept.popitem()[1].close()
+            _kept[key] = Bench(Entry.read(entry), antennas)
+        self._bench, self._signal, self._settle_s = _kept[key], signal, params.settle_s
+        self._tuning = Tuning(
+            params.frequency_hz or 0, signal.sample_rate, params.tx_gain_db, params.rx_gain_db
+        )
+        self._is_prepared = False
+        self._events: list[str] = []
+        self._told: set[str] = set()
+        self._faults = self._faults_counted = 0
+
+    def prepare(self) -> None:
+        if self._is_prepared:
+            return
+        self._is_prepared = True
+        self._insist(lambda: None)
+        if not math.isclose(
+            rate := self._bench.settings["sample_rate"], self._tuning.rate, rel_tol=1e-6
+        ):
+            self._tell_once(
+                f"the sample rate is {rate:.9g} in place of {self._tuning.rate:.9g}, and is used"
+            )
+
+    def exchange(self, burst: Samples, stream: Stream) -> Capture:
+        is_real = self._signal.waveform.carrier_cycles > 0
+        sent = analytic(burst) if is_real else burst
+        scale = transmit_scale(sent)
+        padded = np.pad(sent * np.float32(scale), ((0, 0), (_PADDING, _PADDING)))
+        heard = self._insist(lambda: self._bench.exchange(padded))
+        if clipped := is_clipped(heard.samples):
+            self._tell_once(
+                "the receiver clips. Lower rx_gain_db or tx_gain_db, or add attenuation"
+            )
+        samples = heard.samples - heard.samples[:, :SILENCE].mean(axis=1, keepdims=True)
+        levels = Levels.of(samples[:, :SILENCE], samples[:, SILENCE:], sent)
+        samples = samples[:, SILENCE:] / np.float32(scale)
+        samples = np.ascontiguousarray(samples.real) if is_real else samples
+        energy, density = levels.gain / scale**2, levels.noise_power / scale**2
+        sums = {
+            "bursts": 1,
+            "clipped_bursts": int(clipped),
+            "symbol_energy": energy,
+            "noise_density": density,
+        }
+        sums |= {"signal_power": levels.signal_power, "noise_power": levels.noise_power}
+        sums["repeated_bursts"], self._faults_counted = (
+            self._faults - self._faults_counted,
+            self._faults,
+        )
+        rate = self._bench.settings["sample_rate"]
+        return Capture(
+            self._with_noise(samples, stream, energy, density),
+            first_sample=stream.block * burst.shape[1],
+            time=heard.time + SILENCE / rate,
+            sample_rate=rate,
+            sums=sums,
+        )
+
+    def _with_noise(
+        self, samples: Samples, stream: Stream, energy: float, density: float
+    ) -> Samples:
+        """Bring the noise up to the run's level, against the symbol energy that was heard."""
+        if self._signal.noise_density is None:
+            return samples
+        wanted = self._signal.noise_density * energy
+        if wanted > density:
+            return add_noise(stream.fork("noise"), samples, wanted - density)
+        self._tell_once(
+            "the link's own noise is above the level asked for, so none is added, and the true SNR "
+            "is link_esn0_db. Raise tx_gain_db"
+        )
+        return samples
+
+    def _insist(self, action: Callable[[], T]) -> T:
+        """Do something on the tuned bench, through faults and fresh starts, up to a bound."""
+        pauses, spoiled = iter(_BACK_OFF_SECONDS), 0
+        while True:
+            try:
+                self._bench.tune(self._tuning, self._settle_s)
+                return action()
+            except SpoiledError as fault:
+                self._log_fault(f"a capture is thrown away and repeated: {fault}")
+                if (spoiled := spoiled + 1) >= _MOST_SPOILED:
+                    raise RadioError(
+                        f"{spoiled} captures in a row were spoiled, the last by {fault}. See to the "
+                        "cables and the reference, or lower sample_rate"
+                    ) from None
+                if spoiled % (_MOST_SPOILED // 2) == 0:
+                    self._bench.close()
+            except BrokenError as error:
+                self._bench.close()
+                if (pause := next(pauses, None)) is None:
+                    raise RadioError(
+                        f"{explain(error)} (tried {len(_BACK_OFF_SECONDS) + 1} times)"
+                    ) from None
+                self._log_fault(f"{explain(error)}. It is reopened in {pause:g} s")
+                time.sleep(pause)
+
+    def _log_fault(self, message: str) -> None:
+        self._faults += 1
+        if self._faults <= _FAULTS_TOLD:
+            self._events.append(message)
+        elif self._faults % 100 == 0:
+            self._events.append(f"{message} ({self._faults} faults so far)")
+
+    def _tell_once(self, message: str) -> None:
+        if message not in self._told:
+            self._told.add(message)
+            self._events.append(message)
+
+    def warnings(self) -> list[str]:
+        return [self._events.pop(0) for _ in range(len(self._events))]
+
+    def settings(self) -> dict[str, Any]:
+        return self._bench.settings if self._bench.tuning == self._tuning else {}

@@ -1,0 +1,253 @@
+// A SoapySDR device with 2 x 2 channels, a clock of its own, timed bursts and faults on request.
+// Through uhd-soapysdr, the real libuhd opens it as a USRP:
+//
+//   type=soapy,driver=testradio,air=FOLDER[,serial=NAME][,antennas=1]
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <algorithm>
+#include <csignal>
+#include <mutex>
+#include <thread>
+#include <utility>
+
+#include "air.hpp"
+
+using Names = std::vector<std::string>;
+using SoapySDR::Kwargs;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+
+constexpr size_t kPacketSamples = 4000;
+constexpr Ns kBuffer = 200000000;  // A sender may be so far ahead of the air.
+constexpr double kMasterClock = 32e6;
+
+static void nap(Ns time) { std::this_thread::sleep_for(std::chrono::nanoseconds(time)); }
+
+struct FrontEnd {
+  double rate = 1e6, rf = 1e9, baseband = 0, gain_db = 0;
+  std::string antenna = "TX/RX";
+};
+
+struct Stream {
+  int direction;
+  std::vector<size_t> channels;
+  bool is_on = false, is_late = false;
+  Ns start = 0;
+  long long done = 0, wanted = 0;
+  std::deque<std::pair<int, Ns>> events;  // A status, and when it is due. 0 acknowledges a burst.
+};
+
+class TestRadio : public SoapySDR::Device {
+ public:
+  explicit TestRadio(Kwargs args)
+      : air_(args["air"]), antennas_(args["antennas"] == "1" ? 1 : 2) {}
+
+  std::string getDriverKey() const override { return "testradio"; }
+  std::string getHardwareKey() const override { return "TestRadio"; }
+  size_t getNumChannels(int) const override { return antennas_; }
+
+  Names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+  void setAntenna(int way, size_t c, const std::string &name) override { ends_[way][c].antenna = name; }
+  std::string getAntenna(int way, size_t c) const override { return ends_[way][c].antenna; }
+
+  // Like a USRP, it coerces each setting without a word.
+  Names listGains(int, size_t) const override { return {"PGA"}; }
+  Range getGainRange(int, size_t, const std::string &) const override { return {0, 76}; }
+  void setGain(int way, size_t c, const std::string &, double gain) override {
+    ends_[way][c].gain_db = std::round(std::clamp(gain, 0.0, 76.0));
+  }
+  double getGain(int way, size_t c, const std::string &) const override { return ends_[way][c].gain_db; }
+
+  Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+  RangeList getFrequencyRange(int, size_t, const std::string &name) const override {
+    return {name == "RF" ? Range(70e6, 6e9) : Range(-kMasterClock / 2, kMasterClock / 2)};
+  }
+  void setFrequency(int way, size_t c, const std::string &name, double hertz, const Kwargs &) override {
+    if (name == "RF") ends_[way][c].rf = std::clamp(hertz, 70e6, 6e9);
+    else ends_[way][c].baseband = hertz;
+  }
+  double getFrequency(int way, size_t c, const std::string &name) const override {
+    return name == "RF" ? ends_[way][c].rf : ends_[way][c].baseband;
+  }
+
+  RangeList getSampleRateRange(int, size_t) const override { return {Range(kMasterClock / 512, kMasterClock)}; }
+  void setSampleRate(int way, size_t c, double rate) override {
+    ends_[way][c].rate = kMasterClock / std::clamp(std::round(kMasterClock / rate), 1.0, 512.0);
+  }
+  double getSampleRate(int way, size_t c) const override { return ends_[way][c].rate; }
+  RangeList getBandwidthRange(int, size_t) const override { return {Range(2e5, 56e6)}; }
+  double getBandwidth(int, size_t) const override { return 56e6; }
+  double getMasterClockRate() const override { return kMasterClock; }
+
+  Names listClockSources() const override { return {"internal", "external", "mimo"}; }
+  Names listTimeSources() const override { return listClockSources(); }
+  Ns getHardwareTime(const std::string &) const override { return now() - epoch_; }
+  void setHardwareTime(Ns time, const std::string &what) override {
+    if (what.empty()) epoch_ = now() - time;
+  }
+
+  Names listSensors() const override { return {"ref_locked"}; }
+  Names listSensors(int, size_t) const override { return {"lo_locked"}; }
+  SoapySDR::ArgInfo getSensorInfo(const std::string &name) const override {
+    SoapySDR::ArgInfo info;
+    info.key = info.name = name;
+    info.type = SoapySDR::ArgInfo::BOOL;
+    return info;
+  }
+  SoapySDR::ArgInfo getSensorInfo(int, size_t, const std::string &name) const override { return getSensorInfo(name); }
+  std::string readSensor(const std::string &name) const override {
+    std::lock_guard lock(mutex_);
+    if (name != lost_lock_) return "true";
+    lost_lock_.clear();
+    return "false";
+  }
+  std::string readSensor(int, size_t, const std::string &name) const override { return readSensor(name); }
+
+  SoapySDR::Stream *setupStream(int way, const std::string &, const std::vector<size_t> &channels, const Kwargs &) override {
+    return reinterpret_cast<SoapySDR::Stream *>(new Stream{way, channels});
+  }
+  void closeStream(SoapySDR::Stream *handle) override { delete &of(handle); }
+  size_t getStreamMTU(SoapySDR::Stream *) const override { return kPacketSamples; }
+
+  int activateStream(SoapySDR::Stream *handle, int flags, Ns time, size_t count) override {
+    auto &stream = of(handle);
+    if (stream.direction == SOAPY_SDR_TX) return 0;
+    if (!(flags & SOAPY_SDR_HAS_TIME) && stream.channels.size() > 1)
+      throw std::runtime_error("several channels cannot start without a time");
+    begin(stream, flags, time, "late_receive");
+    stream.wanted = count;
+    air_.read_channel();
+    air_.forget_before(stream.start);
+    is_mute_ = air_.strikes("zeros");
+    return 0;
+  }
+
+  // The bridge turns the end of a burst into this call.
+  int deactivateStream(SoapySDR::Stream *handle, int, Ns) override {
+    auto &stream = of(handle);
+    std::lock_guard lock(mutex_);
+    if (stream.direction == SOAPY_SDR_TX && stream.is_on && !stream.is_late)
+      stream.events.push_back({0, time_of(stream, stream.done)});
+    stream.is_on = stream.is_late = false;
+    return 0;
+  }
+
+  int writeStream(SoapySDR::Stream *handle, const void *const *buffers, size_t count, int &flags, Ns time, long) override {
+    auto &stream = of(handle);
+    count = std::min(count, kPacketSamples);
+    if (!stream.is_on) {
+      begin(stream, flags, time, "late_send");
+      if (stream.is_late) report(stream, SOAPY_SDR_TIME_ERROR);
+    }
+    if (stream.is_late) return count;
+    if (stream.done) nap(time_of(stream, stream.done) - kBuffer - now());
+    if (stream.done && air_.strikes("short_send")) return SOAPY_SDR_TIMEOUT;
+    const bool is_dropped = stream.done && air_.strikes("sequence");
+    const bool is_starved = (stream.done && air_.strikes("underflow")) || time_of(stream, stream.done) < now();
+    for (size_t i = 0; i < stream.channels.size() && !is_dropped && !is_starved; i++)
+      air_.send(describe(stream, i, count), static_cast<const Sample *>(buffers[i]));
+    if (is_dropped) report(stream, SOAPY_SDR_STREAM_ERROR);
+    else if (is_starved || time_of(stream, stream.done) < now()) report(stream, SOAPY_SDR_UNDERFLOW);
+    stream.done += count;
+    return count;
+  }
+
+  int readStreamStatus(SoapySDR::Stream *handle, size_t &mask, int &flags, Ns &, long microseconds) override {
+    auto &events = of(handle).events;
+    for (const Ns end = now() + microseconds * 1000; now() < end; nap(300000)) {
+      std::lock_guard lock(mutex_);
+      if (!events.empty() && events.front().second <= now()) {
+        const int status = events.front().first;
+        events.pop_front();
+        mask = 1;
+        flags = status ? 0 : SOAPY_SDR_END_BURST;
+        return status;
+      }
+    }
+    return SOAPY_SDR_TIMEOUT;
+  }
+
+  int readStream(SoapySDR::Stream *handle, void *const *buffers, size_t count, int &flags, Ns &time, long microseconds) override {
+    auto &stream = of(handle);
+    flags = 0;
+    if (std::exchange(stream.is_late, false)) return stream.is_on = false, SOAPY_SDR_TIME_ERROR;
+    count = std::min<long long>(std::min(count, kPacketSamples), stream.wanted - stream.done);
+    const Ns wait = time_of(stream, stream.done + count + 16) - now();
+    if (!stream.is_on || wait > microseconds * 1000) return nap(microseconds * 1000), SOAPY_SDR_TIMEOUT;
+    nap(wait);
+    const bool is_in_burst = stream.done > 2 * static_cast<long long>(kPacketSamples);
+    if (const int fault = is_in_burst ? receive_fault() : 0) return stream.done += count, fault;
+    const bool is_garbled = is_in_burst && loses_lock();
+    for (size_t i = 0; i < stream.channels.size(); i++) {
+      const auto out = static_cast<Sample *>(buffers[i]);
+      air_.hear(describe(stream, i, count), out);
+      if (is_garbled) std::reverse(out, out + count);
+      if (is_mute_) std::fill_n(out, count, Sample());
+    }
+    time = time_of(stream, stream.done) - epoch_;
+    stream.is_on = (stream.done += count) < stream.wanted;
+    flags = SOAPY_SDR_HAS_TIME | (stream.is_on ? 0 : SOAPY_SDR_END_BURST);
+    return count;
+  }
+
+ private:
+  static Stream &of(SoapySDR::Stream *handle) { return *reinterpret_cast<Stream *>(handle); }
+
+  Ns time_of(const Stream &stream, long long sample) const {
+    return stream.start + std::llround(sample * 1e9 / ends_[stream.direction][stream.channels[0]].rate);
+  }
+
+  void begin(Stream &stream, int flags, Ns time, const std::string &lateness) {
+    stream.start = flags & SOAPY_SDR_HAS_TIME ? time + epoch_ : now() + 1000000;
+    stream.is_late = stream.start < now() || air_.strikes(lateness);
+    stream.is_on = true;
+    stream.done = 0;
+  }
+
+  Packet describe(const Stream &stream, size_t place, long long count) const {
+    const long long antenna = stream.channels[place];
+    const auto &end = ends_[stream.direction][antenna];
+    // UHD's converters shift down when they receive, and up when they send.
+    const double centre = stream.direction == SOAPY_SDR_TX ? end.rf + end.baseband : end.rf - end.baseband;
+    return {stream.start, stream.done, count, antenna, end.rate, centre, end.gain_db};
+  }
+
+  void report(Stream &stream, int status) {
+    std::lock_guard lock(mutex_);
+    stream.events.push_back({status, now()});
+  }
+
+  int receive_fault() {
+    if (air_.strikes("crash")) raise(SIGKILL);
+    if (air_.strikes("hang")) nap(3600000000000);
+    if (air_.strikes("unplug")) throw std::runtime_error("testradio: the device was unplugged");
+    if (air_.strikes("overflow")) return SOAPY_SDR_OVERFLOW;
+    if (air_.strikes("timeout")) return SOAPY_SDR_TIMEOUT;
+    if (air_.strikes("broken_chain")) return SOAPY_SDR_STREAM_ERROR;
+    return air_.strikes("bad_packet") ? SOAPY_SDR_CORRUPTION : 0;
+  }
+
+  bool loses_lock() {
+    std::lock_guard lock(mutex_);
+    for (const std::string name : {"lo_locked", "ref_locked"})
+      if (air_.strikes(name)) return lost_lock_ = name, true;
+    return false;
+  }
+
+  Air air_;
+  const size_t antennas_;
+  FrontEnd ends_[2][2];
+  Ns epoch_ = now();
+  bool is_mute_ = false;
+  mutable std::string lost_lock_;
+  mutable std::mutex mutex_;
+};
+
+static SoapySDR::KwargsList find(const Kwargs &args) {
+  if (!args.count("air") || access(args.at("air").c_str(), W_OK)) return {};
+  return {{{"serial", args.count("serial") ? args.at("serial") : "TEST"}}};
+}
+
+static SoapySDR::Registry registry(
+    "testradio", find, [](const Kwargs &args) -> SoapySDR::Device * { return new TestRadio(args); },
+    SOAPY_SDR_ABI_VERSION);
