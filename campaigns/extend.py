@@ -23,7 +23,8 @@ def extend(store: Store, campaign_id: int, overrides: Sequence[Override]) -> tup
         rule = _tightened(StopRule.model_construct(**json.loads(campaign["stop"])), overrides)
         left, holding = {}, set()
         sql = (
-            "select id, tally, theory_ber, bytes from run where campaign_id = ? and state = 'done'"
+            "select id, tally, theory_ber, bytes from run where campaign_id = ? and state = 'done' "
+            "and stop_reason != 'end_of_recording'"
         )
         for run in store.query(sql, [campaign_id]):
             tally = Tally.from_json(run["tally"])

@@ -1,10 +1,12 @@
 """What a campaign will cost, from a sample of its runs."""
 
 import asyncio
+import functools
 import math
+import statistics
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from campaigns.definition.plan import Plan
 from campaigns.errors import InputError, WorkError
@@ -46,14 +48,24 @@ def forecast_by_pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: 
 
 async def pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
     """As `forecast_by_pilot`, without holding up the event loop. Cancelling it ends its worker."""
-    if not plan.kind.simulated:
+    if plan.kind.transmits:
         return await asyncio.to_thread(forecast_on_paper, plan)
     setups = await asyncio.to_thread(_sample, plan, _PILOT_RUNS)
     seconds = min(0.1, _PILOT_SECONDS / len(setups))
     worker = LocalWorkers(1, niceness=_PILOT_NICENESS, on_compile=on_compile)
-    common = {"seed": plan.seed or 0, "start": 0, "end": 1 << 40, "log": plan.log}
+    common: dict[str, Any] = {
+        "seed": plan.seed or 0,
+        "start": 0,
+        "log": plan.log.model_copy(update={"iq": "none"}),
+    }
     batches = (
-        Batch(setup=setup, expected_seconds=seconds, time_box_seconds=seconds, **common)  # type: ignore[arg-type]
+        Batch(
+            setup=setup,
+            end=setup.blocks,
+            expected_seconds=seconds,
+            time_box_seconds=seconds,
+            **common,
+        )
         for setup in setups
     )
     try:
@@ -62,6 +74,9 @@ async def pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) 
         raise WorkError(f"{plan.source}: a trial run failed: {error}.") from None
     finally:
         await worker.close()
+    for result in results:
+        if result.trouble:
+            raise InputError(f"{plan.source}: {result.trouble}.")
     pairs = zip(setups, results, strict=True)
     return await asyncio.to_thread(lambda: _total(plan, [_run_forecast(plan, *p) for p in pairs]))
 
@@ -75,7 +90,7 @@ def fit_to_disk(plan: Plan, forecast: Forecast, database: Path) -> Forecast:
         raise InputError(
             f"{plan.source}: would store about {size_text(forecast.bytes)}, but the disk of "
             f"{database} has {size_text(free)} to spare. Keep fewer estimates with [log] every, "
-            "ask for fewer runs or bits, or free some space."
+            "fewer samples with [log] iq, ask for fewer runs or bits, or free some space."
         )
     return forecast
 
@@ -87,30 +102,25 @@ def _sample(plan: Plan, most: int) -> list[Setup]:
 def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Forecast:
     theory = setup.experiment.theory(setup.radio)
     ber = theory.ber if theory else None
-    if pilot is None:
-        burst = 1.5 if setup.unit == "symbol" else _FADED_BURST * setup.frame.bits
-        bits = plan.stop.expected_bits(ber, burst)
-        blocks = max(1, math.ceil(bits / setup.block_bits))
-        size = TYPICAL_RUN_BYTES + setup.stored_bytes(blocks * setup.block_frames / plan.log.every)
-        seconds = setup.radio.block_seconds(setup.signal())
-        return Forecast(
-            blocks * setup.block_bits,
-            blocks * setup.block_samples,
-            size,
-            seconds and blocks * seconds,
-        )
-    tally = Tally()
-    for part in pilot.tallies:
-        tally = tally.plus(part)
-    blocks = max(1, math.ceil(plan.stop.total_bits(tally, ber) / setup.block_bits))
-    # The first block pays for cold caches, and the others for whatever else the machine does.
-    cost = sorted(part.seconds / part.blocks for part in pilot.tallies)[len(pilot.tallies) // 2]
+    burst = 1.5 if setup.unit == "symbol" else _FADED_BURST * setup.frame.bits
+    bits, size = plan.stop.expected_bits(ber, burst), TYPICAL_RUN_BYTES
+    cost, overhead = setup.radio.block_seconds(setup.signal()), 0.0
+    if pilot and pilot.tallies:
+        tally = functools.reduce(Tally.plus, pilot.tallies)
+        bits = plan.stop.total_bits(tally, ber) if tally.bits_sent else math.inf
+        ber = tally.counts.errors / tally.bits_sent if tally.counts.errors else ber or 0.0
+        # The first block pays for cold caches, and the others for whatever else the machine does.
+        cost = statistics.median_high(part.seconds / part.blocks for part in pilot.tallies)
+        size, overhead = run_bytes(pilot.snapshot), _SCHEDULING_SECONDS
+    blocks = setup.blocks
+    if not setup.radio.is_foreign:
+        blocks = min(blocks, max(1, math.ceil(bits / setup.block_bits)))
+    in_error = 1.0 if ber is None else -math.expm1(-ber * setup.block_bits / max(burst, 1))
     return Forecast(
         blocks * setup.block_bits,
         blocks * setup.block_samples,
-        run_bytes(pilot.snapshot)
-        + setup.stored_bytes(blocks * setup.block_frames / plan.log.every),
-        blocks * cost + _SCHEDULING_SECONDS,
+        size + setup.stored_bytes(blocks, plan.log, in_error),
+        cost and blocks * cost + overhead,
     )
 
 

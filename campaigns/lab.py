@@ -31,6 +31,7 @@ class Cluster(Parameters):
     address: str = Field(description="The address of its scheduler.")
 
 
+BUILT_IN = ("sim", "file")
 TABLES: dict[str, type[Parameters]] = {"notify": Notify, "cluster": Cluster}
 
 
@@ -41,13 +42,13 @@ class Lab:
     notify: list[str] | None = None
 
     def radio_names(self) -> list[str]:
-        return ["sim", *self.radios]
+        return [*BUILT_IN, *self.radios]
 
     def find_radio(self, name: str) -> tuple[str, type[RadioParameters]]:
         """Return a radio's own spelling of its name, and its kind."""
         name = name.strip()
-        if name.casefold() == "sim":
-            return "sim", KINDS["sim"]
+        if name.casefold() in BUILT_IN:
+            return name.casefold(), KINDS[name.casefold()]
         if name not in self.radios:
             problem = unknown(f'radio "{name}"', name, self.radio_names())
             where = self.path or default_lab_file()
@@ -80,7 +81,7 @@ def load_lab(path: Path | None, notice: Notice = lambda _: None) -> Lab:
 
 def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:
     kinds = [kind for kind, model in KINDS.items() if model.transmits]
-    if name.casefold() in ("sim", "file"):
+    if name.casefold() in BUILT_IN:
         raise InputError(f"{path}: [radios.{name}]: that name is built in. Choose another.")
     if not isinstance(entry, dict) or not isinstance(entry.get("kind"), str):
         raise InputError(f'{path}: [radios.{name}] must be a table with kind = "{kinds[0]}".')

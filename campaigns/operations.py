@@ -5,6 +5,7 @@ from datetime import datetime
 from campaigns.errors import InputError
 from campaigns.machine import operator
 from results import lifecycle
+from results.recordings import campaign_folder, remove_recordings
 from results.store import Row, Store
 from results.times import stamp
 
@@ -67,7 +68,9 @@ def reorder(store: Store, campaign_id: int, *, earlier: bool) -> None:
 
 def delete(store: Store, campaign_id: int) -> None:
     """Remove a campaign, and all that it measured."""
+    folder = campaign_folder(store.path, lifecycle.read_campaign(store, campaign_id))
     lifecycle.delete_campaign(store, campaign_id)
+    remove_recordings(folder)
 
 
 def require_state(store: Store, campaign_id: int, outcome: str, *states: str) -> Row:

@@ -30,7 +30,7 @@ def commented_preset(name: str) -> str:
     notes = {
         "": _describe(Heading, used),
         "[params]": _describe(EXPERIMENTS[toml["experiment"]], used)
-        + _describe(KINDS["sim"], used),
+        + _describe(KINDS[toml.get("radio", "sim")], used),
         "[sweep]": '# Any parameter: a list, or "start:step:stop" with the stop included.\n',
         "[stop]": "# A run ends at the first rule that holds.\n" + _describe(StopRule, used),
         "[log]": _describe(LogRule, used),

@@ -41,10 +41,12 @@ class Curves(NamedTuple):
     """The names at x = 0, 1, ..., where x is no number."""
 
 
-def value_text(value: object) -> str:
+def value_text(value: object, *, is_short: bool = False) -> str:
     """Return a parameter's value in few characters."""
     if isinstance(value, float):
         return f"{value:.6g}"
+    if isinstance(value, str) and value.count("/") > 1:  # A path: its end tells most.
+        return "…/" + value.rstrip("/").rpartition("/")[2] if is_short else value
     return value if isinstance(value, str) else "-" if value is None else json.dumps(value)
 
 

@@ -1,6 +1,7 @@
 """A signal between its samples: fractional delay, resampling, and matched filtering at any instant."""
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +35,22 @@ class Interpolator:
         floats = np.ascontiguousarray(samples).view(np.float32)
         _interpolate(floats, self._table, first + self._first, apart, out.view(np.float32))
         return out
+
+
+class Resampler:
+    """Takes a sample every `step`, after a filter that is clean to 0.42 of the lower rate."""
+
+    def __init__(self, step: float) -> None:
+        self._step, self._reach = step, math.ceil(SINC_REACH * step) if step > 1 else 0
+        taps = windowed_sinc(np.arange(-self._reach, self._reach + 1) / max(step, 1)) / max(step, 1)
+        self._filter = Interpolator(taps.astype(np.float32), max(step, 1))
+
+    def __call__(self, samples: Complex, first: float) -> Complex:
+        """Return antenna x sample, from the time `first` on."""
+        if self._step == 1 and first == 0:
+            return samples
+        count = int((samples.shape[1] - first) / self._step)
+        return self._filter.at(samples, first - self._reach, self._step, count)[:, 0]
 
 
 @functools.lru_cache(maxsize=8)

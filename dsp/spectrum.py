@@ -1,6 +1,11 @@
 """Power spectra for display."""
 
+import math
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
 
 from dsp.arrays import Real, Samples
 
@@ -17,3 +22,15 @@ def periodogram_db(samples: Samples, bins: int) -> Real:
     power = (spectra.real**2 + spectra.imag**2).mean(axis=0) / (window @ window)
     decibels: Real = 10 * np.log10(np.fft.fftshift(power) + np.float32(1e-20))
     return decibels
+
+
+def strongest_line(values: NDArray[Any], low: float, high: float) -> tuple[float, complex]:
+    """Return the frequency in a range of cycles a sample at which the transform is largest, and it."""
+    size = fft.next_fast_len(8 * len(values))
+    bins = np.arange(math.floor(low * size), math.ceil(high * size) + 1)
+    heights = abs(fft.fft(values, size))
+    peak = bins[heights[bins % size].argmax()]
+    early, top, late = heights[(peak + np.arange(-1, 2)) % size].tolist()
+    shift = (late - early) / (2 * (2 * top - early - late)) if top > max(early, late) else 0.0
+    cycles = float(peak + shift) / size
+    return cycles, complex(values @ np.exp(-2j * np.pi * cycles * np.arange(len(values))))

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Floats, Indices, Real, Samples
+from dsp.arrays import Floats, Indices, Labels, Real, Samples
 from dsp.streams import Stream
 from radios.parameters import Parameters
 
 if TYPE_CHECKING:
     from dsp.multipath import Multipath
+
+ENDLESS = 1 << 62
 
 Unit = Literal["symbol", "frame", "block"]
 """The shortest stretch of signal whose errors are independent of the next one's."""
@@ -47,6 +49,8 @@ class Waveform(NamedTuple):
     """The share of the sample rate that it occupies, about the radio's centre frequency."""
     block_samples: int = 1 << 16
     """Few enough for a block to stay in cache, and enough to hide the interpreter's share."""
+    margin: int = 0
+    """For another's recording, `samples` is a block of it, which is read with so much on each side."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +99,8 @@ class Capture(NamedTuple):
     """When it began, in seconds since 1970, where that is not the present."""
     sample_rate: float | None = None
     """The true rate, where it may differ from the one asked for."""
+    recorded: tuple[int, int] | None = None
+    """The samples that another's recording has. Beyond its ends there are zeros."""
     sums: Mapping[str, float] = {}
     """What the radio measured. They add up over a run, for `RadioParameters.measure`."""
 
@@ -138,6 +144,15 @@ class RadioParameters(Parameters):
     def knows_truth(self) -> bool:
         """Whether its captures come with the truth, so that a receiver may be told of it."""
         return self.simulated
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether another radio made its signal, which is then analysed and not received."""
+        return False
+
+    def blocks(self, signal: Signal) -> int:
+        """Return how many exchanges it has to give."""
+        return ENDLESS
 
     @abstractmethod
     def frames_per_block(self, waveform: Waveform) -> int:
@@ -188,6 +203,10 @@ class Radio(ABC):
 
     @abstractmethod
     def __init__(self, params: Any, signal: Signal, entry: Mapping[str, Any]) -> None: ...
+
+    def recorded_labels(self, block: int) -> Labels | None:
+        """Return the data of a block that was sent long ago, before its exchange."""
+        return None
 
     def prepare(self) -> None:  # noqa: B027
         """Do what is slow, such as tuning, so that it does not count as the work of a block."""

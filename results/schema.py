@@ -146,6 +146,14 @@ def m001_campaigns_and_runs(db: Database) -> None:
         );
         create index attachment_by_campaign on attachment (campaign_id);
 
+        create table recording (
+            run_id integer not null references run (id) on delete cascade,
+            block integer not null,
+            path text not null,                     -- of its .sigmf-meta
+            bytes integer not null, bit_errors integer not null, frames_lost integer not null,
+            primary key (run_id, block)
+        );
+
         create table event (
             id integer primary key autoincrement,
             time text not null,
@@ -200,6 +208,11 @@ def m001_campaigns_and_runs(db: Database) -> None:
             ((code.value >> 28) - 32768) * 256.0 / (1 << (code.value >> 22 & 63)) as re,
             ((code.value >> 6 & 65535) - 32768) * 256.0 / (1 << (code.value & 63)) as im
         from coefficient, json_each(codes) as code where code.value != 0;
+
+        create view recordings as select
+            campaign_id, run_id, block, path, rtrim(rtrim(path, replace(path, '/', '')), '/') as folder,
+            recording.bytes, recording.bit_errors, recording.frames_lost
+        from recording join run on run.id = run_id;
 
         create view events as select time, campaign_id, run_id, level, message
         from event order by id;

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from campaigns.definition.numbers import read_numbers
 from campaigns.definition.textfile import Notice
+from campaigns.errors import InputError
+from radios.file.source import RecordingError
+from radios.file.survey import survey
 
 
 def locate(name: str, folders: Iterable[Path]) -> Path:
@@ -20,4 +23,10 @@ def locate(name: str, folders: Iterable[Path]) -> Path:
 def read_attachment(
     key: str, value: object, folders: Iterable[Path], notice: Notice
 ) -> NDArray[Any]:
-    return read_numbers(locate(str(value), folders), notice)
+    if key != "path":
+        return read_numbers(locate(str(value), folders), notice)
+    try:  # A recording is too large to copy. What is held is where it lies, and whose it is.
+        names = value if isinstance(value, list) else [value]
+        return survey([locate(str(name), folders) for name in names]).as_attachment()
+    except RecordingError as error:
+        raise InputError(str(error)) from None

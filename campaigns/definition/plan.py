@@ -12,6 +12,7 @@ from campaigns import presets
 from campaigns.definition.attachments import read_attachment
 from campaigns.definition.document import Document, Heading, read_table
 from campaigns.definition.overrides import Override
+from campaigns.definition.recorded import on_recording
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep, read_sweep
 from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.errors import InputError
@@ -20,8 +21,9 @@ from campaigns.lab import Lab
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.setup import Setup
-from campaigns.measuring.stop import StopRule
+from campaigns.measuring.stop import StopRule, rule_for
 from radios.contract import RadioParameters
+from radios.file.parameters import FileParameters
 from radios.parameters import ParameterError, suggest
 
 _MAX_FRAME_SAMPLES = 1 << 22
@@ -71,11 +73,14 @@ class Plan:
 
     def written(self, index: int) -> Setup:
         """Return one run's parameters as they were given, before any follows from another."""
-        values = self.shared | self.params | self.point(index)
+        values = self.params | self.point(index)
         ours, radios = self.experiment.model_fields, self.kind.model_fields
-        experiment = self.experiment.model_validate({k: v for k, v in values.items() if k in ours})
+        given = {k: v for k, v in values.items() if k in ours}
         radio = self.kind.model_validate({k: v for k, v in values.items() if k in radios})
         radio.with_files(self.files)
+        if isinstance(radio, FileParameters):
+            return on_recording(self.experiment, given, radio, self.files)
+        experiment = self.experiment.model_validate(self.shared | given)
         return Setup(experiment.with_files(self.files).on(radio), radio)
 
     def setup(self, index: int) -> Setup:
@@ -144,7 +149,7 @@ def make_plan(
         kind=kind,
         radio_entry=lab.radios.get(radio, {}),
         seed=heading.seed,
-        stop=document.read_rule("stop"),
+        stop=rule_for(kind.kind, document.read_rule("stop")),
         log=document.read_rule("log"),
         repeat=document.read_rule("repeat") if document.rules["repeat"] else None,
         notices=notices,
@@ -153,7 +158,11 @@ def make_plan(
     _refuse_shadowed(document, plan)
     _attach_files(document, plan, held_files or {})
     checked = plan.sample(most_checked)
-    plan.shared = plan.experiment.shared_defaults(plan.written(k).experiment for k in checked)
+    if kind is not FileParameters:
+        plan.shared = plan.experiment.shared_defaults(plan.written(k).experiment for k in checked)
+    elif plan.log.iq != "none":
+        plan.notices.append("[log] iq is set aside, since the samples are in a file already")
+        plan.log = plan.log.model_copy(update={"iq": "none"})
     idle = _check_runs(document, plan, checked)
     for key, need in idle.items() if len(checked) == plan.runs else ():
         if document.was_set(key) or not overrides:
@@ -173,7 +182,7 @@ def _read_parameters(document: Document, plan: Plan) -> None:
         for key, value in table.items():
             model, swept = owners[key], table is document.sweep
             try:
-                if not swept and is_sweep(model, key, value):
+                if not swept and key != "path" and is_sweep(model, key, value):
                     raise ParameterError(key, "takes one value here. Move it under [sweep]")
                 read = read_sweep(model, key, value) if swept else model.read_value(key, value)
             except ParameterError as error:
@@ -232,8 +241,8 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
     notices: dict[str, None] = {}
     distinct = set()
     for index in checked:
-        written = plan.written(index)
         try:
+            written = plan.written(index)
             setup = _resolve(written)
             found = _check(setup, plan)
         except ParameterError as error:
@@ -270,6 +279,9 @@ def _check(setup: Setup, plan: Plan) -> list[str]:
             f"{_MAX_FRAME_SAMPLES:,}. Use shorter frames; a run sends as many as it needs",
         )
     notices = setup.radio.check(setup.signal(), plan.radio_entry)
+    rate = plan.params.get("sample_rate", setup.experiment.sample_rate)
+    if setup.radio.is_foreign and rate != setup.experiment.sample_rate:
+        notices.append(f"the file's own sample rate of {setup.experiment.sample_rate:g} is used")
     return notices + setup.experiment.notices(setup.radio)
 
 

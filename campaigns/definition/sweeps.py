@@ -15,7 +15,7 @@ _FORM = 'A range is "start:step:stop", such as "0:2:8"'
 
 def is_sweep(model: type[Parameters], key: str, value: object) -> bool:
     """Tell whether `value` stands for several values of a parameter."""
-    if not takes_list(model.model_fields[key]):
+    if not takes_list(model.model_fields[key]) or key == "path":
         return isinstance(value, list) or _range_text(model, key, value) is not None
     names = [item for item in value if isinstance(item, str)] if isinstance(value, list) else []
     if choices_of(model.model_fields[key]) and any(

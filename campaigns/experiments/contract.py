@@ -5,6 +5,7 @@ numba, so campaigns are checked quickly. Its `Link` is the transmitter and recei
 worker loads, and which are the same on every radio.
 """
 
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
@@ -41,6 +42,8 @@ class FrameFormat(NamedTuple):
     waveform: Waveform
     coefficients: int | None = None
     """How many are stored of a frame. None if the receiver estimates nothing at all."""
+    spacing: int | None = None
+    """In another's recording: the samples from frame to frame that a forecast assumes."""
 
 
 class Experiment(Parameters):
@@ -49,6 +52,8 @@ class Experiment(Parameters):
     name: ClassVar[str]
     link: ClassVar[str]
     """The `Link`, as "module:class"."""
+    analysis: ClassVar[str | None] = None
+    """Likewise its `analysis_type`, if it has one."""
     metrics: ClassVar[Mapping[str, str]]
     """The description of each key that `measure` returns."""
     receiver_only: ClassVar[frozenset[str]]
@@ -72,6 +77,15 @@ class Experiment(Parameters):
         le=1e12,
         description="The largest offset searched for: 2.5% of the symbol rate, or 2.5 subcarriers.",
     )
+
+    @classmethod
+    def analysis_type(cls) -> "type[Experiment]":
+        """Return the model that takes its place on another's recording."""
+        if cls.analysis is None:
+            raise ParameterError(
+                "experiment", f"{cls.name} replays only linklab's own recordings. Use modem or ofdm"
+            )
+        return pkgutil.resolve_name(cls.analysis)
 
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
         """Return the defaults that differ on this radio, or that follow from another parameter."""

@@ -11,6 +11,7 @@ from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Tally
 from radios.contract import RadioError, SettingError
 from results.frames import FrameRows
+from results.recordings import Recording
 from results.trace import Trace
 
 
@@ -37,7 +38,7 @@ class Batch:
 class BatchResult:
     tallies: list[Tally]
     """One from each checkpoint to the next."""
-    kept: list[list[FrameRows]]
+    kept: list[list[FrameRows | Recording]]
     """What is stored with each of them."""
     snapshot: list[Trace] = field(default_factory=list)
     radio_settings: dict[str, Any] = field(default_factory=dict)

@@ -10,6 +10,7 @@ import numpy as np
 from campaigns.experiments.contract import Link, Reception, Sent
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.frame_log import log_frames
+from campaigns.measuring.iq_log import log_iq
 from campaigns.measuring.probe import Probe, Snapshot
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.tally import Tally, tally_blocks
@@ -17,6 +18,8 @@ from dsp.jit import work_clock
 from dsp.streams import Stream
 from radios.contract import Capture, Radio, RadioError, SettingError
 from results.frames import FrameRows
+from results.recordings import Recording
+from results.trace import Trace
 
 # Freeing one large array teaches glibc to keep a block's temporaries on its heap. It would
 # otherwise map, fault in and unmap each of them afresh, which costs more than the kernels.
@@ -38,6 +41,8 @@ class Bench:
             setup.radio, setup.signal(), batch.radio_entry
         )
         self.snapshot = Snapshot(setup.experiment.sample_rate)
+        self._is_foreign = setup.radio.is_foreign
+        self._frames_found = batch.ending[1].frames if batch.ending else 0
 
     @classmethod
     def of(cls, setup: Setup, seed: int = 0) -> "Bench":
@@ -45,32 +50,51 @@ class Bench:
 
     def send(self, block: int) -> Sent:
         """Return what a block transmits."""
-        labels = self._link.draw(Stream(self._key, block).fork("data"))
+        labels = self.radio.recorded_labels(block)
+        if labels is None:
+            labels = self._link.draw(Stream(self._key, block).fork("data"))
         return self._link.transmit(labels, _NO_PROBE if block else self.snapshot)
 
     def exchange(self, block: int) -> tuple[Sent, Capture]:
         sent = self.send(block)
         return sent, self.radio.exchange(sent.burst, Stream(self._key, block).fork("radio"))
 
-    def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows]]:
+    def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
         """Measure a range of blocks. The run's first block also gives its snapshot."""
-        setup, began = self._setup, work_clock()
-        receptions, kept, sums = [], [], Counter[str]()
+        setup, log, began = self._setup, self._log, work_clock()
+        receptions, kept, sums = [], list[FrameRows | Recording | None](), Counter[str]()
+        first_frame = self._frames_found if self._is_foreign else start * setup.block_frames
+        frame = first_frame
         for index in range(start, end):
             sent, capture = self.exchange(index)
-            reception = self._link.receive(sent, capture, _NO_PROBE if index else self.snapshot)
+            reception = self._link.receive(sent, capture, self._probe(index))
             if reception and capture.sample_rate:
                 reception = _at_rate(reception, capture.sample_rate / setup.experiment.sample_rate)
             receptions.append(reception)
             if capture.sums:
                 sums.update(capture.sums)
-            if reception and (
-                rows := log_frames(setup, index, capture, reception, self._log.every)
-            ):
-                kept.append(rows)
-        frames = (end - start) * setup.block_frames
-        tally = tally_blocks(receptions, frames, setup.frame, setup.unit)
-        return tally.plus(Tally(seconds=work_clock() - began, sums=sums)), kept
+            if reception and reception.estimates:
+                kept.append(log_frames(setup, frame, capture, reception, log.every))
+            if log.iq != "none":
+                kept.append(log_iq(setup, index, sent, capture, reception, log.iq))
+            if not self._is_foreign:
+                frame += setup.block_frames
+            elif reception:
+                frame = self._frames_found = frame + len(reception.errors.bits_by_frame)
+        tally = tally_blocks(receptions, frame - first_frame, setup.frame, setup.unit)
+        return tally.plus(Tally(seconds=work_clock() - began, sums=sums)), list(filter(None, kept))
+
+    def _probe(self, block: int) -> Probe:
+        """In another's recording, the snapshot is of the first block that holds a frame."""
+        if self._is_foreign and not self._frames_found:
+            self.snapshot = Snapshot(self._setup.experiment.sample_rate)
+            return self.snapshot
+        return _NO_PROBE if block else self.snapshot
+
+    def traces(self, is_over: bool) -> list[Trace]:
+        """Return the run's snapshot, if it was taken since the last call."""
+        taken, self.snapshot = self.snapshot, Snapshot(self._setup.experiment.sample_rate)
+        return taken.traces() if self._frames_found or is_over or not self._is_foreign else []
 
     def close(self) -> None:
         self.radio.close()
@@ -152,7 +176,7 @@ def run_batch(batch: Batch) -> BatchResult:
         return result
     return dataclasses.replace(
         result,
-        snapshot=bench.snapshot.traces() if batch.start == 0 and result.tallies else [],
+        snapshot=bench.traces(start >= batch.setup.blocks) if result.tallies else [],
         radio_settings=bench.radio.settings(),
         warnings=bench.radio.warnings(),
     )

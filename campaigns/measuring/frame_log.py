@@ -12,13 +12,13 @@ from results.frames import FrameRows, coefficient_rows, stored_bytes
 
 
 def log_frames(
-    setup: Setup, block: int, capture: Capture, reception: Reception, every: int
+    setup: Setup, first_frame: int, capture: Capture, reception: Reception, every: int
 ) -> FrameRows | None:
     """Return the rows of every `every`th frame, or None if the block has none."""
     estimates = reception.estimates
     if estimates is None:
         return None
-    numbers = block * setup.block_frames + estimates.frames
+    numbers = first_frame + estimates.frames
     kept = np.flatnonzero(numbers % every == 0)
     if not len(kept):
         return None

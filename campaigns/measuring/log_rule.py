@@ -6,7 +6,7 @@ from pydantic import Field
 
 from radios.parameters import Count, Parameters, spelled
 
-Iq = Literal["none"]
+Iq = Literal["none", "errors", "all"]
 
 
 class LogRule(Parameters):
@@ -15,4 +15,6 @@ class LogRule(Parameters):
     every: Count = Field(
         1, ge=1, le=10**15, description="Keep the receiver's estimates of every Nth frame."
     )
-    iq: Annotated[Iq, spelled(Iq)] = Field("none", description="Which samples are recorded.")
+    iq: Annotated[Iq, spelled(Iq)] = Field(
+        "none", description="Which blocks' samples are kept, as SigMF files beside the database."
+    )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from campaigns.experiments.contract import Experiment, FrameFormat
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.tally import Tally
 from dsp.streams import STREAMS_VERSION, derive_key
 from radios.contract import RadioParameters, Signal, Unit
@@ -32,10 +33,9 @@ class Setup:
         files: Mapping[tuple[str, str], Any],
     ) -> "Setup":
         """Rebuild a set-up from what `params()` returned. It was checked then, and is not again."""
-        return cls(
-            experiment.model_construct(**params).with_files(files),
-            radio.model_construct(**params).with_files(files),
-        )
+        settings = radio.model_construct(**params).with_files(files)
+        model = experiment.analysis_type() if settings.is_foreign else experiment
+        return cls(model.model_construct(**params).with_files(files), settings)
 
     def params(self) -> dict[str, Any]:
         """Return every parameter, defaults filled in, in one flat namespace."""
@@ -69,12 +69,37 @@ class Setup:
     def metrics(self, tally: Tally) -> dict[str, float | None]:
         return self.experiment.measure(tally) | self.radio.measure(tally.sums)
 
-    def stored_bytes(self, frames: float) -> int:
-        """Forecast the size of so many frames' estimates."""
+    def columns(self, tally: Tally) -> dict[str, Any]:
+        """Return the columns of `results`. Where nobody knows the data, no error is counted."""
+        columns = tally.columns()
+        if not self.frame.bits:
+            columns |= dict.fromkeys(("bits", "bit_errors", "symbol_errors", "ser", "frame_errors"))
+            columns["symbols"] = int(tally.sums.get("symbols", tally.symbols))
+        return columns
+
+    @functools.cached_property
+    def blocks(self) -> int:
+        """The most that the radio has to give."""
+        return self.radio.blocks(self.signal())
+
+    @property
+    def recording_bytes(self) -> int:
+        """About the size of one block's recording."""
+        waveform = self.frame.waveform
+        samples = self.block_frames * waveform.samples * waveform.rx
+        return samples * (4 if waveform.carrier_cycles else 8) + self.block_bits // 4 + 6000
+
+    def stored_bytes(self, blocks: float, log: LogRule, share_in_error: float = 1.0) -> float:
+        """Forecast the size of so many blocks' estimates and recordings."""
         waveform, coefficients = self.frame.waveform, self.frame.coefficients
+        recorded = {"none": 0, "errors": share_in_error, "all": 1}[log.iq]
+        size = blocks * recorded * self.recording_bytes
         if coefficients is None:
-            return 0
-        return stored_bytes(frames, waveform.tx * waveform.rx, coefficients)
+            return size
+        frames = (
+            blocks * self.block_frames * waveform.samples / (self.frame.spacing or waveform.samples)
+        )
+        return size + stored_bytes(frames / log.every, waveform.tx * waveform.rx, coefficients)
 
     def signal(self) -> Signal:
         esn0_db = self.experiment.esn0_db
@@ -108,6 +133,6 @@ class Setup:
         The counts are fixed in advance, so no result depends on how work was shared out. They lie
         at most an eighth apart, which bounds the overshoot, and at most some milliseconds of work.
         """
-        most = _CHECKPOINT_SAMPLES // self.block_samples if self.radio.simulated else 1
+        most = _CHECKPOINT_SAMPLES // self.block_samples if not self.radio.transmits else 1
         step = 1 << (max(1, min(blocks // 8, most)).bit_length() - 1)
         return blocks + step - blocks % step

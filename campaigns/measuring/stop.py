@@ -96,3 +96,21 @@ class StopRule(Parameters):
         if self.max_seconds and tally.seconds:
             total = min(total, tally.bits_sent * self.max_seconds / tally.seconds)
         return total
+
+
+class OnceThrough(StopRule):
+    """The rule of a recording, where none is given: only its end ends the run."""
+
+    @property
+    def in_force(self) -> dict[str, float]:
+        return {}
+
+    @property
+    def bit_limit(self) -> int:
+        return _MOST
+
+
+def rule_for(kind: str, given: StopRule) -> StopRule:
+    """Return the rule that holds on this kind of radio."""
+    is_open = kind == "file" and not given.model_dump(exclude_none=True)
+    return OnceThrough.model_construct() if is_open else given

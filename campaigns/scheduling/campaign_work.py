@@ -8,6 +8,7 @@ from campaigns.scheduling.rounds import follow_up
 from campaigns.scheduling.run_work import RunWork
 from campaigns.scheduling.terms import Terms
 from results import lifecycle, progress
+from results.recordings import discard_uncommitted, run_folder
 from results.store import Row, Store
 
 _PAGE = 256
@@ -32,6 +33,7 @@ class CampaignWork:
         self._has_more_pages = True
         self._unsaved_bytes = self._deaf_runs = 0
         self._pause_reason: str | None = None
+        self._tidied: set[int] = set()
 
     def _held(self) -> list[RunWork]:
         return [*self._open.values(), *self._ended.values()]
@@ -61,6 +63,9 @@ class CampaignWork:
         stored = self._first_stored()
         if stored and not (held and (not by_work or held.tally.seconds <= stored["seconds"])):
             held = self._open[stored["id"]] = RunWork(self.terms, self._page.popleft())
+            if held.id not in self._tidied and self.terms.log.iq != "none":
+                self._tidied.add(held.id)
+                discard_uncommitted(run_folder(self.terms.recordings, held.id), held.tally.blocks)
         if held:
             return held
         busy = max(self._open.values(), key=RunWork.blocks_unsent, default=None)

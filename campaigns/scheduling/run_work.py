@@ -12,17 +12,23 @@ from campaigns.scheduling.terms import Terms
 from campaigns.sizes import bytes_to_come, run_bytes
 from campaigns.words import plural
 from dsp.streams import STREAMS_VERSION
-from radios.contract import RadioError
+from radios.contract import ENDLESS, RadioError
 from results import progress
 from results.estimates import save_frames
 from results.frames import FrameRows
+from results.recordings import Recording, run_folder, save_recordings
 from results.snapshots import save_traces
 from results.store import Level, Row, Store
 from results.times import stamp
 from results.trace import Trace
 
 _BATCH_SECONDS = 0.25
+_BATCH_BYTES = 1 << 24  # Of recordings.
 _MOST_DEAF = 10
+_NOTHING_FOUND = (
+    "nothing was found in the recording. Check offset_hz (the signal's centre in the file), format, "
+    "sample_rate and symbol_rate, and try invert_spectrum = true"
+)
 _GROWTH = 3  # A batch takes at most this many times the work so far, so all curves grow together.
 
 
@@ -46,9 +52,10 @@ class RunWork:
         self._early: dict[int, BatchResult] = {}
         self._columns: dict[str, Any] = {"streams": STREAMS_VERSION}
         self._traces: list[Trace] = []
-        self._kept: list[FrameRows] = []
+        self._kept: list[FrameRows | Recording] = []
         self.unsaved_bytes = 0
         self._events: list[tuple[Level, str]] = []
+        self._folder = run_folder(terms.recordings, self.id)
         if row["started_at"] is None:
             self._begin()
         elif row["streams"] != STREAMS_VERSION and self._setup.radio.simulated:
@@ -71,23 +78,34 @@ class RunWork:
         """Forecast the blocks that the run needs beyond those in batches. At first none is known."""
         if self.state != "open" or not self.tally.blocks:
             return 0
-        left = self._rule.bits_left(self.tally, self._theory_ber) / self._setup.block_bits
-        return left - (self._sent_to - self.tally.blocks)
+        return self._blocks_left() - (self._sent_to - self.tally.blocks)
+
+    def _blocks_left(self) -> float:
+        tally, most = self.tally, self._setup.blocks - self.tally.blocks
+        if not tally.bits_sent:
+            return most
+        return min(
+            most, self._rule.bits_left(tally, self._theory_ber) * tally.blocks / tally.bits_sent
+        )
 
     def next_batch(self, sharing: int) -> Batch:
         """Return the next range of blocks. `sharing` workers may divide the rest of the run."""
         setup, tally, start = self._setup, self.tally, self._sent_to
-        sent = tally.bits_sent + (start - tally.blocks) * setup.block_bits
-        last = start + max(1, -((sent - self._rule.bit_limit) // setup.block_bits))
+        last, most = setup.blocks, ENDLESS
+        if not setup.radio.is_foreign:
+            sent = tally.bits_sent + (start - tally.blocks) * setup.block_bits
+            last = min(last, start + max(1, -((sent - self._rule.bit_limit) // setup.block_bits)))
+        if self._terms.log.iq != "none":
+            most = _BATCH_BYTES // setup.recording_bytes
         if tally.blocks:
             cost = max(tally.seconds / tally.blocks, 1e-6)
             blocks = min(_BATCH_SECONDS, _GROWTH * tally.seconds) / cost
             if sharing > 1 and tally.seconds > _BATCH_SECONDS:
                 blocks = min(blocks, max(self.blocks_unsent() / sharing, blocks / 8))
-            end = min(setup.next_checkpoint(start + max(0, int(blocks) - 1)), last)
+            end = min(setup.next_checkpoint(start + max(0, min(int(blocks), most) - 1)), last)
             seconds, box = (end - start) * cost, math.inf
         else:  # Its speed is unknown, so the worker is given a time, and nothing follows it.
-            end, seconds = last, self._terms.first_seconds
+            end, seconds = min(setup.next_checkpoint(start + most), last), self._terms.first_seconds
             box = seconds
         self._sent_to = end
         self.batches_out += 1
@@ -128,6 +146,10 @@ class RunWork:
             self._kept += kept
             self.unsaved_bytes += sum(rows.bytes for rows in kept)
             reason = self._rule.reason(self.tally)
+            if self.tally.blocks >= self._setup.blocks:
+                reason = "end_of_recording"
+                if self.tally.frames == self.tally.frames_lost:
+                    self.log("warning", f"run {self.id}: {_NOTHING_FOUND}")
             if self._setup.radio.transmits and self._is_deaf(tally, is_over=bool(reason)):
                 return self.fail(self._nothing_heard())
             if reason:
@@ -164,23 +186,24 @@ class RunWork:
         """Put what is new into the open transaction. `mark_saved` follows its commit."""
         tally, columns = self.tally, dict(self._columns)
         if tally.blocks:
-            left = self._rule.bits_left(tally, self._theory_ber) if self.state == "open" else 0
-            columns |= tally.columns() | {
+            more = self._blocks_left() / tally.blocks if self.state == "open" else 0
+            columns |= self._setup.columns(tally) | {
                 "tally": tally.to_json(),
                 "blocks": tally.blocks,
                 "samples": tally.blocks * self._setup.block_samples,
                 "seconds": tally.seconds,
-                "seconds_left": tally.seconds * left / tally.bits_sent,
+                "seconds_left": tally.seconds * more,
                 "bytes": self._bytes + self.unsaved_bytes,
-                "bytes_left": bytes_to_come(
-                    self._bytes + self.unsaved_bytes, left / tally.bits_sent
-                ),
+                "bytes_left": bytes_to_come(self._bytes + self.unsaved_bytes, more),
                 "metrics": json.dumps(self._setup.metrics(tally)),
             }
         progress.save_run(store, self.id, columns)
         save_traces(store, self.id, self._traces)
         for rows in self._kept:
-            save_frames(store, self.id, rows)
+            if isinstance(rows, FrameRows):
+                save_frames(store, self.id, rows)
+        if recordings := [item for item in self._kept if isinstance(item, Recording)]:
+            save_recordings(store, self._folder, self.id, recordings)
         for level, message in self._events:
             store.log(level, message, self._terms.campaign_id, self.id)
 

@@ -204,10 +204,11 @@ class Scheduler:
         if name in self._stations:  # The lab file may have changed since the last campaign.
             await self._stations.pop(name).close()
         holder = f"{operator()} (process {os.getpid()}, {self._store.path})"
-        locks = hold_devices(terms.kind.devices(lab.radios[name]), holder)
+        entry = lab.radios.get(name, {})
+        locks = hold_devices(terms.kind.devices(entry), holder)
         station = self._stations[name] = Station(self._radio_executor(), self._wake.set)
         station.locks = locks
-        return dataclasses.replace(terms, radio_entry=lab.radios[name]), station
+        return dataclasses.replace(terms, radio_entry=entry), station
 
     def _later(self, write: Callable[..., object], *args: object, **keywords: object) -> None:
         self._chores.append(functools.partial(write, *args, **keywords))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from campaigns.errors import WorkError
@@ -11,11 +12,12 @@ from campaigns.experiments.contract import Experiment
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.setup import Setup
-from campaigns.measuring.stop import StopRule
+from campaigns.measuring.stop import StopRule, rule_for
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
 from results.attachments import Attachments, read_attachments
 from results.lifecycle import read_campaign
+from results.recordings import campaign_folder
 from results.store import Store
 
 
@@ -28,6 +30,7 @@ class Terms:
     rule: StopRule
     log: LogRule
     repeat: RepeatRule | None
+    recordings: Path
     files: Attachments
     first_seconds: float
     """The work that gives a run its first estimate: about a second for the whole campaign."""
@@ -46,10 +49,13 @@ class Terms:
             experiment=EXPERIMENTS[campaign["experiment"]],
             kind=KINDS[campaign["radio_kind"]],
             seed=campaign["seed"],
-            rule=StopRule.model_construct(**json.loads(campaign["stop"])),
+            rule=rule_for(
+                campaign["radio_kind"], StopRule.model_construct(**json.loads(campaign["stop"]))
+            ),
             log=LogRule.model_construct(**json.loads(campaign["log"])),
             repeat=campaign["repeat"]
             and RepeatRule.model_construct(**json.loads(campaign["repeat"])),
+            recordings=campaign_folder(store.path, campaign),
             files=read_attachments(store, campaign_id),
             first_seconds=min(max(1 / campaign["runs"], 0.003), 0.05),
         )

@@ -60,10 +60,12 @@ def check(
         rest = {"workers": workers, "stop": plan.stop.in_force, "notices": plan.notices}
         return print_json(heading | {"runs": plan.runs} | costs | rest)
     rules = " or ".join(f"{key} = {value:g}" for key, value in plan.stop.in_force.items())
+    rules = rules or "the recording ends"
     time = f"about {duration_text(seconds)} on {plural(workers, 'worker')}" if seconds else None
     click.echo(printable(f"{plan.name}: valid; {plan.experiment.name} on radio {plan.radio}"))
     click.echo(f"  runs  {plural(plan.runs, 'run')}, each until {rules}")
-    click.echo(f"  bits  about {count_text(forecast.bits)}")
+    if plan.kind.kind != "file":
+        click.echo(f"  bits  about {count_text(forecast.bits)}")
     click.echo(f"  time  {time or 'known once the radio has been measured'}")
     spare = size_text(spare_bytes(places.database))
     click.echo(f"  disk  about {size_text(forecast.bytes)}, of {spare} to spare")

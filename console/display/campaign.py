@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from rich.console import RenderableType
@@ -17,7 +18,12 @@ from results.reading import Outcome
 from results.store import Row
 
 _MOST_ROWS = 200
-_SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0"}
+_FOUND = {
+    "measured_snr_db": "SNR dB",
+    "measured_cfo_hz": "offset Hz",
+    "measured_symbol_rate": "symbols/s",
+}
+_SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0", "evm_db": "EVM dB"}
 
 
 def campaign_report(
@@ -32,21 +38,20 @@ def campaign_report(
         printable(f" ({summary['reason']})" if summary["reason"] else ""),
     )
     facts = f"{summary['experiment']} on {summary['radio']}, {plural(summary['runs'], 'run')}"
-    yield Text(
-        printable(f"{facts}, {count_text(summary['bits'])} bits, seed {summary['seed']}"), "dim"
-    )
+    bits = f", {count_text(summary['bits'])} bits" if summary["bits"] else ""
+    yield Text(printable(f"{facts}{bits}, seed {summary['seed']}"), "dim")
     yield ""
     shown = outcome.runs if every_run else outcome.runs[:_MOST_ROWS]
     yield run_table(shown, distinguishing(outcome), y)
     if hidden := len(outcome.runs) - len(shown):
         yield Text(f"and {plural(hidden, 'more run')}; --all lists them", "dim")
-    yield ""
-    yield plot
+    if len(outcome.runs) > 1 or outcome.runs[0]["params"].get("ebn0_db") is not None:
+        yield from ("", plot)
 
 
 def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table:
     """Return a row for each run. `keys` are the parameters shown, and `y` one more result."""
-    keys = keys or ["ebn0_db"]
+    keys = keys or ["ebn0_db"] * any(run["params"].get("ebn0_db") is not None for run in runs)
     columns = [Column("run", spare=4)]
     for key in keys:
         is_text = any(isinstance(run["params"].get(key), str | list) for run in runs)
@@ -57,18 +62,25 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
         Column("BER"): lambda run: _known(run["ber"], rate_text),
         Column("95% interval", spare=1): _interval,
     }
+    if any(run["frames"] and run["bits"] is None for run in runs):  # Nobody knows the data.
+        cells.clear()
+    if any(run["frames"] is not None and run["params"].get("path") for run in runs):
+        cells[Column("frames", spare=2)] = lambda run: _known(run["frames"], str)
+        for key, name in _FOUND.items():
+            if any(run["metrics"].get(key) is not None for run in runs):
+                cells[Column(name, spare=4 * (Column("BER") in cells))] = partial(_metric, key)
     if any(run["frames_lost"] for run in runs):
         cells[Column("lost")] = lambda run: f"{run['frames_lost'] or 0}/{run['frames'] or 0}"
     if any(run["theory_ber"] is not None for run in runs):
         cells[Column("theory", spare=2)] = lambda run: _known(run["theory_ber"], rate_text)
     if y not in ("ber", "fer"):
-        cells[Column(y)] = lambda run: _known(run["metrics"].get(y, run.get(y)), "{:.4g}".format)
+        cells[Column(_SHORT.get(y, y))] = partial(_metric, y)
     is_over = all(run["state"] == "done" for run in runs)
     cells[Column("ended by" if is_over else "state", spare=6 if is_over else 2, is_text=True)] = (
         lambda run: run["stop_reason" if is_over else "state"]
     )
     rows = [
-        [str(run["run_id"]), *(value_text(run["params"].get(key)) for key in keys)]
+        [str(run["run_id"]), *(value_text(run["params"].get(key), is_short=True) for key in keys)]
         + [cell(run) for cell in cells.values()]
         for run in runs
     ]
@@ -91,6 +103,10 @@ def _interval(run: Row) -> str:
     low, high = run["ber_low"], run["ber_high"]
     digits = max(3, 1 + math.ceil(math.log10(high / (high - low)))) if high > low else 3
     return f"{rate_text(low, digits)}..{rate_text(high, digits)}"
+
+
+def _metric(key: str, run: Row) -> str:
+    return _known(run["metrics"].get(key, run.get(key)), "{:.5g}".format)
 
 
 def _known(value: float | None, text: Any) -> str:

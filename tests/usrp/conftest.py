@@ -116,7 +116,7 @@ class Lab:
 
     def start(self, **params):
         """Queue a campaign that never ends, and return once it is on the air."""
-        self("queue", self.campaign(params=params, stop={"bits": 1e15}))
+        self("queue", self.campaign(params=params, stop={"bits": 1e9}))
         eventually(self.sent_bytes)
 
     def sent_bytes(self):

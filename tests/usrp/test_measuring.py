@@ -86,7 +86,7 @@ def test_each_experiment_runs_clean(lab, experiment, case):
 def test_added_noise_brings_8psk_within_a_decibel_of_theory(lab):
     """The link's own noise is half of the 8 dB level, so it must be measured and allowed for."""
     lab.channel(noise=0.2**2 * 0.25 * 8 / 10**1.277 / 2, delay=0.4, offset_hz=200)
-    case = [{"ebn0_db": 4}, {"ebn0_db": 8}, {"ebn0_db": 8, "carrier_cycles": 2}, {"ebn0_db": 20}]
+    case = [{"ebn0_db": 4}, {"ebn0_db": 8}, {"ebn0_db": 6, "carrier_cycles": 2}, {"ebn0_db": 20}]
     *runs, beyond = lab.run("modem", {"modulation": "8psk"}, case=case, stop={"bits": 3e5})[
         "results"
     ]

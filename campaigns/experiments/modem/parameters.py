@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field
 
-from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Labelling
+from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Labelling, mean_of
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
 from campaigns.measuring.tally import Tally
 from dsp import ErrorRates, awgn_error_rates
@@ -27,9 +27,12 @@ class Modem(SingleCarrier):
 
     name = "modem"
     link = "campaigns.experiments.modem.link:ModemLink"
+    analysis = "campaigns.experiments.analysis.parameters:ModemAnalysis"
+    file_keys = ("reference_file",)
     metrics: ClassVar = SYNC_METRICS | {
         "bits_per_hz": "Bit rate over bandwidth. The bandwidth is the symbol rate (for FSK, the "
-        "tones times their spacing), widened by the roll-off of an RRC pulse."
+        "tones times their spacing), widened by the roll-off of an RRC pulse.",
+        "measured_symbol_rate": "In another's recording: the mean over frames.",
     }
     receiver_only = frozenset({"detection", "max_cfo_hz"})
 
@@ -48,6 +51,14 @@ class Modem(SingleCarrier):
     )
     tone_spacing: Ratio = Field(
         1.0, ge=0.1, le=64, description="FSK: the distance between tones, in symbol rates."
+    )
+    reference_file: str | None = Field(
+        None,
+        description="For another's recording: one complex symbol, or tone number from 0, a line. "
+        "Without it, PSK is analysed blind.",
+    )
+    window: Count = Field(
+        33, ge=1, le=1025, description="Blind analysis: symbols behind each phase."
     )
 
     @property
@@ -84,7 +95,8 @@ class Modem(SingleCarrier):
 
     def unused(self) -> dict[str, str]:
         fsk_only = () if self.is_fsk else ("detection", "tone_spacing")
-        return super().unused() | dict.fromkeys(fsk_only, "an FSK modulation")
+        foreign = dict.fromkeys(("reference_file", "window"), "a recording that is not linklab's")
+        return super().unused() | dict.fromkeys(fsk_only, "an FSK modulation") | foreign
 
     def resolve(self) -> Self:
         resolved = self._with_rates(self.scheme.bits)
@@ -197,7 +209,10 @@ class Modem(SingleCarrier):
     def measure(self, tally: Tally) -> dict[str, float | None]:
         width = self.scheme.order * self.tone_spacing if self.is_fsk else 1.0
         excess = self.rolloff if self.pulse == "rrc" else 0.0
-        return super().measure(tally) | {"bits_per_hz": self.scheme.bits / (width * (1 + excess))}
+        return super().measure(tally) | {
+            "bits_per_hz": self.scheme.bits / (width * (1 + excess)),
+            "measured_symbol_rate": mean_of(tally, "symbol_rate"),
+        }
 
 
 def _is_whole(value: float) -> bool:

@@ -54,6 +54,7 @@ class Ofdm(Experiment):
 
     name = "ofdm"
     link = "campaigns.experiments.ofdm.link:OfdmLink"
+    analysis = "campaigns.experiments.analysis.parameters:WifiAnalysis"
     metrics: ClassVar = SYNC_METRICS | {
         "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
         "condition_number_db": "The ratio of the singular values of the receiver's channel: the "

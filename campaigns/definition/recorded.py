@@ -1,0 +1,84 @@
+"""A run on the file radio: what its recording adds to the parameters that were given."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from campaigns.experiments.contract import Experiment
+from campaigns.measuring.setup import Setup
+from radios.file import own
+from radios.file.parameters import FileParameters
+from radios.file.source import RecordingError
+from radios.parameters import ParameterError, quote
+
+Files = dict[tuple[str, str], Any]
+
+
+def on_recording(
+    experiment: type[Experiment], given: Mapping[str, Any], radio: FileParameters, files: Files
+) -> Setup:
+    """`files` gains those that a recording of our own holds."""
+    try:
+        origin = radio.survey.origin
+        if origin is None:
+            return _analysis(experiment, given, radio, files)
+        return _replay(experiment, given, radio, files, origin)
+    except RecordingError as error:
+        raise ParameterError("path", str(error)) from None
+
+
+def _analysis(
+    experiment: type[Experiment], given: Mapping[str, Any], radio: FileParameters, files: Files
+) -> Setup:
+    analysis, source = experiment.analysis_type(), radio.source()
+    rate = source.sample_rate or given.get("sample_rate")
+    if rate is None:
+        problem = (
+            'is missing, and the file does not tell it. Give the recording\'s, such as "20 MS/s"'
+        )
+        raise ParameterError("sample_rate", problem)
+    radio = radio.bounded(rate)
+    model = analysis.model_validate({**given, "sample_rate": rate}).with_files(files)
+    return Setup(model.on(radio), radio)
+
+
+def _replay(
+    experiment: type[Experiment],
+    given: Mapping[str, Any],
+    radio: FileParameters,
+    files: Files,
+    origin: Mapping[str, Any],
+) -> Setup:
+    if origin["experiment"] != experiment.name:
+        made_by = quote(origin["experiment"])
+        raise ParameterError("path", f"is a recording of {made_by}. Set experiment = {made_by}")
+    recorded = {
+        k: v for k, v in origin["params"].items() if k in experiment.model_fields and v is not None
+    }
+    files |= {(key, recorded[key]): own.unpack(array) for key, array in origin["files"].items()}
+    for key, value in given.items():
+        if key not in experiment.receiver_only and not _is_same(value, recorded.get(key)):
+            raise ParameterError(
+                key,
+                f"the recording was made with {quote(recorded.get(key))}, and only the receiver can "
+                f"change: {', '.join(sorted(experiment.receiver_only))}. Leave it out, or --unset it",
+            )
+    recorded.pop("esn0_db" if "ebn0_db" in given else "ebn0_db", None)
+
+    def build(values: Mapping[str, Any]) -> Experiment:
+        return experiment.read(values).with_files(files).on(radio)
+
+    # A receiver's parameter that only followed from the others is left to follow the new ones.
+    for key in sorted(experiment.receiver_only & recorded.keys()):
+        rest = {other: value for other, value in recorded.items() if other != key}
+        with contextlib.suppress(ParameterError):
+            if getattr(build(rest).resolve(), key) == recorded[key]:
+                recorded = rest
+    return Setup(build({**recorded, **given}), radio)
+
+
+def _is_same(given: object, recorded: object) -> bool:
+    if isinstance(given, float) and isinstance(recorded, float):
+        return math.isclose(given, recorded, rel_tol=1e-9, abs_tol=1e-9)
+    return given == recorded

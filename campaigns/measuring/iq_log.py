@@ -1,0 +1,33 @@
+"""From a block's capture to the recording that is kept of it."""
+
+from campaigns.experiments.contract import Reception, Sent
+from campaigns.measuring.setup import Setup
+from radios.contract import Capture
+from radios.file import own
+from results.recordings import Recording
+
+_META_BYTES = 3000
+
+
+def log_iq(
+    setup: Setup, block: int, sent: Sent, capture: Capture, reception: Reception | None, iq: str
+) -> Recording | None:
+    """Return None for a block that `iq` does not keep. A lost frame counts as an error."""
+    errors = reception.errors.bits if reception else 0
+    lost = setup.block_frames - (len(reception.errors.bits_by_frame) if reception else 0)
+    if iq == "errors" and not (errors or lost):
+        return None
+    experiment = setup.experiment
+    files = {key: experiment.file(key) for key in experiment.file_keys}
+    origin = {
+        "experiment": experiment.name,
+        "params": experiment.model_dump(),
+        "files": {key: own.pack(array) for key, array in files.items() if array is not None},
+        "radio": setup.radio.kind,
+        "radio_params": setup.radio.model_dump(),
+        "frames": setup.block_frames,
+        "iq": iq,
+    }
+    meta, data = own.encode(own.Block(origin, sent.labels, capture), block)
+    size = len(data) + sum(len(str(value)) for value in meta["global"].values()) + _META_BYTES
+    return Recording(block, meta, data, errors, lost, size)

@@ -1,0 +1,1 @@
+"""Recordings as a radio: linklab's own, and other people's."""

@@ -1,0 +1,149 @@
+"""The file radio's parameters."""
+
+import functools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field
+
+from radios.contract import Channel, RadioParameters, Signal, Unit, Waveform
+from radios.file.formats import Format, format_of, open_source, reading
+from radios.file.source import RecordingError, Source
+from radios.file.survey import Survey, survey_in
+from radios.parameters import Count, Hertz, ParameterError, Seconds, spelled
+
+_VERIFIED_AT_ONCE = 1 << 28  # Bytes. A longer file's checksum is left to the worker.
+_FOREIGN_KEYS = ("format", "offset_hz", "start_s", "duration_s", "invert_spectrum", "antenna")
+
+
+class FileParameters(RadioParameters):
+    """A recording, fed to the receiver once through."""
+
+    kind = "file"
+    driver = "radios.file.radio:FileRadio"
+    file_keys = ("path",)
+
+    path: str | Annotated[list[str], Field(min_length=1)] | None = Field(
+        None,
+        description="The recording, or the folder of a run's. Several files are antennas.",
+        json_schema_extra={
+            "allowed": 'a path, a pattern such as "rx*.fc32", or in [params] a list'
+        },
+    )
+    format: Annotated[Format | None, spelled(Format)] = Field(
+        None, description="Needed where the extension does not tell."
+    )
+    offset_hz: Hertz = Field(0.0, description="The signal's centre in the file.")
+    start_s: Seconds = Field(0.0, ge=0, le=1e9, description="Where to begin.")
+    duration_s: Seconds | None = Field(
+        None, gt=0, le=1e9, description="How much to read; all of it."
+    )
+    invert_spectrum: bool = Field(
+        False, description="Mirror the signal, as when I and Q are swapped."
+    )
+    antenna: Count = Field(0, ge=0, le=1023, description="The first of the file's channels to use.")
+
+    @property
+    def survey(self) -> Survey:
+        if self.path is None:
+            raise ParameterError(
+                "path", "is missing. Name the recording, as in --set path=capture.sc16"
+            )
+        return survey_in(self.file("path").tobytes())
+
+    @property
+    def is_foreign(self) -> bool:
+        return self.survey.origin is None
+
+    @functools.cached_property
+    def _original(self) -> RadioParameters | None:
+        """The radio on which one of our own recordings was made."""
+        from radios.kinds import KINDS
+
+        origin = self.survey.origin
+        kind = KINDS.get(origin["radio"]) if origin else None
+        return kind.model_construct(**origin["radio_params"]) if kind and origin else None
+
+    def source(self) -> Source:
+        paths = tuple(map(Path, self.survey.files))
+        with reading():
+            return _open(paths, self.format or format_of(paths[0]), paths[0].stat().st_mtime_ns)
+
+    def bounded(self, rate: float) -> Self:
+        """Fill in the format and the duration of another's recording."""
+        seconds = self.source().length / rate
+        if round(self.start_s * rate) >= self.source().length:
+            raise ParameterError(
+                "start_s", f"is past the file's end at {seconds:.6g} s. Begin earlier"
+            )
+        duration = min(self.duration_s or math.inf, seconds - self.start_s)
+        format = self.format or format_of(Path(self.survey.files[0]))
+        return self.model_copy(update={"duration_s": duration, "format": format})
+
+    def span(self, rate: float) -> tuple[int, int]:
+        """Return the first sample that is read, and the one after the last."""
+        return round(self.start_s * rate), round((self.start_s + (self.duration_s or 0)) * rate)
+
+    @property
+    def knows_truth(self) -> bool:
+        return bool(self._original and self._original.knows_truth)
+
+    def unused(self) -> dict[str, str]:
+        return (
+            {}
+            if self.is_foreign
+            else dict.fromkeys(_FOREIGN_KEYS, "a recording that is not linklab's")
+        )
+
+    def frames_per_block(self, waveform: Waveform) -> int:
+        return self.survey.origin["frames"] if self.survey.origin else 1
+
+    def blocks(self, signal: Signal) -> int:
+        if not self.is_foreign:
+            return len(self.survey.files)
+        first, end = self.span(signal.sample_rate)
+        return max(1, -((first - end) // signal.waveform.samples))
+
+    def check(self, signal: Signal, entry: Mapping[str, Any]) -> list[str]:
+        if origin := self.survey.origin:
+            biased = "only the blocks with errors were recorded, so this BER is above the link's"
+            return [biased] * (origin["iq"] == "errors")
+        source, rate = self.source(), signal.sample_rate
+        reach = signal.waveform.bandwidth * rate / 2
+        if self.antenna + signal.waveform.rx > source.antennas:
+            key = "antenna" if self.antenna else "rx"
+            raise ParameterError(
+                key, f"is beyond the recording's {source.antennas} channels, from 0"
+            )
+        if abs(self.offset_hz) >= rate / 2:
+            raise ParameterError("offset_hz", f"is beyond half the sample rate, {rate / 2:g} Hz")
+        if not source.is_complex and abs(self.offset_hz) < 0.7 * reach:
+            raise ParameterError(
+                "offset_hz",
+                "the file holds real samples, and a signal so near 0 Hz needs I/Q. Give the carrier's "
+                f"frequency in the file, which must be about {reach:.3g} Hz or more",
+            )
+        try:
+            with reading():
+                for track in source.tracks:
+                    if track.checksum and track.checksum[1].size <= _VERIFIED_AT_ONCE:
+                        track.verify()
+        except RecordingError as error:
+            raise ParameterError("path", str(error)) from None
+        return list(source.notices)
+
+    def unit(self, waveform: Waveform) -> Unit:
+        return self._original.unit(waveform) if self._original else "frame"
+
+    def doppler(self, symbol_rate: float) -> float:
+        return self._original.doppler(symbol_rate) if self._original else 0.0
+
+    def channel_on_paper(self, tap_rate: float) -> Channel | None:
+        return self._original.channel_on_paper(tap_rate) if self._original else None
+
+
+@functools.lru_cache(maxsize=16)
+def _open(paths: tuple[Path, ...], format: Format, _changed: int) -> Source:
+    return open_source(paths, format)
