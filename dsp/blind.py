@@ -65,7 +65,10 @@ class BlindPsk:
             cycles, line = strongest_line(lifted, -self._line_reach, self._line_reach)
             cfo += cycles / order / step
         pieces = power[: count - count % _PIECE_SYMBOLS].reshape(-1, _PIECE_SYMBOLS).mean(axis=1)
-        is_psk = abs(line) ** 2 > _CARRIER_LINE * (power @ power) and timing_line > _TIMING_LINE
+        # A plain carrier has a line in every power, and the strongest in the first.
+        plain_line = abs(strongest_line(y, -0.5, 0.5)[1]) ** 2 / (power.sum() + 1e-60)
+        least = max(_CARRIER_LINE, plain_line) * (power @ power)
+        is_psk = abs(line) ** 2 > least and timing_line > _TIMING_LINE
         if not is_psk or pieces.max() > _MOST_SWING * pieces.min():
             return None
         y = self._symbols(near, cfo, start - half * step, step, count + 2 * half) / np.float32(

@@ -122,6 +122,11 @@ class KnownPoints:
             return None
         if not holds_throughout((heard * (gains * known).conj()).real / (abs(gains) + 1e-30)):
             return None
+        halves = (np.array_split(part, 2) for part in (heard, known * np.exp(1j * np.angle(gains))))
+        for ours, theirs in zip(*halves, strict=True):  # Each half must be beyond chance by itself.
+            least = min(_CERTAIN / 2 / len(ours), 0.6) * _energy(ours) * _energy(theirs)
+            if np.vdot(theirs, ours).real ** 2 < least:
+                return None
         gain = abs(gains).mean() * np.exp(1j * np.angle(gains[0])) / math.sqrt(self._step)
         return Fit(first + start, step, cfo, complex(gain), heard / (gains + 1e-30))
 

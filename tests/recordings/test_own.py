@@ -14,6 +14,8 @@ from tests.support.commands import eventually
 from tests.support.measure import campaign_text
 
 FADING = {"channel": "rayleigh", "tap_powers_db": [0, 0, 0], "ebn0_db": 8}
+PASSBAND = {"pulse": "rect", "samples_per_symbol": 16, "carrier_cycles": 2, "ebn0_db": 3}
+WANDERING = {"esn0_db": 5, "linewidth_hz": 20, "guard_symbols": 40}
 COUNTS = (
     "select bits, bit_errors, symbol_errors, frames, frames_lost, ber_high, theory_ber from results"
 )
@@ -35,14 +37,18 @@ def replay(linklab, experiment, path, *changes, status=0):
 @pytest.mark.parametrize(
     ("experiment", "params", "key", "values"),
     [
-        ("modem", {"modulation": "4fsk", "pulse": "rect", "samples_per_symbol": 16, "carrier_cycles": 2, "ebn0_db": 3},
-         "detection", ["coherent", "noncoherent"]),
+        ("modem", PASSBAND | {"modulation": "4fsk"}, "detection", ["coherent", "noncoherent"]),
         ("ofdm", FADING | {"sync": "preamble", "cfo_hz": 900}, "csi", ["ls", "perfect"]),
-        ("phase_recovery", {"esn0_db": 5, "linewidth_hz": 20, "guard_symbols": 40}, "estimator", ["vv", "lbar"]),
-        ("equalizer", FADING | {"fading": "clarke", "doppler_hz": 900}, "tracker", ["rls", "kalman"]),
+        ("phase_recovery", WANDERING, "estimator", ["vv", "lbar"]),
+        (
+            "equalizer",
+            FADING | {"fading": "clarke", "doppler_hz": 900},
+            "tracker",
+            ["rls", "kalman"],
+        ),
     ],
     ids=["modem", "ofdm", "phase_recovery", "equalizer"],
-)  # fmt: skip
+)
 def test_a_replay_gives_the_counts_of_each_receiver_on_the_original(
     linklab, experiment, params, key, values
 ):
@@ -114,8 +120,7 @@ def test_a_crash_leaves_no_broken_recording_in_use(linklab):
     linklab("runner", "start")
     linklab("wait")
     paths = [Path(row["path"]) for row in linklab.sql("select path from recordings")]
-    if len(paths) * 2 != len(list(first.parent.iterdir())):  # The run had ended before the kill.
-        assert linklab.value("select count(*) from events where message like '%died%'") == 0
+    assert len(paths) * 2 == len(list(first.parent.iterdir()))
     replay(linklab, "modem", first.parent)
     original, again = linklab.sql(COUNTS)
     assert again == original
