@@ -24,7 +24,8 @@ def extend(store: Store, campaign_id: int, overrides: Sequence[Override]) -> tup
         left, holding = {}, set()
         sql = (
             "select id, tally, theory_ber, bytes from run where campaign_id = ? and state = 'done' "
-            "and stop_reason != 'end_of_recording'"
+            "and stop_reason != 'end_of_recording' "
+            "and (target_id is null or stop_reason in ('max_bits', 'max_seconds'))"
         )
         for run in store.query(sql, [campaign_id]):
             tally = Tally.from_json(run["tally"])

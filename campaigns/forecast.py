@@ -14,6 +14,7 @@ from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.tally import Tally
 from campaigns.sizes import TYPICAL_RUN_BYTES, run_bytes
+from campaigns.targets.rule import SearchRule
 from campaigns.words import size_text
 from campaigns.workers.contract import BatchError
 from campaigns.workers.local import LocalWorkers
@@ -21,7 +22,7 @@ from results.disk import spare_bytes
 
 _PAPER_RUNS = 200
 _PILOT_RUNS = 64
-_FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
+_SEARCH_PRECISION = 0.08
 _PILOT_SECONDS = 1.0
 _PILOT_NICENESS = 5
 _SCHEDULING_SECONDS = 0.002  # A run's set-up, its messages and its rows.
@@ -102,12 +103,17 @@ def _sample(plan: Plan, most: int) -> list[Setup]:
 def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Forecast:
     theory = setup.experiment.theory(setup.radio)
     ber = theory.ber if theory else None
-    burst = 1.5 if setup.unit == "symbol" else _FADED_BURST * setup.frame.bits
-    bits, size = plan.stop.expected_bits(ber, burst), TYPICAL_RUN_BYTES
+    burst, rule = setup.typical_burst, plan.stop
+    if (
+        plan.target
+    ):  # A search's work is in a few runs near the target, for which its first two stand.
+        ber, rule = plan.target.ber, SearchRule.of(rule, plan.target, setup, _SEARCH_PRECISION)
+    bits, size = rule.expected_bits(ber, burst), TYPICAL_RUN_BYTES
     cost, overhead = setup.radio.block_seconds(setup.signal()), 0.0
     if pilot and pilot.tallies:
         tally = functools.reduce(Tally.plus, pilot.tallies)
-        bits = plan.stop.total_bits(tally, ber) if tally.bits_sent else math.inf
+        if tally.bits_sent and (tally.is_weighted or not plan.target):
+            bits = rule.total_bits(tally, ber)
         ber = tally.counts.errors / tally.bits_sent if tally.counts.errors else ber or 0.0
         # The first block pays for cold caches, and the others for whatever else the machine does.
         cost = statistics.median_high(part.seconds / part.blocks for part in pilot.tallies)
@@ -115,7 +121,7 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
     blocks = setup.blocks
     if not setup.radio.is_foreign:
         blocks = min(blocks, max(1, math.ceil(bits / setup.block_bits)))
-    in_error = 1.0 if ber is None else -math.expm1(-ber * setup.block_bits / max(burst, 1))
+    in_error = 1.0 if ber is None else -math.expm1(-ber * setup.block_bits / burst)
     return Forecast(
         blocks * setup.block_bits,
         blocks * setup.block_samples,

@@ -26,9 +26,16 @@ class Notify(Parameters):
 
 
 class Cluster(Parameters):
-    """A Dask cluster. This version simulates on the local machine only."""
+    """A Dask cluster, which then does all the simulation."""
 
-    address: str = Field(description="The address of its scheduler.")
+    address: str | None = Field(None, description='Its scheduler, such as "tls://head:8786".')
+    tls_ca_file: str | None = Field(
+        None, description="The full path of the authority's certificate."
+    )
+    tls_cert: str | None = Field(None, description="That of the runner's certificate.")
+    tls_key: str | None = Field(
+        None, description="That of its key, unless the certificate holds it."
+    )
 
 
 BUILT_IN = ("sim", "file")
@@ -40,6 +47,9 @@ class Lab:
     path: Path | None = None
     radios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     notify: list[str] | None = None
+    cluster: Cluster | None = None
+    database: Path | None = None
+    """Where a campaign's `channel_run` is looked up."""
 
     def radio_names(self) -> list[str]:
         return [*BUILT_IN, *self.radios]
@@ -56,11 +66,13 @@ class Lab:
         return name, KINDS[self.radios[name]["kind"]]
 
 
-def load_lab(path: Path | None, notice: Notice = lambda _: None) -> Lab:
+def load_lab(
+    path: Path | None, notice: Notice = lambda _: None, database: Path | None = None
+) -> Lab:
     """Read the lab file. Only the default one may be missing."""
     if path is None:
         if not default_lab_file().exists():
-            return Lab()
+            return Lab(database=database)
         path = default_lab_file()
     toml = parse_toml(read_text(path, notice), str(path), notice)
     tables: dict[str, Any] = {}
@@ -73,10 +85,9 @@ def load_lab(path: Path | None, notice: Notice = lambda _: None) -> Lab:
             tables[name] = TABLES[name].read(table) if name in TABLES else table
         except ParameterError as error:
             raise InputError(f"{path}: [{name}] {error}.") from None
-    if "cluster" in tables:
-        notice(f"{path}: [cluster] is set aside: this version simulates on the local machine only.")
     radios = {name: _radio(path, name, entry) for name, entry in toml.get("radios", {}).items()}
-    return Lab(path.absolute(), radios, tables["notify"].command if "notify" in tables else None)
+    notify = tables["notify"].command if "notify" in tables else None
+    return Lab(path.absolute(), radios, notify, tables.get("cluster"), database)
 
 
 def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:

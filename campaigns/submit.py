@@ -3,6 +3,7 @@
 import json
 import platform
 import secrets
+from collections.abc import Iterator
 from datetime import datetime
 
 from campaigns import machine
@@ -10,10 +11,12 @@ from campaigns.definition.plan import Plan
 from campaigns.experiments import EXPERIMENTS
 from campaigns.forecast import fit_to_disk, forecast_on_paper
 from campaigns.measuring.repeat import ROUND
+from campaigns.targets.search import ROUGH
 from radios.kinds import KINDS
 from results import lifecycle
 from results.attachments import save_attachments
 from results.store import Store
+from results.targets import add_targets
 from results.times import stamp
 from results.views import declare_view
 
@@ -44,6 +47,7 @@ def submit(
         "radio_kind": plan.kind.kind,
         "simulated": plan.kind.simulated,
         "transmits": plan.kind.transmits,
+        "target": plan.target and plan.target.model_dump_json(),
         "repeat": plan.repeat and plan.repeat.model_dump_json(),
         "seed": secrets.randbits(32) if plan.seed is None else plan.seed,
         "stop": json.dumps(plan.stop.model_dump(exclude_none=True)),
@@ -67,7 +71,22 @@ def submit(
     with store.transaction():
         declare_views(store)
         campaign_id = lifecycle.add_campaign(store, columns, runs)
+        if plan.target:
+            add_targets(store, campaign_id, _searches(plan, plan.target.over), ROUGH)
         save_attachments(store, campaign_id, plan.files)
         for notice in plan.notices:
             store.log("warning", notice, campaign_id)
     return campaign_id
+
+
+def _searches(plan: Plan, over: str) -> Iterator[tuple[str, str, str]]:
+    """Yield each search's label, the parameters that its runs share, and the values given."""
+    for index in range(0, plan.runs, 2):
+        point, (first, last) = plan.point(index), (plan.setup(index + k).params() for k in (0, 1))
+        words = (
+            v if isinstance(v, str) else f"{k}={v}"
+            for k in plan.varied
+            if k != over and (v := point.get(k)) is not None
+        )
+        shared = {key: value for key, value in first.items() if last[key] == value}
+        yield " ".join(words), json.dumps(shared), json.dumps(plan.values(index))

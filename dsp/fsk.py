@@ -30,6 +30,12 @@ class ToneBank:
         _copy_tones(labels, self._signed, samples.view(np.float32))
         return samples
 
+    def correlate(self, samples: Complex) -> Complex:
+        """Return every correlator's output: frame x sample -> symbol x label."""
+        outputs = samples.reshape(len(samples), -1, self.tones.shape[1]) @ self.tones.conj().T
+        outputs[:, 1::2] *= self._odd_sign
+        return outputs.reshape(-1, len(self.tones))
+
     def detect(self, samples: Complex, sent: Labels, *, coherent: bool) -> tuple[Labels, Complex]:
         """Choose the correlator with the largest real part or, if not `coherent`, envelope.
 

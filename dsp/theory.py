@@ -42,7 +42,10 @@ def awgn_error_rates(
 
 def mean_error_rates(modulation: str, esn0: Floats, *, gray: bool = True) -> ErrorRates:
     """Return the mean error rates over some linear Es/N0, such as those of OFDM's subcarriers."""
-    levels, counts = np.unique(np.round(10 * np.log10(esn0 + 1e-30), 9), return_counts=True)
+    decibels = 10 * np.log10(esn0 + 1e-30)
+    step = 1e-9 if len(esn0) <= 256 else 0.04  # Near values share their mean, which is off by 0.1%.
+    _, groups, counts = np.unique(np.rint(decibels / step), return_inverse=True, return_counts=True)
+    levels = np.bincount(groups, decibels) / counts
     rates = [awgn_error_rates(modulation, level, gray=gray) for level in levels]
     return ErrorRates(*map(float, counts @ np.array(rates) / len(esn0)))
 

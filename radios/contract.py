@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Floats, Indices, Labels, Real, Samples
+from dsp.arrays import Complex, Floats, Indices, Labels, Real, Samples
 from dsp.streams import Stream
 from radios.parameters import Parameters
 
@@ -26,6 +26,15 @@ class RadioError(Exception):
 
 class SettingError(Exception):
     """The radio cannot do this run, and trying again would not help. It may do others."""
+
+
+class Carriers(NamedTuple):
+    """The symbols of an OFDM frame, which begin at its origin."""
+
+    size: int
+    prefix: int
+    used: tuple[int, ...]
+    symbols: int
 
 
 class Waveform(NamedTuple):
@@ -49,6 +58,7 @@ class Waveform(NamedTuple):
     """The share of the sample rate that it occupies, about the radio's centre frequency."""
     block_samples: int = 1 << 16
     """Few enough for a block to stay in cache, and enough to hide the interpreter's share."""
+    carriers: Carriers | None = None
     margin: int = 0
     """For another's recording, `samples` is a block of it, which is read with so much on each side."""
 
@@ -75,6 +85,8 @@ class Truth(NamedTuple):
     """Where the burst begins in the capture."""
     stretch: float = 1.0
     """The capture's samples for each of the burst's."""
+    subcarrier_gains: Complex | None = None
+    """A measured channel, in place of `paths`: frame x rx x tx x used subcarrier."""
 
     def carrier_rad(self, waveform: Waveform, frames: Indices, times: Indices) -> Floats:
         """Return the carrier's phase as frame x time, at times within a frame; a row may be shared."""
@@ -180,6 +192,10 @@ class RadioParameters(Parameters):
     def unit(self, waveform: Waveform) -> Unit:
         """Return the independent unit on this radio."""
         return "block"
+
+    def played_back(self, waveform: Waveform) -> Complex | None:
+        """Return the measured channel that it repeats: frame x rx x tx x used subcarrier."""
+        return None
 
     def block_seconds(self, signal: Signal) -> float | None:
         """Forecast an exchange's time, where the air sets it."""

@@ -22,7 +22,8 @@ def save_frames(store: Store, run_id: int, rows: FrameRows) -> None:
     connection = store.db.conn
     connection.executemany(f"insert into frame values ({run_id:d}{', ?' * 8})", rows.frames)
     connection.executemany(
-        f"insert into coefficient values ({run_id:d}{', ?' * 6})", rows.coefficients
+        f"insert into coefficient values ({run_id:d}{', ?' * 5}, '[' || ? || ']')",
+        rows.coefficients,
     )
 
 
@@ -31,6 +32,14 @@ def frame_near(store: Store, run_id: int, frame: int, *, later: bool) -> int | N
     choice, side = ("min", ">=") if later else ("max", "<=")
     sql = f"select {choice}(frame) as frame from coefficient where run_id = ? and frame {side} ?"
     return store.query(sql, [run_id, frame])[0]["frame"]
+
+
+def spread_of_frames(store: Store, run_id: int, most: int) -> list[int]:
+    """Return at most so many frames with estimates, evenly from the run's first to its last."""
+    first, last = (frame_near(store, run_id, edge, later=not edge) for edge in (0, 1 << 62))
+    places = np.linspace(first or 0, last or 0, most).round().astype(int).tolist()
+    found = (frame_near(store, run_id, place, later=True) for place in dict.fromkeys(places))
+    return [frame for frame in dict.fromkeys(found) if frame is not None]
 
 
 def read_estimates(

@@ -22,7 +22,7 @@ class FrameRows(NamedTuple):
     frames: list[tuple[Any, ...]]
     """frame, time in ms, start_sample, cfo_hz, snr_db, evm_db, bits, bit_errors"""
     coefficients: list[tuple[Any, ...]]
-    """frame, rx, tx, whether it is of subcarriers, the first k, and the JSON"""
+    """frame, rx, tx, whether it is of subcarriers, the first k, and the JSON list less its brackets"""
     bytes: int
 
 
@@ -42,23 +42,27 @@ def coefficient_rows(
         spread = np.zeros((len(codes), k[count - 1] - k[0] + 1), np.int64)
         spread[:, k[:count] - k[0]] = codes[:, :count]
         text = orjson.dumps(spread, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-        pieces.append((int(k[0]), text[1:-1].replace("],[", "] [").split()))
+        pieces.append((int(k[0]), text[2:-2].split("],[")))
         k, codes = k[count:], codes[:, count:]
-    paths = itertools.product(frames.tolist(), *map(range, values.shape[1:3]))
-    is_subcarrier = int(domain == "subcarrier")
-    return [
-        (*path, is_subcarrier, first, texts[row])
-        for row, path in enumerate(paths)
-        for first, texts in pieces
-    ]
+    frame, rx, tx = np.indices(values.shape[:3]).reshape(3, -1)
+    paths = (
+        frames[frame].tolist(),
+        rx.tolist(),
+        tx.tolist(),
+        itertools.repeat(int(domain == "subcarrier")),
+    )
+    parts = (zip(*paths, itertools.repeat(first), texts, strict=False) for first, texts in pieces)
+    return list(itertools.chain.from_iterable(zip(*parts, strict=True)))
 
 
 def _encode(values: NDArray[np.complex64]) -> NDArray[np.int64]:
-    parts = np.nan_to_num(np.ascontiguousarray(values, np.complex64).view(np.float32))
-    exponents = (23 - np.frexp(parts)[1]).clip(0, 62)
-    mantissas = np.rint(np.ldexp(parts, exponents - 8)).clip(-32767, 32767).astype(np.int64)
-    halves = (mantissas + 32768) << 6 | exponents
-    return halves[..., 0::2] << 22 | halves[..., 1::2]
+    parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
+    if not np.isfinite(parts).all():
+        parts = np.nan_to_num(parts)
+    exponents = (149 - (parts.view(np.int32) >> 23 & 255)).clip(0, 62)  # 23 less that of frexp.
+    mantissas = np.rint(parts * ((exponents + 119) << 23).view(np.float32)).clip(-32767, 32767)
+    halves = (mantissas.astype(np.int32) + 32768) << 6 | exponents
+    return halves[..., 0::2].astype(np.int64) << 22 | halves[..., 1::2]
 
 
 def decode(codes: NDArray[np.int64]) -> NDArray[np.complex64]:

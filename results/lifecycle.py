@@ -9,6 +9,7 @@ from typing import Any
 
 from results.errors import RefusedError
 from results.store import Level, Row, Store
+from results.targets import reopen_unsettled
 from results.times import stamp
 
 ACTIVE = ("queued", "running")
@@ -112,6 +113,7 @@ def reopen_runs(store: Store, campaign_id: int, left: Mapping[int, tuple[float, 
                 seconds_left = ?, bytes_left = ? where id = ?""",
                 [*forecast, run_id],
             )
+        reopen_unsettled(store, campaign_id)
         store.execute("update campaign set revision = revision + 1 where id = ?", [campaign_id])
 
 

@@ -29,7 +29,7 @@ def open_runs(
 ) -> list[Row]:
     """Return a page of a campaign's open runs: the least worked first, or in their own order."""
     return store.query(
-        f"""select id, params, streams, seconds, bytes, tally, started_at, theory_ber, theory_ser
+        f"""select id, params, streams, seconds, bytes, tally, started_at, theory_ber, precision
         from run where campaign_id = ? and state = 'open' and id not in (select value from json_each(?))
         order by {"seconds, id" if by_work else "id"} limit ?""",
         [campaign_id, json.dumps(list(besides)), limit],

@@ -26,6 +26,7 @@ def m001_campaigns_and_runs(db: Database) -> None:
             stop text not null,                     -- JSON: the keys that were given
             log text not null,                      -- JSON
             repeat text,                            -- JSON
+            target text,                            -- JSON
             rounds integer not null default 0,      -- how often runs were added to it
             between_rounds integer not null default 0,
             varied text not null,                   -- JSON: keys of the cases, then of the sweep
@@ -68,6 +69,8 @@ def m001_campaigns_and_runs(db: Database) -> None:
             state text not null default 'open',     -- open, done or failed
             stop_reason text,
             params text not null,                   -- JSON
+            target_id integer,
+            precision real,                         -- what its search needs of it
             streams integer,                        -- the version of its random streams
             blocks integer not null default 0,
             samples integer not null default 0,
@@ -88,6 +91,20 @@ def m001_campaigns_and_runs(db: Database) -> None:
         );
         create index run_by_campaign on run (campaign_id);
         create index run_least_worked on run (campaign_id, seconds) where state = 'open';
+
+        create index run_by_target on run (target_id) where target_id is not null;
+
+        create table target (                       -- the search of one case and sweep point
+            id integer primary key autoincrement,
+            campaign_id integer not null references campaign (id) on delete cascade,
+            label text not null,
+            params text not null,                   -- JSON: what its runs share
+            given text not null,                    -- JSON: what new runs are made from
+            is_open integer not null default 1,
+            value real, low real, high real, theory_value real, loss_db real,
+            trouble text
+        );
+        create index target_by_campaign on target (campaign_id);
 
         create trigger run_sums after update on run begin
             update campaign set
@@ -192,7 +209,7 @@ def m001_campaigns_and_runs(db: Database) -> None:
 
         create view campaigns as select
             id as campaign_id, name, experiment, radio, state, reason, runs, runs_done, runs_failed,
-            seed, stop, log, repeat, priority, start_at, until, after_id, operator, host, versions,
+            seed, stop, log, repeat, target, priority, start_at, until, after_id, operator, host, versions,
             radio_settings, created_at, started_at, finished_at, source, overrides, text
         from campaign;
 
@@ -209,8 +226,16 @@ def m001_campaigns_and_runs(db: Database) -> None:
             ((code.value >> 6 & 65535) - 32768) * 256.0 / (1 << (code.value & 63)) as im
         from coefficient, json_each(codes) as code where code.value != 0;
 
+        create view targets as select
+            t.campaign_id, t.params, value, low, high, theory_value, loss_db, label,
+            json_extract(c.target, '$.ber') as ber, json_extract(c.target, '$.over') as "over",
+            json_extract(c.target, '$.tolerance') as tolerance,
+            case when is_open then 'searching' else trouble end as note
+        from target t join campaign c on c.id = t.campaign_id order by t.id;
+
         create view recordings as select
-            campaign_id, run_id, block, path, rtrim(rtrim(path, replace(path, '/', '')), '/') as folder,
+            campaign_id, run_id, block, path,
+            rtrim(rtrim(path, replace(path, '/', '')), '/') as folder,
             recording.bytes, recording.bit_errors, recording.frames_lost
         from recording join run on run.id = run_id;
 

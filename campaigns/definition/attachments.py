@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from campaigns.definition.channels import channel_of_file, channel_of_run
 from campaigns.definition.numbers import read_numbers
 from campaigns.definition.textfile import Notice
 from campaigns.errors import InputError
@@ -21,8 +22,12 @@ def locate(name: str, folders: Iterable[Path]) -> Path:
 
 
 def read_attachment(
-    key: str, value: object, folders: Iterable[Path], notice: Notice
+    key: str, value: object, folders: Iterable[Path], database: Path | None, notice: Notice
 ) -> NDArray[Any]:
+    if key == "channel_run":
+        return channel_of_run(database, int(str(value)), notice)
+    if key == "channel_file":
+        return channel_of_file(locate(str(value), folders), notice)
     if key != "path":
         return read_numbers(locate(str(value), folders), notice)
     try:  # A recording is too large to copy. What is held is where it lies, and whose it is.

@@ -13,6 +13,7 @@ from campaigns.experiments import EXPERIMENTS
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
+from campaigns.targets.rule import Target
 from radios.kinds import KINDS
 from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
 
@@ -28,7 +29,12 @@ class Heading(Parameters):
     )
 
 
-RULES: dict[str, type[Parameters]] = {"stop": StopRule, "log": LogRule, "repeat": RepeatRule}
+RULES: dict[str, type[Parameters]] = {
+    "stop": StopRule,
+    "log": LogRule,
+    "repeat": RepeatRule,
+    "target": Target,
+}
 _PARAMETER_TABLES = ("params", "case", "sweep")
 _TABLES = (*_PARAMETER_TABLES, *RULES)
 

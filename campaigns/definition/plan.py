@@ -12,9 +12,10 @@ from campaigns import presets
 from campaigns.definition.attachments import read_attachment
 from campaigns.definition.document import Document, Heading, read_table
 from campaigns.definition.overrides import Override
-from campaigns.definition.recorded import on_recording
+from campaigns.definition.searched import limits_of_search, read_target
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep, read_sweep
 from campaigns.definition.textfile import parse_toml, read_text
+from campaigns.definition.written import write_run
 from campaigns.errors import InputError
 from campaigns.experiments.contract import Experiment
 from campaigns.lab import Lab
@@ -22,6 +23,8 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
+from campaigns.targets.rule import Target
+from campaigns.targets.search import MOST_RUNS
 from radios.contract import RadioParameters
 from radios.file.parameters import FileParameters
 from radios.parameters import ParameterError, suggest
@@ -47,6 +50,7 @@ class Plan:
     stop: StopRule
     log: LogRule
     repeat: RepeatRule | None
+    target: Target | None
     params: dict[str, Any] = field(default_factory=dict)
     cases: list[dict[str, Any]] = field(default_factory=list)
     sweep: dict[str, list[Any]] = field(default_factory=dict)
@@ -71,17 +75,11 @@ class Plan:
             point[key] = values[place]
         return self.cases[index] | point
 
+    def values(self, index: int) -> dict[str, Any]:
+        return self.shared | self.params | self.point(index)
+
     def written(self, index: int) -> Setup:
-        """Return one run's parameters as they were given, before any follows from another."""
-        values = self.params | self.point(index)
-        ours, radios = self.experiment.model_fields, self.kind.model_fields
-        given = {k: v for k, v in values.items() if k in ours}
-        radio = self.kind.model_validate({k: v for k, v in values.items() if k in radios})
-        radio.with_files(self.files)
-        if isinstance(radio, FileParameters):
-            return on_recording(self.experiment, given, radio, self.files)
-        experiment = self.experiment.model_validate(self.shared | given)
-        return Setup(experiment.with_files(self.files).on(radio), radio)
+        return write_run(self.experiment, self.kind, self.values(index), self.files)
 
     def setup(self, index: int) -> Setup:
         return _resolve(self.written(index))
@@ -152,11 +150,17 @@ def make_plan(
         stop=rule_for(kind.kind, document.read_rule("stop")),
         log=document.read_rule("log"),
         repeat=document.read_rule("repeat") if document.rules["repeat"] else None,
+        target=read_target(document, notices.append),
         notices=notices,
     )
     _read_parameters(document, plan)
+    if plan.target:
+        plan.stop = limits_of_search(plan.stop, plan.target, notices.append)
+        if plan.runs // 2 * MOST_RUNS > MAX_RUNS:
+            problem = f"makes over {MAX_RUNS // MOST_RUNS:,} searches. Sweep fewer values"
+            raise document.error("[target]", "over", problem)
     _refuse_shadowed(document, plan)
-    _attach_files(document, plan, held_files or {})
+    _attach_files(document, plan, held_files or {}, lab.database)
     checked = plan.sample(most_checked)
     if kind is not FileParameters:
         plan.shared = plan.experiment.shared_defaults(plan.written(k).experiment for k in checked)
@@ -218,7 +222,9 @@ def _refuse_shadowed(document: Document, plan: Plan) -> None:
             raise document.error("[params]", key, "has no effect, since every case sets it too")
 
 
-def _attach_files(document: Document, plan: Plan, held: Mapping[tuple[str, str], Any]) -> None:
+def _attach_files(
+    document: Document, plan: Plan, held: Mapping[tuple[str, str], Any], database: Path | None
+) -> None:
     """A path starts at the campaign file's folder; one from --set, at the working folder too."""
     for key in (*plan.experiment.file_keys, *plan.kind.file_keys):
         folders = [*([Path()] * document.was_set(key)), Path(plan.source).parent]
@@ -227,7 +233,7 @@ def _attach_files(document: Document, plan: Plan, held: Mapping[tuple[str, str],
             try:
                 copy = held.get((key, str(value)))
                 if copy is None:
-                    copy = read_attachment(key, value, folders, plan.notices.append)
+                    copy = read_attachment(key, value, folders, database, plan.notices.append)
                 plan.files[key, str(value)] = copy
             except InputError as error:
                 raise document.error(
@@ -272,6 +278,8 @@ def _check(setup: Setup, plan: Plan) -> list[str]:
         raise ParameterError(
             "ebn0_db", 'is missing. Give it or esn0_db, such as ebn0_db = "0:2:8" under [sweep]'
         )
+    if plan.target and not setup.frame.bits:
+        raise ParameterError("ber", "cannot be searched for where nobody knows the data")
     if setup.frame_samples > _MAX_FRAME_SAMPLES:
         raise ParameterError(
             "frame_symbols",

@@ -96,6 +96,12 @@ def field_of(draft: Draft, section: Section, key: str) -> Field:
     choices = ["false", "true"] if isinstance(info.default, bool) else choices_of(info)
     if section == HEADING:
         choices = {"experiment": [*EXPERIMENTS], "radio": draft.lab.radio_names()}.get(key, [])
+    if (section, key) == ("target", "over"):
+        choices = [
+            k
+            for k, f in (draft.experiment.model_fields | draft.kind.model_fields).items()
+            if unit_of(f) is not None
+        ]
     allowed = ", ".join(choices) if section == HEADING and choices else describe_allowed(info)
     return Field(
         section=section,

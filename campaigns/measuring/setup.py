@@ -15,6 +15,7 @@ from results.frames import stored_bytes
 
 _UNITS: tuple[Unit, ...] = ("symbol", "frame", "block")
 _CHECKPOINT_SAMPLES = 1 << 22
+_FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ class Setup:
     @property
     def unit(self) -> Unit:
         return max(self.experiment.unit(), self.radio.unit(self.frame.waveform), key=_UNITS.index)
+
+    @property
+    def typical_burst(self) -> float:
+        """A guess at how many bit errors come together."""
+        return 1.5 if self.unit == "symbol" else max(_FADED_BURST * self.frame.bits, 1.5)
 
     def metrics(self, tally: Tally) -> dict[str, float | None]:
         return self.experiment.measure(tally) | self.radio.measure(tally.sums)

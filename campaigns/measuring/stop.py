@@ -5,10 +5,9 @@ import math
 from collections.abc import Mapping
 from typing import Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from campaigns.measuring.tally import Tally
-from dsp import error_rate_interval
 from radios.parameters import Count, ParameterError, Parameters, Ratio, Seconds
 
 _DEFAULT_PRECISION = 0.1
@@ -36,6 +35,14 @@ class StopRule(Parameters):
         None, ge=1, le=_MOST, description="Bits to send, whatever the errors. Stands alone."
     )
 
+    _least_frames: int = PrivateAttr(0)
+
+    def after_frames(self, frames: int) -> Self:
+        """Return the rule for a run whose errors tell nothing before so many frames."""
+        rule = self.model_copy() if frames else self
+        rule._least_frames = frames
+        return rule
+
     @classmethod
     def read(cls, values: Mapping[str, object]) -> Self:
         rule = super().read(values)
@@ -61,11 +68,12 @@ class StopRule(Parameters):
     def reason(self, tally: Tally) -> str | None:
         """Return the rule that ends a run with this tally, if any does."""
         counts, precision = tally.counts, self.in_force.get("precision")
-        if precision and counts.units_in_error >= MIN_UNITS_IN_ERROR:
-            low, high = error_rate_interval(counts)
-            if (high - low) / 2 <= precision * counts.errors / counts.bits:
+        is_fair = tally.frames >= self._least_frames
+        if precision and is_fair and counts.units_in_error >= MIN_UNITS_IN_ERROR:
+            ber, low, high = tally.rate()
+            if (high - low) / 2 <= precision * ber or not ber:
                 return "precision"
-        if self.min_errors and counts.errors >= self.min_errors:
+        if self.min_errors and is_fair and counts.errors >= self.min_errors:
             return "min_errors"
         if tally.bits_sent >= self.bit_limit:
             return "bits" if self.bits else "max_bits"
@@ -93,6 +101,12 @@ class StopRule(Parameters):
             ber = theory_ber
         burst = counts.errors_squared / counts.errors if counts.errors else 1
         total = self.expected_bits(ber, burst)
+        if tally.is_weighted and (precision := self.in_force.get("precision")):
+            ber, low, high = tally.rate()
+            total = min(
+                self.bit_limit, tally.bits_sent * ((high - low) / 2 / precision / (ber or 1)) ** 2
+            )
+        total = max(total, min(self.bit_limit, tally.bits_sent * self._least_frames / tally.frames))
         if self.max_seconds and tally.seconds:
             total = min(total, tally.bits_sent * self.max_seconds / tally.seconds)
         return total

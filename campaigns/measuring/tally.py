@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from campaigns.experiments.contract import FrameFormat, Reception
 
 
+_LEAST_WEIGHTED = 1e-140  # Beneath this, the squares of the weights leave the range of a double.
+
+
 class Tally(NamedTuple):
     blocks: int = 0
     seconds: float = 0.0
@@ -46,20 +49,36 @@ class Tally(NamedTuple):
         fields = json.loads(text)
         return cls(**fields | {"counts": ErrorCounts(*fields["counts"])})
 
+    @property
+    def is_weighted(self) -> bool:
+        return "weighted_bits" in self.sums
+
+    def rate(self) -> tuple[float, float, float]:
+        """Return the BER and its 95% interval. Some bits must have been counted."""
+        counts = self.counts
+        if not self.is_weighted:
+            return counts.errors / counts.bits, *error_rate_interval(counts)
+        total, squares = self.sums["weighted_bits"], self.sums["weighted_squares"]
+        if total / counts.bits < _LEAST_WEIGHTED:
+            return 0.0, 0.0, _LEAST_WEIGHTED
+        half = 1.96 * math.sqrt(max(squares - total**2 / counts.units, 0))
+        return total / counts.bits, max(total - half, 0) / counts.bits, (total + half) / counts.bits
+
     def columns(self) -> dict[str, Any]:
         """Return the columns of `results` that follow from the counts. What is unknown is None."""
         bits, errors = self.counts.bits, self.counts.errors
-        low, high = error_rate_interval(self.counts) if bits else (None, None)
+        ber, low, high = self.rate() if bits else (None, None, None)
+        wrong_symbols = self.sums.get("weighted_symbols", self.symbol_errors)
         evm = self.error_energy / self.reference_energy if self.reference_energy else 0
         return {
             "bits": bits,
             "bit_errors": errors,
-            "ber": errors / bits if bits else None,
+            "ber": ber,
             "ber_low": low,
             "ber_high": high,
             "symbols": self.symbols,
             "symbol_errors": self.symbol_errors,
-            "ser": self.symbol_errors / self.symbols if self.symbols else None,
+            "ser": wrong_symbols / self.symbols if self.symbols else None,
             "frames": self.frames,
             "frame_errors": self.frame_errors,
             "frames_lost": self.frames_lost,

@@ -29,7 +29,7 @@ def settle(store: Store) -> None:
 
 
 def start_runner(
-    database: Path, lab_file: Path | None, workers: int | None = None
+    database: Path, lab_file: Path | None, workers: int | None = None, cluster: str | None = None
 ) -> tuple[RunnerInfo, bool]:
     """See that a detached runner lives. Return it, and whether this call started it.
 
@@ -40,7 +40,13 @@ def start_runner(
             return runner, False
     try:
         log = open_log(database)
-        arguments = [database, lab_file.absolute() if lab_file else "", workers or 0, lock]
+        arguments = [
+            database,
+            lab_file.absolute() if lab_file else "",
+            workers or 0,
+            cluster or "",
+            lock,
+        ]
         try:
             subprocess.run(
                 [sys.executable, "-P", "-m", "campaigns.runner.daemon", *map(str, arguments)],

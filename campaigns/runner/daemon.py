@@ -1,4 +1,4 @@
-"""The detached runner: `python -m campaigns.runner.daemon DATABASE LAB_FILE WORKERS LOCK`."""
+"""The detached runner: `python -m campaigns.runner.daemon DATABASE LAB_FILE WORKERS CLUSTER LOCK`."""
 
 import os
 import signal
@@ -9,8 +9,10 @@ from campaigns.machine import available_cores
 from campaigns.runner.lock import RunnerInfo, introduce
 
 
-def main(database: str, lab_file: str, workers: str, lock: str) -> None:
-    runner = RunnerInfo(os.fork(), int(workers) or available_cores(), lab_file or None)
+def main(database: str, lab_file: str, workers: str, cluster: str, lock: str) -> None:
+    runner = RunnerInfo(
+        os.fork(), int(workers) or available_cores(), lab_file or None, cluster or None
+    )
     if runner.pid:  # Its starter waits for this process, and is not the runner's parent.
         introduce(int(lock), runner)
         os._exit(0)

@@ -51,8 +51,8 @@ class Foreground:
             lifecycle.move(self._store, self._id, "paused", reason="interrupted")
         # The lock is free before this look, so whoever queues later starts a runner.
         if lock is not None and not self._was_stopped and self._has_successors():
-            lab_file = self._info.lab_file
-            start_runner(self._store.path, Path(lab_file) if lab_file else None, self._info.workers)
+            _, workers, lab_file, cluster = self._info
+            start_runner(self._store.path, Path(lab_file) if lab_file else None, workers, cluster)
 
     def _on_signal(self, number: int) -> None:
         self._signal = self._signal or number
@@ -69,7 +69,8 @@ class Foreground:
         introduce(lock, self._info)
         runner = Runner(self._store, self._info, self._since)
         with contextlib.suppress(BatchError):  # The first batch meets the same fault, and tells.
-            await runner.workers.warm()
+            if not runner.pool.wanted():
+                await runner.workers.warm()
         serving = asyncio.ensure_future(runner.serve())
         try:
             while not serving.done() and await self._goes_on():

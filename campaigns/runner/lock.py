@@ -25,11 +25,16 @@ class RunnerInfo(NamedTuple):
     pid: int
     workers: int
     lab_file: str | None
+    cluster: str | None = None
 
     @classmethod
-    def of_this_process(cls, workers: int | None, lab_file: Path | None) -> "RunnerInfo":
+    def of_this_process(
+        cls, workers: int | None, lab_file: Path | None, cluster: str | None = None
+    ) -> "RunnerInfo":
         """With None, there is a worker for each core, and the lab file is the default one."""
-        return cls(os.getpid(), workers or available_cores(), str(lab_file) if lab_file else None)
+        return cls(
+            os.getpid(), workers or available_cores(), str(lab_file) if lab_file else None, cluster
+        )
 
 
 def take_lock(database: Path) -> int | None:

@@ -15,6 +15,7 @@ from campaigns.runner.control import open_log
 from campaigns.runner.lock import RunnerInfo
 from campaigns.scheduling.scheduler import STOPPED, Scheduler
 from campaigns.workers.local import LocalWorkers
+from campaigns.workers.pool import Pool
 from results.store import Store
 
 _SIMULATION_NICENESS = 5
@@ -23,17 +24,18 @@ _log = logging.getLogger("campaigns")
 
 
 class Runner:
-    """A scheduler with local workers. `since` is as for `Scheduler`."""
+    """A scheduler with its workers. `since` is as for `Scheduler`."""
 
     def __init__(self, store: Store, info: RunnerInfo, since: int = 0) -> None:
         self._store = store
         self.workers = LocalWorkers(
-            info.workers, niceness=_SIMULATION_NICENESS, on_compile=self._on_compile
+            info.workers, niceness=_SIMULATION_NICENESS, on_compile=self._tell
         )
         lab = functools.partial(load_lab, Path(info.lab_file) if info.lab_file else None)
-        self.scheduler = Scheduler(store, lab, self.workers, since=since)
+        self.pool = Pool(self.workers, lab, info.cluster, self._tell)
+        self.scheduler = Scheduler(store, lab, self.pool, since=since)
 
-    def _on_compile(self, message: str) -> None:
+    def _tell(self, message: str) -> None:
         self.scheduler.tell(message)
 
     async def serve(self) -> None:

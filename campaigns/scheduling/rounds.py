@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from campaigns.definition.sweeps import MAX_RUNS
 from campaigns.measuring.repeat import ROUND, RepeatRule
 from campaigns.scheduling.terms import Terms
+from campaigns.targets.steering import steer
 from results import lifecycle
 from results.store import Row, Store
 from results.times import stamp
@@ -17,6 +18,8 @@ def follow_up(store: Store, terms: Terms) -> None:
     if campaign["runs_done"] + campaign["runs_failed"] < campaign["runs"]:
         return
     if campaign["state"] not in lifecycle.ACTIVE:
+        return
+    if terms.target and steer(store, terms, terms.target):
         return
     if not (terms.repeat and _repeat(store, campaign, terms.repeat)):
         lifecycle.finish(store, campaign)

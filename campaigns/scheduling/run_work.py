@@ -6,7 +6,6 @@ from typing import Any
 
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.repeat import ROUND
-from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Tally
 from campaigns.scheduling.terms import Terms
 from campaigns.sizes import bytes_to_come, run_bytes
@@ -23,6 +22,8 @@ from results.times import stamp
 from results.trace import Trace
 
 _BATCH_SECONDS = 0.25
+_FEW_WORKERS = 16  # With more, batches grow, so that the runner handles no more of them a second.
+_LONGEST_BATCH_SECONDS = 5.0
 _BATCH_BYTES = 1 << 24  # Of recordings.
 _MOST_DEAF = 10
 _NOTHING_FOUND = (
@@ -42,8 +43,9 @@ class RunWork:
         self._terms = terms
         params = json.loads(row["params"])
         self._setup, self._seed = terms.setup(params), terms.seed + params.get(ROUND, 0)
+        self._rule = terms.rule_of(self._setup, row["precision"])
         self.radio_fault: str | None = None
-        """Why its radio cannot go on."""
+        """Why its radio, or the cluster that simulates it, cannot go on."""
         self.was_deaf = self.tally.frames_lost == self.tally.frames > 0
         self.deaf_blocks = 0
         self._theory_ber: float | None = row["theory_ber"]
@@ -64,10 +66,6 @@ class RunWork:
                 f"the random streams changed from version {row['streams']} to {STREAMS_VERSION} "
                 "in an upgrade; the run goes on with fresh ones, so its seed cannot repeat it",
             )
-
-    @property
-    def _rule(self) -> StopRule:
-        return self._terms.rule
 
     def _begin(self) -> None:
         self._theory_ber, ser = self._setup.experiment.theory(self._setup.radio) or (None, None)
@@ -99,7 +97,8 @@ class RunWork:
             most = _BATCH_BYTES // setup.recording_bytes
         if tally.blocks:
             cost = max(tally.seconds / tally.blocks, 1e-6)
-            blocks = min(_BATCH_SECONDS, _GROWTH * tally.seconds) / cost
+            longest = min(_BATCH_SECONDS * max(1, sharing / _FEW_WORKERS), _LONGEST_BATCH_SECONDS)
+            blocks = min(longest, _GROWTH * tally.seconds) / cost
             if sharing > 1 and tally.seconds > _BATCH_SECONDS:
                 blocks = min(blocks, max(self.blocks_unsent() / sharing, blocks / 8))
             end = min(setup.next_checkpoint(start + max(0, min(int(blocks), most) - 1)), last)
@@ -150,7 +149,11 @@ class RunWork:
                 reason = "end_of_recording"
                 if self.tally.frames == self.tally.frames_lost:
                     self.log("warning", f"run {self.id}: {_NOTHING_FOUND}")
-            if self._setup.radio.transmits and self._is_deaf(tally, is_over=bool(reason)):
+            if (
+                self._setup.radio.transmits
+                and not self._terms.target
+                and self._is_deaf(tally, is_over=bool(reason))
+            ):
                 return self.fail(self._nothing_heard())
             if reason:
                 return self._end("done", reason)

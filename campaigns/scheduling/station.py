@@ -7,7 +7,7 @@ from collections.abc import Callable
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.scheduling.campaign_work import CampaignWork
 from campaigns.scheduling.run_work import RunWork
-from campaigns.workers.contract import BatchError, Executor
+from campaigns.workers.contract import BatchError, Executor, ExecutorLostError
 
 _ATTEMPTS = 3
 
@@ -49,6 +49,9 @@ class Station:
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 return await self.executor.run(batch)
+            except ExecutorLostError as loss:
+                run.radio_fault = str(loss)
+                break
             except BatchError as error:
                 if run.state != "open":
                     break

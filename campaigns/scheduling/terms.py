@@ -13,6 +13,7 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
+from campaigns.targets.rule import SearchRule, Target
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
 from results.attachments import Attachments, read_attachments
@@ -30,6 +31,7 @@ class Terms:
     rule: StopRule
     log: LogRule
     repeat: RepeatRule | None
+    target: Target | None
     recordings: Path
     files: Attachments
     first_seconds: float
@@ -55,10 +57,19 @@ class Terms:
             log=LogRule.model_construct(**json.loads(campaign["log"])),
             repeat=campaign["repeat"]
             and RepeatRule.model_construct(**json.loads(campaign["repeat"])),
+            target=campaign["target"] and Target.model_construct(**json.loads(campaign["target"])),
             recordings=campaign_folder(store.path, campaign),
             files=read_attachments(store, campaign_id),
             first_seconds=min(max(1 / campaign["runs"], 0.003), 0.05),
         )
+
+    def rule_of(self, setup: Setup, precision: float | None) -> StopRule:
+        """Return the stop rule of one run. A measured channel is played through at least once."""
+        rule = self.rule
+        if self.target:
+            rule = SearchRule.of(rule, self.target, setup, precision)
+        measured = setup.radio.played_back(setup.frame.waveform)
+        return rule.after_frames(0 if measured is None else len(measured))
 
     def setup(self, params: Mapping[str, Any]) -> Setup:
         """Return the set-up of a run, from its stored parameters."""

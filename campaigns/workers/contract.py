@@ -10,6 +10,10 @@ class BatchError(Exception):
     """A batch raised, hung or killed its worker. It may be tried again."""
 
 
+class ExecutorLostError(Exception):
+    """No batch can be measured until somebody has seen to the executor. The text says what to do."""
+
+
 class Executor(Protocol):
     @property
     def slots(self) -> int:

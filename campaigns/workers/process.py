@@ -6,7 +6,6 @@ import os
 import pickle
 import signal
 import sys
-import traceback
 
 from campaigns.workers import wire
 
@@ -28,7 +27,7 @@ def main(parent: int, niceness: int) -> None:
 
     gc.disable()  # Importing makes no garbage, and collections would double its time.
     from campaigns.measuring.blocks import run_batch
-    from campaigns.workers.contract import BatchError
+    from campaigns.workers.remote import explained
     from dsp.jit import on_compile
 
     gc.freeze()
@@ -44,8 +43,7 @@ def main(parent: int, niceness: int) -> None:
         try:
             reply(run_batch(pickle.loads(body)))
         except Exception as error:
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            reply(BatchError(f"{type(error).__name__} in {place.name}: {error}"))
+            reply(explained(error))
 
 
 if __name__ == "__main__":

@@ -31,6 +31,10 @@ workers_option = click.option(
     help="Processes that simulate; one for each core by default.",
 )
 
+cluster_option = click.option(
+    "--cluster", metavar="ADDRESS", help="Simulate on the Dask cluster with this scheduler."
+)
+
 
 @dataclass(frozen=True)
 class Places:
@@ -59,7 +63,7 @@ class Places:
         from campaigns.definition.plan import load_plan
         from campaigns.lab import load_lab
 
-        lab = load_lab(self.lab_file, lambda notice: tell(notice, "warning"))
+        lab = load_lab(self.lab_file, lambda notice: tell(notice, "warning"), self.database)
         plan = load_plan(campaign, read_overrides(sets, unsets), lab)
         for notice in plan.notices:
             tell(notice, "warning")

@@ -73,15 +73,16 @@ def print_campaign(
     from console.display.campaign import campaign_report
     from results.lifecycle import read_campaign
     from results.reading import read_outcome
+    from results.targets import read_targets
 
     row = read_campaign(store, campaign_id)
     (summary,) = queue_status(store, campaign_id)["campaigns"]
     summary["seed"] = row["seed"]
-    outcome = read_outcome(store, campaign_id)
+    outcome, targets = read_outcome(store, campaign_id), read_targets(store, campaign_id)
     if as_json:
-        print_json(summary | {"results": outcome.runs})
+        print_json(summary | {"results": outcome.runs} | ({"targets": targets} if targets else {}))
     else:
-        display(*campaign_report(summary, outcome, x=x, y=y, every_run=every_run))
+        display(*campaign_report(summary, outcome, targets, x=x, y=y, every_run=every_run))
     return str(summary["state"])
 
 

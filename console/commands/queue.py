@@ -12,6 +12,7 @@ from console.commands.context import (
     PRIORITY,
     Places,
     campaign_id_argument,
+    cluster_option,
     json_option,
     with_overrides,
     with_places,
@@ -32,6 +33,7 @@ _until_option = click.option(
 @click.argument("campaign")
 @with_overrides
 @workers_option
+@cluster_option
 @json_option
 @with_places
 def run(
@@ -40,6 +42,7 @@ def run(
     sets: Sequence[str],
     unsets: Sequence[str],
     workers: int | None,
+    cluster: str | None,
     as_json: bool,
 ) -> None:
     """Run a campaign file or a preset, and wait for its results.
@@ -57,11 +60,13 @@ def run(
     plan = places.load_plan(campaign, sets, unsets)
     store = places.open(create=True)
     campaign_id = submit(store, plan)
-    ours = RunnerInfo.of_this_process(workers, places.lab_file)
+    ours = RunnerInfo.of_this_process(workers, places.lab_file, cluster)
     if runner := find_runner(store.path):
         overridden = [f"--workers (it has {runner.workers})"] * bool(workers)
         if ours.lab_file not in (None, runner.lab_file):
             overridden.append("--config (it reads its own lab file)")
+        if cluster not in (None, runner.cluster):
+            overridden.append("--cluster (stop it, and start one with that flag)")
         which = f", which overrides {' and '.join(overridden)}" if overridden else ""
         tell(f"following the live runner, process {runner.pid}{which}")
     with Watcher(store, campaign_id) as watcher:

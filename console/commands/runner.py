@@ -6,7 +6,13 @@ import click
 
 from campaigns.errors import WorkError
 from campaigns.words import plural
-from console.commands.context import Places, json_option, with_places, workers_option
+from console.commands.context import (
+    Places,
+    cluster_option,
+    json_option,
+    with_places,
+    workers_option,
+)
 from console.output import print_json, printable, tell
 
 
@@ -18,8 +24,9 @@ def runner() -> None:
 @runner.command()
 @click.option("--foreground", is_flag=True, help="Stay attached, as a service manager needs.")
 @workers_option
+@cluster_option
 @with_places
-def start(places: Places, foreground: bool, workers: int | None) -> None:
+def start(places: Places, foreground: bool, workers: int | None, cluster: str | None) -> None:
     """Start a runner, unless one lives."""
     from campaigns.lab import load_lab
     from campaigns.runner.lock import RunnerInfo, introduce, take_lock
@@ -27,11 +34,11 @@ def start(places: Places, foreground: bool, workers: int | None) -> None:
     load_lab(places.lab_file, lambda notice: tell(notice, "warning"))
     places.open(create=True).close()
     if not foreground:
-        return ensure_runner(places, workers, always_tell=True)
+        return ensure_runner(places, workers, cluster, always_tell=True)
     lock = take_lock(places.database)
     if lock is None:
         raise WorkError(f"{places.database} has a runner already. `linklab runner stop` ends it.")
-    info = RunnerInfo.of_this_process(workers, places.lab_file)
+    info = RunnerInfo.of_this_process(workers, places.lab_file, cluster)
     introduce(lock, info)
     from campaigns.runner.service import serve_queue
 
@@ -50,14 +57,16 @@ def stop(places: Places) -> None:
 
 @runner.command()
 @workers_option
+@cluster_option
 @with_places
-def unit(places: Places, workers: int | None) -> None:
+def unit(places: Places, workers: int | None, cluster: str | None) -> None:
     """Print a systemd user unit, whose runner survives logouts and reboots."""
     from campaigns.runner.logout import systemd_unit
 
     arguments = ["runner", "start", "--foreground", "--db", str(places.database)]
     arguments += ["--config", str(places.lab_file)] if places.lab_file else []
     arguments += ["--workers", str(workers)] if workers else []
+    arguments += ["--cluster", cluster] if cluster else []
     click.echo(systemd_unit(arguments), nl=False)
 
 
@@ -79,18 +88,26 @@ def doctor(places: Places, as_json: bool) -> None:
     sys.exit(any(finding.verdict == "error" for finding in findings))
 
 
-def ensure_runner(places: Places, workers: int | None = None, *, always_tell: bool = False) -> None:
+def ensure_runner(
+    places: Places,
+    workers: int | None = None,
+    cluster: str | None = None,
+    *,
+    always_tell: bool = False,
+) -> None:
     """See that a runner lives, and warn if it would not survive the night."""
     from campaigns.runner.control import start_runner
     from campaigns.runner.logout import logout_danger
 
-    info, is_new = start_runner(places.database, places.lab_file, workers)
+    info, is_new = start_runner(places.database, places.lab_file, workers, cluster)
     described = f"process {info.pid}, with {plural(info.workers, 'worker')}"
     if is_new or always_tell:
         tell(f"started a runner: {described}" if is_new else f"a runner lives already: {described}")
     if places.lab_file and str(places.lab_file) != info.lab_file:
         theirs = info.lab_file or "its default lab file"
         tell(f"the live runner reads {theirs}, not {places.lab_file}", "warning")
+    if cluster not in (None, info.cluster):
+        tell("the live runner does not use that cluster; `linklab runner stop` ends it", "warning")
     if danger := logout_danger(info.pid):
         tell(danger, "warning")
 

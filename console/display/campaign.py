@@ -27,7 +27,13 @@ _SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0", "evm_db": "EVM dB"}
 
 
 def campaign_report(
-    summary: Mapping[str, Any], outcome: Outcome, *, x: str | None, y: str | None, every_run: bool
+    summary: Mapping[str, Any],
+    outcome: Outcome,
+    targets: Sequence[Row],
+    *,
+    x: str | None,
+    y: str | None,
+    every_run: bool,
 ) -> Iterator[RenderableType]:
     y = y or natural_y(outcome)
     plot = CurvePlot(make_curves(outcome, x, y))
@@ -47,6 +53,37 @@ def campaign_report(
         yield Text(f"and {plural(hidden, 'more run')}; --all lists them", "dim")
     if len(outcome.runs) > 1 or outcome.runs[0]["params"].get("ebn0_db") is not None:
         yield from ("", plot)
+    if targets:
+        yield from ("", target_table(targets))
+
+
+def target_table(targets: Sequence[Row]) -> Table:
+    """Return a row for each search: where it crosses its BER."""
+    over: str = targets[0]["over"]
+    digits = max(0, 1 - math.floor(math.log10(targets[0]["tolerance"])))
+    number = partial(_known, text=lambda value: f"{value:.{digits}f}")
+    columns = [
+        Column(f"BER {targets[0]['ber']:g}".replace("e-0", "e-"), is_text=True),
+        Column(_SHORT.get(over, over)),
+    ]
+    columns += [
+        Column("between", spare=1),
+        Column("theory", spare=2),
+        Column("loss dB", spare=1),
+        Column("", is_text=True),
+    ]
+    rows = [
+        [
+            t["label"] or "is reached at",
+            number(t["value"]),
+            "-" if t["value"] is None else f"{number(t['low'])}..{number(t['high'])}",
+            number(t["theory_value"]),
+            number(t["loss_db"]),
+            t["note"] or "",
+        ]
+        for t in targets
+    ]
+    return Table(columns, rows)
 
 
 def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from campaigns.errors import InputError
 
+REPORTS = (".html", ".png", ".svg", ".pdf")
+
 
 def ending_of(path: Path, known: Collection[str]) -> str:
     """Return a file's extension, which chooses its format."""

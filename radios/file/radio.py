@@ -14,7 +14,7 @@ from radios.contract import Capture, Radio, SettingError, Signal
 from radios.file import own
 from radios.file.formats import reading
 from radios.file.parameters import FileParameters
-from radios.file.source import RecordingError
+from radios.file.source import RecordingError, Source
 
 
 @contextlib.contextmanager
@@ -30,6 +30,7 @@ class FileRadio(Radio):
     def __init__(self, params: FileParameters, signal: Signal, entry: Mapping[str, Any]) -> None:
         self._params, self._signal, self._survey = params, signal, params.survey
         self._block: own.Block | None = None
+        self._source: Source | None = None
 
     def recorded_labels(self, block: int) -> Labels | None:
         if self._survey.origin is None:
@@ -50,7 +51,8 @@ class FileRadio(Radio):
     def _window(self, block: int) -> Capture:
         """Return a block with its margins, centred on the signal. Outside the recording it is 0."""
         params, waveform, rate = self._params, self._signal.waveform, self._signal.sample_rate
-        source, (begin, end) = params.source(), params.span(rate)
+        source = self._source = self._source or params.source()
+        begin, end = params.span(rate)
         if end > source.length + 1:
             raise RecordingError(
                 f"{self._survey.files[0]} was truncated after the campaign was queued"
@@ -60,11 +62,11 @@ class FileRadio(Radio):
         first = begin + block * waveform.samples - waveform.margin
         count = waveform.samples + 2 * waveform.margin
         low, high = max(first, begin), min(first + count, end, source.length)
-        samples = np.zeros((waveform.rx, count), np.complex64)
-        if high > low:
-            samples[:, low - first : high - first] = source.read(low, high)[params.antenna :][
-                : waveform.rx
-            ]
+        samples = source.read(low, high)[params.antenna :][: waveform.rx]
+        if high - low < count or not source.is_complex:
+            samples = np.pad(
+                samples.astype(np.complex64), ((0, 0), (low - first, first + count - high))
+            )
         if cycles := params.offset_hz / rate:
             samples = rotate(samples, turns=-cycles * first % 1, turns_per_sample=-cycles)
         return Capture(

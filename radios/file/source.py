@@ -47,12 +47,10 @@ class Encoding(NamedTuple):
             wide = np.zeros((len(data) // 3, 4), np.uint8)
             wide[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)
             return self._replace(bits=32).decode(wide.tobytes())
+        stored = np.frombuffer(data, f"{self.order}{self.kind}{self.bits // 8}")
+        scale = np.float32(1 if self.kind == "f" else 2.0 ** (1 - self.bits))
         with np.errstate(over="ignore", invalid="ignore"):
-            parts = np.frombuffer(data, f"{self.order}{self.kind}{self.bits // 8}").astype(
-                np.float32
-            )
-        if self.kind != "f":
-            parts *= np.float32(2.0 ** (1 - self.bits))
+            parts = np.multiply(stored, scale, dtype=np.float32)
         if self.kind == "u":
             parts -= 1
         return parts.view(np.complex64) if self.is_complex else parts

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from dsp.arrays import Complex
 from radios.contract import Channel, RadioParameters, Signal, Unit, Waveform
 from radios.parameters import (
     ComplexNumber,
@@ -20,7 +21,7 @@ from radios.parameters import (
 from radios.quantities import read_complex, split_list
 from radios.simulator.profiles import PROAKIS, PROFILES
 
-ChannelName = Literal["awgn", "static", "rayleigh"]
+ChannelName = Literal["awgn", "static", "rayleigh", "measured"]
 Proakis = Literal["proakis-a", "proakis-b", "proakis-c"]
 Profile = Literal["epa", "eva", "etu", "tu6"]
 Fading = Literal["block", "clarke", "held"]
@@ -39,9 +40,10 @@ class SimulatorParameters(RadioParameters):
     kind = "sim"
     driver = "radios.simulator.radio:Simulator"
     simulated = True
+    file_keys = ("channel_run", "channel_file")
 
     channel: Annotated[ChannelName, spelled(ChannelName)] = Field(
-        "awgn", description="Noise alone, fixed taps, or taps that fade."
+        "awgn", description="Noise alone, fixed taps, taps that fade, or for ofdm a measured one."
     )
     taps: Annotated[
         Annotated[list[ComplexNumber], Field(min_length=1, max_length=_MOST_TAPS)] | Proakis | None,
@@ -79,6 +81,15 @@ class SimulatorParameters(RadioParameters):
     hold_cutoff: Ratio = Field(
         0.1, ge=0.001, lt=1, description="held: the low-pass's cut-off, as a share of Nyquist."
     )
+    channel_run: Count | None = Field(
+        None,
+        ge=1,
+        le=2**63 - 1,
+        description="measured: the run_id whose stored estimates are played.",
+    )
+    channel_file: str | None = Field(
+        None, description="measured: a .npy of frame x subcarrier x rx x tx, in place of a run."
+    )
     phase_rad: Annotated[float, quantity("rad")] = Field(
         0.0, ge=-1e3, le=1e3, description="The carrier's phase at each frame's start."
     )
@@ -106,6 +117,8 @@ class SimulatorParameters(RadioParameters):
         fading = self.fading if self.channel == "rayleigh" else None
         if self.channel != "static":
             unused["taps"] = 'channel = "static"'
+        if self.channel != "measured":
+            unused |= dict.fromkeys(self.file_keys, 'channel = "measured"')
         if fading is None:
             unused |= dict.fromkeys(("tap_powers_db", "profile", "fading"), 'channel = "rayleigh"')
         if fading != "clarke":
@@ -126,7 +139,9 @@ class SimulatorParameters(RadioParameters):
             if abs(getattr(self, key)) >= rate / 2 and key not in self.unused():
                 problem = f"is beyond half the sample rate. Keep it under {rate / 2:g} Hz"
                 raise ParameterError(key, problem)
-        if self.channel != "awgn":
+        if self.channel == "measured":
+            self._check_measured(waveform)
+        elif self.channel != "awgn":
             self._check_size(signal)
         undone = {"nothing": (), "timing": ("delay_samples", "clock_ppm")}.get(
             waveform.told, ("delay_samples", "clock_ppm", "cfo_hz", "phase_rad")
@@ -134,6 +149,32 @@ class SimulatorParameters(RadioParameters):
         if idle := [key for key in undone if getattr(self, key)]:
             return [f'sync = "ideal" undoes {" and ".join(idle)}; sync = "preamble" would not']
         return []
+
+    def _check_measured(self, waveform: Waveform) -> None:
+        if waveform.carriers is None:
+            raise ParameterError(
+                "channel", 'measured is applied by subcarrier, so it needs experiment = "ofdm"'
+            )
+        if (self.channel_run is None) == (self.channel_file is None):
+            problem = (
+                "measured needs either channel_run or channel_file, as in --set channel_run=12"
+            )
+            raise ParameterError("channel", problem)
+        for key, count in zip(("rx", "tx"), self._stored().shape[2:], strict=True):
+            if getattr(waveform, key) > count:
+                raise ParameterError(
+                    key, f"is more than the measured channel has. Use at most {count}"
+                )
+
+    def _stored(self) -> Any:
+        return self.file("channel_file" if self.channel_run is None else "channel_run")
+
+    def played_back(self, waveform: Waveform) -> Complex | None:
+        if self.channel != "measured":
+            return None
+        from radios.simulator.measured import fit_to_waveform
+
+        return fit_to_waveform(self._stored(), waveform, is_indexed=self.channel_run is not None)
 
     def _check_size(self, signal: Signal) -> None:
         waveform = signal.waveform
@@ -179,6 +220,9 @@ class SimulatorParameters(RadioParameters):
         return self.doppler_hz if self.fading == "clarke" else held
 
     def channel_on_paper(self, tap_rate: float) -> Channel:
+        is_clean = not (self.has_phase_noise or self.has_front_end_faults)
+        if self.channel == "measured":
+            return Channel(fading="measured", phase_rad=None, is_clean=is_clean)
         delays, gains = None, [1 + 0j]
         if self.channel == "static":
             gains = self._static_taps()
@@ -192,7 +236,7 @@ class SimulatorParameters(RadioParameters):
             gains=tuple(gain / norm for gain in gains),
             fading=fading,
             phase_rad=None if self.cfo_hz or self.has_phase_noise else self.phase_rad,
-            is_clean=not (self.has_phase_noise or self.has_front_end_faults),
+            is_clean=is_clean,
         )
 
     def _static_taps(self) -> list[complex]:

@@ -21,6 +21,7 @@ from dsp.random import add_noise
 from dsp.streams import Stream
 from radios.contract import Capture, Radio, Signal, Truth
 from radios.simulator.front_end import distort
+from radios.simulator.measured import apply_to_subcarriers
 from radios.simulator.parameters import SimulatorParameters
 from radios.simulator.paths import PathModel
 
@@ -31,7 +32,10 @@ _NOTHING_DONE = Truth()
 class Simulator(Radio):
     def __init__(self, params: SimulatorParameters, signal: Signal, entry: Mapping[str, Any]):
         self._params, self._signal, self._waveform = params, signal, signal.waveform
-        self._paths = None if params.channel == "awgn" else PathModel(params, signal)
+        self._paths = (
+            PathModel(params, signal) if params.channel in ("static", "rayleigh") else None
+        )
+        self._measured = params.played_back(signal.waveform)
         self._carrier = _NOTHING_DONE
         if self._waveform.told != "carrier":
             self._carrier = Truth(None, params.phase_rad, params.cfo_hz / signal.sample_rate)
@@ -44,6 +48,9 @@ class Simulator(Radio):
         first_sample = stream.block * burst.shape[1]
         if self._paths:
             truth = truth._replace(paths=self._paths.draw(stream.fork("paths")))
+        if self._measured is not None:
+            frames = stream.block * self._signal.frames + np.arange(self._signal.frames)
+            truth = truth._replace(subcarrier_gains=self._measured[frames % len(self._measured)])
         if self._has_phase_noise:
             truth = truth._replace(phase_noise=self._phase_noise(stream))
         if waveform.told == "nothing":
@@ -72,6 +79,8 @@ class Simulator(Radio):
             paths = dataclasses.replace(paths, gains=paths.gains * turn)
         if paths:
             samples = paths.apply(samples)
+        elif truth.subcarrier_gains is not None:
+            samples = apply_to_subcarriers(samples, truth.subcarrier_gains, waveform)
         elif waveform.tx * waveform.rx > 1:
             samples = samples.sum(axis=0, keepdims=True).repeat(waveform.rx, axis=0)
         if self._turns:

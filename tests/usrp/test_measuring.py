@@ -119,3 +119,11 @@ def test_a_campaign_repeats_at_its_interval(lab):
     rows = lab.linklab.sql(sql)
     assert [(row["round"], row["state"]) for row in rows] == [(k, "done") for k in range(3)]
     assert min(np.diff([row["at"] for row in rows])) > 2.49
+
+
+def test_a_target_is_searched_over_the_transmit_gain(lab):
+    """At 30 dB the link has an Es/N0 of 10 dB, and QPSK reaches 1e-2 at 7.33 dB."""
+    lab.channel(noise=0.2**2 * 0.25 * 8 / 10)
+    target = {"ber": 1e-2, "over": "tx_gain_db", "between": [5, 40], "tolerance": 1}
+    (found,) = lab.run(target=target)["targets"]
+    assert found["value"] == pytest.approx(27.33, abs=1 + 0.5)  # Its gain moves in whole decibels.

@@ -15,6 +15,7 @@ from campaigns.measuring.probe import Probe
 from dsp.angles import rotate
 from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.counting import error_energy
+from dsp.fft import Transform
 from dsp.ofdm import Multicarrier
 from dsp.repetition import repetition_ends
 from radios.contract import Capture
@@ -44,6 +45,10 @@ class WifiAnalyser(Analyser):
         self._to_delays = self._carriers.delay(np.arange(_DELAYS) - 2).conj().T / np.float32(
             _SIZE**0.5
         )
+        every = np.arange(_SEARCHED)
+        self._forward = Transform(_SEARCHED, every, every, inverse=False)
+        self._backward = Transform(_SEARCHED, every, every, inverse=True)
+        self._to_carriers = Transform(_SIZE, every[:_SIZE], wifi.USED % _SIZE, inverse=False)
         self._data = np.delete(np.arange(len(wifi.USED)), wifi.PILOTS)
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
@@ -89,9 +94,9 @@ class WifiAnalyser(Analyser):
         """Return where each packet would begin, by the first strong path of its two long symbols."""
         rows = _rows(samples, ends - _BEFORE_END, _SEARCHED, cfo)
         match = _power(
-            fft.ifft(fft.fft(rows, overwrite_x=True) * self._long_filter, overwrite_x=True)
+            self._backward(self._forward(rows.reshape(-1, _SEARCHED)) * self._long_filter)
         )
-        match = match.sum(axis=1)
+        match = match.reshape(rows.shape).sum(axis=1)
         both = np.minimum(match[:, : _SEARCHED - 2 * _SIZE], match[:, _SIZE : _SEARCHED - _SIZE])
         peak = both.argmax(axis=1)[:, None]
         before = np.take_along_axis(
@@ -106,12 +111,9 @@ class WifiAnalyser(Analyser):
         turn = np.vecdot(rows[..., :_SIZE], rows[..., _SIZE : 2 * _SIZE]).sum(axis=1)
         fine = np.angle(turn) / (2 * np.pi * _SIZE)
         rows = rotate(rows, turns_per_sample=-fine[:, None])
-        symbols = np.stack(
-            [rows[..., :_SIZE], rows[..., _SIZE : 2 * _SIZE], rows[..., -_SIZE:]], axis=2
-        )
-        return fft.fft(symbols, norm="ortho", overwrite_x=True).take(
-            wifi.USED, axis=3
-        ), coarse + fine
+        flat = rows.reshape(-1, rows.shape[2])
+        symbols = [self._to_carriers(flat, first) for first in (0, _SIZE, 2 * _SIZE + wifi.PREFIX)]
+        return np.stack(symbols, axis=1).reshape(*rows.shape[:2], 3, -1), coarse + fine
 
     def _equalise(self, spectra: Complex, channel: Complex) -> Complex:
         """Return SIGNAL's BPSK, with the common phase of its own decisions removed."""

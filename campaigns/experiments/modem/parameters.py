@@ -19,6 +19,7 @@ ModulationName = Literal[
     "bpsk", "qpsk", "8psk", "16psk", "32psk", "4pam", "16qam", "64qam", "256qam",
     "2fsk", "4fsk", "8fsk", "16fsk", "32fsk", "64fsk",
 ]  # fmt: skip
+Sampling = Literal["plain", "importance"]
 Detection = Literal["coherent", "noncoherent"]
 
 
@@ -26,7 +27,6 @@ class Modem(SingleCarrier):
     """Bit and symbol error rates of PSK, QAM and FSK."""
 
     name = "modem"
-    link = "campaigns.experiments.modem.link:ModemLink"
     analysis = "campaigns.experiments.analysis.parameters:ModemAnalysis"
     file_keys = ("reference_file",)
     metrics: ClassVar = SYNC_METRICS | {
@@ -34,7 +34,7 @@ class Modem(SingleCarrier):
         "tones times their spacing), widened by the roll-off of an RRC pulse.",
         "measured_symbol_rate": "In another's recording: the mean over frames.",
     }
-    receiver_only = frozenset({"detection", "max_cfo_hz"})
+    receiver_only = frozenset({"detection", "sampling", "max_cfo_hz"})
 
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
         "qpsk", description="The constellation, or the number of tones."
@@ -52,6 +52,10 @@ class Modem(SingleCarrier):
     tone_spacing: Ratio = Field(
         1.0, ge=0.1, le=64, description="FSK: the distance between tones, in symbol rates."
     )
+    sampling: Annotated[Sampling, spelled(Sampling)] = Field(
+        "plain",
+        description="importance favours errors and weighs them back: for plain noise alone.",
+    )
     reference_file: str | None = Field(
         None,
         description="For another's recording: one complex symbol, or tone number from 0, a line. "
@@ -60,6 +64,11 @@ class Modem(SingleCarrier):
     window: Count = Field(
         33, ge=1, le=1025, description="Blind analysis: symbols behind each phase."
     )
+
+    @property
+    def link(self) -> str:  # type: ignore[override]
+        name = "link:ModemLink" if self.sampling == "plain" else "importance:ImportanceLink"
+        return f"campaigns.experiments.modem.{name}"
 
     @property
     def scheme(self) -> Modulation:
@@ -144,6 +153,24 @@ class Modem(SingleCarrier):
                 f"at {self.carrier_cycles:g} the signal folds over 0 Hz. Use at least {lowest:g}, "
                 "or 0 for complex baseband",
             )
+
+    def check(self, radio: RadioParameters) -> None:
+        super().check(radio)
+        if self.sampling == "importance" and (obstacle := self._obstacle_to_importance(radio)):
+            raise ParameterError(
+                "sampling",
+                f"importance needs to know all of each decision's noise, so it needs {obstacle}",
+            )
+
+    def _obstacle_to_importance(self, radio: RadioParameters) -> str | None:
+        channel = self.channel(radio)
+        if not radio.simulated or channel is None:
+            return "the simulator"
+        if self.sync != "ideal":
+            return 'sync = "ideal"'
+        if radio.unit(self.frame().waveform) != "symbol" or not channel.is_clean:
+            return 'channel = "awgn", without phase noise or front-end faults'
+        return "orthogonal tones" if self._tones_overlap() or self._image_leaks() else None
 
     def frame(self) -> FrameFormat:
         symbols, is_synced = self.frame_symbols, self.sync == "preamble"

@@ -126,6 +126,8 @@ class OfdmFrontEnd:
             )
             channel = gains.reshape(-1, len(paths.lags)) @ self._of_lags(truth)[0]
             channel = channel.reshape(*gains.shape[:-1], -1)
+        elif truth.subcarrier_gains is not None:
+            channel = truth.subcarrier_gains[place.frames, None] * self.filter_gain
         else:
             shape = len(firsts), 1, waveform.rx, waveform.tx, 1
             channel = np.ones(shape, np.complex64) * self.filter_gain

@@ -18,7 +18,7 @@ from dsp.modulations import Modulation, modulation_of
 from dsp.pilots import known_symbols
 from dsp.pulses import rrc_pulse
 from dsp.theory import mean_error_rates, rayleigh_error_rates
-from radios.contract import Channel, RadioParameters, Unit, Waveform
+from radios.contract import Carriers, Channel, RadioParameters, Unit, Waveform
 from radios.parameters import Count, ParameterError, Ratio, spelled
 from radios.quantities import plain_text, split_list
 
@@ -217,6 +217,9 @@ class Ofdm(Experiment):
             origin=self.lead_chips * step + (taps - 1) // 2,
             told="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (2 * int(abs(used).max()) + 1) / (self.subcarriers * step)),
+            carriers=Carriers(
+                self.subcarriers, self.cyclic_prefix, tuple(used.tolist()), self.frame_symbols
+            ),
             block_samples=1 << (19 if self.sync == "preamble" else 16),
         )
         stored: int | None = self.tx * self.rx * len(used)
@@ -240,6 +243,12 @@ class Ofdm(Experiment):
         if channel.fading == "block":
             branch_db = self.esn0_db - 10 * math.log10(self.tx)
             return rayleigh_error_rates(self.modulation, branch_db, self.tx * self.rx, gray=gray)
+        if (measured := radio.played_back(self.frame().waveform)) is not None:
+            data = np.delete(measured, wifi.PILOTS, axis=3) if self.is_wifi else measured
+            energies = (abs(data) ** 2).sum(axis=(1, 2), dtype=float).ravel() / self.tx
+            return mean_error_rates(
+                self.modulation, energies * 10 ** (self.esn0_db / 10), gray=gray
+            )
         if channel.fading is not None:
             return None
         turns = np.outer(self.used, channel.delays) / self.subcarriers

@@ -1,5 +1,6 @@
 """One campaign, live: its curves above its runs."""
 
+from pathlib import Path
 from typing import ClassVar
 
 from rich.text import Text
@@ -11,20 +12,23 @@ from textual.widgets import Static
 
 from campaigns.status import queue_status
 from campaigns.words import duration_text
-from console.app.chart import Chart
 from console.app.screens.dialogs import Pick
 from console.app.screens.new import pick_campaign
 from console.app.screens.steering import STEERING, SteeringPage
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import PAGE, Rows
+from console.chart import Chart
 from console.curves import title
-from console.display.campaign import run_table
+from console.display.campaign import run_table, target_table
 from console.display.plots import CurvePlot
 from console.display.queue import describe_state, state_text
 from console.display.table import Table
+from console.export.files import REPORTS
+from console.export.runs import ENDINGS, export_runs
 from console.output import printable
 from results.reading import page_of_runs, read_some
 from results.store import Row, Store
+from results.targets import read_targets
 
 _NONE = "none"
 
@@ -40,6 +44,7 @@ class CampaignPage(SteeringPage):
         Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, EVM or any metric"),
         Binding("o", "overlay", "Overlay", tooltip="Lay another campaign over this one"),
         Binding("v", "view", "View", tooltip="Both, the plot alone, or the table alone"),
+        Binding("w", "write", "Report", tooltip="Write a report, a figure, or the runs to a file"),
         *STEERING,
         Binding("escape", "app.pop_screen", "Back"),
     ]
@@ -49,11 +54,12 @@ class CampaignPage(SteeringPage):
         self._campaign_id, self._chart, self._drawn = campaign_id, Chart(campaign_id), object()
         self._run_ids: list[int] = []
         self._heading, self._note = Static(classes="heading"), Static(classes="note")
-        self._plot, self._rows = PlotView(), Rows()
+        self._plot, self._rows, self._targets = PlotView(), Rows(), Rows(id="targets")
 
     def contents(self) -> ComposeResult:
         yield from (self._heading, self._note)
         yield Vertical(self._plot, self._rows, id="panes")
+        yield self._targets
 
     async def load(self) -> None:
         first = self._rows.wanted
@@ -65,6 +71,9 @@ class CampaignPage(SteeringPage):
         if (state := await self.database.call(self._chart.state)) != self._drawn:
             self._plot.show(CurvePlot(await self.database.call(self._chart.curves)))
             self._drawn = state
+        if targets := await self.database.call(read_targets, self._campaign_id):
+            self._targets.display, self._targets.styles.height = True, min(len(targets), 4) + 1
+            self._targets.show(target_table(targets))
         notes += self._chart.notes
         self._note.display = bool(notes)
         self._note.update(Text(printable("  ".join(notes)), "yellow"), layout=bool(notes))
@@ -116,6 +125,24 @@ class CampaignPage(SteeringPage):
         if answer := await pick_campaign(self, "Lay over this one", (_NONE, "No other campaign")):
             self._chart.other = None if answer in (_NONE, str(self._campaign_id)) else int(answer)
             self.reload()
+
+    @work
+    async def action_write(self) -> None:
+        endings, name = (*REPORTS, *ENDINGS), f"campaign-{self._campaign_id}.html"
+        if path := await self.ask_where_to_write(
+            "Write the report, its figure, or the runs", name, endings
+        ):
+            self.say(f"Writing {path}…")
+            with self.telling():
+                await self.database.call(self._write_file, path)
+                self.say(f"Wrote {path}.")
+
+    def _write_file(self, store: Store, path: Path) -> None:
+        if path.suffix.lower() in ENDINGS:
+            return export_runs(store, self._campaign_id, path)
+        from console.export.report import write_report
+
+        write_report(store, self._campaign_id, path, self._chart.x, self._chart.y)
 
     def action_view(self) -> None:
         shown = self._plot.display, self._rows.display

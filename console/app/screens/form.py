@@ -40,7 +40,7 @@ _PILOT_DELAY_SECONDS = 0.7
 async def open_form(app: "LinklabApp", origin: str, name: str) -> None:
     page = next(screen for screen in reversed(app.screen_stack) if isinstance(screen, Page))
     with page.telling():
-        lab = await asyncio.to_thread(load_lab, app.places.lab_file)
+        lab = await asyncio.to_thread(load_lab, app.places.lab_file, database=app.places.database)
         if origin == "campaign":
             draft = await app.database.call(Draft.of_campaign, int(name), lab)
         elif origin == "file":

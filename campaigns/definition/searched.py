@@ -1,0 +1,48 @@
+"""Reads a campaign's `[target]`. The ends of its range become the first runs of each search."""
+
+from campaigns.definition.document import Document
+from campaigns.definition.textfile import Notice
+from campaigns.measuring.stop import StopRule
+from campaigns.targets.rule import Target
+from radios.parameters import ParameterError, takes_list, unit_of, unknown
+
+_ERRORS_AT_TARGET = 4000  # The default limit lets a run at the target collect so many.
+
+
+def read_target(document: Document, notice: Notice) -> Target | None:
+    if not document.rules["target"]:
+        return None
+    target: Target = document.read_rule("target")
+    over = target.over
+    fields = {key: model.model_fields[key] for key, model in document.owners.items()}
+    numeric = [
+        key for key, field in fields.items() if unit_of(field) is not None and not takes_list(field)
+    ]
+    if over not in numeric:
+        raise document.error("[target]", "over", unknown("numeric parameter", over, numeric))
+    if document.rules["repeat"]:
+        raise document.error(
+            "[target]", "over", "cannot be searched in a campaign with [repeat]. Keep one"
+        )
+    try:
+        ends = [document.owners[over].read_value(over, end) for end in target.between]
+    except ParameterError as error:
+        raise document.error("[target]", "between", error.problem) from None
+    if any(isinstance(end, str) for end in ends) or ends[0] == ends[1]:
+        raise document.error("[target]", "between", "must be two different real numbers")
+    if [table.pop(over) for _, table in document.parameter_tables() if over in table]:
+        notice(f"{over} is chosen by [target], so its own values are set aside")
+    document.sweep[over] = sorted(ends)
+    return target.model_copy(update={"between": sorted(ends)})
+
+
+def limits_of_search(rule: StopRule, target: Target, notice: Notice) -> StopRule:
+    """Keep a rule's limits. How precise each run must be, the search decides."""
+    if rule.precision or rule.min_errors:
+        notice("precision and min_errors are set aside, since [target] tolerance decides them")
+    most = (
+        rule.bits
+        or rule.max_bits
+        or min(max(rule.bit_limit, round(_ERRORS_AT_TARGET / target.ber)), 10**18)
+    )
+    return StopRule.model_construct(max_bits=most, max_seconds=rule.max_seconds)

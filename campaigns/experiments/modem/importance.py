@@ -1,0 +1,60 @@
+"""`modem` under importance sampling.
+
+The signal takes the usual path. The same burst is then received without noise; the difference is
+each decision's own noise, which is moved towards an error before the decision is made.
+"""
+
+import zlib
+
+import numpy as np
+
+from campaigns.experiments.contract import Reception, Sent
+from campaigns.experiments.modem.link import ModemLink
+from campaigns.experiments.modem.parameters import Modem
+from campaigns.measuring.probe import Probe
+from dsp.arrays import Complex
+from dsp.counting import count_errors
+from dsp.importance import favour_points, favour_tones
+from dsp.mapping import decide_symbols
+from radios.contract import Capture
+
+
+class ImportanceLink(ModemLink):
+    def __init__(self, params: Modem, frames: int) -> None:
+        super().__init__(params, frames)
+        self._density = 10 ** (-(params.esn0_db or 0) / 10)
+
+    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
+        plain = super().receive(sent, capture, probe)
+        assert plain
+        labels, clean = sent.labels.ravel(), self._outputs(Capture(sent.burst))
+        noise, chance = (
+            self._outputs(capture) - clean,
+            np.random.default_rng(zlib.crc32(labels.data)),
+        )
+        if self._tones:
+            moved, weights = favour_tones(
+                noise, labels, self._density, chance, coherent=self._coherent
+            )
+            decided = (
+                (np.real if self._coherent else np.abs)(clean + moved)
+                .argmax(axis=1)
+                .astype(np.uint8)
+            )
+        else:
+            moved, weights = favour_points(noise, labels, self._scheme, self._density, chance)
+            decided = decide_symbols(clean + moved, self._scheme)
+        wrong = np.bitwise_count(labels ^ decided)
+        bits = weights * wrong
+        sums = {
+            "weighted_bits": bits.sum(),
+            "weighted_squares": bits @ bits,
+            "weighted_symbols": weights @ (wrong > 0),
+        }
+        errors = count_errors(sent.labels, decided.reshape(sent.labels.shape))
+        return Reception(errors, plain.energy, {key: float(value) for key, value in sums.items()})
+
+    def _outputs(self, capture: Capture) -> Complex:
+        """Return what is decided on: a value for each symbol, or symbol x tone."""
+        chips = self._front_end.shaper.hear_on_time(capture, Probe())
+        return self._tones.correlate(chips) if self._tones else chips.ravel()

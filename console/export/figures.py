@@ -1,0 +1,191 @@
+"""Figures for a paper or a report, drawn by matplotlib."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from console.curves import Curves, Series
+from console.output import printable
+from results.estimates import Estimates
+from results.trace import Trace
+
+_MARKERS = "os^DP*Xph<>d"
+_COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+)  # Okabe and Ito
+_RANGE_DB = 35
+
+mpl.rcParams.update(
+    {
+        "font.size": 9,
+        "axes.titlesize": 10,
+        "legend.fontsize": 8,
+        "pdf.fonttype": 42,
+        "svg.fonttype": "none",
+        "svg.hashsalt": "linklab",
+        "figure.constrained_layout.use": True,
+    }
+)
+
+
+def rendered(figure: Figure, format: str, dpi: int = 300) -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", UserWarning
+        )  # A glyph that the font lacks is drawn as a box.
+        figure.savefig(data, format=format, dpi=dpi)
+    return data.getvalue()
+
+
+def _plain(text: str, width: int = 80) -> str:
+    """Return a user's text, which matplotlib must not take for mathematics."""
+    return textwrap.fill(printable(text), width, max_lines=2).replace("$", r"\$")
+
+
+def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, float]] = ()) -> Figure:
+    """`targets` are crossings to mark, as (x, BER)."""
+    figure, shown = Figure((6.4, 4.4)), curves.series[: len(_MARKERS)]
+    axes = figure.add_subplot(
+        xscale="log" if curves.log_x else "linear", yscale="log" if curves.log_y else "linear"
+    )
+    entries = [
+        (_draw_series(axes, series, k, curves), _plain(series.label, 40))
+        for k, series in enumerate(shown)
+    ]
+    points = [point for series in shown for point in series.points]
+    grey: dict[str, Any] = {"color": "0.35"}
+    keys = {
+        "theory": (any(p.theory for p in points), Line2D([], [], linewidth=1, **grey)),
+        "no errors: upper bound": (
+            any(p.is_bound for p in points),
+            Line2D([], [], marker="v", ls="", mfc="none", **grey),
+        ),
+        "frames lost": (
+            any(p.frames_lost for p in points),
+            Line2D([], [], marker="o", ms=10, ls="", mfc="none", **grey),
+        ),
+        f"{len(curves.series) - len(shown)} more, not drawn": (
+            len(curves.series) > len(shown),
+            Line2D([], [], ls=""),
+        ),
+        "crossing": (bool(targets), Line2D([], [], marker="+", ms=10, ls="", color="black")),
+    }
+    entries += [(handle, label) for label, (is_used, handle) in keys.items() if is_used]
+    for x, ber in targets:
+        axes.plot(x, ber, "k+", markersize=12, zorder=4)
+    measured = [value for p in points for value in (p.y, p.high) if value and value > 0]
+    if curves.log_y:
+        top = max([*measured, *(p.theory for p in points if p.theory)], default=1)
+        axes.set_ylim(min(measured, default=1e-6) / 5, 2 * top)
+    if curves.categories:
+        axes.set_xticks(
+            range(len(curves.categories)), [_plain(name, 24) for name in curves.categories]
+        )
+        axes.set_xlim(-0.5, len(curves.categories) - 0.5)
+    axes.set(title=_plain(title), xlabel=_plain(curves.x_title), ylabel=_plain(curves.y_title))
+    axes.grid(which="major", color="0.85", linewidth=0.6)
+    axes.grid(which="minor", color="0.94", linewidth=0.4)
+    axes.set_axisbelow(True)
+    handles, labels = zip(*entries, strict=True)
+    if len(entries) > 7:
+        figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+    else:
+        axes.legend(handles, labels)
+    return figure
+
+
+def _draw_series(axes: Axes, series: Series, index: int, curves: Curves) -> Line2D:
+    colour, points = _COLOURS[index % len(_COLOURS)], series.points
+    theory = [(p.x, p.theory) for p in points if p.theory]
+    measured = [
+        p for p in points if p.y is not None and not p.is_bound and (p.y > 0 or not curves.log_y)
+    ]
+    if curves.categories or len(theory) == 1:
+        axes.plot(*np.reshape(theory, (-1, 2)).T, "_", color=colour, markersize=16)
+    elif theory:
+        axes.plot(*_smooth(np.array(theory), curves.log_x), color=colour, linewidth=1)
+    style = "" if theory or curves.categories else ":"
+    places = np.reshape([(p.x, p.y or 0) for p in measured], (-1, 2)).T
+    (line,) = axes.plot(*places, marker=_MARKERS[index], ms=4.5, ls=style, lw=1, color=colour)
+    for p in points:
+        if p.y is not None and p.low is not None and p.high is not None:
+            spans = [[max(p.y - p.low, 0)], [max(p.high - p.y, 0)]]
+            axes.errorbar(p.x, p.y, spans, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2)
+        if p.y and p.is_bound:
+            axes.plot(p.x, p.y, "v", color=colour, mfc="none")
+        if p.y and p.frames_lost:
+            axes.plot(p.x, p.y, "o", color=colour, mfc="none", ms=10, mew=0.6)
+    return line
+
+
+def _smooth(theory: Any, log_x: bool) -> tuple[Any, Any]:
+    """Join a theory's exact points by a monotone curve, in the logarithm."""
+    from scipy.interpolate import PchipInterpolator
+
+    x, first = np.unique(theory[:, 0], return_index=True)
+    if log_x or len(x) < 3:
+        return x, theory[first, 1]
+    fine = np.linspace(x[0], x[-1], 200)
+    return fine, np.exp(PchipInterpolator(x, np.log(theory[first, 1]))(fine))
+
+
+def constellation_figure(traces: Sequence[tuple[str, Trace]]) -> Figure:
+    columns = min(len(traces), 4)
+    rows = -(-len(traces) // columns)
+    figure = Figure((2.1 * max(columns, 2), 2.35 * rows))
+    for place, (label, trace) in enumerate(traces, 1):
+        axes, z = (
+            figure.add_subplot(rows, columns, place, aspect="equal"),
+            np.nan_to_num(trace.values),
+        )
+        reach = 1.2 * float(np.quantile(np.maximum(abs(z.real), abs(z.imag)), 0.99)) or 1
+        axes.plot(z.real, z.imag, ".", markersize=2, color=_COLOURS[0])
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        axes.set_title(_plain(label, 28), fontsize=8)
+    return figure
+
+
+def channel_figure(estimates: Estimates, x: Sequence[float], x_title: str) -> Figure:
+    """Draw each antenna pair's magnitude over time, and over subcarriers or taps."""
+    k, (rx, tx) = estimates.k, estimates.values.shape[2:]
+    decibels = 20 * np.log10(abs(estimates.values) + 1e-12)
+    figure, top = Figure((8.4, 0.8 + 1.9 * rx)), float(decibels.max())
+    grid = figure.subplots(rx, tx, sharex=True, sharey=True, squeeze=False)
+    for (r, t), axes in np.ndenumerate(grid):
+        axes.set_title(f"rx {r}, tx {t}", fontsize=8)
+        if estimates.domain == "tap":
+            axes.set_prop_cycle(color=_COLOURS)
+            axes.plot(
+                x, decibels[:, :, r, t], ".-", ms=2, lw=0.6, label=[f"tap {tap}" for tap in k]
+            )
+            axes.legend(loc="lower right", ncols=4)
+            continue
+        image = np.full((k[-1] - k[0] + 1, len(x)), np.nan)
+        image[k - k[0]] = decibels[:, :, r, t].T
+        extent = x[0] - 0.5, x[-1] + 0.5, k[0] - 0.5, k[-1] + 0.5
+        shown = axes.imshow(
+            image, aspect="auto", origin="lower", extent=extent, interpolation="nearest"
+        )
+        shown.set_clim(max(top - _RANGE_DB, min(float(decibels.min()), top - 3)), top)
+    if estimates.domain == "subcarrier":
+        figure.colorbar(shown, ax=grid, label="magnitude (dB)", shrink=0.8)
+    figure.supxlabel(x_title, fontsize=9)
+    figure.supylabel(
+        "subcarrier" if estimates.domain == "subcarrier" else "magnitude (dB)", fontsize=9
+    )
+    return figure

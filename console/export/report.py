@@ -1,0 +1,227 @@
+"""The morning report: one page that needs nothing else, or its main figure alone."""
+
+import json
+import shlex
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from campaigns.definition.numbers import numbers_text
+from campaigns.errors import InputError
+from campaigns.status import queue_status
+from campaigns.words import count_text, duration_text, plural
+from console.chart import Chart
+from console.curves import value_text
+from console.display.campaign import run_table, target_table
+from console.display.table import Table
+from console.export import figures, page
+from console.export.files import REPORTS, ending_of, replacing
+from console.export.page import Html, tag
+from results.attachments import read_attachments
+from results.estimates import Estimates, read_estimates, spread_of_frames
+from results.lifecycle import read_campaign
+from results.reading import page_of_runs, read_some
+from results.snapshots import read_traces
+from results.store import Row, Store
+from results.targets import read_targets
+
+_MOST_ROWS, _MOST_EVENTS, _CONSTELLATIONS, _CHANNELS, _FRAMES = 2000, 200, 8, 2, 400
+_KEY = (
+    "Bars are 95% intervals, which rest on independent units and not on bits. Lines are the "
+    "theory of an ideal receiver. Lost frames are not in the BER."
+)
+
+
+def write_report(
+    store: Store, campaign_id: int, path: Path, x: str | None = None, y: str | None = None
+) -> None:
+    ending, report = ending_of(path, REPORTS), Report(store, campaign_id, x, y)
+    if ending == ".html":
+        data = page.document(report.campaign["name"], report.parts()).encode()
+    else:
+        data = figures.rendered(report.curves(), ending[1:])
+    with replacing(path) as partial:
+        partial.write_bytes(data)
+
+
+class Report:
+    def __init__(self, store: Store, campaign_id: int, x: str | None, y: str | None) -> None:
+        self._store, self._id, self._chart = store, campaign_id, Chart(campaign_id)
+        self.campaign = read_campaign(store, campaign_id)
+        self._chart.survey(store)
+        for axis, key in ("x", x), ("y", y):
+            if key and key not in (allowed := self._chart.choices[axis]):
+                raise InputError(
+                    f"--{axis} {key}: cannot be plotted here. Allowed: {', '.join(allowed)}."
+                )
+            setattr(self._chart, axis, key or getattr(self._chart, axis))
+        self._runs = read_some(
+            store, campaign_id, page_of_runs(store, campaign_id, 0, _MOST_ROWS)
+        ).runs
+        self._targets = read_targets(store, campaign_id)
+
+    def curves(self) -> Figure:
+        axes = self._chart.x, self._chart.y
+        marks = [
+            (t["value"], t["ber"])
+            for t in self._targets
+            if t["value"] is not None and axes == (t["over"], "ber")
+        ]
+        return figures.curve_figure(self._chart.curves(self._store), self.campaign["name"], marks)
+
+    def parts(self) -> Iterator[Html]:
+        campaign, (summary,) = self.campaign, queue_status(self._store, self._id)["campaigns"]
+        yield tag("h1", campaign["name"])
+        reason = f" ({summary['reason']})" if summary["reason"] else ""
+        yield tag(
+            "p",
+            f"Campaign {self._id} is ",
+            tag("strong", summary["state"]),
+            f"{reason}. {campaign['experiment']} on {campaign['radio']}: {campaign['runs_done']:,} of "
+            f"{plural(campaign['runs'], 'run')} done, "
+            f"{count_text(campaign['bits'])} bits, "
+            f"{duration_text(campaign['seconds'])} of work.",
+        )
+        sections = {
+            "Crossings": [_table(target_table(self._targets))] if self._targets else [],
+            "Curves": list(self._curves()),
+            "What went wrong": list(self._trouble()),
+            "Runs": list(self._table_of_runs()),
+            "Constellations": list(self._constellations()),
+            "Channel": list(self._channels()),
+            "To repeat it": list(self._recipe()),
+        }
+        for title, content in sections.items():
+            yield from [tag("h2", title), *content] if content else ()
+
+    def _curves(self) -> Iterator[Html]:
+        if len(self._runs) > 1 or self._runs[0]["params"].get(self._chart.x) is not None:
+            yield _picture(self.curves(), " ".join([_KEY, *self._chart.notes]), is_curve=True)
+
+    def _trouble(self) -> Iterator[Html]:
+        source = "from event where campaign_id = ? and level != 'info'"
+        count = self._store.query(f"select count(*) as n {source}", [self._id])[0]["n"]
+        events = self._store.query(
+            f"select time, level, message {source} order by level, id limit {_MOST_EVENTS}",
+            [self._id],
+        )
+        (lost,) = self._store.query(
+            "select count(*) as runs, sum(frames_lost) as n from run where campaign_id = ? and frames_lost",
+            [self._id],
+        )
+        if lost["runs"]:
+            yield tag("p", f"Lost: {plural(lost['n'], 'frame')}, in {plural(lost['runs'], 'run')}.")
+        if events:
+            yield page.table(
+                ("time (UTC)", "level", "message"),
+                (False, True, True),
+                (list(e.values()) for e in events),
+            )
+        if count > len(events):
+            yield tag("p", f"And {count - len(events):,} more, in the view events.")
+        if not (count or lost["runs"]):
+            yield tag("p", "Nothing: no warning, no error and no lost frame.")
+
+    def _table_of_runs(self) -> Iterator[Html]:
+        yield _table(run_table(self._runs, self._chart.keys, self._chart.y))
+        if more := self.campaign["runs"] - len(self._runs):
+            yield tag("p", f"And {more:,} more, which linklab export gives.")
+
+    def _label(self, run: Row) -> str:
+        values = ((key, run["params"].get(key)) for key in self._chart.keys)
+        words = (
+            value_text(v, is_short=True) if isinstance(v, str) else f"{k}={value_text(v)}"
+            for k, v in values
+        )
+        return " ".join([f"run {run['run_id']}", *words])
+
+    def _constellations(self) -> Iterator[Html]:
+        traces = [
+            (self._label(run), trace)
+            for run in _spread([run for run in self._runs if run["frames"]], _CONSTELLATIONS)
+            for trace in read_traces(self._store, run["run_id"])
+            if trace.kind == "constellation"
+        ]
+        if traces:
+            yield _picture(
+                figures.constellation_figure(traces),
+                "The symbols at the decision, in each run's first block.",
+            )
+
+    def _channels(self) -> Iterator[Html]:
+        runs = [run for run in self._runs if read_estimates(self._store, run["run_id"], most=1)]
+        if runs and self.campaign["repeat"]:
+            yield from self._channel_by_round(runs)
+        for run in _spread(runs, _CHANNELS):
+            frames = spread_of_frames(self._store, run["run_id"], _FRAMES)
+            estimates = _joined(
+                [read_estimates(self._store, run["run_id"], frame, 1) for frame in frames]
+            )
+            caption = (
+                f"The receiver's estimates in {plural(len(frames), 'frame')} of {self._label(run)}."
+            )
+            yield _picture(figures.channel_figure(estimates, frames, "frame"), caption)
+
+    def _channel_by_round(self, runs: list[Row]) -> Iterator[Html]:
+        like_first = [
+            run for run in runs if run["params"] | {"round": 0} == runs[0]["params"] | {"round": 0}
+        ]
+        chosen = _spread(like_first, _FRAMES)
+        estimates = _joined([read_estimates(self._store, run["run_id"], most=1) for run in chosen])
+        figure = figures.channel_figure(
+            estimates, [run["params"]["round"] for run in chosen], "round"
+        )
+        yield _picture(figure, "The first estimate of each round.")
+
+    def _recipe(self) -> Iterator[Html]:
+        campaign = self.campaign
+        flags = [part for flag in json.loads(campaign["overrides"]) for part in flag.split(" ", 1)]
+        rules = [f"stop.{key}={value}" for key, value in json.loads(campaign["stop"]).items()]
+        flags += [
+            part for change in (*rules, f"seed={campaign['seed']}") for part in ("--set", change)
+        ]
+        yield tag("p", "Save this as campaign.toml, and run the command below it.")
+        yield tag("pre", campaign["text"].strip())
+        yield tag("pre", shlex.join(["linklab", "run", "campaign.toml", *flags]))
+        for (key, name), array in read_attachments(self._store, self._id).items():
+            if array.dtype == np.complex128:
+                link = page.data_url(
+                    "text/plain", numbers_text(array if array.imag.any() else array.real).encode()
+                )
+                yield tag("p", f"Its {key}: ", tag("a", name, href=link, download=Path(name).name))
+            else:
+                yield tag("p", f"It also needs its {key}, {name}.")
+        keys = "source", "operator", "host", "created_at", "started_at", "finished_at"
+        facts = {key: campaign[key] for key in keys} | json.loads(
+            campaign["radio_settings"] or "{}"
+        )
+        pairs = (facts | json.loads(campaign["versions"])).items()
+        yield page.table(
+            ("", ""), (True, True), ((key, value) for key, value in pairs if value is not None)
+        )
+
+
+def _spread(runs: Sequence[Row], most: int) -> list[Row]:
+    places = np.linspace(0, len(runs) - 1, min(most, len(runs))).round().astype(int)
+    return [runs[place] for place in places]
+
+
+def _joined(parts: Sequence[Estimates | None]) -> Estimates:
+    found = [part for part in parts if part]
+    return found[0]._replace(values=np.concatenate([part.values for part in found]))
+
+
+def _table(table: Table) -> Html:
+    return page.table(
+        [c.title for c in table.columns], [c.is_text for c in table.columns], table.rows
+    )
+
+
+def _picture(figure: Figure, caption: str, *, is_curve: bool = False) -> Html:
+    kind = ("image/svg+xml", "svg") if is_curve else ("image/png", "png")
+    image = tag(
+        "img", src=page.data_url(kind[0], figures.rendered(figure, kind[1], dpi=130)), alt=caption
+    )
+    return tag("figure", image, tag("figcaption", caption), class_="curve" if is_curve else "plain")

@@ -1,0 +1,89 @@
+"""A campaign's runs as a table, or as arrays with their channel estimates."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from campaigns.errors import InputError
+from console.export import rows
+from console.export.files import ending_of, replacing
+from results.estimates import read_estimates
+from results.lifecycle import read_campaign
+from results.store import Row, Store
+
+ENDINGS = (*rows.ENDINGS, ".npz", ".mat")
+_JSON = ("params", "metrics", "radio_settings")
+_MOST_MAT_BYTES = 2**31 - 1024
+_PAGE = 2000
+
+
+def export_runs(store: Store, campaign_id: int, path: Path) -> None:
+    ending, campaign = ending_of(path, ENDINGS), read_campaign(store, campaign_id)
+    view = f"{campaign['experiment']}_results"
+    columns = [row["name"] for row in store.query("select name from pragma_table_info(?)", [view])]
+    if ending in rows.ENDINGS:
+        rows.write_rows(
+            path, columns, (list(run.values()) for run in _runs(store, view, campaign_id))
+        )
+        return
+    arrays = _arrays(store, view, campaign_id, [name for name in columns if name not in _JSON])
+    with replacing(path) as partial:
+        (_write_npz if ending == ".npz" else _write_mat)(partial, arrays)
+
+
+def _runs(store: Store, view: str, campaign_id: int) -> Iterator[Row]:
+    sql = f"""select * from "{view}" where run_id in
+        (select id from run where campaign_id = ? and id > ? order by id limit {_PAGE})
+        order by run_id"""
+    last = 0
+    while page := store.query(sql, [campaign_id, last]):
+        last = page[-1]["run_id"]
+        yield from (run | {key: json.loads(run[key] or "{}") for key in _JSON} for run in page)
+
+
+def _arrays(
+    store: Store, view: str, campaign_id: int, names: list[str]
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield a vector for each column, then `h_RUN` (frame x k x rx x tx), `k_RUN` and `frame_RUN`."""
+    table: dict[str, list[Any]] = {name: [] for name in names}
+    for run in _runs(store, view, campaign_id):
+        for name, values in table.items():
+            values.append(run[name])
+    for name, values in table.items():
+        if any(isinstance(value, str) for value in values):
+            yield name, np.array(["" if value is None else str(value) for value in values])
+        else:
+            yield name, np.array([np.nan if value is None else value for value in values])
+    for run_id in table["run_id"]:
+        if estimates := read_estimates(store, run_id):
+            yield f"h_{run_id}", np.ascontiguousarray(estimates.values)
+            yield from ((f"k_{run_id}", estimates.k), (f"frame_{run_id}", estimates.frames))
+
+
+def _write_npz(path: Path, arrays: Iterator[tuple[str, NDArray[Any]]]) -> None:
+    """Unlike numpy.savez, this holds one run at a time in memory."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _write_mat(path: Path, arrays: Iterator[tuple[str, NDArray[Any]]]) -> None:
+    from scipy.io import savemat
+
+    with path.open("wb") as file:
+        for name, array in arrays:
+            if array.nbytes > _MOST_MAT_BYTES:
+                raise InputError(
+                    f"{name} is over the 2 GB that a .mat file allows an array. Use .npz."
+                )
+            savemat(
+                file,
+                {name: array.astype(object) if array.dtype.kind == "U" else array},
+                oned_as="column",
+            )

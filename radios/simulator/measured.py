@@ -1,0 +1,51 @@
+"""A measured channel, applied to each subcarrier of an OFDM burst."""
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import Complex
+from radios.contract import Waveform
+
+
+def fit_to_waveform(stored: Complex, waveform: Waveform, *, is_indexed: bool) -> Complex:
+    """Return frame x rx x tx x used subcarrier at unit mean power, from frame x column x rx x tx.
+
+    With `is_indexed` the middle column is subcarrier 0, and one that was not measured is NaN. Columns
+    that do not cover the used subcarriers are spread evenly over them.
+    """
+    assert waveform.carriers
+    used, present = np.array(waveform.carriers.used), np.flatnonzero(~np.isnan(stored[0, :, 0, 0]))
+    columns = used + stored.shape[1] // 2
+    if not (is_indexed and np.isin(columns, present).all()):
+        columns = present[((np.arange(len(used)) + 0.5) * len(present) / len(used)).astype(int)]
+    gains = stored[:, columns, : waveform.rx, : waveform.tx].transpose(0, 2, 3, 1)
+    size = np.sqrt(np.mean(abs(gains) ** 2, dtype=np.float64))
+    return np.ascontiguousarray(gains / np.float32(size or 1))
+
+
+def apply_to_subcarriers(burst: Complex, gains: Complex, waveform: Waveform) -> Complex:
+    """Return rx x sample. Each symbol is taken from the middle of its prefix, multiplied, and given
+    its prefix anew; so none disturbs another, whatever the channel's delays."""
+    assert waveform.carriers
+    (size, prefix, used, count), step, origin = (
+        waveform.carriers,
+        waveform.tap_samples,
+        waveform.origin,
+    )
+    frames = burst.reshape(len(burst), len(gains), -1)
+    out = np.zeros((waveform.rx, *frames.shape[1:]), np.complex64)
+
+    def through(pieces: Complex) -> Complex:
+        """tx x frame x piece x sample -> the same for rx, by the nearest subcarrier of each bin."""
+        k = (fft.fftfreq(pieces.shape[-1]) * size * step + size / 2) % size - size / 2
+        nearest = np.rint(np.interp(k, used, np.arange(len(used)))).astype(np.intp)
+        return fft.ifft(np.einsum("frtk,tfsk->rfsk", gains[..., nearest], fft.fft(pieces)))
+
+    span, early = slice(origin, origin + count * waveform.symbol_samples), prefix * step // 2
+    symbols = frames[..., span].reshape(*frames.shape[:2], count, -1)
+    cycles = through(symbols[..., early : early + size * step])
+    places = (np.arange(waveform.symbol_samples) - early) % (size * step)
+    out[..., span] = cycles[..., places].reshape(*out.shape[:2], -1)
+    if origin:
+        out[..., :origin] = through(frames[:, :, None, :origin])[:, :, 0]
+    return out.reshape(waveform.rx, -1)

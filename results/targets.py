@@ -1,0 +1,68 @@
+"""The searches of a campaign with a target: one for each case and sweep point."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from results.store import Row, Store
+
+
+def add_targets(
+    store: Store, campaign_id: int, searches: Iterable[tuple[str, str, str]], precision: float
+) -> None:
+    """Give each pair of a new campaign's runs its search: a label, its params, and those given."""
+    runs = store.query("select id from run where campaign_id = ? order by id", [campaign_id])
+    for pair, search in zip(zip(runs[::2], runs[1::2], strict=True), searches, strict=True):
+        sql = "insert into target (campaign_id, label, params, given) values (?, ?, ?, ?)"
+        store.execute(sql, [campaign_id, *search])
+        sql = "update run set target_id = last_insert_rowid(), precision = ? where id in (?, ?)"
+        store.execute(sql, [precision, *(run["id"] for run in pair)])
+
+
+def open_targets(store: Store, campaign_id: int) -> list[Row]:
+    return store.query("select * from target where campaign_id = ? and is_open", [campaign_id])
+
+
+def runs_of(store: Store, target_id: int, over: str) -> list[Row]:
+    sql = """select json_extract(params, ?) as x, state, stop_reason, ber, ber_low, ber_high
+        from run where target_id = ?"""
+    return store.query(sql, [f"$.{over}", target_id])
+
+
+def add_runs(
+    store: Store, target: Row, runs: Sequence[Mapping[str, Any]], precision: float
+) -> None:
+    for params in runs:
+        store.execute(
+            "insert into run (campaign_id, params, target_id, precision) values (?, ?, ?, ?)",
+            [
+                target["campaign_id"],
+                json.dumps(params, separators=(",", ":")),
+                target["id"],
+                precision,
+            ],
+        )
+    store.execute(
+        "update campaign set runs = runs + ? where id = ?", [len(runs), target["campaign_id"]]
+    )
+
+
+def settle(store: Store, target_id: int, *answer: float | str | None) -> None:
+    store.execute(
+        """update target set is_open = 0, value = ?, low = ?, high = ?, theory_value = ?, loss_db = ?,
+        trouble = ? where id = ?""",
+        [*answer, target_id],
+    )
+
+
+def reopen_unsettled(store: Store, campaign_id: int) -> None:
+    """Let the searches that ended without their answer go on, where they have an open run again."""
+    store.execute(
+        """update target set is_open = 1 where campaign_id = ? and trouble is not null
+        and id in (select target_id from run where campaign_id = ? and state = 'open')""",
+        [campaign_id, campaign_id],
+    )
+
+
+def read_targets(store: Store, campaign_id: int) -> list[Row]:
+    return store.query("select * from targets where campaign_id = ?", [campaign_id])
