@@ -1,7 +1,10 @@
 """A campaign's runs as curves: what every plot of results starts from."""
 
+import itertools
 import json
+import math
 from collections.abc import Iterable, Sequence
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from campaigns.errors import InputError
@@ -12,6 +15,7 @@ _RATES = ("ber", "ser", "fer")
 _SNRS = ("ebn0_db", "esn0_db")
 _TITLES = {"ebn0_db": "Eb/N0 (dB)", "esn0_db": "Es/N0 (dB)", "evm_db": "EVM (dB)"}
 _LOG_SPAN = 50
+_BETWEEN = 12
 
 
 class Point(NamedTuple):
@@ -129,6 +133,23 @@ def laid_over(outcome: Outcome, other: Outcome, names: Sequence[str], x: str) ->
     varied = dict.fromkeys(["campaign", *outcome.varied, *other.varied])
     snrs = [key for key in varied if key in _SNRS]
     return Outcome(outcome.name, [key for key in varied if key not in snrs[1:]], runs)
+
+
+def theory_line(series: Series, curves: Curves) -> list[tuple[float, float]]:
+    """Return a series's exact points and, over decibels, more between them.
+
+    An error rate is near Q(c x amplitude), so the logarithm of its Q-argument is nearly straight.
+    """
+    exact = [(point.x, point.theory) for point in series.points if point.theory]
+    line, normal = exact[:1], NormalDist()
+    for (x0, y0), (x1, y1) in itertools.pairwise(exact):
+        if curves.x_title.endswith("(dB)") and max(y0, y1) < 0.45 and x1 - x0 > 0.5:
+            q0, q1 = normal.inv_cdf(y0), normal.inv_cdf(y1)
+            for share in (k / _BETWEEN for k in range(1, _BETWEEN)):
+                rate = math.erfc(-q0 * (q1 / q0) ** share / math.sqrt(2)) / 2
+                line.append((x0 + share * (x1 - x0), rate))
+        line.append((x1, y1))
+    return line
 
 
 def _without_companions(runs: list[Row], keys: list[str], x: str) -> list[str]:

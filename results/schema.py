@@ -209,8 +209,8 @@ def m001_campaigns_and_runs(db: Database) -> None:
 
         create view campaigns as select
             id as campaign_id, name, experiment, radio, state, reason, runs, runs_done, runs_failed,
-            seed, stop, log, repeat, target, priority, start_at, until, after_id, operator, host, versions,
-            radio_settings, created_at, started_at, finished_at, source, overrides, text
+            seed, stop, log, repeat, target, priority, start_at, until, after_id, operator, host,
+            versions, radio_settings, created_at, started_at, finished_at, source, overrides, text
         from campaign;
 
         create view frames as select

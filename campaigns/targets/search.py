@@ -108,7 +108,15 @@ def _crossing(
     The line is fitted to ln(-ln BER), in which a waterfall is nearly straight.
     """
     width, middle = after.x - before.x, (before.x + after.x) / 2
-    known = [probe for probe in probes if 0 < probe.ber < 0.5 and probe.high > probe.low]
+    # A curve may turn back and cross again further out. Runs beyond that tell nothing of this place.
+    earlier, later = [p for p in probes if p.x < before.x], [p for p in probes if p.x > after.x]
+    near = [probe for probe in probes if before.x <= probe.x <= after.x]
+    for end, outer in (before, earlier[::-1]), (after, later):
+        for probe in outer:
+            if (probe.ber > target) != (end.ber > target) and side_of(target, *probe[1:4]):
+                break
+            near.append(probe)
+    known = [probe for probe in near if 0 < probe.ber < 0.5 and probe.high > probe.low]
     is_held = any(probe.ber < 10 * target and before.x <= probe.x <= after.x for probe in known)
     if len(known) > 1 and is_held:
         x, ber, low, high = np.array([probe[:4] for probe in known]).T

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from campaigns.lab import Cluster
+from campaigns.words import plural
 from campaigns.workers import remote
 from campaigns.workers.contract import BatchError, ExecutorLostError
 
@@ -110,9 +111,11 @@ class ClusterWorkers:
         return BatchError(f"worker {worker} hung, and is given no more work")
 
     async def _watch(self) -> None:
-        address = self.settings.address
+        address, state = self.settings.address, "cannot be reached"
         try:
-            self._client = await asyncio.wait_for(self._connect(), 2 * _ANSWER_SECONDS)
+            self._client = self._new_client()
+            await asyncio.wait_for(self._client, 2 * _ANSWER_SECONDS)
+            state = "was lost"
             await self._look(is_first=True)
             while self._threads or not self._refused:
                 self._announce_look()
@@ -124,7 +127,6 @@ class ClusterWorkers:
         except ImportError:
             self._loss = "a cluster needs Dask. Install it: pip install 'linklab[cluster]'"
         except Exception as error:
-            state = "cannot be reached" if self._client is None else "was lost"
             cause = " ".join(str(error).split())[:200] or "no answer"
             self._loss = f"the Dask scheduler {address} {state} ({cause}). See to it, and resume"
         self._threads = {}
@@ -134,17 +136,18 @@ class ClusterWorkers:
         self._looked.set()
         self._looked = asyncio.Event()
 
-    async def _connect(self) -> Any:
+    def _new_client(self) -> Any:
         import distributed
 
-        for name in "distributed", "tornado", "asyncio":
-            logging.getLogger(name).setLevel(logging.CRITICAL)
+        for name in "distributed", "tornado":  # What matters of their tracebacks becomes an event.
+            logging.getLogger(name).handlers = [logging.NullHandler()]
+            logging.getLogger(name).propagate = False
         warnings.filterwarnings("ignore", module="distributed")
         settings, security = self.settings, None
         if settings.tls_ca_file or settings.tls_cert:
             files = {"tls_client_cert": settings.tls_cert, "tls_client_key": settings.tls_key}
             security = distributed.Security(True, tls_ca_file=settings.tls_ca_file, **files)
-        return await distributed.Client(
+        return distributed.Client(
             settings.address,
             asynchronous=True,
             security=security,
@@ -178,10 +181,9 @@ class ClusterWorkers:
                 )
                 self._tell(f"worker {worker} is refused: {self._refused[worker]}")
         if is_first:
+            workers = plural(len(self._threads), "worker")
             waits = "" if present else "; the work waits for some to join"
-            self._tell(
-                f"simulating on {self.settings.address}, with {len(self._threads)} workers{waits}"
-            )
+            self._tell(f"simulating on {self.settings.address}, with {workers}{waits}")
 
     async def _identify(self, worker: str) -> str | None:
         """Return None if it does not answer yet."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
-from console.curves import Curves, Series
+from console.curves import Curves, Series, theory_line
 from console.display.canvas import Axis, Canvas, in_ascii
 from console.output import printable
 
@@ -65,7 +65,7 @@ class CurvePlot(Plot):
         return Axis(math.floor(axis.low * 2) / 2, math.ceil(axis.high * 2) / 2, log=True)
 
     def _draw_lines(self, canvas: Canvas, series: Series, _: str, colour: str) -> None:
-        theory = [(p.x, p.theory) for p in series.points if p.theory is not None]
+        theory = theory_line(series, self._curves)
         measured = [(p.x, p.y) for p in series.points if p.y and not p.is_bound]
         if self._curves.categories:
             canvas.scatter(theory, colour)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from console.curves import Curves, Series
+from console.curves import Curves, Series, theory_line
 from console.output import printable
 from results.estimates import Estimates
 from results.trace import Trace
@@ -111,14 +111,14 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
 
 def _draw_series(axes: Axes, series: Series, index: int, curves: Curves) -> Line2D:
     colour, points = _COLOURS[index % len(_COLOURS)], series.points
-    theory = [(p.x, p.theory) for p in points if p.theory]
+    theory = theory_line(series, curves)
     measured = [
         p for p in points if p.y is not None and not p.is_bound and (p.y > 0 or not curves.log_y)
     ]
     if curves.categories or len(theory) == 1:
         axes.plot(*np.reshape(theory, (-1, 2)).T, "_", color=colour, markersize=16)
     elif theory:
-        axes.plot(*_smooth(np.array(theory), curves.log_x), color=colour, linewidth=1)
+        axes.plot(*np.transpose(theory), color=colour, linewidth=1)
     style = "" if theory or curves.categories else ":"
     places = np.reshape([(p.x, p.y or 0) for p in measured], (-1, 2)).T
     (line,) = axes.plot(*places, marker=_MARKERS[index], ms=4.5, ls=style, lw=1, color=colour)
@@ -131,17 +131,6 @@ def _draw_series(axes: Axes, series: Series, index: int, curves: Curves) -> Line
         if p.y and p.frames_lost:
             axes.plot(p.x, p.y, "o", color=colour, mfc="none", ms=10, mew=0.6)
     return line
-
-
-def _smooth(theory: Any, log_x: bool) -> tuple[Any, Any]:
-    """Join a theory's exact points by a monotone curve, in the logarithm."""
-    from scipy.interpolate import PchipInterpolator
-
-    x, first = np.unique(theory[:, 0], return_index=True)
-    if log_x or len(x) < 3:
-        return x, theory[first, 1]
-    fine = np.linspace(x[0], x[-1], 200)
-    return fine, np.exp(PchipInterpolator(x, np.log(theory[first, 1]))(fine))
 
 
 def constellation_figure(traces: Sequence[tuple[str, Trace]]) -> Figure:

@@ -108,7 +108,8 @@ class Report:
             [self._id],
         )
         (lost,) = self._store.query(
-            "select count(*) as runs, sum(frames_lost) as n from run where campaign_id = ? and frames_lost",
+            "select count(*) as runs, sum(frames_lost) as n from run "
+            "where campaign_id = ? and frames_lost",
             [self._id],
         )
         if lost["runs"]:

@@ -119,13 +119,13 @@ def link_rate(experiment, params, *, seconds=3, workers=1, **tables):
 ENDLESS = {"min_errors": 10**15, "max_bits": 10**15}
 
 
-def kernel_rate(step, units):
+def kernel_rate(step, units, seconds=0.25):
     """Return units a second of processor time, measured as the baseline measures itself."""
     step()
     best = 0.0
     for _ in range(5):
         began, calls = time.process_time(), 0
-        while (spent := time.process_time() - began) < 0.25:
+        while (spent := time.process_time() - began) < seconds:
             step()
             calls += 1
         best = max(best, calls * units / spent)

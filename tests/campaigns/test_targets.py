@@ -86,7 +86,12 @@ async def test_a_floor_a_loss_and_other_parameters(store):
         tolerance=0.005,
     )
     last = search(
-        "phase_recovery", {"esn0_db": 10}, ber=1e-2, over="window", between=[1, 65], tolerance=1
+        "phase_recovery",
+        {"esn0_db": 10, "phase_rad": 0.5},
+        ber=5e-3,
+        over="window",
+        between=[3, 65],
+        tolerance=1,
     )
     async with serving(store):
         await reaches(store, last, "done")
