@@ -1,5 +1,7 @@
 """Campaign files as people save and type them, and as they get them wrong."""
 
+import tomllib
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -123,8 +125,15 @@ def test_no_text_gives_anything_but_a_plan_or_a_message(key, text):
 
 @pytest.mark.parametrize("name", presets.names())
 def test_a_preset_and_its_commented_file_mean_the_same(name):
-    plan = load_plan(name, [], Lab())
-    assert meaning(read(commented_preset(name))) == meaning(plan)
+    commented = tomllib.loads(commented_preset(name))
+    assert {key: value for key, value in commented.items() if value} == tomllib.loads(
+        presets.text(name)
+    )
+    if "Give" in presets.description(name):  # It needs the operator's own file.
+        with pytest.raises(InputError, match="--set"):
+            load_plan(name, [], Lab())
+    else:
+        assert meaning(read(commented_preset(name))) == meaning(load_plan(name, [], Lab()))
 
 
 @pytest.mark.parametrize(
