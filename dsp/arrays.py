@@ -1,5 +1,6 @@
 """Names for the array types that the kernels pass around. All are C-contiguous."""
 
+import ctypes
 import math
 from typing import Any, TypeAlias
 
@@ -24,4 +25,7 @@ _CACHE_LINE = 64
 def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """`np.empty`, but beginning on a cache line, so that no SIMD load or store straddles two."""
     spare = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, spare, -spare.ctypes.data % _CACHE_LINE)
+    address = ctypes.addressof(
+        ctypes.c_char.from_buffer(spare.data)
+    )  # `spare.ctypes` is far slower.
+    return np.ndarray(shape, dtype, spare, -address % _CACHE_LINE)

@@ -54,26 +54,21 @@ def _in_lanes(twiddles: Complex, index: int) -> Any:
 def _two_passes(planes: Real, half: int, twiddles: Complex) -> None:
     """Join transforms of `half` points, four by four."""
     size = len(twiddles)
+    ahead = half if twiddles[size // 4].imag > 0 else 3 * half  # The output that gets b + jd.
     for k in range(half):
         stride = size // (4 * half)
-        inner, outer = _in_lanes(twiddles, 2 * k * stride), _in_lanes(twiddles, k * stride)
-        later = _in_lanes(twiddles, (k + half) * stride)
-        for point in range(k, size, 4 * half):
-            a, b = get_pair(planes, point), times(get_pair(planes, point + half), inner)
-            c, d = (
-                get_pair(planes, point + 2 * half),
-                times(get_pair(planes, point + 3 * half), inner),
-            )
-            a, b, c, d = (
-                plus(a, b),
-                minus(a, b),
-                times(plus(c, d), outer),
-                times(minus(c, d), later),
-            )
+        once, twice = _in_lanes(twiddles, k * stride), _in_lanes(twiddles, 2 * k * stride)
+        thrice = _in_lanes(twiddles, 3 * k * stride)
+        for point in range(k, size, 4 * half):  # In this order, few values are alive at once.
+            c = times(get_pair(planes, point + 2 * half), once)
+            d = times(get_pair(planes, point + 3 * half), thrice)
+            c, d = plus(c, d), minus(c, d)
+            a, b = get_pair(planes, point), times(get_pair(planes, point + half), twice)
+            a, b = plus(a, b), minus(a, b)
             put_pair(planes, point, plus(a, c))
-            put_pair(planes, point + half, plus(b, d))
             put_pair(planes, point + 2 * half, minus(a, c))
-            put_pair(planes, point + 3 * half, minus(b, d))
+            put_pair(planes, point + ahead, (b[0] - d[1], b[1] + d[0]))
+            put_pair(planes, point + 4 * half - ahead, (b[0] + d[1], b[1] - d[0]))
 
 
 @inline

@@ -95,24 +95,23 @@ def _shape(symbols: Real, table: Real, step: int, tail: int, samples: Real) -> N
 
 
 @inline
-def eight_outputs(floats: Real, at: int, apart: int, table: Real, row: int) -> Lanes:
-    """Correlate with a row of doubled taps from float `at`, and from seven more places `apart`."""
-    a = b = c = d = e = f = g = h = full(0, np.float32)
+def _four_sums(floats: Real, at: int, apart: int, table: Real, row: int) -> Any:
+    """More sums at once would not fit in AVX2's registers."""
+    a = b = c = d = full(0, np.float32)
     for k in range(0, table.shape[1], LANES):
         taps, i = load_whole(table, row * table.shape[1] + k), at + k
-        a, b = a + load_whole(floats, i) * taps, b + load_whole(floats, i + apart) * taps
-        c, d = (
-            c + load_whole(floats, i + 2 * apart) * taps,
-            d + load_whole(floats, i + 3 * apart) * taps,
-        )
-        e, f = (
-            e + load_whole(floats, i + 4 * apart) * taps,
-            f + load_whole(floats, i + 5 * apart) * taps,
-        )
-        g, h = (
-            g + load_whole(floats, i + 6 * apart) * taps,
-            h + load_whole(floats, i + 7 * apart) * taps,
-        )
+        a += load_whole(floats, i) * taps
+        b += load_whole(floats, i + apart) * taps
+        c += load_whole(floats, i + 2 * apart) * taps
+        d += load_whole(floats, i + 3 * apart) * taps
+    return a, b, c, d
+
+
+@inline
+def eight_outputs(floats: Real, at: int, apart: int, table: Real, row: int) -> Lanes:
+    """Correlate with a row of doubled taps from float `at`, and from seven more places `apart`."""
+    a, b, c, d = _four_sums(floats, at, apart, table, row)
+    e, f, g, h = _four_sums(floats, at + 4 * apart, apart, table, row)
     return pair_totals((a, b, c, d, e, f, g, h))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Complex, Labels, Real, aligned
 from dsp.jit import inline, kernel
 from dsp.lanes import LANES, convert, full, get_pair, load, scratch, store, where
-from dsp.modulations import Modulation
+from dsp.modulations import Modulation, position_labels
 from dsp.shuffles import transpose
 
 
@@ -20,6 +20,8 @@ class ToneBank:
         time = (np.arange(samples_per_symbol) + 0.5) / samples_per_symbol
         tones = np.exp(2j * np.pi * np.outer(cycles, time)) / np.sqrt(samples_per_symbol)
         self.tones: Complex = tones.astype(np.complex64)  # label x sample
+        ascending = position_labels(modulation.bits, gray=modulation.gray)
+        self._mirrored = np.stack([ascending, ascending[::-1]], axis=1)[: order // 2]
         # Tones that end half a cycle on stay continuous if every other symbol is inverted.
         self._odd_sign = -1.0 if (order - 1) * spacing % 2 == 1 else 1.0
         self._signed = np.stack([self.tones, self._odd_sign * self.tones]).view(np.float32)
@@ -46,7 +48,16 @@ class ToneBank:
         if self._odd_sign < 0:
             signs[:, 1::2] = -1
         decided, wanted = np.empty_like(sent), np.empty(sent.shape, np.complex64)
-        _correlate(samples.view(np.float32), self.tones, signs, sent, coherent, decided, wanted)
+        _correlate(
+            samples.view(np.float32),
+            self.tones,
+            self._mirrored,
+            signs,
+            sent,
+            coherent,
+            decided,
+            wanted,
+        )
         return decided, wanted
 
 
@@ -65,22 +76,19 @@ def _copy_tones(labels: Labels, tones: Real, out: Real) -> None:
 
 @inline
 def _two_correlators(columns: Real, tones: Complex, label: int) -> Any:
-    a = b = c = d = e = f = g = h = full(0, np.float32)
+    """Return the outputs for a tone and for its mirror image, which share their products."""
+    a = b = c = d = full(0, np.float32)
     for k in range(tones.shape[1]):
-        (x, y), one, other = (
-            get_pair(columns, k),
-            tones[np.uintp(label), k],
-            tones[np.uintp(label + 1), k],
-        )
-        a, b, c, d = a + x * one.real, b + y * one.imag, c + y * one.real, d + x * one.imag
-        e, f, g, h = e + x * other.real, f + y * other.imag, g + y * other.real, h + x * other.imag
-    return (a + b, c - d), (e + f, g - h)
+        (x, y), tone = get_pair(columns, k), tones[np.uintp(label), k]
+        a, b, c, d = a + x * tone.real, b + y * tone.imag, c + y * tone.real, d + x * tone.imag
+    return (a + b, c - d), (a - b, c + d)
 
 
 @kernel
 def _correlate(
     floats: Real,
     tones: Complex,
+    mirrored: Labels,
     signs: Real,
     sent: Labels,
     coherent: bool,
@@ -102,11 +110,13 @@ def _correlate(
         sign, truth = load(signs, i), convert(load(sent, i), np.int32)
         best, choice = full(-np.inf, np.float32), full(0, np.int32)
         wanted_x = wanted_y = full(0, np.float32)
-        for pair in range(0, len(tones), 2):
-            for k, (x, y) in enumerate(_two_correlators(columns, tones, pair)):
-                score = x * sign if coherent else x * x + y * y
-                best, choice = max(score, best), where(score > best, pair + k, choice)
-                wanted_x = where(truth == pair + k, x, wanted_x)
-                wanted_y = where(truth == pair + k, y, wanted_y)
+        for pair in range(len(mirrored)):
+            for k, (x, y) in enumerate(_two_correlators(columns, tones, mirrored[pair, 0])):
+                score, label = x * sign if coherent else x * x + y * y, mirrored[pair, k]
+                best, choice = max(score, best), where(score > best, label, choice)
+                wanted_x, wanted_y = (
+                    where(truth == label, x, wanted_x),
+                    where(truth == label, y, wanted_y),
+                )
         store(decided, i, convert(choice, np.uint8))
         store(wanted, i, (wanted_x * sign, wanted_y * sign))

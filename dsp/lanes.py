@@ -48,6 +48,16 @@ def shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT32, len(order)), order))
 
 
+def joined(builder: Any, parts: list[Any]) -> Any:
+    """Put a power of two of vectors end to end."""
+    while len(parts) > 1:
+        order = list(range(2 * parts[0].type.count))
+        parts = [
+            shuffle(builder, *pair, order) for pair in zip(parts[::2], parts[1::2], strict=True)
+        ]
+    return parts[0]
+
+
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
     if isinstance(kind, LanesType):
         return value

@@ -6,9 +6,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from dsp.lanes import LANES, LanesType, shuffle
+from dsp.lanes import LANES, LanesType, joined, shuffle
 
 _INT32 = ir.IntType(32)
+_FOUR = ir.VectorType(ir.FloatType(), 4)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 
 
@@ -63,18 +64,23 @@ def _exchange(builder: Any, a: Any, b: Any, size: int) -> tuple[Any, Any]:
     return shuffle(builder, a, b, evens), shuffle(builder, a, b, [k + size for k in evens])
 
 
+def _interleave(builder: Any, a: Any, b: Any, size: int) -> tuple[Any, Any]:
+    """Within each four lanes, merge the low halves of `a` and `b` in runs of `size`; and the high."""
+    within = (0, LANES, 1, LANES + 1) if size == 1 else (0, 1, LANES, LANES + 1)
+    low = [four + k for four in range(0, LANES, 4) for k in within]
+    return shuffle(builder, a, b, low), shuffle(builder, a, b, [k + 2 for k in low])
+
+
 @intrinsic
 def pair_totals(_: Any, values: Any) -> Any:
     """Add up each of 8 values of interleaved I and Q, into one value of the 8 sums."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums, size = [builder.extract_value(args[0], k) for k in range(LANES // 2)], 2
-        while len(sums) > 1:
-            pairs = zip(sums[::2], sums[1::2], strict=True)
-            sums, size = (
-                [builder.fadd(*_exchange(builder, *pair, size)) for pair in pairs],
-                2 * size,
-            )
+        # The furthest moves go first, since between two halves of a value they cost AVX2 nothing.
+        sums = [builder.extract_value(args[0], k) for k in range(LANES // 2)]
+        while half := len(sums) // 2:
+            pairs = zip(sums[:half], sums[half:], strict=True)
+            sums = [builder.fadd(*_exchange(builder, *pair, 2 * half)) for pair in pairs]
         return sums[0]
 
     return values.dtype(values), emit
@@ -110,18 +116,22 @@ def transpose(
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def row(kind: Any, place: Any, k: int) -> Any:
+        def address(kind: Any, place: Any, row: int, column: int, to: Any) -> Any:
             array, start, step = place
-            index = builder.add(start, builder.mul(step, step.type(k)))
-            return _address(context, builder, kind, array, index, _FLOATS)
+            index = builder.add(
+                builder.add(start, step.type(column)), builder.mul(step, step.type(row))
+            )
+            return _address(context, builder, kind, array, index, to)
 
-        rows = [builder.load(row(source, args[:3], k), align=1, typ=_FLOATS) for k in range(LANES)]
-        for size in 1, 2, 4, 8:
-            for k in range(LANES):
-                if not k & size:
-                    rows[k], rows[k + size] = _exchange(builder, rows[k], rows[k + size], size)
-        for k, value in enumerate(rows):
-            builder.store(value, row(target, args[3:], k), align=1)
+        # Loads of four floats do the far moves, and leave only the cheap ones within each four.
+        for column in range(0, LANES, 4):
+            places = [address(source, args[:3], row, column, _FOUR) for row in range(LANES)]
+            fours = [builder.load(place, align=1, typ=_FOUR) for place in places]
+            a, b, c, d = (joined(builder, fours[k::4]) for k in range(4))
+            (ab, ab2), (cd, cd2) = _interleave(builder, a, b, 1), _interleave(builder, c, d, 1)
+            rows = *_interleave(builder, ab, cd, 2), *_interleave(builder, ab2, cd2, 2)
+            for k, value in enumerate(rows):
+                builder.store(value, address(target, args[3:], column + k, 0, _FLOATS), align=1)
         return context.get_dummy_value()
 
     return types.none(source, types.intp, types.intp, target, types.intp, types.intp), emit

@@ -62,7 +62,9 @@ class Bench:
     def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
         """Measure a range of blocks. The run's first block also gives its snapshot."""
         setup, log, began = self._setup, self._log, work_clock()
-        receptions, kept, sums = [], list[FrameRows | Recording | None](), Counter[str]()
+        receptions: list[Reception | None] = []
+        kept: list[FrameRows | Recording | None] = []
+        sums: Counter[str] = Counter()
         first_frame = self._frames_found if self._is_foreign else start * setup.block_frames
         frame = first_frame
         for index in range(start, end):

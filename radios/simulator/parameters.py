@@ -198,7 +198,11 @@ class SimulatorParameters(RadioParameters):
         return signal.waveform.samples
 
     def frames_per_block(self, waveform: Waveform) -> int:
-        return max(1, waveform.block_samples // (waveform.samples * max(waveform.tx, waveform.rx)))
+        """Longer blocks are faster. Short ones are kept where error bars count them, or a search
+        must cover them."""
+        is_short = self.unit(waveform) == "block" or waveform.told == "nothing"
+        share = 1 / max(waveform.tx, waveform.rx) if is_short else 2
+        return max(1, int(share * waveform.block_samples) // waveform.samples)
 
     @property
     def has_phase_noise(self) -> bool:

@@ -9,11 +9,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from campaigns.runner.control import stop_runner
+from campaigns.submit import submit
+from results.lifecycle import read_campaign
+from results.store import Store
 from tests.support.commands import PROGRAM, children
-from tests.support.measure import campaign_text
+from tests.support.measure import campaign_text, plan_of
 
 SHARED = Path(__file__).parents[3] / "shared"
 CORES = sorted(os.sched_getaffinity(0))
@@ -103,17 +108,42 @@ def time_run(experiment="modem", *, workers=1, **tables):
         return time_command(folder, *arguments, cores=workers)
 
 
-def link_rate(experiment, params, *, seconds=3, workers=1, **tables):
-    """Return bits a second, start-up aside: a long run less a run of one block. Best of two."""
+@contextlib.contextmanager
+def warm_link(experiment, params, *, seconds=2, workers=1):
+    """Yield a function that measures a link: bits a second, BER and bits.
 
-    def best(bits):
-        options = {"params": params, "stop": {"bits": int(bits)}, "workers": workers} | tables
-        return min(time_run(experiment, **options) for _ in range(2))
+    The runner and its workers share `workers` cores, and have started. The time is on the wall, from
+    a campaign's start to the commit that ends it, so it has the scheduler and the database in it.
+    """
+    with scratch() as folder, Store(folder / "lab.db") as store:
+        command, env = [PROGRAM, "runner", "start", "--workers", str(workers)], environment(folder)
+        subprocess.run(
+            command, env=env, preexec_fn=on_cores(workers), check=True, capture_output=True
+        )
 
-    short = best(1)
-    pilot = time_run(experiment, params=params, stop={"max_seconds": 0.2, **ENDLESS}, **tables)
-    long = best(pilot.rows[0]["bits"] / pilot.rows[0]["work_seconds"] * seconds * workers)
-    return long.rows[0]["bits"] / (long.seconds - short.seconds), long
+        def run(**stop):
+            campaign = submit(
+                store, plan_of(experiment, params=params, stop=stop, seed=time.time_ns())
+            )
+            while not (row := read_campaign(store, campaign))["finished_at"]:
+                time.sleep(0.005)
+            spent = time.time() - datetime.fromisoformat(row["started_at"]).timestamp()
+            (result,) = store.query(
+                "select bits, ber from results where campaign_id = ?", [campaign]
+            )
+            return result | {"rate": result["bits"] / spent}
+
+        try:
+            *_, pilot = (run(max_seconds=0.5 * workers, **ENDLESS) for _ in range(2))
+            yield lambda: run(bits=int(pilot["rate"] * seconds))
+        finally:
+            stop_runner(store)
+
+
+def link_rate(experiment, params, **options):
+    """Return the best of three."""
+    with warm_link(experiment, params, **options) as measure:
+        return max(measure()["rate"] for _ in range(3))
 
 
 ENDLESS = {"min_errors": 10**15, "max_bits": 10**15}

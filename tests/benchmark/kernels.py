@@ -54,5 +54,5 @@ def figures():
         "ebn0_db": 14,
     }
     yield from against(
-        "psp_mlse link", lambda: link_rate("equalizer", params)[0] * 228 / 226, "mlse", 0.5
+        "psp_mlse link", lambda: link_rate("equalizer", params) * 228 / 226, "mlse", 0.5
     )

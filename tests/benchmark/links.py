@@ -7,7 +7,7 @@ import numpy as np
 from dsp.random import add_noise
 from dsp.streams import Stream
 from tests.benchmark import peers
-from tests.benchmark.harness import Figure, baseline, kernel_rate, link_rate
+from tests.benchmark.harness import Figure, baseline, best_in_turns, kernel_rate, warm_link
 from tests.support.measure import SIGMAS, setup_of
 
 FOUR_TAPS = {"channel": "rayleigh", "tap_powers_db": [0, 0, 0, 0]}
@@ -32,40 +32,33 @@ def checked(found, theory, name):
     return found["rate"] if found else 0
 
 
-def ours(experiment, params):
-    rate, run = link_rate(experiment, params, seconds=2)
-    return {"rate": rate, "ber": run.rows[0]["ber"]}
+def contest(name, experiment, params, others):
+    """Return each contender's best rate. They take turns, so that all meet the machine's quiet moments."""
+    setup, silence = setup_of(experiment, **params), np.zeros(1 << 16, np.complex64)
+    theory = setup.experiment.theory(setup.radio).ber
+    with warm_link(experiment, params) as ours:
+        rates = best_in_turns(
+            lambda: checked(ours(), theory, f"linklab's {name}"),
+            lambda: checked(baseline(name), theory, f"numpy's {name}"),
+            lambda: kernel_rate(lambda: add_noise(Stream(1, 0), silence, 1.0), len(silence), 0.1),
+            turns=5,
+        )
+    theirs = [checked(peers.measure(peer, name), theory, f"{peer}'s {name}") for peer in others]
+    return [*rates[:2], *theirs, rates[2] * setup.block_bits / setup.block_samples]
 
 
 def figures():
-    silence = np.zeros(1 << 16, np.complex64)
-    contenders = ["linklab", "numpy", *peers.installed()]
-    yield f"{'Mbit/s':8}" + "".join(f"{name:>12}" for name in [*contenders, "noise limit"])
-    verdicts = []
+    others, verdicts = peers.installed(), []
+    yield f"{'Mbit/s':8}" + "".join(
+        f"{name:>12}" for name in ["linklab", "numpy", *others, "noise limit"]
+    )
     for name, (experiment, params, at_least) in LINKS.items():
-        setup = setup_of(experiment, **params)
-        theory, best = (
-            setup.experiment.theory(setup.radio).ber,
-            dict.fromkeys([*contenders, "noise"], 0),
-        )
-        for turn in range(3):  # In turns, so that all meet the machine's quiet moments.
-            found = {"linklab": ours(experiment, params), "numpy": baseline(name)}
-            found |= {peer: peers.measure(peer, name) for peer in contenders[2:] if turn == 0}
-            rates = {
-                who: checked(result, theory, f"{who}'s {name}") for who, result in found.items()
-            }
-            noise = kernel_rate(lambda: add_noise(Stream(1, 0), silence, 1.0), len(silence))
-            rates["noise"] = noise * setup.block_bits / setup.block_samples
-            best = {who: max(rate, rates.get(who, 0)) for who, rate in best.items()}
+        ours, numpy, *_, limit = rates = contest(name, experiment, params, others)
         yield f"{name:8}" + "".join(
-            f"{rate / 1e6:12.4g}" if rate else f"{'-':>12}" for rate in best.values()
+            f"{rate / 1e6:12.4g}" if rate else f"{'-':>12}" for rate in rates
         )
-        verdicts.append(
-            Figure(f"{name}'s share of the noise limit", 100 * best["linklab"] / best["noise"], "%")
-        )
-        if best["numpy"]:
-            verdicts.append(
-                Figure(f"{name} over the baseline", best["linklab"] / best["numpy"], "x", at_least)
-            )
+        verdicts.append(Figure(f"{name}'s share of the noise limit", 100 * ours / limit, "%"))
+        if numpy:
+            verdicts.append(Figure(f"{name} over the baseline", ours / numpy, "x", at_least))
     yield ""
     yield from verdicts

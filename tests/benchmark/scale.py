@@ -12,11 +12,11 @@ from tests.benchmark.harness import (
     cpu_seconds,
     environment,
     kernel_rate,
-    link_rate,
     query,
     scratch,
     time_command,
     time_run,
+    warm_link,
 )
 from tests.benchmark.links import LINKS
 from tests.support.cluster import Dask
@@ -71,9 +71,8 @@ def runner_load():
 
 def figures():
     experiment, params, _ = LINKS["psk8"]
-    one, two = best_in_turns(
-        *(lambda n=n: link_rate(experiment, params, workers=n)[0] for n in (1, 2)), turns=2
-    )
+    with warm_link(experiment, params) as one, warm_link(experiment, params, workers=2) as two:
+        one, two = best_in_turns(lambda: one()["rate"], lambda: two()["rate"], turns=4)
     yield Figure("two workers over one", two / one, "x", at_least=1.7)
     with scratch() as folder:
         fresh = {"NUMBA_CACHE_DIR": str(folder / "cache")}
