@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from dsp.angles import conjugate, minus, plus, power, scaled, times, times_conjugate
-from dsp.arrays import Complex, Floats, aligned
+from dsp.arrays import Complex, Floats, Real, aligned
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, full, load_until, store_until
+from dsp.lanes import LANES, full, get_pair, load_until, put_pair, scratch, store_until
 from dsp.shuffles import total
 
 
@@ -103,15 +103,37 @@ def _encode(symbols: Complex, spectra: Complex) -> None:
 
 @kernel
 def _combine(spectra: Complex, channel: Complex, symbols: Complex) -> None:
-    frames, count, width = symbols.shape
-    skip, scale = spectra.shape[2] - count, math.sqrt(channel.shape[3])
+    """The channel is brought to unit energy once, for all the pairs through which it holds."""
+    (frames, count, width), (_, knots, rx_count, tx, _) = symbols.shape, channel.shape
+    skip, weights = spectra.shape[2] - count, scratch((2 * rx_count, 2, LANES))
     for frame in range(frames):
-        for symbol in range(0, count, 2):
-            for k in range(0, width, LANES):
-                a0, a1, b0, b1, energy = matched_sums(spectra, channel, frame, skip + symbol, k)
-                row, gain = frame * count + symbol, scale / energy
-                put_row(symbols, row, k, scaled(plus(a0, conjugate(b1)), gain))
-                put_row(symbols, row + 1, k, scaled(minus(a1, conjugate(b0)), gain))
+        for k in range(0, width, LANES):
+            for symbol in range(0, count, 2):
+                if symbol == 0 or knots > 1:
+                    knot = frame * knots + min((skip + symbol) // 2, knots - 1)
+                    _weigh(channel, knot * rx_count * tx, k, weights)
+                a = b = _zero()
+                for rx in range(rx_count):
+                    row = (rx * frames + frame) * spectra.shape[2] + skip + symbol
+                    first, h0 = row_at(spectra, row, k), get_pair(weights, 2 * rx)
+                    a = plus(a, times_conjugate(first, h0))
+                    second, h1 = row_at(spectra, row + 1, k), get_pair(weights, 2 * rx + 1)
+                    b = minus(plus(b, times_conjugate(first, h1)), times_conjugate(h0, second))
+                    a = plus(a, times_conjugate(h1, second))
+                put_row(symbols, frame * count + symbol, k, a)
+                put_row(symbols, frame * count + symbol + 1, k, b)
+
+
+@inline
+def _weigh(channel: Complex, path: int, k: int, weights: Real) -> None:
+    """Give each rx and tx its coefficient over the channel's energy. An absent antenna's stays 0."""
+    rx_count, tx = channel.shape[2:4]
+    energy = full(1e-30, np.float32)
+    for pair in range(rx_count * tx):
+        energy += power(row_at(channel, path + pair, k))
+    for pair in range(rx_count * tx):
+        weight = scaled(row_at(channel, path + pair, k), math.sqrt(tx) / energy)
+        put_pair(weights, pair * (2 // tx), weight)
 
 
 @kernel

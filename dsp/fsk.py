@@ -6,7 +6,18 @@ import numpy as np
 
 from dsp.arrays import Complex, Labels, Real, aligned
 from dsp.jit import inline, kernel
-from dsp.lanes import LANES, convert, full, get_pair, load, scratch, store, where
+from dsp.lanes import (
+    LANES,
+    convert,
+    full,
+    get_pair,
+    load,
+    load_whole,
+    scratch,
+    store,
+    store_whole,
+    where,
+)
 from dsp.modulations import Modulation, position_labels
 from dsp.shuffles import transpose
 
@@ -24,6 +35,7 @@ class ToneBank:
         self._mirrored = np.stack([ascending, ascending[::-1]], axis=1)[: order // 2]
         # Tones that end half a cycle on stay continuous if every other symbol is inverted.
         self._odd_sign = -1.0 if (order - 1) * spacing % 2 == 1 else 1.0
+        self._signs: Real = np.ones((0, 0), np.float32)
         self._signed = np.stack([self.tones, self._odd_sign * self.tones]).view(np.float32)
 
     def modulate(self, labels: Labels) -> Complex:
@@ -44,9 +56,9 @@ class ToneBank:
         Also returns the output of the correlator of the tone `sent`: 1 plus noise. It is a
         measure of the link and takes no part in the decision.
         """
-        signs = np.ones(sent.shape, np.float32)
-        if self._odd_sign < 0:
-            signs[:, 1::2] = -1
+        if self._signs.shape != sent.shape:
+            self._signs = np.ones(sent.shape, np.float32)
+            self._signs[:, 1::2] = self._odd_sign
         decided, wanted = np.empty_like(sent), np.empty(sent.shape, np.complex64)
         _correlate(
             samples.view(np.float32),
@@ -63,15 +75,16 @@ class ToneBank:
 
 @kernel
 def _copy_tones(labels: Labels, tones: Real, out: Real) -> None:
-    order, width = tones.shape[1:]
-    for frame in range(labels.shape[0]):
-        for k in range(labels.shape[1]):  # What spills past a symbol's end is written again.
-            tone, at = (
-                ((k & 1) * order + labels[frame, k]) * width,
-                (frame * labels.shape[1] + k) * width,
-            )
+    (order, width), count = tones.shape[1:], labels.shape[1]
+    is_whole = width % LANES == 0
+    for frame in range(len(labels)):
+        for k in range(count):
+            tone, at = ((k & 1) * order + labels[frame, k]) * width, (frame * count + k) * width
             for i in range(0, width, LANES):
-                store(out, at + i, load(tones, tone + i))
+                if is_whole:
+                    store_whole(out, at + i, load_whole(tones, tone + i))
+                else:  # What spills past a symbol's end is written again.
+                    store(out, at + i, load(tones, tone + i))
 
 
 @inline

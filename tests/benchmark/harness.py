@@ -126,7 +126,7 @@ def warm_link(experiment, params, *, seconds=2, workers=1):
                 store, plan_of(experiment, params=params, stop=stop, seed=time.time_ns())
             )
             while not (row := read_campaign(store, campaign))["finished_at"]:
-                time.sleep(0.005)
+                time.sleep(0.02)
             spent = time.time() - datetime.fromisoformat(row["started_at"]).timestamp()
             (result,) = store.query(
                 "select bits, ber from results where campaign_id = ?", [campaign]

@@ -33,7 +33,7 @@ def checked(found, theory, name):
 
 
 def contest(name, experiment, params, others):
-    """Return each contender's best rate. They take turns, so that all meet the machine's quiet moments."""
+    """Return each contender's best rate."""
     setup, silence = setup_of(experiment, **params), np.zeros(1 << 16, np.complex64)
     theory = setup.experiment.theory(setup.radio).ber
     with warm_link(experiment, params) as ours:
