@@ -23,7 +23,7 @@ _MOST_POINTS = 120
 
 class Chart:
     def __init__(self, campaign_id: int) -> None:
-        self._id = campaign_id
+        self.campaign_id = campaign_id
         self.x, self.y = "", ""
         self.other: int | None = None
         """The campaign that is laid over this one."""
@@ -35,10 +35,12 @@ class Chart:
 
     def survey(self, store: Store) -> None:
         """Learn what there is to plot. That changes when runs are added, and at the first result."""
-        campaign = read_campaign(store, self._id)
+        campaign = read_campaign(store, self.campaign_id)
         if (stage := (campaign["runs"], min(campaign["runs_started"], 1))) != self._surveyed:
-            ids = scattered_runs(store, self._id, _MOST_POINTS * 3)
-            outcome = read_some(store, self._id, [*ids, *page_of_runs(store, self._id, 0, 2)])
+            ids = scattered_runs(store, self.campaign_id, _MOST_POINTS * 3)
+            outcome = read_some(
+                store, self.campaign_id, [*ids, *page_of_runs(store, self.campaign_id, 0, 2)]
+            )
             self.keys, self._surveyed = distinguishing(outcome), stage
             self.choices = {"x": x_choices(outcome), "y": y_choices(outcome)}
             self.x = self.x if self.x in self.choices["x"] else self.choices["x"][0]
@@ -47,14 +49,16 @@ class Chart:
     def state(self, store: Store) -> object:
         """Return something that changes whenever the curves do."""
         sql = "select id, runs, samples, runs_done from campaign where id in (?, ?)"
-        return self.x, self.y, self.other, store.query(sql, [self._id, self.other])
+        return self.x, self.y, self.other, store.query(sql, [self.campaign_id, self.other])
 
     def curves(self, store: Store) -> Curves:
         notes, x = list[str](), self.x
-        outcome = self._read(store, self._id, x, notes)
+        outcome = self._read(store, self.campaign_id, x, notes)
         if (other := self.other) is not None:
             try:
-                names = [f"#{k} {read_campaign(store, k)['radio']}" for k in (self._id, other)]
+                names = [
+                    f"#{k} {read_campaign(store, k)['radio']}" for k in (self.campaign_id, other)
+                ]
                 outcome = laid_over(outcome, self._read(store, other, x, notes), names, x)
             except (InputError, RefusedError) as error:
                 notes.append(str(error))

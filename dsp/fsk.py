@@ -64,7 +64,7 @@ class ToneBank:
             samples.view(np.float32),
             self.tones,
             self._mirrored,
-            signs,
+            self._signs,
             sent,
             coherent,
             decided,

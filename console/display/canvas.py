@@ -104,7 +104,7 @@ class Canvas:
         places = [self._place(*point) for point in points if math.isfinite(point[1])]
         count = 0
         for (x0, y0), (x1, y1) in zip(places, places[1:] or places, strict=False):
-            steps = min(max(1, round(max(abs(x1 - x0), abs(y1 - y0)))), 4000)
+            steps = min(max(1, math.ceil(max(abs(x1 - x0), abs(y1 - y0)))), 4000)
             for step in range(steps + 1):
                 if count % every == 0:
                     self._set(x0 + (x1 - x0) * step / steps, y0 + (y1 - y0) * step / steps, style)
@@ -114,8 +114,9 @@ class Canvas:
         """Put a glyph, and a second one to its side. A glyph that is there already moves it aside."""
         column, row = self._cell(x, y)
         for shift in (0, 1, -1):
-            if self._glyphs.get((column + shift, row), "│") in ("│", glyph[0]):
-                column += shift if 0 <= column + shift < self._columns else 0
+            is_free = self._glyphs.get((column + shift, row), "│") in ("│", glyph[0])
+            if is_free and 0 <= column + shift < self._columns:
+                column += shift
                 break
         side = 1 if column + 1 < self._columns else -1
         for offset, character in zip((0, side), glyph, strict=False):

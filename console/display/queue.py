@@ -116,7 +116,8 @@ def _progress(campaign: Summary, width: int) -> Text | str:
 def describe_state(campaign: Summary) -> str | None:
     """Return what the table leaves unsaid about a campaign."""
     if campaign["reason"]:
-        return f"is {campaign['state']}: {campaign['reason']}"
+        verb = "has" if campaign["state"] == "failed" else "is"
+        return f"{verb} {campaign['state']}: {campaign['reason']}"
     return ", ".join(describe_window(campaign)) if campaign["state"] in ACTIVE else None
 
 

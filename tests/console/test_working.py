@@ -138,7 +138,7 @@ async def test_axes_overlay_and_frames(linklab):
         text = campaign_text("ofdm", params=params, sweep=sweep, stop={"bits": 1})
         await linklab.aside("run", linklab.write(text, f"{name}.toml"))
     async with console(linklab.database, size=(120, 40)) as operator:
-        await operator.sees("done")
+        await operator.sees("done", "BER against")  # At this height the queue has a preview.
         await operator.press("enter")
         await operator.sees("↓ upper bound", "● ls", "■ smoothed")
         await operator.choose("o", "1")

@@ -8,7 +8,6 @@ from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Vertical
-from textual.widgets import Static
 
 from campaigns.status import queue_status
 from campaigns.words import duration_text
@@ -17,6 +16,7 @@ from console.app.screens.new import pick_campaign
 from console.app.screens.steering import STEERING, SteeringPage
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import PAGE, Rows
+from console.app.widgets.words import Words
 from console.chart import Chart
 from console.curves import title
 from console.display.campaign import run_table, target_table
@@ -53,7 +53,7 @@ class CampaignPage(SteeringPage):
         super().__init__()
         self._campaign_id, self._chart, self._drawn = campaign_id, Chart(campaign_id), object()
         self._run_ids: list[int] = []
-        self._heading, self._note = Static(classes="heading"), Static(classes="note")
+        self._heading, self._note = Words(classes="heading"), Words(classes="note")
         self._plot, self._rows, self._targets = PlotView(), Rows(), Rows(id="targets")
 
     def contents(self) -> ComposeResult:
@@ -67,7 +67,7 @@ class CampaignPage(SteeringPage):
         self._run_ids = run_ids
         self.take(summary)
         self._rows.show(table, first=first, count=summary["runs"])
-        self._heading.update(self._headline(), layout=False)
+        self._heading.show(self._headline())
         if (state := await self.database.call(self._chart.state)) != self._drawn:
             self._plot.show(CurvePlot(await self.database.call(self._chart.curves)))
             self._drawn = state
@@ -76,7 +76,7 @@ class CampaignPage(SteeringPage):
             self._targets.show(target_table(targets))
         notes += self._chart.notes
         self._note.display = bool(notes)
-        self._note.update(Text(printable("  ".join(notes)), "yellow"), layout=bool(notes))
+        self._note.show(Text(printable("  ".join(notes)), "yellow"), layout=bool(notes))
 
     def _read_table(self, store: Store, first: int) -> tuple[Table, list[int], Row, list[str]]:
         self._chart.survey(store)

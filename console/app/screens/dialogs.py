@@ -11,12 +11,13 @@ from textual.binding import Binding
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.dom import DOMNode
 from textual.screen import ModalScreen
-from textual.widgets import Input, Static
+from textual.widgets import Input
 
 from campaigns.errors import InputError
 from console.app.widgets.bars import KeyBar
 from console.app.widgets.entry import Completer, Entry
 from console.app.widgets.rows import Rows
+from console.app.widgets.words import Words
 from console.display.table import Column, Table
 from console.output import printable
 
@@ -48,7 +49,7 @@ class Confirm(Dialog[bool]):
         self._question = question
 
     def contents(self) -> ComposeResult:
-        yield Static(Text(printable(self._question)))
+        yield Words(Text(printable(self._question)))
 
 
 class Prompt(Dialog[str]):
@@ -66,10 +67,10 @@ class Prompt(Dialog[str]):
         super().__init__(title)
         self._hint, self._check = Text(hint, "dim"), check
         self._entry = Entry(value, suggester=Completer(folder=Path()) if is_path else None)
-        self._verdict = Static(self._hint)
+        self._verdict = Words(self._hint)
 
     def contents(self) -> ComposeResult:
-        yield Horizontal(Static(">"), self._entry, classes="entry")
+        yield Horizontal(Words(">"), self._entry, classes="entry")
         yield self._verdict
 
     @on(Input.Changed)
@@ -79,9 +80,9 @@ class Prompt(Dialog[str]):
             if text:
                 self._check(text)
         except InputError as error:
-            self._verdict.update(Text(printable(error), "red"))
+            self._verdict.show(Text(printable(error), "red"), layout=True)
             return False
-        self._verdict.update(self._hint)
+        self._verdict.show(self._hint, layout=True)
         return bool(text)
 
     def on_input_submitted(self) -> None:
@@ -107,7 +108,7 @@ class Pick(Dialog[str]):
         self._show(next((k for k, (name, _) in enumerate(self._options) if name == current), 0))
 
     def contents(self) -> ComposeResult:
-        yield Horizontal(Static(">"), Entry(placeholder="Type to narrow the list"), classes="entry")
+        yield Horizontal(Words(">"), Entry(placeholder="Type to narrow the list"), classes="entry")
         yield self._rows
 
     def on_resize(self) -> None:
@@ -155,4 +156,4 @@ class Help(Dialog[None]):
         ]
         for key, name, about in keys:
             text.append(f"\n{key:>5}", "bold cyan").append(f"  {name:14}").append(about, "dim")
-        yield VerticalScroll(Static(text))
+        yield VerticalScroll(Words(text))

@@ -7,10 +7,10 @@ from rich.text import Text
 from textual import on
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.widgets import Static
 
 from console.app.screens.page import Page
 from console.app.widgets.rows import PAGE, Rows
+from console.app.widgets.words import Words
 from console.display.table import Column, Table
 from console.output import printable
 from results.store import Row, Store
@@ -34,7 +34,7 @@ class EventsPage(Page):
 
     def __init__(self) -> None:
         super().__init__()
-        self._rows, self._detail = Rows(), Static(classes="detail")
+        self._rows, self._detail = Rows(), Words(classes="detail")
         self._events: list[Row] = []
         self._only_trouble = False
 
@@ -74,7 +74,7 @@ class EventsPage(Page):
             if self._only_trouble
             else "No events."
         )
-        self._detail.update(Text(printable(self._event.get("message", nothing))), layout=False)
+        self._detail.show(Text(printable(self._event.get("message", nothing))))
 
     def on_rows_wanting(self) -> None:
         self.reload()

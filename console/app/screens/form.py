@@ -9,7 +9,7 @@ from rich.text import Text
 from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.widgets import Input, Static
+from textual.widgets import Input
 
 from campaigns.definition.numbers import numbers_text
 from campaigns.definition.plan import Plan
@@ -27,6 +27,7 @@ from console.app.screens.page import Page
 from console.app.screens.steering import see_served
 from console.app.widgets.fields import ADD_KEY, Editor, Fields
 from console.app.widgets.rows import Rows
+from console.app.widgets.words import Words
 from console.export.files import replacing
 from console.output import printable
 
@@ -80,8 +81,8 @@ class FormPage(Page):
         self._timing, self._given = Timing(), [*draft.sweep, *draft.params]
         self._plan: Plan | None = None
         self._is_queueing = False
-        self._fields, self._help = Fields(), Static(classes="detail")
-        self._verdict = Static(id="verdict")
+        self._fields, self._help = Fields(), Words(classes="detail")
+        self._verdict = Words(id="verdict")
 
     def contents(self) -> ComposeResult:
         self._show()
@@ -106,14 +107,12 @@ class FormPage(Page):
     @on(Rows.Moved)
     def _explain(self) -> None:
         field = self._fields.current
-        self._help.update(
-            Text.assemble((field.key, "bold"), "  ", printable(field.help)), layout=False
-        )
+        self._help.show(Text.assemble((field.key, "bold"), "  ", printable(field.help)))
         self.refresh_bindings()
 
     def _judge(self, verdict: str, style: str) -> None:
         self.verdict = verdict
-        self._verdict.update(Text(printable(verdict.replace("\n", " ")), style), layout=False)
+        self._verdict.show(Text(printable(verdict.replace("\n", " ")), style))
 
     def _refuse(self, error: Exception) -> None:
         self._judge(f"✗ {str(error).removeprefix(f'{self.draft.source}: ')}", "red")

@@ -6,12 +6,12 @@ from rich.text import Text
 from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.widgets import Static
 
 from campaigns import presets
 from console.app.screens.dialogs import Pick, Prompt
 from console.app.screens.page import Page
 from console.app.widgets.rows import Rows
+from console.app.widgets.words import Words
 from console.display.table import Column, Table
 from results.store import Store
 
@@ -47,15 +47,15 @@ class NewPage(Page):
     ]
 
     def contents(self) -> ComposeResult:
-        yield Static(Text("New campaign: start from", "bold"), classes="heading")
+        yield Words(Text("New campaign: start from", "bold"), classes="heading")
         yield (rows := Rows())
         rows.show(preset_table())
-        yield Static(classes="detail")
+        yield Words(classes="detail")
 
     @on(Rows.Moved)
     async def load(self) -> None:
         about = presets.description(presets.names()[self.query_one(Rows).cursor])
-        self.query_one(".detail", Static).update(Text(about), layout=False)
+        self.query_one(".detail", Words).show(Text(about))
 
     @on(Rows.Clicked)
     def action_choose(self) -> None:

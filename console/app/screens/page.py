@@ -14,11 +14,11 @@ from textual.binding import Binding
 from textual.containers import Vertical
 from textual.dom import DOMNode
 from textual.screen import Screen
-from textual.widgets import Static
 
 from console.app.database import TROUBLE, Database
 from console.app.screens.dialogs import Confirm, Prompt
 from console.app.widgets.bars import KeyBar, TopBar
+from console.app.widgets.words import Words
 from console.output import printable
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Page(Screen[None]):
     def __init__(self) -> None:
         super().__init__()
         self.message = ""
-        self._message_line = Static(id="message")
+        self._message_line = Words(id="message")
         self._is_stale, self._fault = asyncio.Event(), ""
 
     @property
@@ -94,7 +94,9 @@ class Page(Screen[None]):
 
     def _show_message(self, message: str, level: str = "info") -> None:
         self.message = message
-        self._message_line.update(Text(printable(message.replace("\n", " ")), _STYLES[level]))
+        self._message_line.show(
+            Text(printable(message.replace("\n", " ")), _STYLES[level]), layout=True
+        )
         self._message_line.display = bool(message)
 
     @contextlib.contextmanager

@@ -12,13 +12,14 @@ from textual import events, on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal, Vertical
-from textual.widgets import Static, TextArea
+from textual.widgets import TextArea
 
 from console.app import sql
 from console.app.database import TROUBLE
 from console.app.screens.dialogs import Pick
 from console.app.screens.page import Page
 from console.app.widgets.rows import Rows
+from console.app.widgets.words import Words
 from console.display.table import Column, Table
 from console.export.rows import ENDINGS, write_rows
 from console.output import printable
@@ -57,7 +58,7 @@ class QueryPage(Page):
             next(iter(sql.EXAMPLES.values())), id="sql", highlight_cursor_line=False
         )
         self._editor.cursor_blink = False
-        self._status, self._rows = Static(classes="note ruled"), Rows(id="answer", wide=True)
+        self._status, self._rows = Words(classes="note ruled"), Rows(id="answer", wide=True)
         self._list = Rows(id="columns", titles=False)
         self._views: dict[str, list[str]] = {}
         self._names: list[tuple[str, str | None]] = []
@@ -140,7 +141,7 @@ class QueryPage(Page):
 
     def _tell(self, status: str, style: str = "dim") -> None:
         self.status = status
-        self._status.update(Text(printable(status), style))
+        self._status.show(Text(printable(status), style), layout=True)
 
     def _begin(self) -> threading.Event:
         if self._cancelled:

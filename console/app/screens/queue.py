@@ -1,35 +1,41 @@
 """The home screen: every campaign, and the runner."""
 
 import asyncio
+import contextlib
 from typing import Any, ClassVar
 
 from rich.text import Text
 from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.widgets import Static
 
 from campaigns import operations, presets
 from campaigns.runner.control import stop_runner
 from campaigns.status import queue_status
 from campaigns.words import count_text, plural, size_text
-from console.app.database import NoDatabaseError
+from console.app.database import TROUBLE, NoDatabaseError
 from console.app.screens.dialogs import Confirm
 from console.app.screens.new import preset_table
 from console.app.screens.steering import STEERING, SteeringPage, see_served
+from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import Rows
+from console.app.widgets.words import Words
+from console.chart import Chart
+from console.display.plots import CurvePlot
 from console.display.queue import describe_runner, describe_state, queue_table
 from console.display.table import Table
 from console.output import printable
 from results.lifecycle import ENDED
 from results.store import Store
 
+_PREVIEW_SECONDS = 0.1  # The cursor rests so long before its campaign is read.
 _INVITATION = "Nothing has been measured yet. Pick a preset to begin with:"
 
 
 class QueuePage(SteeringPage):
     HELP = """Each radio serves the first of its campaigns in this list; those that have ended follow,
         the newest first. A runner does the work, and goes on when you quit or log out."""
+    VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (36, "-tall")]  # type: ignore[misc]
     BINDINGS: ClassVar = [
         Binding("enter", "choose", "Open", tooltip="Its curves and runs"),
         Binding(
@@ -47,12 +53,13 @@ class QueuePage(SteeringPage):
     def __init__(self) -> None:
         super().__init__()
         self._campaigns: list[dict[str, Any]] | None = None
-        self._runner, self._rows = Static(classes="heading"), Rows()
-        self._invitation = Static(id="invitation", classes="note")
-        self._detail = Static(classes="detail")
+        self._runner, self._rows = Words(classes="heading"), Rows()
+        self._invitation = Words(id="invitation", classes="note")
+        self._detail, self._preview = Words(classes="detail"), PlotView(id="preview")
+        self._chart = Chart(0)
 
     def contents(self) -> ComposeResult:
-        yield from (self._runner, self._invitation, self._rows, self._detail)
+        yield from (self._runner, self._invitation, self._rows, self._preview, self._detail)
 
     async def load(self) -> None:
         invitation = Text(_INVITATION, "bold")
@@ -68,15 +75,18 @@ class QueuePage(SteeringPage):
         self._campaigns = campaigns
         self._invitation.display = not campaigns
         self._runner.display = self._detail.display = bool(campaigns)
-        self._invitation.update(invitation, layout=not campaigns)
-        self._runner.update(runner, layout=False)
+        self._invitation.show(invitation, layout=not campaigns)
+        self._runner.show(runner)
         self._rows.show(table if campaigns else preset_table(), cursor=cursor)
         self._describe()
 
     @on(Rows.Moved)
     def _describe(self) -> None:
         self.take(self._campaigns[self._rows.cursor] if self._campaigns else {})
+        self._preview.set_class(bool(self.campaign), "filled")
         if campaign := self.campaign:
+            if self.has_class("-tall"):
+                self._draw_preview(campaign["id"])
             facts = (
                 f"{campaign['experiment']} on {campaign['radio']}, {campaign['runs_done']:,} of "
                 f"{plural(campaign['runs'], 'run')} done, {count_text(campaign['bits'])} bits, "
@@ -87,7 +97,20 @@ class QueuePage(SteeringPage):
             )
             if note := describe_state(campaign):
                 text.append(f"\nIt {printable(note)}", "yellow" if campaign["reason"] else "")
-            self._detail.update(text, layout=False)
+            self._detail.show(text)
+
+    def on_resize(self) -> None:
+        self.reload()
+
+    @work(exclusive=True, group="preview")
+    async def _draw_preview(self, campaign_id: int) -> None:
+        """Where there is room, the curves of the campaign under the cursor."""
+        await asyncio.sleep(_PREVIEW_SECONDS)
+        if self._chart.campaign_id != campaign_id:
+            self._chart = Chart(campaign_id)
+        with contextlib.suppress(*TROUBLE):
+            await self.database.call(self._chart.survey)
+            self._preview.show(CurvePlot(await self.database.call(self._chart.curves)))
 
     @on(Rows.Clicked)
     async def action_choose(self) -> None:

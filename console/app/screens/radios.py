@@ -7,10 +7,10 @@ from rich.text import Text
 from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.widgets import Static
 
 from console.app.screens.page import Page
 from console.app.widgets.rows import Rows
+from console.app.widgets.words import Words
 from console.display.table import Column, Table
 from console.output import printable
 
@@ -32,8 +32,8 @@ class RadiosPage(Page):
 
     def __init__(self) -> None:
         super().__init__()
-        self._heading, self._rows = Static(classes="heading"), Rows()
-        self._detail = Static(id="radio", classes="detail")
+        self._heading, self._rows = Words(classes="heading"), Rows()
+        self._detail = Words(id="radio", classes="detail")
         self._radios: list[Listing] = []
         self._tests: dict[str, tuple[str, str]] = {}
 
@@ -42,7 +42,7 @@ class RadiosPage(Page):
 
     async def load(self) -> None:
         heading, self._radios = await asyncio.to_thread(self._read)
-        self._heading.update(Text(printable(heading), "dim"), layout=False)
+        self._heading.show(Text(printable(heading), "dim"))
         verdicts = [self._tests.get(radio.name, ("", ""))[0] for radio in self._radios]
         rows: list[list[str | Text]] = [
             [
@@ -70,7 +70,7 @@ class RadiosPage(Page):
         radio = self._radios[self._rows.cursor]
         verdict, message = self._tests.get(radio.name, ("", ""))
         text = Text.assemble((printable(message), _STYLES.get(verdict, "")), "\n" * bool(message))
-        self._detail.update(text.append(printable(radio.description)), layout=False)
+        self._detail.show(text.append(printable(radio.description)))
 
     def action_refresh(self) -> None:
         self.reload()

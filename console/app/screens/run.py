@@ -9,13 +9,13 @@ from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal
-from textual.widgets import Static
 
 from campaigns.errors import InputError
 from console.app.screens.dialogs import Prompt
 from console.app.screens.page import Page
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import Rows
+from console.app.widgets.words import Words
 from console.curves import value_text
 from console.display.campaign import rate_text
 from console.display.plots import Plot
@@ -57,7 +57,7 @@ class RunPage(Page):
         self._campaign_id, self._run_id, self._keys = campaign_id, run_id, keys
         self._frame, self._is_forwards = 0, True
         self._found = _Views({}, {}, {})
-        self._heading, self._frame_line = Static(classes="heading"), Static(classes="heading")
+        self._heading, self._frame_line = Words(classes="heading"), Words(classes="heading")
         self._list, self._plot = Rows(id="views", titles=False), PlotView()
         self._facts = Rows(id="facts", titles=False)
 
@@ -74,7 +74,7 @@ class RunPage(Page):
         point = " ".join(f"{key}={value_text(run['params'].get(key))}" for key in self._keys)
         ber = "" if run["ber"] is None else f"  BER {rate_text(run['ber'])}"
         heading = Text.assemble((f"Run {run['run_id']}  ", "bold"), state_text(run["state"]), ber)
-        self._heading.update(heading.append(printable(f"  {point}"), "dim"), layout=False)
+        self._heading.show(heading.append(printable(f"  {point}"), "dim"))
         cursor = list(views).index(name) if name in views else 0
         self._list.show(Table(_PAIR[:1], [[name] for name in views]), cursor=cursor)
         self._show_view()
@@ -92,7 +92,7 @@ class RunPage(Page):
         else:
             self._facts.show(view)
         facts = [f"{key} {value_text(value)}" for key, value in frame.items() if value is not None]
-        self._frame_line.update(Text("  ".join(facts) if self._shows_channel else ""), layout=False)
+        self._frame_line.show(Text("  ".join(facts) if self._shows_channel else ""))
         self.refresh_bindings()
 
     @property

@@ -12,8 +12,8 @@ from console.display.plots import Plot
 
 
 class PlotView(Widget):
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, *, id: str | None = None) -> None:
+        super().__init__(id=id)
         self._plot: Plot | None = None
         self.lines: list[Text] = []
 
