@@ -3,7 +3,7 @@
 import dataclasses
 import pkgutil
 from collections import Counter
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -113,18 +113,30 @@ class BusyBench(Bench):
         self.identity, self.next_block = _identity(batch), batch.start
         self.last_block = batch.last_block
         self._thread = ThreadPoolExecutor(1)
-        self._ahead: Future[tuple[Sent, Capture]] | None = None
+        self._ahead: tuple[Sent, Future[Capture]] | None = None
 
     def exchange(self, block: int) -> tuple[Sent, Capture]:
-        ahead, self._ahead = self._ahead, None
-        pair = ahead.result() if ahead else Bench.exchange(self, block)
+        current = self._ahead or self._begin(block)
         self.next_block = block + 1
-        if self.next_block < self.last_block:
-            self._ahead = self._thread.submit(Bench.exchange, self, self.next_block)
-        return pair
+        self._ahead = (
+            self._begin(self.next_block, current[1]) if self.next_block < self.last_block else None
+        )
+        return current[0], current[1].result()
+
+    def _begin(
+        self, block: int, previous: Future[Capture] | None = None
+    ) -> tuple[Sent, Future[Capture]]:
+        """Only the radio works in the thread, since a link's two halves may share their buffers."""
+        sent = self.send(block)
+
+        def exchange() -> Capture:
+            if previous:
+                previous.result()  # After a failure, nothing more is sent.
+            return self.radio.exchange(sent.burst, Stream(self._key, block).fork("radio"))
+
+        return sent, self._thread.submit(exchange)
 
     def close(self) -> None:
-        wait([self._ahead] if self._ahead else [])
         self._thread.shutdown()
         super().close()
 

@@ -67,6 +67,8 @@ def check(
     if plan.kind.kind != "file":
         click.echo(f"  bits  about {count_text(forecast.bits)}")
     click.echo(f"  time  {time or 'known once the radio has been measured'}")
+    if plan.kind.transmits:
+        click.echo("  radio within its limits on paper; `linklab doctor` opens it")
     spare = size_text(spare_bytes(places.database))
     click.echo(f"  disk  about {size_text(forecast.bytes)}, of {spare} to spare")
 

@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.arrays import Labels
 from radios.contract import Capture, Truth
@@ -43,10 +42,13 @@ def pack(value: Any) -> Any:
 def unpack(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    data: NDArray[Any] = np.frombuffer(
-        zlib.decompress(base64.b64decode(value["zlib"])), value["dtype"]
-    )
-    return data.reshape(value["shape"]).copy()
+    try:
+        data = zlib.decompress(base64.b64decode(value["zlib"]))
+        return np.frombuffer(data, value["dtype"]).reshape(value["shape"]).copy()
+    except (KeyError, TypeError, ValueError, zlib.error):
+        raise RecordingError(
+            "an array in the recording's metadata is damaged. Copy it again"
+        ) from None
 
 
 def encode(block: Block, number: int) -> tuple[dict[str, Any], bytes]:

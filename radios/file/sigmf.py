@@ -50,7 +50,8 @@ def open_archive(path: Path) -> tuple[Source, dict[str, Any]]:
 
 def _parse(path: Path, text: bytes) -> dict[str, Any]:
     try:
-        meta = json.loads(text)
+        # A code page can only spoil a comment or a name, which are not read.
+        meta = json.loads(text.decode(json.detect_encoding(text), errors="replace"))
     except (ValueError, RecursionError) as error:
         raise RecordingError(
             f"{path}: its metadata is truncated or is not JSON ({error})"

@@ -127,3 +127,14 @@ def test_a_target_is_searched_over_the_transmit_gain(lab):
     target = {"ber": 1e-2, "over": "tx_gain_db", "between": [5, 40], "tolerance": 1}
     (found,) = lab.run(target=target)["targets"]
     assert found["value"] == pytest.approx(27.33, abs=1 + 0.5)  # Its gain moves in whole decibels.
+
+
+def test_a_recording_from_the_air_replays_to_its_counts(lab):
+    lab.channel(MATRIX, delay=2.5, offset_hz=700)
+    (run,) = lab.run(
+        "ofdm", {"oversampling": 2, "ebn0_db": 4}, stop={"bits": 1e5}, log={"iq": "all"}
+    )["results"]
+    folder = lab.linklab.value("select folder from recordings")
+    lab.linklab("run", "campaign.toml", "--set", "radio=file", "--set", f"path={folder}")
+    assert run["bit_errors"] > 0
+    assert lab.linklab.counts(2)[0] | {"stop_reason": "bits"} == lab.linklab.counts(1)[0]

@@ -40,10 +40,11 @@ struct Stream {
 class TestRadio : public SoapySDR::Device {
  public:
   explicit TestRadio(Kwargs args)
-      : air_(args["air"]), antennas_(args["antennas"] == "1" ? 1 : 2) {}
+      : air_(args["air"]), serial_(args["serial"]), antennas_(args["antennas"] == "1" ? 1 : 2) {}
 
   std::string getDriverKey() const override { return "testradio"; }
   std::string getHardwareKey() const override { return "TestRadio"; }
+  Kwargs getHardwareInfo() const override { return {{"serial", serial_}}; }
   size_t getNumChannels(int) const override { return antennas_; }
 
   Names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
@@ -235,6 +236,7 @@ class TestRadio : public SoapySDR::Device {
   }
 
   Air air_;
+  const std::string serial_;
   const size_t antennas_;
   FrontEnd ends_[2][2];
   Ns epoch_ = now();
