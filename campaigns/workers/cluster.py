@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ANSWER_SECONDS = 10
 _LOOK_SECONDS = 1.0
+_CLOSE_SECONDS = 2
 _DEPTH = 2  # Batches for each thread, so that the next is there when one ends.
 _PATIENCE_SECONDS = 600  # A new worker compiles its kernels first.
 _MOVES = 3
@@ -64,12 +65,17 @@ class ClusterWorkers:
         raise BatchError(f"{_MOVES} workers in a row were lost with it")
 
     async def close(self) -> None:
+        """Each wait is bounded, since a cancellation can be lost inside Dask."""
+        self._loss = self._loss or "the runner has let go of the cluster"
         if self._watcher:
             self._watcher.cancel()
-            await asyncio.gather(self._watcher, return_exceptions=True)
+            await asyncio.wait([self._watcher], timeout=_CLOSE_SECONDS)
+        await asyncio.wait([asyncio.ensure_future(self._disconnect())], timeout=_CLOSE_SECONDS)
+
+    async def _disconnect(self) -> None:
         if self._client is not None:
             with contextlib.suppress(Exception):
-                await asyncio.wait_for(self._client.close(), 2)
+                await self._client.close(timeout=_CLOSE_SECONDS)
 
     async def _least_busy(self) -> str:
         while self._loss or not self._threads:
@@ -117,13 +123,12 @@ class ClusterWorkers:
             await asyncio.wait_for(self._client, 2 * _ANSWER_SECONDS)
             state = "was lost"
             await self._look(is_first=True)
-            while self._threads or not self._refused:
+            while not self._loss and (self._threads or not self._refused):
                 self._announce_look()
                 await asyncio.sleep(_LOOK_SECONDS)
                 await self._look()
-            self._loss = (
-                f"every worker of {address} is refused: {next(iter(self._refused.values()))}"
-            )
+            why = next(iter(self._refused.values()), "")
+            self._loss = self._loss or f"every worker of {address} is refused: {why}"
         except ImportError:
             self._loss = "a cluster needs Dask. Install it: pip install 'linklab[cluster]'"
         except Exception as error:
@@ -139,9 +144,9 @@ class ClusterWorkers:
     def _new_client(self) -> Any:
         import distributed
 
-        for name in "distributed", "tornado":  # What matters of their tracebacks becomes an event.
-            logging.getLogger(name).handlers = [logging.NullHandler()]
-            logging.getLogger(name).propagate = False
+        for name in list(logging.root.manager.loggerDict):
+            if name.startswith(("distributed", "tornado")):  # What matters becomes an event.
+                logging.getLogger(name).disabled = True
         warnings.filterwarnings("ignore", module="distributed")
         settings, security = self.settings, None
         if settings.tls_ca_file or settings.tls_cert:

@@ -69,7 +69,8 @@ async def test_each_rule_ends_a_run(store, stop):
     params = {"ebn0_db": 30 if "max_seconds" in stop else 5}
     (run,) = runs(store, await finish(store, plan_of(params=params, stop=stop)), "*")
     assert run["stop_reason"] in stop
-    assert stop.get("bits", 0) <= run["bits"] < stop.get("bits", 1e8) + 64_000
+    block = plan_of(params=params).setup(0).block_bits
+    assert stop.get("bits", 0) <= run["bits"] < stop.get("bits", 1e8) + block
     assert run["bit_errors"] >= stop.get("min_errors", 0)
 
 

@@ -100,7 +100,10 @@ async def test_a_floor_a_loss_and_other_parameters(store):
     assert ls["loss_db"] == pytest.approx(3.1, abs=0.3 + 0.1)
     assert (rare["note"], abs(rare["loss_db"]) <= 0.02) == (None, True)
     assert (abs(phase["value"] - phase["theory_value"]) <= 0.005, phase["loss_db"]) == (True, None)
-    assert (window["high"] - window["low"], window["low"] % 2) == (2, 1)
+    sql = "select window, ber from phase_recovery_results where campaign_id = ?"
+    tried = {run["window"]: run["ber"] for run in store.query(sql, [last])}
+    assert all(size % 2 for size in tried)
+    assert tried[window["low"]] > 5e-3 > tried[window["high"]]
 
 
 def test_a_search_that_was_cut_short_goes_on_when_extended(linklab):

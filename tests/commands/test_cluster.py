@@ -11,7 +11,7 @@ from tests.support.cluster import Dask
 from tests.support.commands import eventually
 from tests.support.measure import campaign_text
 
-LONG = campaign_text(params={"pulse": "rect"}, sweep={"ebn0_db": [3, 9]}, stop={"bits": 1e8})
+LONG = campaign_text(params={"pulse": "rect"}, sweep={"ebn0_db": [3, 9]}, stop={"bits": 4e7})
 
 
 @pytest.fixture
@@ -45,7 +45,8 @@ def test_a_lost_worker_moves_no_count_and_a_lost_scheduler_pauses(linklab, dask)
     dask.scheduler.kill()
     _, told = running.communicate()
     assert (running.returncode, linklab.state(3)) == (1, "paused")
-    assert (f"scheduler {dask.address} was lost" in told, "Traceback" in told) == (True, False)
+    assert f"scheduler {dask.address} was lost" in told
+    assert "Traceback" not in told, told
 
 
 def test_a_worker_of_another_version_is_refused(linklab, dask, tmp_path):

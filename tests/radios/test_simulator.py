@@ -121,7 +121,10 @@ def test_delay_and_clock_move_a_pulse_to_where_the_truth_says():
     times = np.arange(50_000)
     pulses = sum(np.exp(-(((times - centre) / 4) ** 2)) for centre in (100, 49_000))
     (capture,) = captures(pulses, delay_samples=3.4, clock_ppm=100, waveform={"told": "nothing"})
-    y, numbers = capture.samples[0].real, capture.first_sample + np.arange(capture.samples.shape[1])
+    y, numbers = (
+        capture.samples[0].real.astype(float),
+        capture.first_sample + np.arange(capture.samples.shape[1]),
+    )
     for part, centre in (slice(1000), 100), (slice(1000, None), 49_000):
         assert y[part] @ numbers[part] / y[part].sum() == pytest.approx(
             3.4 + centre * 1.0001, abs=2e-3
