@@ -48,6 +48,7 @@ for _module in define, queue, inspect, write, runner, database:
 def main() -> None:
     # Measuring is the workers' job. An idle BLAS pool here would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # By default, collections take a sixth of the time to start.
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -88,7 +88,7 @@ def figures():
         yield Figure("first paint, with the queue filled in", min(paints), "s", at_most=1)
 
         terminal = stack.enter_context(contextlib.closing(Terminal(folder)))
-        terminal.listen(3)
+        terminal.listen(8)  # It loads its other screens first.
         before, sent = cpu_seconds(terminal.process.pid), terminal.listen(10)
         yield Figure("idle", 10 * (cpu_seconds(terminal.process.pid) - before), "% core", at_most=2)
         yield Figure("idle, to the terminal", sent / 10, "B/s", at_most=200)
