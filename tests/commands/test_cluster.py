@@ -11,7 +11,7 @@ from tests.support.cluster import Dask
 from tests.support.commands import eventually
 from tests.support.measure import campaign_text
 
-LONG = campaign_text(params={"pulse": "rect"}, sweep={"ebn0_db": [3, 9]}, stop={"bits": 4e7})
+LONG = campaign_text(params={"pulse": "rect"}, sweep={"ebn0_db": [3, 9]}, stop={"bits": 1e8})
 
 
 @pytest.fixture
