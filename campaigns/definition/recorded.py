@@ -33,6 +33,13 @@ def _analysis(
 ) -> Setup:
     analysis, source = experiment.analysis_type(), radio.source()
     rate = source.sample_rate or given.get("sample_rate")
+    if samples := given.get("samples_per_symbol"):  # It gives whichever rate is left out.
+        symbol_rate = given.get("symbol_rate") or (rate and rate / samples)
+        rate = rate or (symbol_rate and symbol_rate * samples)
+        given = {**given, "symbol_rate": symbol_rate}
+        if rate and symbol_rate and abs(rate / symbol_rate - samples) > 0.5:
+            problem = f"is not the {rate / symbol_rate:.4g} that the two rates give. Leave it out"
+            raise ParameterError("samples_per_symbol", problem)
     if rate is None:
         problem = (
             'is missing, and the file does not tell it. Give the recording\'s, such as "20 MS/s"'

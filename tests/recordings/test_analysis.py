@@ -68,14 +68,17 @@ def test_wifi_packets_across_block_edges_are_found_once(linklab, shared, up, dow
 
 
 @pytest.mark.parametrize(
-    ("name", "starts", "most"), [("fm-bes", [1369, 4545], 0), ("bes-fm", [1344, 4520], 20)]
+    ("name", "rates", "starts", "most"),
+    [
+        ("fm-bes", {"sample_rate": 250e3, "symbol_rate": 31250}, [1369, 4545], 0),
+        ("fm-bes", {"sample_rate": 250e3, "samples_per_symbol": 8}, [1369, 4545], 0),
+        ("bes-fm", {"samples_per_symbol": 8, "symbol_rate": 31250}, [1344, 4520], 20),
+    ],
 )
-def test_qpsk_between_x310s(linklab, shared, name, starts, most):
+def test_qpsk_between_x310s(linklab, shared, name, rates, starts, most):
     folder = shared / "recordings/qpsk"
     files = {"path": folder / f"qpsk_jan_{name}_0.fc32", "reference_file": folder / "symbols.txt"}
-    run, frames = analyse(
-        linklab, "known-symbols", sample_rate=250e3, symbol_rate=31250, rolloff=0.5, **files
-    )
+    run, frames = analyse(linklab, "known-symbols", rolloff=0.5, **rates, **files)
     assert (run["bits"], run["bit_errors"] <= most) == (1028, True)
     assert abs(column(frames, "start_sample") - starts).max() < 1.5
 

@@ -21,6 +21,7 @@ FEWEST_BLIND_SYMBOLS = 200
 _BLOCK_SAMPLES = 1 << 18
 _MOST_MARGIN = 1 << 24
 _MOST_BLOCK = 1 << 22
+_NOW_IN_USE = ("reference_file", "window", "samples_per_symbol")
 _NOT_OURS = "a signal that linklab sends"
 
 
@@ -70,12 +71,8 @@ class ModemAnalysis(Modem):
         return defaults
 
     def unused(self) -> dict[str, str]:
-        unused = {
-            k: v for k, v in super().unused().items() if k not in ("reference_file", "window")
-        }
-        unused |= dict.fromkeys(
-            ("ebn0_db", "esn0_db", "carrier_cycles", "samples_per_symbol"), _NOT_OURS
-        )
+        unused = {k: v for k, v in super().unused().items() if k not in _NOW_IN_USE}
+        unused |= dict.fromkeys(("ebn0_db", "esn0_db", "carrier_cycles"), _NOT_OURS)
         if self.reference_file is not None:
             unused |= dict.fromkeys(
                 ("window", "frame_symbols"), "blind analysis, without reference_file"
