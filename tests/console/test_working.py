@@ -87,7 +87,7 @@ async def test_filter_and_preamble_are_saved_and_loaded(linklab):
         await open_preset(operator, "alamouti-lab")
         for key, count in ("filter_file", 51), ("preamble_file", 98):
             await operator.choose("slash", key)
-            await operator.sees("Write file")
+            await operator.sees("Write file", f"\n {key}  ")
             await operator.choose("w", f"{key}.txt")
             await operator.sees(f"Wrote {count} values")
             await operator.fill(key, f"{key}.txt")
@@ -111,7 +111,9 @@ async def test_steering_the_queue(linklab, store):
 
     async with console(linklab.database) as operator:
         await operator.sees("paused")
-        await operator.press("end", "plus")
+        await operator.press("end")
+        await operator.until(lambda: operator.app.screen.campaign["id"] == 3)
+        await operator.press("plus")
         await operator.until(lambda: order() == [1, 3, 2])
         await operator.press("plus")
         await operator.until(lambda: order() == [3, 1, 2])
@@ -177,6 +179,7 @@ async def test_queries_page_export_and_can_be_cancelled(linklab, store):
             await operator.enter(writing)
             await operator.sees("only read")
         await operator.choose("ctrl+r", "450")
+        await operator.sees("with recursive")
         await operator.press("enter")
         await operator.sees("Rows 1 to 200")
     assert (linklab.folder / "all.csv").read_text().split()[-1] == "450,'=1+1"

@@ -6,6 +6,7 @@ import os
 import time
 
 from console.app.main import LinklabApp
+from console.app.screens.dialogs import Dialog
 from console.commands.context import Places
 
 PATIENCE = float(os.environ.get("LINKLAB_TEST_PATIENCE", 90))
@@ -22,7 +23,8 @@ class Operator:
     async def press(self, *keys):
         for key in keys:  # Pilot.press waits for an idle processor, which a forecast keeps busy.
             self.app.simulate_key(key)
-            await self.pilot.pause(0.02)
+            for _ in range(3):  # Each pause lets messages climb one step towards the screen.
+                await self.pilot.pause(0.01)
 
     async def enter(self, text):
         """Replace what the focused input holds, and press enter."""
@@ -33,10 +35,12 @@ class Operator:
 
     async def choose(self, key, answer):
         """Press a key that opens a dialog, and answer that."""
-        before = self.app.screen
+        await self.until(lambda: not isinstance(self.app.screen, Dialog))
         await self.press(key)
-        await self.until(lambda: self.app.screen is not before)
+        await self.until(lambda: isinstance(self.app.screen, Dialog))
+        dialog = self.app.screen
         await self.enter(answer)
+        await self.until(lambda: not dialog.is_attached)
 
     async def fill(self, key, text):
         """Give a key of the form a value."""
@@ -44,6 +48,7 @@ class Operator:
         await self.sees(f"\n {key}  ")
         await self.press("enter")
         await self.enter(text)
+        await self.sees("Queue it")
 
     async def sees(self, *texts):
         await self.until(lambda: all(text in self.screen for text in texts))
