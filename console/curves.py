@@ -94,12 +94,14 @@ def series_keys(keys: Iterable[str], x: str) -> list[str]:
 def make_curves(outcome: Outcome, x: str | None = None, y: str | None = None) -> Curves:
     """Return `curves_of` for the axes that an operator asked for."""
     x, y = x or x_choices(outcome)[0], y or natural_y(outcome)
-    for flag, key, choices in ("--x", x, x_choices(outcome)), ("--y", y, y_choices(outcome)):
-        if key not in choices:
-            raise InputError(
-                f"{flag} {key}: cannot be plotted here. Allowed: {', '.join(choices)}."
-            )
+    check_axis("x", x, x_choices(outcome))
+    check_axis("y", y, y_choices(outcome))
     return curves_of(outcome, x, y)
+
+
+def check_axis(axis: str, key: str, choices: Sequence[str]) -> None:
+    if key not in choices:
+        raise InputError(f"--{axis} {key}: cannot be plotted here. Allowed: {', '.join(choices)}.")
 
 
 def curves_of(outcome: Outcome, x: str, y: str) -> Curves:

@@ -82,7 +82,7 @@ class Plan:
         return write_run(self.experiment, self.kind, self.values(index), self.files)
 
     def setup(self, index: int) -> Setup:
-        return _resolve(self.written(index))
+        return self.written(index).resolved()
 
     def sample(self, most: int) -> Sequence[int]:
         """Return the index of every run, or of one from each of `most` equal stretches of them."""
@@ -249,7 +249,7 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
     for index in checked:
         try:
             written = plan.written(index)
-            setup = _resolve(written)
+            setup = written.resolved()
             found = _check(setup, plan)
         except ParameterError as error:
             point = ", ".join(f"{key} = {value}" for key, value in plan.point(index).items())
@@ -265,10 +265,6 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
     if repeats := len(checked) - len(distinct):
         plan.notices.append(f"{repeats} of the runs repeat another, and will give the same counts")
     return idle
-
-
-def _resolve(written: Setup) -> Setup:
-    return Setup(written.experiment.resolve(), written.radio)
 
 
 def _check(setup: Setup, plan: Plan) -> list[str]:

@@ -38,6 +38,10 @@ class Setup:
         model = experiment.analysis_type() if settings.is_foreign else experiment
         return cls(model.model_construct(**params).with_files(files), settings)
 
+    def resolved(self) -> "Setup":
+        """Return a set-up as it was written, with the values that follow from it filled in."""
+        return Setup(self.experiment.resolve(), self.radio)
+
     def params(self) -> dict[str, Any]:
         """Return every parameter, defaults filled in, in one flat namespace."""
         return self.experiment.model_dump() | self.radio.model_dump()

@@ -37,7 +37,7 @@ def _steer_one(store: Store, terms: Terms, target: Target, row: Row) -> bool:
     def setup_at(x: float) -> Setup:
         values = given | {target.over: model.read_value(target.over, x)}
         written = write_run(terms.experiment, terms.kind, values, dict(terms.files))
-        return Setup(written.experiment.resolve(), written.radio)
+        return written.resolved()
 
     probes = [_probe(run) for run in runs if run["state"] == "done"]
     if len(probes) < 2:

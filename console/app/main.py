@@ -86,12 +86,15 @@ class LinklabApp(App[None]):
         while True:
             if (version := await self.database.version()) != seen:
                 seen = version
-                for page in [screen for screen in self.screen_stack if isinstance(screen, Page)][
-                    -1:
-                ]:
+                if page := self.top_page:
                     page.query(TopBar).refresh()
                     page.reload()
             await asyncio.sleep(_LOOK_SECONDS)
+
+    @property
+    def top_page(self) -> Page | None:
+        """The page in view, or under the dialog that is."""
+        return next((s for s in reversed(self.screen_stack) if isinstance(s, Page)), None)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action not in ("go", "help") or isinstance(self.screen, Page)

@@ -9,11 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from campaigns.definition.numbers import numbers_text
-from campaigns.errors import InputError
 from campaigns.status import queue_status
 from campaigns.words import count_text, duration_text, plural
 from console.chart import Chart
-from console.curves import value_text
+from console.curves import check_axis, value_text
 from console.display.campaign import run_table, target_table
 from console.display.table import Table
 from console.export import figures, page
@@ -52,11 +51,9 @@ class Report:
         self.campaign = read_campaign(store, campaign_id)
         self._chart.survey(store)
         for axis, key in ("x", x), ("y", y):
-            if key and key not in (allowed := self._chart.choices[axis]):
-                raise InputError(
-                    f"--{axis} {key}: cannot be plotted here. Allowed: {', '.join(allowed)}."
-                )
-            setattr(self._chart, axis, key or getattr(self._chart, axis))
+            if key:
+                check_axis(axis, key, self._chart.choices[axis])
+                setattr(self._chart, axis, key)
         self._runs = read_some(
             store, campaign_id, page_of_runs(store, campaign_id, 0, _MOST_ROWS)
         ).runs

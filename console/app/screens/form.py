@@ -39,7 +39,8 @@ _PILOT_DELAY_SECONDS = 0.7
 
 
 async def open_form(app: "LinklabApp", origin: str, name: str) -> None:
-    page = next(screen for screen in reversed(app.screen_stack) if isinstance(screen, Page))
+    page = app.top_page
+    assert page
     with page.telling():
         lab = await asyncio.to_thread(load_lab, app.places.lab_file, database=app.places.database)
         if origin == "campaign":
