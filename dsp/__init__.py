@@ -7,8 +7,8 @@ numba, which this file does only when one of their names is used.
 import importlib
 from typing import Any
 
-from dsp.intervals import ErrorCounts, error_rate_interval
-from dsp.theory import ErrorRates, awgn_error_rates
+from dsp.statistics.intervals import ErrorCounts, error_rate_interval
+from dsp.statistics.theory import ErrorRates, awgn_error_rates
 
 _PHASE_ESTIMATORS = (
     *("barycenter_phase", "data_aided_phase", "frequency_offset"),
@@ -21,5 +21,5 @@ __all__ += _PHASE_ESTIMATORS
 
 def __getattr__(name: str) -> Any:
     if name in _PHASE_ESTIMATORS:
-        return getattr(importlib.import_module("dsp.phase"), name)
+        return getattr(importlib.import_module("dsp.sync.phase"), name)
     raise AttributeError(f"module 'dsp' has no attribute {name!r}")

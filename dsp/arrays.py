@@ -1,11 +1,15 @@
-"""Names for the array types that the kernels pass around. All are C-contiguous."""
+"""The array types that kernels work on, and the conversions by which any other becomes one.
+
+Kernels read raw memory, so each public function first passes its arguments through an `as_`
+function. That costs nothing for an array that is already right.
+"""
 
 import ctypes
 import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Labels: TypeAlias = NDArray[np.uint8]
 """The bits of each symbol as one number, first bit highest."""
@@ -20,6 +24,42 @@ Samples: TypeAlias = NDArray[Any]
 
 
 _CACHE_LINE = 64
+
+
+def as_complex(values: ArrayLike) -> Complex:
+    """Return C-contiguous complex64."""
+    return _for_kernels(values, np.complex64)
+
+
+def as_real(values: ArrayLike) -> Real:
+    """Return C-contiguous float32. Complex values are refused, since their Q would be lost."""
+    if np.iscomplexobj(values):
+        raise TypeError("real values are needed here, but these are complex")
+    return _for_kernels(values, np.float32)
+
+
+def as_samples(values: ArrayLike) -> Samples:
+    """Return complex64 for complex values, and float32 for real ones."""
+    return _for_kernels(values, np.complex64 if np.iscomplexobj(values) else np.float32)
+
+
+def as_labels(values: ArrayLike) -> Labels:
+    """Return C-contiguous uint8, from whole numbers of 0 to 255."""
+    labels = np.asarray(values)
+    if labels.dtype != np.uint8 and not np.array_equal(labels, labels.clip(0, 255) // 1):
+        raise ValueError("labels must be whole numbers from 0 to 255")
+    return _for_kernels(labels, np.uint8)
+
+
+def _for_kernels(values: ArrayLike, dtype: Any) -> NDArray[Any]:
+    """numba would compile a kernel again for an array that is read-only or unaligned."""
+    array = np.asarray(values, dtype, order="C")
+    return array if array.flags.behaved else array.copy()
+
+
+def squared_magnitude(values: NDArray[Any]) -> NDArray[Any]:
+    """Return |values|^2, without the square root that `abs` takes."""
+    return values.real**2 + values.imag**2
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

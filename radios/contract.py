@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Indices, Labels, Real, Samples
-from dsp.streams import Stream
+from dsp.random.streams import Stream
 from radios.parameters import Parameters
 
 if TYPE_CHECKING:
-    from dsp.multipath import Multipath
+    from dsp.channel.multipath import Multipath
 
 ENDLESS = 1 << 62
 
@@ -48,7 +48,7 @@ class Waveform(NamedTuple):
     symbol_samples: int = 1
     origin: int = 0
     """Where the first symbol that counts lies, and the carrier has its nominal phase."""
-    told: Literal["nothing", "timing", "carrier"] = "carrier"
+    genie: Literal["nothing", "timing", "carrier"] = "carrier"
     """What the receiver is given: the timing, or the timing and the carrier."""
     follows_strongest_tap: bool = False
     """Whether the timing that it is given is that of the strongest tap, and not of the first."""

@@ -13,7 +13,7 @@ from campaigns.experiments import EXPERIMENTS
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
-from campaigns.targets.rule import Target
+from campaigns.measuring.target import Target
 from radios.kinds import KINDS
 from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
 

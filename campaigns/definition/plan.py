@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from campaigns import presets
+from campaigns.definition import presets
 from campaigns.definition.attachments import read_attachment
 from campaigns.definition.document import Document, Heading, read_table
+from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import Override
 from campaigns.definition.searched import limits_of_search, read_target
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep, read_sweep
@@ -18,13 +19,12 @@ from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.definition.written import write_run
 from campaigns.errors import InputError
 from campaigns.experiments.contract import Experiment
-from campaigns.lab import Lab
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
+from campaigns.measuring.search import MOST_RUNS
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
-from campaigns.targets.rule import Target
-from campaigns.targets.search import MOST_RUNS
+from campaigns.measuring.target import Target
 from radios.contract import RadioParameters
 from radios.file.parameters import FileParameters
 from radios.parameters import ParameterError, suggest

@@ -3,7 +3,7 @@
 from campaigns.definition.document import Document
 from campaigns.definition.textfile import Notice
 from campaigns.measuring.stop import StopRule
-from campaigns.targets.rule import Target
+from campaigns.measuring.target import Target
 from radios.parameters import ParameterError, takes_list, unit_of, unknown
 
 _ERRORS_AT_TARGET = 4000  # The default limit lets a run at the target collect so many.

@@ -14,19 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from campaigns.measuring.probe import Probe
-from campaigns.measuring.tally import Tally
+from campaigns.experiments.probe import Probe
 from dsp import ErrorRates
 from dsp.arrays import Complex, Floats, Indices, Labels, Samples
-from dsp.streams import Stream
+from dsp.random.streams import Stream
 from radios.contract import Capture, Channel, RadioParameters, Unit, Waveform
 from radios.parameters import Decibels, Hertz, ParameterError, Parameters, spelled
 
 if TYPE_CHECKING:
-    from dsp.counting import Energy, LabelErrors
+    from dsp.statistics.counting import Energy, LabelErrors
 
 Labelling = Literal["gray", "natural"]
 Sync = Literal["ideal", "preamble"]
+
+Sums = Mapping[str, float]
+"""What a receiver has added up over a run, by name."""
 
 SYNC_METRICS = {
     "measured_snr_db": "Es/N0 as the receiver measures it: of the mean over frames.",
@@ -133,12 +135,12 @@ class Experiment(Parameters):
     def theory(self, radio: RadioParameters) -> ErrorRates | None:
         """Return the exact error rates of an ideal receiver on this radio, where they are known."""
 
-    def measure(self, tally: Tally) -> dict[str, float | None]:
+    def measure(self, sums: Sums) -> dict[str, float | None]:
         """Return the metrics. These are the `SYNC_METRICS`."""
-        snr = mean_of(tally, "snr")
+        snr = mean_of(sums, "snr")
         return {
             "measured_snr_db": snr and float(10 * np.log10(snr)),
-            "measured_cfo_hz": mean_of(tally, "cfo_hz"),
+            "measured_cfo_hz": mean_of(sums, "cfo_hz"),
         }
 
     def notices(self, radio: RadioParameters) -> list[str]:
@@ -187,7 +189,7 @@ class Reception(NamedTuple):
 
     errors: "LabelErrors"
     energy: "Energy"
-    sums: Mapping[str, float] = {}  # The experiment's own; they add up in `Tally.sums`.
+    sums: Mapping[str, float] = {}  # The experiment's own; they add up over a run.
     estimates: Estimates | None = None
 
     def all_sums(self) -> Mapping[str, float]:
@@ -205,9 +207,9 @@ def summed(name: str, values: NDArray[Any]) -> dict[str, float]:
     return {name: float(values.sum(dtype=np.float64)), f"{name}/count": values.size}
 
 
-def mean_of(tally: Tally, name: str) -> float | None:
-    count = tally.sums.get(f"{name}/count")
-    return tally.sums[name] / count if count else None
+def mean_of(sums: Sums, name: str) -> float | None:
+    count = sums.get(f"{name}/count")
+    return sums[name] / count if count else None
 
 
 class Link(ABC):

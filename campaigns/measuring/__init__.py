@@ -1,1 +1,1 @@
-"""One run: its set-up, its batches of blocks, its tally and its stop rule."""
+"""One run: its set-up, its blocks, its tally and its stop rule; and target search over runs."""

@@ -8,14 +8,15 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from campaigns.experiments.contract import Link, Reception, Sent
+from campaigns.experiments.probe import Probe
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.frame_log import log_frames
 from campaigns.measuring.iq_log import log_iq
-from campaigns.measuring.probe import Probe, Snapshot
 from campaigns.measuring.setup import Setup
+from campaigns.measuring.snapshot import Snapshot
 from campaigns.measuring.tally import Tally, tally_blocks
-from dsp.jit import work_clock
-from dsp.streams import Stream
+from dsp.random.streams import Stream
+from dsp.simd.jit import work_clock
 from radios.contract import Capture, Radio, RadioError, SettingError
 from results.frames import FrameRows
 from results.recordings import Recording

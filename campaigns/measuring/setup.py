@@ -9,7 +9,7 @@ from typing import Any
 from campaigns.experiments.contract import Experiment, FrameFormat
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.tally import Tally
-from dsp.streams import STREAMS_VERSION, derive_key
+from dsp.random.streams import STREAMS_VERSION, derive_key
 from radios.contract import RadioParameters, Signal, Unit
 from results.frames import stored_bytes
 
@@ -77,7 +77,7 @@ class Setup:
         return 1.5 if self.unit == "symbol" else max(_FADED_BURST * self.frame.bits, 1.5)
 
     def metrics(self, tally: Tally) -> dict[str, float | None]:
-        return self.experiment.measure(tally) | self.radio.measure(tally.sums)
+        return self.experiment.measure(tally.sums) | self.radio.measure(tally.sums)
 
     def columns(self, tally: Tally) -> dict[str, Any]:
         """Return the columns of `results`. Where nobody knows the data, no error is counted."""

@@ -1,1 +1,1 @@
-"""The one process that serves a database: its lock, its start and stop, and its log."""
+"""The one process that serves a database: its lock, its scheduler and its executors."""

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from campaigns.runner.control import start_runner
+from campaigns.runner.executors.contract import BatchError
 from campaigns.runner.lock import RunnerInfo, introduce, take_lock
+from campaigns.runner.scheduling.scheduler import STOPPED
 from campaigns.runner.service import Runner
-from campaigns.scheduling.scheduler import STOPPED
-from campaigns.workers.contract import BatchError
 from results import lifecycle
 from results.store import Store
 

@@ -10,12 +10,12 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from campaigns.lab import load_lab
+from campaigns.definition.lab import load_lab
 from campaigns.runner.control import open_log
+from campaigns.runner.executors.local import LocalWorkers
+from campaigns.runner.executors.pool import Pool
 from campaigns.runner.lock import RunnerInfo
-from campaigns.scheduling.scheduler import STOPPED, Scheduler
-from campaigns.workers.local import LocalWorkers
-from campaigns.workers.pool import Pool
+from campaigns.runner.scheduling.scheduler import STOPPED, Scheduler
 from results.store import Store
 
 _SIMULATION_NICENESS = 5

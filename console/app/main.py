@@ -17,7 +17,7 @@ from textual.filter import LineFilter
 from textual.screen import Screen
 from textual.theme import BUILTIN_THEMES
 
-from campaigns import presets
+from campaigns.definition import presets
 from console.app.database import Database
 from console.app.screens.dialogs import Confirm, Help
 from console.app.screens.page import Page

@@ -59,9 +59,9 @@ class Places:
         return store
 
     def load_plan(self, campaign: str, sets: Sequence[str], unsets: Sequence[str]) -> "Plan":
+        from campaigns.definition.lab import load_lab
         from campaigns.definition.overrides import read_overrides
         from campaigns.definition.plan import load_plan
-        from campaigns.lab import load_lab
 
         lab = load_lab(self.lab_file, lambda notice: tell(notice, "warning"), self.database)
         plan = load_plan(campaign, read_overrides(sets, unsets), lab)

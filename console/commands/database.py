@@ -15,7 +15,7 @@ def db(places: Places) -> None:
     """Print the database's path, for: sqlite-utils "$(linklab db)" "select ..." """
     store = places.open(create=True)
     if not store.query("select 1 from view_column limit 1"):
-        from campaigns.submit import declare_views
+        from campaigns.operations.submit import declare_views
 
         declare_views(store)
     click.echo(os.fsencode(store.path))

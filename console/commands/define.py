@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import click
 
-from campaigns import presets as ready
+from campaigns.definition import presets as ready
 from campaigns.words import count_text, duration_text, plural, size_text
 from console.commands.context import Places, json_option, with_overrides, with_places
 from console.output import print_json, printable, tell
@@ -28,7 +28,7 @@ def presets(_: Places, as_json: bool) -> None:
 @with_places
 def new(_: Places, preset: str) -> None:
     """Print a preset as a commented file to edit."""
-    from campaigns.template import commented_preset
+    from campaigns.definition.template import commented_preset
 
     click.echo(commented_preset(preset), nl=False)
 
@@ -45,8 +45,8 @@ def check(
 
     The forecast comes from simulating some of the runs for a moment. Nothing is stored or sent.
     """
-    from campaigns.forecast import fit_to_disk, forecast_by_pilot
     from campaigns.machine import available_cores
+    from campaigns.operations.forecast import fit_to_disk, forecast_by_pilot
     from results.disk import refuse_network_disk, spare_bytes
 
     plan = places.load_plan(campaign, sets, unsets)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @with_places
 def status(places: Places, as_json: bool) -> None:
     """Show the runner and each campaign, with the time and disk that it still needs."""
-    from campaigns.status import queue_status
+    from campaigns.operations.status import queue_status
 
     nothing: dict[str, Any] = {"runner": None, "campaigns": []}
     report = queue_status(places.open()) if places.database.exists() else nothing
@@ -69,7 +69,7 @@ def print_campaign(
     every_run: bool = False,
 ) -> str:
     """Print a campaign's results, and return its state."""
-    from campaigns.status import queue_status
+    from campaigns.operations.status import queue_status
     from console.display.campaign import campaign_report
     from results.lifecycle import read_campaign
     from results.reading import read_outcome

@@ -51,9 +51,9 @@ def run(
     """
     import asyncio
 
+    from campaigns.operations.submit import submit
     from campaigns.runner.foreground import Foreground
     from campaigns.runner.lock import RunnerInfo, find_runner
-    from campaigns.submit import submit
     from console.commands.inspect import print_campaign
     from console.display.progress import Watcher
 
@@ -100,9 +100,9 @@ def queue(
     as_json: bool,
 ) -> None:
     """Queue a campaign, see that a runner lives, and print the id."""
-    from campaigns.clock import read_window
-    from campaigns.status import queue_status
-    from campaigns.submit import submit
+    from campaigns.operations.clock import read_window
+    from campaigns.operations.status import queue_status
+    from campaigns.operations.submit import submit
     from console.display.queue import describe_window
 
     plan = places.load_plan(campaign, sets, unsets)
@@ -126,7 +126,7 @@ def wait(places: Places, campaign_id: int | None) -> None:
 
     Exit status 1: the campaign is not done; one in the queue failed; or no runner serves them.
     """
-    from campaigns.waiting import wait_for
+    from campaigns.operations.waiting import wait_for
     from console.display.progress import Watcher
 
     if campaign_id is not None or places.database.exists():
@@ -140,9 +140,9 @@ def wait(places: Places, campaign_id: int | None) -> None:
 @with_places
 def pause(places: Places, campaign_id: int) -> None:
     """Pause a campaign. Its counts are kept."""
-    from campaigns import operations
+    from campaigns.operations import steering
 
-    operations.pause(places.open(), campaign_id)
+    steering.pause(places.open(), campaign_id)
     tell(f"campaign {campaign_id} is paused")
 
 
@@ -152,11 +152,11 @@ def pause(places: Places, campaign_id: int) -> None:
 @with_places
 def resume(places: Places, campaign_id: int, until: str | None) -> None:
     """Go on with a paused campaign, or try a failed one's runs again."""
-    from campaigns import operations
-    from campaigns.clock import read_window
+    from campaigns.operations import steering
+    from campaigns.operations.clock import read_window
 
     store = places.open()
-    operations.resume(store, campaign_id, read_window(None, until)[1])
+    steering.resume(store, campaign_id, read_window(None, until)[1])
     _see_served(places, store, campaign_id)
 
 
@@ -165,9 +165,9 @@ def resume(places: Places, campaign_id: int, until: str | None) -> None:
 @with_places
 def cancel(places: Places, campaign_id: int) -> None:
     """End a campaign for good. What it measured stays."""
-    from campaigns import operations
+    from campaigns.operations import steering
 
-    operations.cancel(places.open(), campaign_id)
+    steering.cancel(places.open(), campaign_id)
     tell(f"campaign {campaign_id} is cancelled")
 
 
@@ -181,7 +181,7 @@ def extend(places: Places, campaign_id: int, sets: Sequence[str], unsets: Sequen
     For example: --set precision=0.02 --set max_bits=1e10
     """
     from campaigns.definition.overrides import read_overrides
-    from campaigns.extend import extend
+    from campaigns.operations.extend import extend
 
     if not (sets or unsets):
         raise click.UsageError("Say what to tighten, such as --set precision=0.02.")
@@ -201,9 +201,9 @@ def extend(places: Places, campaign_id: int, sets: Sequence[str], unsets: Sequen
 @with_places
 def priority(places: Places, campaign_id: int, priority: int) -> None:
     """Give a campaign priority N. Higher goes first, from the next batch on."""
-    from campaigns import operations
+    from campaigns.operations import steering
 
-    operations.set_priority(places.open(), campaign_id, priority)
+    steering.set_priority(places.open(), campaign_id, priority)
 
 
 @click.command()
@@ -211,9 +211,9 @@ def priority(places: Places, campaign_id: int, priority: int) -> None:
 @with_places
 def delete(places: Places, campaign_id: int) -> None:
     """Remove a campaign, and all that it measured."""
-    from campaigns import operations
+    from campaigns.operations import steering
 
-    operations.delete(places.open(), campaign_id)
+    steering.delete(places.open(), campaign_id)
     tell(f"campaign {campaign_id} is deleted")
 
 

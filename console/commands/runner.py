@@ -28,7 +28,7 @@ def runner() -> None:
 @with_places
 def start(places: Places, foreground: bool, workers: int | None, cluster: str | None) -> None:
     """Start a runner, unless one lives."""
-    from campaigns.lab import load_lab
+    from campaigns.definition.lab import load_lab
     from campaigns.runner.lock import RunnerInfo, introduce, take_lock
 
     load_lab(places.lab_file, lambda notice: tell(notice, "warning"))
@@ -75,7 +75,7 @@ def unit(places: Places, workers: int | None, cluster: str | None) -> None:
 @with_places
 def doctor(places: Places, as_json: bool) -> None:
     """Check the database, its disk, logout survival, UHD and each radio. Nothing is sent."""
-    from campaigns.doctor import examine
+    from campaigns.operations.doctor import examine
 
     findings = list(examine(places.database, places.lab_file))
     if as_json:

@@ -7,7 +7,7 @@ from typing import Self
 from rich.live import Live
 from rich.text import Text
 
-from campaigns.status import queue_status
+from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text
 from console.output import printable, tell, terminal
 from results.store import Store

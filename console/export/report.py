@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from campaigns.definition.numbers import numbers_text
-from campaigns.status import queue_status
+from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text, plural
 from console.chart import Chart
 from console.curves import check_axis, value_text

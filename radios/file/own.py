@@ -119,7 +119,7 @@ def read_block(path: Path) -> Block:
 
 
 def _truth(stored: dict[str, Any]) -> Truth:
-    from dsp.multipath import Multipath
+    from dsp.channel.multipath import Multipath
 
     paths = stored.pop("paths")
     paths = paths and Multipath(

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dsp.angles import rotate
 from dsp.arrays import Labels, Samples
-from dsp.streams import Stream
+from dsp.filters.mixers import rotate
+from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, SettingError, Signal
 from radios.file import own
 from radios.file.formats import reading

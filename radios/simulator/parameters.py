@@ -144,7 +144,7 @@ class SimulatorParameters(RadioParameters):
         elif self.channel != "awgn":
             self._check_size(signal)
         undone = {"nothing": (), "timing": ("delay_samples", "clock_ppm")}.get(
-            waveform.told, ("delay_samples", "clock_ppm", "cfo_hz", "phase_rad")
+            waveform.genie, ("delay_samples", "clock_ppm", "cfo_hz", "phase_rad")
         )
         if idle := [key for key in undone if getattr(self, key)]:
             return [f'sync = "ideal" undoes {" and ".join(idle)}; sync = "preamble" would not']
@@ -200,7 +200,7 @@ class SimulatorParameters(RadioParameters):
     def frames_per_block(self, waveform: Waveform) -> int:
         """Longer blocks are faster. Short ones are kept where error bars count them, or a search
         must cover them."""
-        is_short = self.unit(waveform) == "block" or waveform.told == "nothing"
+        is_short = self.unit(waveform) == "block" or waveform.genie == "nothing"
         share = 1 / max(waveform.tx, waveform.rx) if is_short else 2
         return max(1, int(share * waveform.block_samples) // waveform.samples)
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Indices
-from dsp.fading import butterworth_fading, clarke_fading
-from dsp.multipath import Multipath
-from dsp.pulses import SINC_REACH, windowed_sinc
-from dsp.random import gaussian
-from dsp.streams import Stream
+from dsp.channel.fading import butterworth_fading, clarke_fading
+from dsp.channel.multipath import Multipath
+from dsp.filters.pulses import SINC_REACH, windowed_sinc
+from dsp.random.draws import gaussian
+from dsp.random.streams import Stream
 from radios.contract import Signal
 from radios.simulator.parameters import SimulatorParameters
 

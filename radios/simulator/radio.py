@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from dsp.angles import rotate
 from dsp.arrays import Complex, Real, Samples
-from dsp.fading import dvb_s2_phase, wiener_phase
-from dsp.interpolation import Interpolator
-from dsp.passband import analytic
-from dsp.random import add_noise
-from dsp.streams import Stream
+from dsp.channel.fading import dvb_s2_phase, wiener_phase
+from dsp.filters.mixers import rotate
+from dsp.filters.passband import analytic
+from dsp.filters.resampling import Interpolator
+from dsp.random.draws import add_noise
+from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, Signal, Truth
 from radios.simulator.front_end import distort
 from radios.simulator.measured import apply_to_subcarriers
@@ -37,7 +37,7 @@ class Simulator(Radio):
         )
         self._measured = params.played_back(signal.waveform)
         self._carrier = _NOTHING_DONE
-        if self._waveform.told != "carrier":
+        if self._waveform.genie != "carrier":
             self._carrier = Truth(None, params.phase_rad, params.cfo_hz / signal.sample_rate)
         self._has_phase_noise = params.has_phase_noise
         self._turns = self._has_phase_noise or self._carrier != _NOTHING_DONE
@@ -53,7 +53,7 @@ class Simulator(Radio):
             truth = truth._replace(subcarrier_gains=self._measured[frames % len(self._measured)])
         if self._has_phase_noise:
             truth = truth._replace(phase_noise=self._phase_noise(stream))
-        if waveform.told == "nothing":
+        if waveform.genie == "nothing":
             reach = _LEAD_TAPS * waveform.tap_samples
             lead = reach + int(np.random.default_rng(stream.fork("lead")).integers(reach))
             stretch = 1 + self._params.clock_ppm * 1e-6
@@ -90,7 +90,7 @@ class Simulator(Radio):
                 turns_per_sample=truth.cfo,
                 phases_rad=truth.phase_noise,
             ).reshape(waveform.rx, -1)
-        return self._place(samples, truth) if waveform.told == "nothing" else samples
+        return self._place(samples, truth) if waveform.genie == "nothing" else samples
 
     def _place(self, samples: Complex, truth: Truth) -> Complex:
         """Put the burst into a longer capture, whose length does not tell where it is."""

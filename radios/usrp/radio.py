@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dsp.arrays import Samples
-from dsp.passband import analytic
-from dsp.random import add_noise
-from dsp.streams import Stream
+from dsp.filters.passband import analytic
+from dsp.random.draws import add_noise
+from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, RadioError, SettingError, Signal
 from radios.parameters import ParameterError
 from radios.usrp.bench import SILENCE, Bench, SpoiledError, Tuning, explain

@@ -11,7 +11,7 @@ import subprocess
 import termios
 import time
 
-from campaigns.submit import submit
+from campaigns.operations.submit import submit
 from results.store import Store
 from tests.benchmark.harness import Figure, cpu_seconds, environment, scratch
 from tests.support.commands import PROGRAM

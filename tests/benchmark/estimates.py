@@ -3,7 +3,7 @@
 import time
 import tomllib
 
-from campaigns import presets
+from campaigns.definition import presets
 from tests.benchmark.harness import Figure, link_rate, query, scratch, time_command
 from tests.support.measure import campaign_text, setup_of
 

@@ -13,8 +13,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from campaigns.operations.submit import submit
 from campaigns.runner.control import stop_runner
-from campaigns.submit import submit
 from results.lifecycle import read_campaign
 from results.store import Store
 from tests.support.commands import PROGRAM, children

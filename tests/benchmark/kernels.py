@@ -4,11 +4,11 @@ import tomllib
 
 import numpy as np
 
-from campaigns import presets
+from campaigns.definition import presets
 from dsp import viterbi_viterbi_phase
-from dsp.mlse import detect_known
-from dsp.modulations import Modulation
-from dsp.packets import likeliest
+from dsp.equalization.mlse import detect_known
+from dsp.modulation.constellations import Modulation
+from dsp.simd.packets import likeliest
 from tests.benchmark.harness import Figure, baseline_rate, best_in_turns, kernel_rate, link_rate
 from tests.support.signals import complex_noise
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dsp.random import add_noise
-from dsp.streams import Stream
+from dsp.random.draws import add_noise
+from dsp.random.streams import Stream
 from tests.benchmark import peers
 from tests.benchmark.harness import Figure, baseline, best_in_turns, kernel_rate, warm_link
 from tests.support.measure import SIGMAS, setup_of

@@ -3,8 +3,8 @@ from datetime import datetime
 
 import pytest
 
-from campaigns.clock import read_window
 from campaigns.errors import InputError
+from campaigns.operations.clock import read_window
 
 
 @pytest.fixture(autouse=True)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import special
 
+from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import read_overrides
 from campaigns.definition.plan import load_plan
 from campaigns.errors import InputError
-from campaigns.lab import Lab
 from tests.support.measure import (
     SIGMAS,
     assert_ber,

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from campaigns import presets
+from campaigns.definition import presets
+from campaigns.definition.lab import Lab, load_lab
 from campaigns.definition.overrides import read_overrides
 from campaigns.definition.plan import load_plan, make_plan
+from campaigns.definition.template import commented_preset
 from campaigns.errors import InputError
-from campaigns.lab import Lab, load_lab
-from campaigns.template import commented_preset
 
 CLEAN = """name = "Café"
 experiment = "modem"

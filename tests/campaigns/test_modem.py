@@ -3,7 +3,7 @@ import pytest
 
 from campaigns.measuring.stop import StopRule
 from dsp import awgn_error_rates, error_rate_interval
-from dsp.modulations import MODULATIONS, Modulation
+from dsp.modulation.constellations import MODULATIONS, Modulation
 from tests.support.measure import (
     SIGMAS,
     assert_ber,
@@ -114,4 +114,4 @@ def test_the_snapshot_shows_each_stage_with_the_carrier_in_its_place():
 )
 def test_bits_per_hz(params, expected):
     setup = setup_of(ebn0_db=0, **params)
-    assert setup.experiment.measure(measure(setup, 1))["bits_per_hz"] == expected
+    assert setup.experiment.measure(measure(setup, 1).sums)["bits_per_hz"] == expected

@@ -4,11 +4,11 @@ import asyncio
 
 import pytest
 
-from campaigns import operations
-from campaigns.scheduling import radio_lock
-from campaigns.status import queue_status
-from campaigns.submit import submit
-from campaigns.workers.local import LocalWorkers
+from campaigns.operations import steering
+from campaigns.operations.status import queue_status
+from campaigns.operations.submit import submit
+from campaigns.runner import radio_lock
+from campaigns.runner.executors.local import LocalWorkers
 from radios.kinds import KINDS
 from results import lifecycle
 from results.store import Store
@@ -57,7 +57,7 @@ async def test_a_device_has_one_holder_across_databases(store, lab, tmp_path):
             async with serving(other, lab=lab, radio_executor=InlineExecutor):
                 await until(lambda: str(store.path) in messages(other))
                 assert campaign(other, 1)["state"] == "queued"
-                operations.cancel(store, 1)
+                steering.cancel(store, 1)
                 await reaches(other, 1, "done")
 
 
@@ -65,7 +65,7 @@ async def test_a_pause_ends_the_transmitting_process(store, lab, tmp_path):
     submit(store, on_radio(lab))
     async with serving(store, lab=lab):
         await until(lambda: campaign(store, 1)["bits"])
-        operations.pause(store, 1)
+        steering.pause(store, 1)
         await until(lambda: not is_alive((tmp_path / "left").read_text().split()[0]))
 
 
@@ -115,6 +115,6 @@ async def test_resume_tries_failed_runs_again(store, lab):
     submit(store, on_radio(lab, bits=1, case=[{"fault": "raise", "faults": 3}]))
     async with serving(store, lab=lab):
         await reaches(store, 1, "failed")
-        operations.resume(store, 1)
+        steering.resume(store, 1)
         await reaches(store, 1, "done")
     assert runs(store, 1, "bits") == [{"bits": 2000}]

@@ -9,14 +9,14 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from campaigns import operations
+from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import read_overrides
 from campaigns.errors import InputError
-from campaigns.extend import extend
-from campaigns.lab import Lab
-from campaigns.status import queue_status
-from campaigns.submit import submit
-from campaigns.workers.local import LocalWorkers
+from campaigns.operations import steering
+from campaigns.operations.extend import extend
+from campaigns.operations.status import queue_status
+from campaigns.operations.submit import submit
+from campaigns.runner.executors.local import LocalWorkers
 from results import disk, lifecycle
 from tests.support.measure import measure, plan_of
 from tests.support.scheduling import (
@@ -98,7 +98,7 @@ async def test_the_end_time_leaves_a_whole_curve_that_can_be_resumed(store):
         await reaches(store, 1, "paused")
         assert all(run["bits"] for run in runs(store, 1))
         bits = campaign(store, 1)["bits"]
-        operations.resume(store, 1)
+        steering.resume(store, 1)
         await until(lambda: campaign(store, 1)["bits"] > 2 * bits)
 
 
@@ -111,8 +111,8 @@ async def test_pauses_and_restarts_move_no_count(store):
         async with serving(store, executor):
             await until(lambda: len(executor.batches) > 3 or campaign(store, 2)["state"] == "done")  # noqa: B023
             with contextlib.suppress(InputError):
-                operations.pause(store, 2)
-                operations.resume(store, 2)
+                steering.pause(store, 2)
+                steering.resume(store, 2)
     async with serving(store):
         await reaches(store, 2, "done")
     assert runs(store, 2) == expected
@@ -158,7 +158,7 @@ async def test_start_times_and_chains(store):
     assert campaign(store, 3)["state"] == "queued"
 
 
-@pytest.mark.parametrize("end", [operations.cancel, lifecycle.delete_campaign])
+@pytest.mark.parametrize("end", [steering.cancel, lifecycle.delete_campaign])
 async def test_the_queue_goes_on_when_the_running_campaign_is_taken_away(store, end):
     submit(store, endless())
     submit(store, curve(bits=1), after=1)
@@ -196,7 +196,7 @@ async def test_a_nearly_full_disk_pauses_the_work(store, monkeypatch):
             patch.setattr(disk, "spare_bytes", lambda _: -1)
             await reaches(store, 1, "paused")
         assert "nearly full" in campaign(store, 1)["reason"]
-        operations.resume(store, 1)
+        steering.resume(store, 1)
         await reaches(store, 1, "running")
 
 

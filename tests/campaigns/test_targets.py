@@ -8,9 +8,9 @@ import pytest
 from scipy import optimize, special
 
 from campaigns.errors import InputError
+from campaigns.measuring.search import Answer, Trial, advise
 from campaigns.measuring.stop import StopRule
-from campaigns.submit import submit
-from campaigns.targets.search import Answer, Probe, advise
+from campaigns.operations.submit import submit
 from dsp import awgn_error_rates
 from tests.support.measure import campaign_text, plan_of
 from tests.support.scheduling import InlineExecutor, campaign, messages, reaches, serving, until
@@ -29,16 +29,16 @@ def test_the_answer_is_within_tolerance_and_its_bounds_hold(curve):
     true = optimize.bisect(lambda x: CURVES[curve](x) - 1e-4, 0, 10 if curve == "valley" else 20)
     chance = np.random.default_rng(1)
 
-    def probe(x, precision):
+    def trial(x, precision):
         bits = min((2 / precision) ** 2 / max(CURVES[curve](x), 1e-9), 1e6 / precision**2)
         errors = chance.poisson(CURVES[curve](x) * bits)
         low, high = special.gammaincinv([errors + 1e-9, errors + 1], [0.025, 0.975]) / bits
-        return Probe(x, errors / bits, low, high)
+        return Trial(x, errors / bits, low, high)
 
     for _ in range(40):
-        probes = [probe(x, 0.3) for x in (0, 20)]
-        while not isinstance(advice := advise(probes, 1e-4, 0.1), Answer):
-            probes += [probe(x, advice.precision) for x in advice.places]
+        trials = [trial(x, 0.3) for x in (0, 20)]
+        while not isinstance(advice := advise(trials, 1e-4, 0.1), Answer):
+            trials += [trial(x, advice.precision) for x in advice.places]
         assert (advice.trouble, advice.low < true < advice.high) == (None, True)
         assert abs(advice.value - true) <= 0.1
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 import pytest
 
-from campaigns import forecast
+from campaigns.operations import forecast
 from console.cli import linklab as root
 from results.store import Store
 from tests.support.commands import PROGRAM

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from campaigns.definition.numbers import read_numbers
 from campaigns.errors import InputError
-from dsp.pulses import rrc_pulse
+from dsp.filters.pulses import rrc_pulse
 from results.estimates import read_estimates
 from results.frames import _encode, decode
 from results.store import Store

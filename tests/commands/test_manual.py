@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from campaigns.lab import load_lab
+from campaigns.definition.lab import load_lab
 from tests.conftest import ROOT
 from tests.support.measure import campaign_text
 

@@ -141,10 +141,11 @@ def test_two_operators_share_a_database_through_their_group(tmp_path):
     script = """if True:
         import os, sys
         from pathlib import Path
-        from campaigns import machine, operations
+        from campaigns.operations import steering
+        from campaigns import machine
         from campaigns.runner.lock import take_lock
         from campaigns.runner.control import open_log
-        from campaigns.submit import submit
+        from campaigns.operations.submit import submit
         from results.store import Store
         from tests.support.measure import plan_of
 
@@ -156,7 +157,7 @@ def test_two_operators_share_a_database_through_their_group(tmp_path):
                 os.setgroups([61000]); os.setgid(user); os.setuid(user); os.umask(0o022)
                 store = Store(path)
                 submit(store, plan)
-                operations.pause(store, 1)
+                steering.pause(store, 1)
                 os.write(open_log(path), b"x")
                 os._exit(take_lock(path) is None)  # Like a kill, this leaves SQLite's log behind.
             assert os.wait()[1] == 0

@@ -12,12 +12,13 @@ import tomllib
 
 import pytest
 
-from campaigns import operations, presets
+from campaigns.definition import presets
+from campaigns.definition.drafting.draft import PARAMS, Draft
+from campaigns.definition.drafting.fields import groups_of
+from campaigns.definition.lab import Lab
 from campaigns.definition.plan import load_plan
-from campaigns.drafting.draft import PARAMS, Draft
-from campaigns.drafting.fields import groups_of
-from campaigns.lab import Lab
-from campaigns.submit import submit
+from campaigns.operations import steering
+from campaigns.operations.submit import submit
 from console.app import sql
 from tests.support.commands import PROGRAM
 from tests.support.console import console
@@ -58,7 +59,7 @@ async def test_names_show_as_typed_on_every_screen_at_any_size(linklab):
 
 async def test_a_campaign_of_many_runs_is_paged(linklab, store):
     plan = plan_of(sweep={"frame_symbols": "1:1:20", "ebn0_db": "0:0.1:9.9"})
-    operations.pause(store, submit(store, plan))
+    steering.pause(store, submit(store, plan))
     async with console(linklab.database) as operator:
         await operator.sees("paused")
         await operator.press("enter")

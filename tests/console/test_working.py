@@ -5,8 +5,9 @@ import tomllib
 
 import pytest
 
-from campaigns import operations, presets
-from campaigns.submit import submit
+from campaigns.definition import presets
+from campaigns.operations import steering
+from campaigns.operations.submit import submit
 from tests.support.console import console
 from tests.support.measure import campaign_text, plan_of
 
@@ -102,7 +103,7 @@ async def test_filter_and_preamble_are_saved_and_loaded(linklab):
 
 async def test_steering_the_queue(linklab, store):
     for _ in range(3):
-        operations.pause(store, submit(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 1})))
+        steering.pause(store, submit(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 1})))
 
     def order():
         return [

@@ -7,15 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsp import alamouti
-from dsp.angles import rotate
-from dsp.interpolation import Interpolator
-from dsp.mimo import channel_quality
-from dsp.multipath import Multipath
-from dsp.ofdm import Multicarrier
-from dsp.pilots import known_symbols
-from dsp.pulses import rrc_pulse
-from dsp.theory import rayleigh_error_rates
+from dsp.channel.multipath import Multipath
+from dsp.filters.mixers import rotate
+from dsp.filters.pulses import rrc_pulse
+from dsp.filters.resampling import Interpolator
+from dsp.mimo import alamouti
+from dsp.mimo.capacity import channel_quality
+from dsp.modulation.ofdm import Multicarrier
+from dsp.statistics.theory import rayleigh_error_rates
+from dsp.sync.pilots import known_symbols
 from tests.support.signals import complex_noise
 
 

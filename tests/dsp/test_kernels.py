@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsp.counting import count_errors, error_energy
-from dsp.filters import matched_filter, shape_pulses
-from dsp.fsk import ToneBank
-from dsp.mapping import decide_symbols, map_symbols
-from dsp.modulations import MODULATIONS, Modulation
-from dsp.passband import carrier_wave, mix_down, mix_up
-from dsp.pulses import rrc_pulse
+from dsp.filters.fir import matched_filter, shape_pulses
+from dsp.filters.passband import carrier_wave, mix_down, mix_up
+from dsp.filters.pulses import rrc_pulse
+from dsp.modulation.constellations import MODULATIONS, Modulation
+from dsp.modulation.fsk import ToneBank
+from dsp.modulation.mapping import decide_symbols, map_symbols
+from dsp.statistics.counting import count_errors, error_energy
 from tests.support.signals import complex_noise
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dsp.jit import kernel
-from dsp.lanes import LANES, load, store
-from dsp.random import add_noise, direction, radius, random_labels
-from dsp.streams import Stream
+from dsp.random.draws import add_noise, direction, radius, random_labels
+from dsp.random.streams import Stream
+from dsp.simd.jit import kernel
+from dsp.simd.lanes import LANES, load, store
 from tests.support.measure import SIGMAS, assert_share
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp import awgn_error_rates
-from dsp.modulations import MODULATIONS, Modulation
+from dsp.modulation.constellations import MODULATIONS, Modulation
 
 
 def at_ebn0(modulation, ebn0_db, **options):

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
-from dsp.convolutional import ConvolutionalCode
-from dsp.mlse import detect_known
-from dsp.modulations import Modulation
-from dsp.packets import from_lanes, likeliest, to_lanes
-from dsp.survivors import detect_conventionally, detect_per_survivor
-from dsp.trackers import KALMAN, LMS, RLS, Tracker
+from dsp.coding.convolutional import ConvolutionalCode
+from dsp.equalization.mlse import detect_known
+from dsp.equalization.survivors import detect_conventionally, detect_per_survivor
+from dsp.equalization.trackers import KALMAN, LMS, RLS, Tracker
+from dsp.modulation.constellations import Modulation
+from dsp.simd.packets import from_lanes, likeliest, to_lanes
 from tests.support.signals import complex_noise
 
 POINTS = Modulation("qpsk").points

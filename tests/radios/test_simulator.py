@@ -5,7 +5,7 @@ import pytest
 from scipy import signal as filters
 from scipy import special
 
-from dsp.streams import Stream
+from dsp.random.streams import Stream
 from radios.contract import Signal, Waveform
 from radios.simulator.parameters import SimulatorParameters
 from radios.simulator.profiles import PROFILES
@@ -18,7 +18,7 @@ RATE = 1e6
 
 def captures(burst, blocks=1, *, frames=1, rate=RATE, waveform=None, **params):
     burst = np.atleast_2d(burst).astype(np.complex64)
-    shape = Waveform(burst.shape[1] // frames, tx=len(burst), told="timing")._replace(
+    shape = Waveform(burst.shape[1] // frames, tx=len(burst), genie="timing")._replace(
         **waveform or {}
     )
     signal = Signal(waveform=shape, sample_rate=rate, frames=frames, noise_density=None)

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from dsp import awgn_error_rates
-from dsp.modulations import Modulation
+from dsp.modulation.constellations import Modulation
 from tests.support.measure import assert_share
 from tests.support.signals import complex_noise
 

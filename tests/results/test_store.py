@@ -3,7 +3,7 @@ import sqlite3
 
 import pytest
 
-from campaigns.submit import submit
+from campaigns.operations.submit import submit
 from results import disk, schema
 from results.errors import DiskFullError, RefusedError
 from results.store import Store

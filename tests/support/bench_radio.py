@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 from typing import Literal
 
-from campaigns.lab import Lab
-from dsp.random import add_noise
+from campaigns.definition.lab import Lab
+from dsp.random.draws import add_noise
 from radios.contract import Capture, Radio, RadioParameters
 from radios.parameters import Count
 

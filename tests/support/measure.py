@@ -3,8 +3,8 @@
 import json
 import math
 
+from campaigns.definition.lab import Lab
 from campaigns.definition.plan import make_plan
-from campaigns.lab import Lab
 from campaigns.measuring.batch import Batch
 from campaigns.measuring.blocks import run_batch
 from campaigns.measuring.tally import Tally
@@ -47,7 +47,7 @@ def measure(setup, bits, **options):
 
 
 def metrics(setup, tally):
-    return setup.experiment.measure(tally)
+    return setup.experiment.measure(tally.sums)
 
 
 def ber(tally):

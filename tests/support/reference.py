@@ -3,8 +3,8 @@
 import json
 
 from campaigns.definition.document import RULES, Heading
+from campaigns.definition.lab import TABLES
 from campaigns.experiments import EXPERIMENTS
-from campaigns.lab import TABLES
 from radios.kinds import KINDS
 from radios.parameters import describe_allowed
 from radios.usrp.entry import End, Limits

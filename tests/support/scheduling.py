@@ -5,9 +5,9 @@ import contextlib
 import random
 import time
 
-from campaigns.lab import Lab
+from campaigns.definition.lab import Lab
 from campaigns.measuring.blocks import run_batch
-from campaigns.scheduling.scheduler import Scheduler
+from campaigns.runner.scheduling.scheduler import Scheduler
 from results.store import Store
 
 

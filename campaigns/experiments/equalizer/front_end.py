@@ -14,14 +14,14 @@ from campaigns.experiments.equalizer.parameters import (
     TRAINING_SYMBOLS,
     Equalizer,
 )
+from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.front_end import Shaper
-from campaigns.measuring.probe import Probe
-from dsp.angles import rotate
 from dsp.arrays import Complex, Indices, Samples
-from dsp.interpolation import Interpolator
-from dsp.multipath_sync import SEGMENTS, TapTiming
-from dsp.pilots import HEADER_SYMBOLS, known_symbols
-from dsp.search import FrameSearch
+from dsp.filters.mixers import rotate
+from dsp.filters.resampling import Interpolator
+from dsp.sync.acquisition import FrameSearch
+from dsp.sync.pilots import HEADER_SYMBOLS, known_symbols
+from dsp.sync.tap_timing import SEGMENTS, TapTiming
 from radios.contract import Capture, Truth
 
 _SPREAD = 6

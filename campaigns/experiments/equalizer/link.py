@@ -11,18 +11,18 @@ import numpy as np
 from campaigns.experiments.contract import Link, Reception, Sent, summed
 from campaigns.experiments.equalizer.front_end import PacketFrontEnd, Packets
 from campaigns.experiments.equalizer.parameters import COLUMNS, DATA_SYMBOLS, ROWS, Equalizer
-from campaigns.measuring.probe import Probe
-from dsp import trackers
+from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Labels, Real
-from dsp.convolutional import ConvolutionalCode
-from dsp.counting import Energy, count_errors
-from dsp.mapping import map_symbols
-from dsp.mlse import detect_known
-from dsp.modulations import modulation_of
-from dsp.packets import likeliest
-from dsp.random import random_labels
-from dsp.streams import Stream
-from dsp.survivors import detect_conventionally, detect_per_survivor
+from dsp.coding.convolutional import ConvolutionalCode
+from dsp.equalization import trackers
+from dsp.equalization.mlse import detect_known
+from dsp.equalization.survivors import detect_conventionally, detect_per_survivor
+from dsp.modulation.constellations import modulation_of
+from dsp.modulation.mapping import map_symbols
+from dsp.random.draws import random_labels
+from dsp.random.streams import Stream
+from dsp.simd.packets import likeliest
+from dsp.statistics.counting import Energy, count_errors
 from radios.contract import Capture
 
 _TRAINING = {"gsm": "00100101110000100010010111", "constant": "0" * 26}

@@ -5,12 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
-from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, mean_of
+from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Sums, mean_of
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from campaigns.measuring.tally import Tally
 from dsp import ErrorRates, awgn_error_rates
-from dsp.pilots import HEADER_SYMBOLS
-from dsp.theory import rayleigh_error_rates
+from dsp.statistics.theory import rayleigh_error_rates
+from dsp.sync.pilots import HEADER_SYMBOLS
 from radios.contract import RadioParameters, Unit
 from radios.parameters import Count, Hertz, ParameterError, Ratio, spelled
 from radios.quantities import plain_text
@@ -187,7 +186,7 @@ class Equalizer(SingleCarrier):
             )
         return notices
 
-    def measure(self, tally: Tally) -> dict[str, float | None]:
-        return super().measure(tally) | {
-            key: mean_of(tally, key) for key in ("raw_ber", "channel_mse")
+    def measure(self, sums: Sums) -> dict[str, float | None]:
+        return super().measure(sums) | {
+            key: mean_of(sums, key) for key in ("raw_ber", "channel_mse")
         }

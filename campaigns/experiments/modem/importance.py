@@ -11,11 +11,11 @@ import numpy as np
 from campaigns.experiments.contract import Reception, Sent
 from campaigns.experiments.modem.link import ModemLink
 from campaigns.experiments.modem.parameters import Modem
-from campaigns.measuring.probe import Probe
+from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex
-from dsp.counting import count_errors
-from dsp.importance import favour_points, favour_tones
-from dsp.mapping import decide_symbols
+from dsp.modulation.mapping import decide_symbols
+from dsp.statistics.counting import count_errors
+from dsp.statistics.importance import bias_noise, bias_tone_noise
 from radios.contract import Capture
 
 
@@ -33,7 +33,7 @@ class ImportanceLink(ModemLink):
             np.random.default_rng(zlib.crc32(labels.data)),
         )
         if self._tones:
-            moved, weights = favour_tones(
+            moved, weights = bias_tone_noise(
                 noise, labels, self._density, chance, coherent=self._coherent
             )
             decided = (
@@ -42,7 +42,7 @@ class ImportanceLink(ModemLink):
                 .astype(np.uint8)
             )
         else:
-            moved, weights = favour_points(noise, labels, self._scheme, self._density, chance)
+            moved, weights = bias_noise(noise, labels, self._scheme, self._density, chance)
             decided = decide_symbols(clean + moved, self._scheme)
         wrong = np.bitwise_count(labels ^ decided)
         bits = weights * wrong

@@ -7,14 +7,14 @@ import numpy as np
 
 from campaigns.experiments.contract import Link, Reception, Sent
 from campaigns.experiments.modem.parameters import Modem
+from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.front_end import FrontEnd
-from campaigns.measuring.probe import Probe
 from dsp.arrays import Labels
-from dsp.counting import count_errors, error_energy
-from dsp.fsk import ToneBank
-from dsp.mapping import decide_symbols, map_symbols
-from dsp.random import random_labels
-from dsp.streams import Stream
+from dsp.modulation.fsk import ToneBank
+from dsp.modulation.mapping import decide_symbols, map_symbols
+from dsp.random.draws import random_labels
+from dsp.random.streams import Stream
+from dsp.statistics.counting import count_errors, error_energy
 from radios.contract import Capture
 
 

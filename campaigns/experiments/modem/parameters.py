@@ -5,13 +5,12 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field
 
-from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Labelling, mean_of
+from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Labelling, Sums, mean_of
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from campaigns.measuring.tally import Tally
 from dsp import ErrorRates, awgn_error_rates
-from dsp.modulations import Modulation, modulation_of
-from dsp.pilots import HEADER_SYMBOLS, framed_symbols
-from dsp.theory import rayleigh_error_rates, two_tone_error_rate
+from dsp.modulation.constellations import Modulation, modulation_of
+from dsp.statistics.theory import rayleigh_error_rates, two_tone_error_rate
+from dsp.sync.pilots import HEADER_SYMBOLS, framed_symbols
 from radios.contract import Channel, RadioParameters, Unit
 from radios.parameters import Count, ParameterError, Ratio, spelled
 
@@ -27,7 +26,7 @@ class Modem(SingleCarrier):
     """Bit and symbol error rates of PSK, QAM and FSK."""
 
     name = "modem"
-    analysis = "campaigns.experiments.analysis.parameters:ModemAnalysis"
+    analysis = "campaigns.analyzers.parameters:ModemAnalysis"
     file_keys = ("reference_file",)
     metrics: ClassVar = SYNC_METRICS | {
         "bits_per_hz": "Bit rate over bandwidth. The bandwidth is the symbol rate (for FSK, the "
@@ -233,12 +232,12 @@ class Modem(SingleCarrier):
             )
         return notices
 
-    def measure(self, tally: Tally) -> dict[str, float | None]:
+    def measure(self, sums: Sums) -> dict[str, float | None]:
         width = self.scheme.order * self.tone_spacing if self.is_fsk else 1.0
         excess = self.rolloff if self.pulse == "rrc" else 0.0
-        return super().measure(tally) | {
+        return super().measure(sums) | {
             "bits_per_hz": self.scheme.bits / (width * (1 + excess)),
-            "measured_symbol_rate": mean_of(tally, "symbol_rate"),
+            "measured_symbol_rate": mean_of(sums, "symbol_rate"),
         }
 
 

@@ -10,15 +10,15 @@ from scipy import fft
 
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.parameters import Ofdm
-from campaigns.measuring.probe import Probe
-from dsp.angles import rotate
+from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, Indices, Real
-from dsp.filters import matched_filter, shape_pulses
-from dsp.interpolation import Interpolator
-from dsp.ofdm import Multicarrier
-from dsp.pilots import known_symbols
-from dsp.pulses import best_window, sampled_response
-from dsp.search import FrameSearch
+from dsp.filters.fir import matched_filter, shape_pulses
+from dsp.filters.mixers import rotate
+from dsp.filters.pulses import best_window, sampled_response
+from dsp.filters.resampling import Interpolator
+from dsp.modulation.ofdm import Multicarrier
+from dsp.sync.acquisition import FrameSearch
+from dsp.sync.pilots import known_symbols
 from radios.contract import Capture, Truth
 
 

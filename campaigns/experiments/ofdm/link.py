@@ -10,15 +10,15 @@ from campaigns.experiments.contract import Estimates, Link, Reception, Sent, sum
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.front_end import OfdmFrontEnd, Placement
 from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
-from campaigns.measuring.probe import Probe
-from dsp import alamouti
+from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, Labels
-from dsp.counting import count_errors, error_energy
-from dsp.mapping import decide_symbols, map_symbols
-from dsp.mimo import channel_quality
-from dsp.ofdm_tracking import track
-from dsp.random import random_labels
-from dsp.streams import Stream
+from dsp.mimo import alamouti
+from dsp.mimo.capacity import channel_quality
+from dsp.modulation.mapping import decide_symbols, map_symbols
+from dsp.random.draws import random_labels
+from dsp.random.streams import Stream
+from dsp.statistics.counting import count_errors, error_energy
+from dsp.sync.ofdm_tracking import track
 from radios.contract import Capture
 
 _DRIFT_SYMBOLS = 256  # In a longer frame, these first tell the clock at which the rest is sampled.

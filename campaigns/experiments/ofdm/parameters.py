@@ -8,16 +8,22 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from campaigns.experiments.contract import SYNC_METRICS, Experiment, FrameFormat, Labelling, mean_of
+from campaigns.experiments.contract import (
+    SYNC_METRICS,
+    Experiment,
+    FrameFormat,
+    Labelling,
+    Sums,
+    mean_of,
+)
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
-from campaigns.measuring.tally import Tally
 from dsp import ErrorRates
 from dsp.arrays import Complex, Indices, Real
-from dsp.modulations import Modulation, modulation_of
-from dsp.pilots import known_symbols
-from dsp.pulses import rrc_pulse
-from dsp.theory import mean_error_rates, rayleigh_error_rates
+from dsp.filters.pulses import rrc_pulse
+from dsp.modulation.constellations import Modulation, modulation_of
+from dsp.statistics.theory import mean_error_rates, rayleigh_error_rates
+from dsp.sync.pilots import known_symbols
 from radios.contract import Carriers, Channel, RadioParameters, Unit, Waveform
 from radios.parameters import Count, ParameterError, Ratio, spelled
 from radios.quantities import plain_text, split_list
@@ -54,7 +60,7 @@ class Ofdm(Experiment):
 
     name = "ofdm"
     link = "campaigns.experiments.ofdm.link:OfdmLink"
-    analysis = "campaigns.experiments.analysis.parameters:WifiAnalysis"
+    analysis = "campaigns.analyzers.parameters:WifiAnalysis"
     metrics: ClassVar = SYNC_METRICS | {
         "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
         "condition_number_db": "The ratio of the singular values of the receiver's channel: the "
@@ -215,7 +221,7 @@ class Ofdm(Experiment):
             tap_samples=step,
             symbol_samples=symbol_chips * step,
             origin=self.lead_chips * step + (taps - 1) // 2,
-            told="nothing" if self.sync == "preamble" else "carrier",
+            genie="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (2 * int(abs(used).max()) + 1) / (self.subcarriers * step)),
             carriers=Carriers(
                 self.subcarriers, self.cyclic_prefix, tuple(used.tolist()), self.frame_symbols
@@ -266,9 +272,9 @@ class Ofdm(Experiment):
             f"{self.cyclic_prefix}, so symbols interfere and the BER has a floor"
         ]
 
-    def measure(self, tally: Tally) -> dict[str, float | None]:
+    def measure(self, sums: Sums) -> dict[str, float | None]:
         ours = ("channel_mse", "condition_number_db", "capacity_bits_per_hz")
-        return super().measure(tally) | {key: mean_of(tally, key) for key in ours}
+        return super().measure(sums) | {key: mean_of(sums, key) for key in ours}
 
 
 _rrc = functools.lru_cache(maxsize=16)(rrc_pulse)

@@ -14,16 +14,16 @@ import numpy as np
 
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent
 from campaigns.experiments.phase_recovery.parameters import WORD_SYMBOLS, PhaseRecovery
+from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.front_end import FrontEnd, Heard
-from campaigns.measuring.probe import Probe
-from dsp import phase as estimators
-from dsp.angles import rotate
 from dsp.arrays import Complex, Floats, Labels, Real
-from dsp.counting import count_errors, error_energy
-from dsp.mapping import decide_symbols, map_symbols
-from dsp.phase_kernels import judge
-from dsp.random import random_labels
-from dsp.streams import Stream
+from dsp.filters.mixers import rotate
+from dsp.modulation.mapping import decide_symbols, map_symbols
+from dsp.random.draws import random_labels
+from dsp.random.streams import Stream
+from dsp.statistics.counting import count_errors, error_energy
+from dsp.statistics.phase_errors import phase_error_stats
+from dsp.sync import phase as estimators
 from radios.contract import Capture
 
 
@@ -67,7 +67,7 @@ class PhaseRecoveryLink(Link):
         probe.phase_track(phase[0], None if true is None else true[0], params.samples_per_symbol)
         if true is not None:
             modulo = 2 * math.pi / (self._order if params.differential else 1)
-            bias, squares, slips = judge(
+            bias, squares, slips = phase_error_stats(
                 np.ascontiguousarray(phase - true, np.float32), self._order, modulo
             )
             sums = {"phase_bias": bias, "phase_mse": squares, "cycle_slips": slips}

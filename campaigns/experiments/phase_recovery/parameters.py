@@ -6,13 +6,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
-from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, mean_of
+from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Sums, mean_of
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from campaigns.measuring.tally import Tally
 from dsp import ErrorRates
-from dsp.modulations import Modulation, modulation_of
-from dsp.pilots import framed_place, framed_symbols
-from dsp.theory import turned_psk_error_rates
+from dsp.modulation.constellations import Modulation, modulation_of
+from dsp.statistics.theory import turned_psk_error_rates
+from dsp.sync.pilots import framed_place, framed_symbols
 from radios.contract import RadioParameters, Unit
 from radios.parameters import Count, ParameterError, spelled
 
@@ -150,7 +149,7 @@ class PhaseRecovery(SingleCarrier):
         if self.sync == "preamble":
             waveform = self._waveform(framed_symbols(symbols), framed_place(first))
         else:
-            waveform = self._waveform(symbols, first)._replace(told="timing")
+            waveform = self._waveform(symbols, first)._replace(genie="timing")
         stored = 1 if self.estimator != "none" else 0 if self.sync == "preamble" else None
         bits = self.frame_symbols * self.scheme.bits
         return FrameFormat(
@@ -174,13 +173,13 @@ class PhaseRecovery(SingleCarrier):
             self.scheme.order, self.esn0_db, phase, differential=self.differential
         )
 
-    def measure(self, tally: Tally) -> dict[str, float | None]:
+    def measure(self, sums: Sums) -> dict[str, float | None]:
         has_bound = self.esn0_db is not None and self.estimator != "none"
-        return super().measure(tally) | {
-            "phase_mse": mean_of(tally, "phase_mse"),
-            "phase_bias": mean_of(tally, "phase_bias"),
+        return super().measure(sums) | {
+            "phase_mse": mean_of(sums, "phase_mse"),
+            "phase_bias": mean_of(sums, "phase_bias"),
             "phase_bound": 10 ** (-(self.esn0_db or 0) / 10) / (2 * self.window)
             if has_bound
             else None,
-            "cycle_slips": tally.sums.get("cycle_slips"),
+            "cycle_slips": sums.get("cycle_slips"),
         }

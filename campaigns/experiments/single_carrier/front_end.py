@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from campaigns.experiments.contract import Estimates
+from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from campaigns.measuring.probe import Probe
 from dsp.arrays import Complex, Indices, Samples
-from dsp.filters import matched_filter, shape_pulses
-from dsp.multipath import Multipath
-from dsp.passband import QuadratureBalance, carrier_wave, mix_down, mix_up
-from dsp.pilot_sync import PilotSync
-from dsp.pilots import PilotFrames
-from dsp.pulses import sampled_response
+from dsp.channel.multipath import Multipath
+from dsp.filters.fir import matched_filter, shape_pulses
+from dsp.filters.passband import QuadratureBalance, carrier_wave, mix_down, mix_up
+from dsp.filters.pulses import sampled_response
+from dsp.sync.pilot_sync import PilotSync
+from dsp.sync.pilots import PilotFrames
 from radios.contract import Capture
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from campaigns.experiments.contract import Experiment
 from dsp.arrays import Real
-from dsp.pulses import rectangular_pulse, rrc_interference, rrc_pulse
+from dsp.filters.pulses import rectangular_pulse, rrc_interference, rrc_pulse
 from radios.contract import Channel, RadioParameters, Waveform
 from radios.parameters import Count, Hertz, ParameterError, Ratio, spelled
 
@@ -127,7 +127,7 @@ class SingleCarrier(Experiment):
             tap_samples=self.samples_per_symbol,
             symbol_samples=self.samples_per_symbol,
             origin=lead_symbols * self.samples_per_symbol + (len(self.pulse_taps()) - 1) // 2,
-            told="nothing" if self.sync == "preamble" else "carrier",
+            genie="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (1 + self.rolloff) / self.step) if tail else 1.0,
             block_samples=1 << (18 if self.sync == "preamble" else 16),
         )

@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Vertical
 
-from campaigns.status import queue_status
+from campaigns.operations.status import queue_status
 from campaigns.words import duration_text
 from console.app.screens.dialogs import Pick
 from console.app.screens.new import pick_campaign

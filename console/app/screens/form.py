@@ -11,15 +11,15 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.widgets import Input
 
+from campaigns.definition.drafting.draft import Draft
+from campaigns.definition.drafting.fields import Field, case_keys, groups_of
+from campaigns.definition.lab import load_lab
 from campaigns.definition.numbers import numbers_text
 from campaigns.definition.plan import Plan
-from campaigns.drafting.draft import Draft
-from campaigns.drafting.fields import Field, case_keys, groups_of
-from campaigns.drafting.timing import WHEN, Timing
 from campaigns.errors import InputError
-from campaigns.forecast import Forecast, forecast_on_paper, pilot
-from campaigns.lab import load_lab
 from campaigns.machine import available_cores
+from campaigns.operations.forecast import Forecast, forecast_on_paper, pilot
+from campaigns.operations.schedule import WHEN, Schedule
 from campaigns.words import count_text, duration_text, plural, size_text
 from console.app.database import TROUBLE
 from console.app.screens.dialogs import Confirm, Pick
@@ -79,7 +79,7 @@ class FormPage(Page):
     def __init__(self, draft: Draft) -> None:
         super().__init__()
         self.draft, self.is_edited, self.verdict = draft, False, ""
-        self._timing, self._given = Timing(), [*draft.sweep, *draft.params]
+        self._schedule, self._given = Schedule(), [*draft.sweep, *draft.params]
         self._plan: Plan | None = None
         self._is_queueing = False
         self._fields, self._help = Fields(), Words(classes="detail")
@@ -101,7 +101,7 @@ class FormPage(Page):
 
     def _show(self, at: tuple[str | int, str] | None = None) -> None:
         self._fields.show(
-            [*groups_of(self.draft, self._plan, self._given), self._timing.group()], at
+            [*groups_of(self.draft, self._plan, self._given), self._schedule.group()], at
         )
         self._explain()
 
@@ -148,7 +148,7 @@ class FormPage(Page):
     def _set(self, field: Field, text: str) -> bool:
         try:
             if field.section == WHEN:
-                self._timing.set(field.key, text)
+                self._schedule.set(field.key, text)
             else:
                 self.draft.set(field.section, field.key, text)
         except InputError as error:
@@ -176,7 +176,7 @@ class FormPage(Page):
             self.workers.cancel_group(self, "check")
             try:
                 if field.section == WHEN:
-                    meaning = self._timing.meaning(field.key, event.value)
+                    meaning = self._schedule.meaning(field.key, event.value)
                 elif event.value.strip():
                     count = self.draft.read(field.section, field.key, event.value)[1]
                     meaning = f"a sweep of {plural(count, 'value')}" if count else "one value"
@@ -226,7 +226,7 @@ class FormPage(Page):
 
     @work
     async def action_find(self) -> None:
-        groups = [*groups_of(self.draft, None), self._timing.group()]
+        groups = [*groups_of(self.draft, None), self._schedule.group()]
         fields = {
             f.key: f for group in groups if isinstance(group.section, str) for f in group.fields
         }
@@ -279,7 +279,7 @@ class FormPage(Page):
     def _submit(self, text: str) -> int:
         plan = self.draft.plan(text)
         with self.database.open(create=True) as store:
-            return self._timing.submit(store, plan)
+            return self._schedule.submit(store, plan)
 
     @work
     async def action_back(self) -> None:

@@ -7,7 +7,7 @@ from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 
-from campaigns import presets
+from campaigns.definition import presets
 from console.app.screens.dialogs import Pick, Prompt
 from console.app.screens.page import Page
 from console.app.widgets.rows import Rows

@@ -9,9 +9,10 @@ from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 
-from campaigns import operations, presets
+from campaigns.definition import presets
+from campaigns.operations import steering
+from campaigns.operations.status import queue_status
 from campaigns.runner.control import stop_runner
-from campaigns.status import queue_status
 from campaigns.words import count_text, plural, size_text
 from console.app.database import TROUBLE, NoDatabaseError
 from console.app.screens.dialogs import Confirm
@@ -122,13 +123,13 @@ class QueuePage(SteeringPage):
     @work
     async def action_reorder(self, earlier: bool) -> None:
         with self.telling():
-            await self.database.call(operations.reorder, self.campaign["id"], earlier=earlier)
+            await self.database.call(steering.reorder, self.campaign["id"], earlier=earlier)
 
     @work
     async def action_delete(self) -> None:
         if campaign_id := await self.confirmed("Delete", "All that it measured is removed."):
             with self.telling():
-                await self.database.call(operations.delete, campaign_id)
+                await self.database.call(steering.delete, campaign_id)
                 self.say(f"Campaign {campaign_id} is deleted.")
 
     @work

@@ -15,7 +15,7 @@ from console.display.table import Column, Table
 from console.output import printable
 
 if TYPE_CHECKING:
-    from campaigns.benches import Listing
+    from campaigns.operations.radios import Listing
 
 _COLUMNS = [Column(title, is_text=True) for title in ("radio", "kind", "held by", "test")]
 _STYLES = {"ok": "green", "warning": "yellow", "error": "bold red", "testing…": "dim"}
@@ -57,8 +57,8 @@ class RadiosPage(Page):
         self._describe()
 
     def _read(self) -> tuple[str, "list[Listing]"]:
-        from campaigns.benches import list_radios
-        from campaigns.lab import load_lab
+        from campaigns.definition.lab import load_lab
+        from campaigns.operations.radios import list_radios
         from campaigns.paths import default_lab_file
 
         lab = load_lab(self.console.places.lab_file)
@@ -82,8 +82,8 @@ class RadiosPage(Page):
 
     @work(exclusive=True, group="test")
     async def _test(self, name: str) -> None:
-        from campaigns.benches import try_radio
-        from campaigns.lab import load_lab
+        from campaigns.definition.lab import load_lab
+        from campaigns.operations.radios import try_radio
 
         self._tests[name] = "testing…", ""
         self.reload()

@@ -7,8 +7,8 @@ from typing import Any
 from textual import work
 from textual.binding import Binding
 
-from campaigns import operations
 from campaigns.definition.overrides import Override, read_overrides
+from campaigns.operations import steering
 from campaigns.runner.control import start_runner
 from campaigns.runner.logout import logout_danger
 from campaigns.words import plural
@@ -59,19 +59,19 @@ class SteeringPage(Page):
     @work
     async def action_pause(self) -> None:
         with self.telling():
-            await self.database.call(operations.pause, self.campaign["id"])
+            await self.database.call(steering.pause, self.campaign["id"])
 
     @work
     async def action_resume(self) -> None:
         with self.telling():
-            await self.database.call(operations.resume, campaign_id := self.campaign["id"])
+            await self.database.call(steering.resume, campaign_id := self.campaign["id"])
             await see_served(self, f"Campaign {campaign_id} goes on.")
 
     @work
     async def action_cancel(self) -> None:
         if campaign_id := await self.confirmed("Cancel", "It cannot be resumed."):
             with self.telling():
-                await self.database.call(operations.cancel, campaign_id)
+                await self.database.call(steering.cancel, campaign_id)
 
     @work
     async def action_extend(self) -> None:
@@ -105,6 +105,6 @@ def _overrides(text: str) -> list[Override]:
 
 
 def _extend(store: Store, campaign_id: int, text: str) -> tuple[int, list[str]]:
-    from campaigns.extend import extend
+    from campaigns.operations.extend import extend
 
     return extend(store, campaign_id, _overrides(text))

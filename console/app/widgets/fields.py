@@ -12,7 +12,7 @@ from textual.binding import Binding
 from textual.containers import Container
 from textual.message import Message
 
-from campaigns.drafting.fields import Field, Group
+from campaigns.definition.drafting.fields import Field, Group
 from console.app.widgets.entry import Completer, Entry
 from console.app.widgets.rows import Rows
 from console.display.table import Column, Table

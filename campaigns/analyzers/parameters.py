@@ -1,0 +1,183 @@
+"""`modem` and `ofdm` as they apply to another's recording."""
+
+import math
+from typing import Any, ClassVar, Self
+
+from campaigns.analyzers.reference import Reference, read_reference
+from campaigns.experiments.contract import FrameFormat
+from campaigns.experiments.modem.parameters import Modem
+from campaigns.experiments.ofdm import wifi
+from campaigns.experiments.ofdm.parameters import Ofdm
+from radios.contract import RadioParameters, Unit, Waveform
+from radios.file.parameters import FileParameters
+from radios.parameters import ParameterError
+
+WIFI_RATE = 20e6
+WIFI_MARGIN = 768  # Samples at that rate.
+RATE_ERROR = 0.006
+"""How far from its nominal value a symbol rate is searched for."""
+FEWEST_BLIND_SYMBOLS = 200
+
+_BLOCK_SAMPLES = 1 << 18
+_MOST_MARGIN = 1 << 24
+_MOST_BLOCK = 1 << 22
+_NOW_IN_USE = ("reference_file", "window", "samples_per_symbol")
+_NOT_OURS = "a signal that linklab sends"
+
+
+class ModemAnalysis(Modem):
+    """Against the symbols of `reference_file`, or else blind."""
+
+    @property
+    def link(self) -> str:  # type: ignore[override]
+        name = "blind:Blind" if self.reference_file is None else "known:Known"
+        return f"campaigns.analyzers.{name}Analyser"
+
+    @property
+    def reference(self) -> Reference:
+        return read_reference(self.file("reference_file"), self.scheme)
+
+    @property
+    def nominal_rate(self) -> float:
+        if self.symbol_rate is None:
+            raise ParameterError("symbol_rate", "is missing. Give the signal's, to within 0.5%")
+        return self.symbol_rate
+
+    @property
+    def working_samples(self) -> int:
+        """The samples a symbol to which the recording is first brought."""
+        if self.is_fsk:
+            return max(8, math.ceil((self._width + 2 * self.cfo_reach) / 0.8))
+        return 4 if self.pulse == "rrc" else 8
+
+    @property
+    def cfo_reach(self) -> float:
+        """The largest offset that is searched for, in symbol rates."""
+        if self.max_cfo_hz is None:
+            return 1.0 if self.is_fsk else 0.0625
+        return min(self.max_cfo_hz / self.nominal_rate, 16.0 if self.is_fsk else 0.5)
+
+    @property
+    def _width(self) -> float:
+        return self._tones_width + 1 + self.rolloff * (self.pulse == "rrc")
+
+    def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
+        assert isinstance(radio, FileParameters)
+        defaults: dict[str, Any] = {"sync": "preamble", "pulse": "none" if self.is_fsk else "rrc"}
+        if self.reference_file is None:  # Frames near the usual size, which fill the recording.
+            symbols = (radio.duration_s or 0) * self.nominal_rate
+            frames = max(1, round(symbols / self.frame_symbols))
+            defaults["frame_symbols"] = max(1, int(symbols / frames))
+        return defaults
+
+    def unused(self) -> dict[str, str]:
+        unused = {k: v for k, v in super().unused().items() if k not in _NOW_IN_USE}
+        unused |= dict.fromkeys(("ebn0_db", "esn0_db", "carrier_cycles"), _NOT_OURS)
+        if self.reference_file is not None:
+            unused |= dict.fromkeys(
+                ("window", "frame_symbols"), "blind analysis, without reference_file"
+            )
+        return unused
+
+    def resolve(self) -> Self:
+        ratio = self.sample_rate / self.nominal_rate
+        if ratio < 0.9 * self._width:
+            problem = (
+                f"makes a signal wider than the recording's {self.sample_rate:g} samples a second"
+            )
+            raise ParameterError("symbol_rate", f"{problem}. Correct it, or sample_rate")
+        filled: dict[str, Any] = {
+            "ebn0_db": None,
+            "esn0_db": None,
+            "samples_per_symbol": round(ratio),
+        }
+        if self.reference_file is not None:
+            filled["frame_symbols"] = len(self.reference.labels)
+        elif self.scheme.family != "psk":
+            raise ParameterError(
+                "reference_file", "is missing, and only PSK is analysed blind. Give it"
+            )
+        elif self.frame_symbols < FEWEST_BLIND_SYMBOLS:
+            problem = (
+                f"blind analysis needs frames, and a recording, of {FEWEST_BLIND_SYMBOLS} symbols"
+            )
+            raise ParameterError("frame_symbols", f"{problem}; there are {self.frame_symbols}")
+        elif self.window % 2 == 0:
+            raise ParameterError("window", f"is even. Use {self.window - 1} or {self.window + 1}")
+        resolved = self.model_copy(
+            update=filled | ({"detection": "noncoherent"} if self.is_fsk else {})
+        )
+        if resolved.frame().waveform.margin > _MOST_MARGIN:
+            problem = "is so far below the sample rate that a frame would not fit in memory"
+            raise ParameterError(
+                "symbol_rate", f"{problem}. Use shorter frames, or decimate the file"
+            )
+        return resolved
+
+    def frame(self) -> FrameFormat:
+        ratio, symbols = self.sample_rate / self.nominal_rate, self.frame_symbols
+        spare = self.span_symbols + self.window + 16
+        margin = math.ceil(
+            ratio * ((1 if self.reference_file is None else 2) * 1.01 * symbols + spare)
+        )
+        values_a_symbol = self.working_samples * (self.scheme.order if self.is_fsk else 1)
+        block = min(max(2 * margin, round(ratio * _BLOCK_SAMPLES / values_a_symbol)), _MOST_BLOCK)
+        waveform = Waveform(
+            block, genie="nothing", bandwidth=min(1, self._width / ratio), margin=margin
+        )
+        bits = 0 if self.reference_file is None else symbols * self.scheme.bits
+        return FrameFormat(bits, symbols, waveform, 1, round(ratio * symbols))
+
+    def unit(self) -> Unit:
+        return "frame"
+
+    def theory(self, radio: RadioParameters) -> None:
+        return None
+
+    def notices(self, radio: RadioParameters) -> list[str]:
+        return []
+
+
+class WifiAnalysis(Ofdm):
+    """The channel of each 802.11a packet, from its long training field."""
+
+    link: ClassVar = "campaigns.analyzers.wifi:WifiAnalyser"
+
+    def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
+        assert isinstance(radio, FileParameters)
+        rx = max(1, min(radio.source().antennas - radio.antenna, 4))
+        return {"sync": "preamble", "tx": 1, "rx": rx}
+
+    def unused(self) -> dict[str, str]:
+        keys = (
+            "ebn0_db",
+            "esn0_db",
+            "frame_symbols",
+            "modulation",
+            "labelling",
+            "oversampling",
+            "max_cfo_hz",
+        )
+        return super().unused() | dict.fromkeys(keys, _NOT_OURS)
+
+    def resolve(self) -> Self:
+        if not self.is_wifi:
+            raise ParameterError(
+                "layout", 'must be "ieee80211a" for a recording that is not linklab\'s'
+            )
+        if not 0.85 * WIFI_RATE <= self.sample_rate <= 50 * WIFI_RATE:
+            problem = f"{self.sample_rate:g} cannot be 802.11a, which needs from 17 MS/s to 1 GS/s"
+            raise ParameterError("sample_rate", problem)
+        return super().resolve().model_copy(update={"ebn0_db": None, "esn0_db": None})
+
+    def frame(self) -> FrameFormat:
+        ratio = self.sample_rate / WIFI_RATE
+        margin, bandwidth = math.ceil(WIFI_MARGIN * ratio), min(1.0, 0.83 / ratio)
+        waveform = Waveform(
+            _BLOCK_SAMPLES, 1, self.rx, genie="nothing", bandwidth=bandwidth, margin=margin
+        )
+        data = len(wifi.USED) - len(wifi.PILOTS)
+        return FrameFormat(0, data, waveform, self.rx * len(wifi.USED), round(2000 * ratio))
+
+    def theory(self, radio: RadioParameters) -> None:
+        return None

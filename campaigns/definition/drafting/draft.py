@@ -1,0 +1,191 @@
+"""A campaign's tables, open to change, and their text with the original's comments kept."""
+
+import contextlib
+import json
+import os
+import tomllib
+from collections.abc import Mapping, MutableMapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import tomlkit
+
+from campaigns.definition import presets
+from campaigns.definition.document import RULES, Document, Heading, owners_of
+from campaigns.definition.drafting.values import read_typed
+from campaigns.definition.lab import Lab
+from campaigns.definition.overrides import Override
+from campaigns.definition.plan import Plan, make_plan
+from campaigns.definition.sweeps import MAX_RUNS
+from campaigns.definition.textfile import parse_toml, read_text
+from campaigns.errors import InputError
+from campaigns.experiments import EXPERIMENTS
+from campaigns.experiments.contract import Experiment
+from radios.contract import RadioParameters
+from radios.kinds import KINDS
+from radios.parameters import ParameterError, Parameters, choices_of, unknown
+from results.attachments import Attachments, read_attachments
+from results.lifecycle import read_campaign
+from results.store import Store
+
+Section = str | int
+"""`HEADING`, `PARAMS` (which takes in the sweep), the name of a rule's table, or a case's index."""
+HEADING, PARAMS = "", "params"
+
+
+class Draft:
+    """Each key is valid by itself, unless it came so. Only `plan` checks them together."""
+
+    def __init__(
+        self, text: str, source: str, lab: Lab, overrides: Sequence[Override] = ()
+    ) -> None:
+        self.source, self.lab, self._original = source, lab, text
+        document = Document(source, parse_toml(text, source, lambda _: None), overrides)
+        self.experiment: type[Experiment] = document.experiment
+        self.heading, self.params, self.sweep = document.heading, document.params, document.sweep
+        self.cases = document.cases if any(document.cases) else []
+        self.rules = document.rules
+        self.held_files: Attachments = {}
+
+    @classmethod
+    def of_preset(cls, name: str, lab: Lab) -> Self:
+        return cls(presets.text(name), name, lab)
+
+    @classmethod
+    def of_file(cls, path: Path, lab: Lab) -> Self:
+        return cls(read_text(path, lambda _: None), str(path.absolute()), lab)
+
+    @classmethod
+    def of_campaign(cls, store: Store, campaign_id: int, lab: Lab) -> Self:
+        """Start from a stored campaign, with its own copies of the files that it names."""
+        row = read_campaign(store, campaign_id)
+        overrides = list(map(Override.from_flag, json.loads(row["overrides"])))
+        draft = cls(row["text"], row["source"], lab, overrides)
+        draft.held_files = read_attachments(store, campaign_id)
+        draft.rules["stop"] = _keeping_spelling(draft.rules["stop"], json.loads(row["stop"]))
+        return draft
+
+    @property
+    def kind(self) -> type[RadioParameters]:
+        try:
+            return self.lab.find_radio(str(self.heading.get("radio", "sim")))[1]
+        except ParameterError:
+            return KINDS["sim"]
+
+    def model_of(self, section: Section, key: str) -> type[Parameters]:
+        if section == HEADING:
+            return Heading
+        if section in RULES:
+            return RULES[str(section)]
+        return self.kind if key in self.kind.model_fields else owners_of(self.experiment)[key]
+
+    def table(self, section: Section) -> dict[str, Any]:
+        if isinstance(section, int):
+            return self.cases[section]
+        return {HEADING: self.heading, PARAMS: self.params | self.sweep, **self.rules}[section]
+
+    def read(self, section: Section, key: str, text: str) -> tuple[Any, int]:
+        """Return what `read_typed` does for a key of this draft, or raise `InputError`."""
+        try:
+            model = self.model_of(section, key)
+            value, count = read_typed(model, key, text, may_sweep=section == PARAMS)
+            if (section, key) == (HEADING, "experiment") and value not in EXPERIMENTS:
+                raise ParameterError(key, unknown("experiment", value, EXPERIMENTS))
+            if (section, key) == (HEADING, "radio"):
+                self.lab.find_radio(value)
+        except ParameterError as error:
+            raise InputError(f"{error}.") from None
+        return value, count
+
+    def set(self, section: Section, key: str, text: str) -> None:
+        """Give a key what was typed; nothing removes it. A parameter leaves its other places."""
+        if not text.strip():
+            for table in (self.params, self.sweep) if section == PARAMS else [self.table(section)]:
+                table.pop(key, None)
+            self.heading.setdefault("experiment", self.experiment.name)
+            return
+        value, count = self.read(section, key, text)
+        self.held_files = {name: copy for name, copy in self.held_files.items() if name[0] != key}
+        home = self.table(section) if section != PARAMS else self.sweep if count else self.params
+        home[key] = value
+        if section == PARAMS or isinstance(section, int):
+            self._displace(key, home)
+        elif key == "experiment":
+            self._change_experiment(EXPERIMENTS[value])
+
+    def _displace(self, key: str, home: dict[str, Any]) -> None:
+        """Remove the key wherever it would now clash with its value in `home`, or have no effect."""
+        if home is self.sweep:
+            others = [self.params, *self.cases]
+        elif home is self.params:
+            others = [self.sweep, *(self.cases if all(key in case for case in self.cases) else ())]
+        else:
+            others = [self.sweep, *([self.params] * all(key in case for case in self.cases))]
+        for table in others:
+            table.pop(key, None)
+
+    def _change_experiment(self, experiment: type[Experiment]) -> None:
+        self.experiment, known = experiment, owners_of(experiment)
+        for table in self.params, self.sweep, *self.cases:
+            for key in table.keys() - known:
+                del table[key]
+
+    def add_case(self) -> None:
+        """Add a case like the last one."""
+        self.cases.append(dict(self.cases[-1]) if self.cases else {})
+
+    def add_to_case(self, case: int, key: str) -> None:
+        """Have a case set a parameter, at first to the value that it has outside."""
+        field = self.model_of(PARAMS, key).model_fields[key]
+        value = self.params.get(key, field.default)
+        self.cases[case].setdefault(
+            key, next(iter(choices_of(field)), "") if value is None else value
+        )
+        self._displace(key, self.cases[case])
+
+    def text(self) -> str:
+        tables = {"params": self.params, "case": self.cases, "sweep": self.sweep, **self.rules}
+        wanted = self.heading | {name: table for name, table in tables.items() if table}
+        with contextlib.suppress(tomlkit.exceptions.TOMLKitError, ValueError, KeyError):
+            document = tomlkit.parse(self._original)
+            _bring_to(document, wanted)
+            if tomllib.loads(text := tomlkit.dumps(document)) == wanted:
+                return text
+        return tomlkit.dumps(wanted)
+
+    def plan(self, text: str, most_checked: int = MAX_RUNS) -> Plan:
+        """Check the result of `text`, which may be done in another thread while the draft changes."""
+        return make_plan(
+            text, self.source, [], self.lab, held_files=self.held_files, most_checked=most_checked
+        )
+
+    def move_to(self, path: Path) -> None:
+        """Make this the campaign's file, so that the paths in it start at its folder."""
+        old, new = Path(self.source).absolute().parent, path.absolute().parent
+
+        def moved(value: Any) -> Any:
+            if isinstance(value, list):
+                return list(map(moved, value))
+            is_relative = isinstance(value, str) and not value.startswith(("/", "~"))
+            return os.path.relpath(old / value, new) if is_relative and old != new else value
+
+        for table in self.params, self.sweep, *self.cases:
+            for key in table:
+                if key in self.model_of(PARAMS, key).path_keys():
+                    table[key] = moved(table[key])
+        self.held_files = {(k, moved(v)): copy for (k, v), copy in self.held_files.items()}
+        self.source = str(path.absolute())
+
+
+def _keeping_spelling(written: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: written[k] if written.get(k) == value else value for k, value in stored.items()}
+
+
+def _bring_to(table: MutableMapping[str, Any], wanted: Mapping[str, Any]) -> None:
+    for key in [key for key in table if key not in wanted]:
+        del table[key]
+    for key, value in wanted.items():
+        if isinstance(value, dict) and key in table:
+            _bring_to(table[key], value)
+        elif key not in table or table[key] != value:
+            table[key] = value

@@ -1,0 +1,131 @@
+"""A draft as the groups of fields that a form shows. All of it comes from the models."""
+
+import contextlib
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from campaigns.definition.document import RULES, Heading, owners_of
+from campaigns.definition.drafting.draft import HEADING, PARAMS, Draft, Section
+from campaigns.definition.drafting.values import typed_text
+from campaigns.definition.plan import Plan
+from campaigns.errors import InputError
+from campaigns.experiments import EXPERIMENTS
+from radios.parameters import choices_of, describe_allowed, unit_of
+
+
+class Field(NamedTuple):
+    section: Section
+    key: str
+    text: str
+    """As it is typed; empty where the default holds."""
+    default: str = ""
+    unit: str = ""
+    help: str = ""
+    choices: Sequence[str] = ()
+    is_path: bool = False
+    note: str = ""
+    """What else there is to say of it: a sweep's length, or that it has no effect."""
+
+
+class Group(NamedTuple):
+    title: str
+    section: Section
+    fields: list[Field]
+
+
+def groups_of(draft: Draft, plan: Plan | None, first: Sequence[str] = ()) -> list[Group]:
+    """Return every key that the draft could have. The parameters `first` have a group apart.
+
+    A `plan` of the draft gives the defaults that follow from other keys.
+    """
+    experiment, kind, derived, idle = (
+        draft.experiment,
+        draft.kind,
+        dict[str, str](),
+        dict[str, str](),
+    )
+    if plan and plan.experiment is experiment:
+        derived, idle = _as_planned(plan)
+    ours, radios = experiment.model_fields, kind.model_fields
+    aside = [key for key in draft.table(PARAMS) if key not in ours and key not in radios]
+    in_cases = {key for case in draft.cases for key in case}
+
+    def group(title: str, section: Section, keys: Iterable[str]) -> Group:
+        fields = [field_of(draft, section, key) for key in keys]
+        return Group(title, section, fields)
+
+    def parameters(title: str, keys: Iterable[str]) -> Group:
+        fields = group(title, PARAMS, keys).fields
+        for index, field in enumerate(fields):
+            if field.key in in_cases:
+                field = field._replace(note="set by the cases")
+            elif field.key in idle:
+                field = field._replace(note=f"needs {idle[field.key]}")
+            if field.key in derived and not field.text:
+                field = field._replace(default=derived[field.key])
+            fields[index] = field
+        return Group(title, PARAMS, fields)
+
+    return [
+        group("Campaign", HEADING, Heading.model_fields),
+        parameters("Parameters", [key for key in first if key in ours or key in radios]),
+        *(group(f"Case {k + 1}", k, case) for k, case in enumerate(draft.cases)),
+        parameters(f"More of {experiment.name}", (key for key in ours if key not in first)),
+        parameters(f"More of radio {kind.kind}", (key for key in radios if key not in first)),
+        *([group("Set aside on this radio", PARAMS, aside)] if aside else []),
+        *(group(name.capitalize(), name, model.model_fields) for name, model in RULES.items()),
+    ]
+
+
+def case_keys(draft: Draft) -> list[Field]:
+    """Return the fields that a case may set."""
+    known = owners_of(draft.experiment)
+    keys = [
+        key for key in known if key in (*draft.experiment.model_fields, *draft.kind.model_fields)
+    ]
+    return [field_of(draft, PARAMS, key) for key in keys]
+
+
+def field_of(draft: Draft, section: Section, key: str) -> Field:
+    model, table = draft.model_of(section, key), draft.table(section)
+    info, note = model.model_fields[key], ""
+    text, unit = typed_text(table[key]) if key in table else "", unit_of(info) or ""
+    if section == PARAMS and key in draft.sweep:
+        with contextlib.suppress(InputError):
+            note = f"sweep of {draft.read(section, key, text)[1] or 1:,}"
+    choices = ["false", "true"] if isinstance(info.default, bool) else choices_of(info)
+    if section == HEADING:
+        choices = {"experiment": [*EXPERIMENTS], "radio": draft.lab.radio_names()}.get(key, [])
+    if (section, key) == ("target", "over"):
+        choices = [
+            k
+            for k, f in (draft.experiment.model_fields | draft.kind.model_fields).items()
+            if unit_of(f) is not None
+        ]
+    allowed = ", ".join(choices) if section == HEADING and choices else describe_allowed(info)
+    return Field(
+        section=section,
+        key=key,
+        text=text,
+        default="" if info.is_required() or info.default is None else typed_text(info.default),
+        unit="" if unit == "count" else unit,
+        help=f"{info.description} Allowed: {allowed.removesuffix(' in quotes')}.",
+        choices=choices,
+        is_path=key in model.path_keys(),
+        note=note,
+    )
+
+
+def _as_planned(plan: Plan) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the values that a few runs share, and the keys that have no effect in any of them."""
+    setups = [plan.setup(index) for index in plan.sample(16)]
+    values: list[dict[str, Any]] = [setup.params() for setup in setups]
+    shared = {
+        key: typed_text(round(value, 4) if key.endswith("_db") else value)
+        if all(other[key] == value for other in values)
+        else "varies"
+        for key, value in values[0].items()
+        if value is not None and not isinstance(value, list)
+    }
+    unused = [setup.experiment.unused() | setup.radio.unused() for setup in setups]
+    return shared, {k: need for k, need in unused[0].items() if all(k in u for u in unused)}

@@ -1,0 +1,53 @@
+"""A preset as a file to edit, with every other key in a comment."""
+
+import json
+import textwrap
+import tomllib
+from collections.abc import Collection
+
+from campaigns.definition import presets
+from campaigns.definition.document import Heading
+from campaigns.errors import InputError
+from campaigns.experiments import EXPERIMENTS
+from campaigns.measuring.log_rule import LogRule
+from campaigns.measuring.stop import StopRule
+from radios.kinds import KINDS
+from radios.parameters import Parameters, describe_allowed, unknown
+
+
+def commented_preset(name: str) -> str:
+    """Return a preset's text, with the keys that it leaves out described where they would go."""
+    if name not in presets.names():
+        raise InputError(f"{name}: {unknown('preset', name, presets.names())}.")
+    text = presets.text(name)
+    toml = tomllib.loads(text)
+    used = {
+        key
+        for table in (toml, *toml.values(), *toml.get("case", ()))
+        if isinstance(table, dict)
+        for key in table
+    }
+    notes = {
+        "": _describe(Heading, used),
+        "[params]": _describe(EXPERIMENTS[toml["experiment"]], used)
+        + _describe(KINDS[toml.get("radio", "sim")], used),
+        "[sweep]": '# Any parameter: a list, or "start:step:stop" with the stop included.\n',
+        "[stop]": "# A run ends at the first rule that holds.\n" + _describe(StopRule, used),
+        "[log]": _describe(LogRule, used),
+    }
+    heading, *tables = (part.rstrip() + "\n" for part in text.split("\n\n"))
+    sections = [heading + notes.pop("")]
+    sections += [table + notes.pop(table.partition("\n")[0], "") for table in tables]
+    return "\n".join(sections + [f"{table}\n{note}" for table, note in notes.items()])
+
+
+def _describe(model: type[Parameters], used: Collection[str]) -> str:
+    lines = []
+    for key, field in model.model_fields.items():
+        if key not in used:
+            words = f"{field.description} Allowed: {describe_allowed(field)}."
+            lines.append(
+                f"# {key} = {'...' if field.default is None else json.dumps(field.default)}"
+            )
+            lines += textwrap.wrap(words, 80, initial_indent="#     ", subsequent_indent="#     ")
+    return "".join(f"{line}\n" for line in lines)

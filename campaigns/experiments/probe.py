@@ -1,0 +1,18 @@
+"""Where a link shows its signal after each stage."""
+
+from dsp.arrays import Complex, Floats, Real, Samples
+
+
+class Probe:
+    """A link shows it each stage's signal. This one looks away, as it does for most blocks."""
+
+    def signal(
+        self, stage: str, samples: Samples, *, taps: Real | None = None, decimation: int = 1
+    ) -> None:
+        """Show the signal after a stage, or the signal as `taps` filter it at the full rate."""
+
+    def constellation(self, symbols: Complex) -> None:
+        """Show the symbols on which the receiver decides."""
+
+    def phase_track(self, estimate: Real, true: Floats | None, decimation: int) -> None:
+        """Show one frame's estimated phase, and the true one if it is known."""

@@ -1,0 +1,102 @@
+"""Checks that a night's work would survive on this machine."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from campaigns.definition.lab import Lab, load_lab
+from campaigns.errors import InputError, WorkError
+from campaigns.operations.radios import try_real_radio
+from campaigns.runner.lock import find_runner
+from campaigns.runner.logout import logout_danger
+from campaigns.words import plural, size_text
+from radios.usrp.connection import INSTALL, find_python
+from results import disk
+from results.errors import StoreError
+from results.store import Store
+
+_LOW_BYTES = 1e9
+
+
+class Finding(NamedTuple):
+    subject: str
+    verdict: Literal["ok", "warning", "error"]
+    message: str
+
+
+def examine(database: Path, lab_file: Path | None) -> Iterator[Finding]:
+    """Check the database, its disk, the runner and each radio. Nothing is created or sent."""
+    database = database.resolve()
+    yield _database(database)
+    yield _disk(database)
+    yield from _runner(database)
+    notices: list[str] = []
+    try:
+        lab = load_lab(lab_file, notices.append)
+    except InputError as error:
+        yield Finding("lab file", "error", str(error))
+        return
+    yield Finding("lab file", "ok", str(lab.path or "none, so the simulator is the only radio"))
+    yield from (Finding("lab file", "warning", notice) for notice in notices)
+    yield from _lab(lab)
+
+
+def _database(path: Path) -> Finding:
+    try:
+        disk.refuse_network_disk(path)
+        if not path.exists():
+            folder = next(folder for folder in path.parents if folder.exists())
+            if not os.access(folder, os.W_OK) or not folder.is_dir():
+                return Finding("database", "error", f"you cannot create {path}. Use --db.")
+            return Finding("database", "ok", f"{path} will be made by the first campaign")
+        with Store(path) as store:
+            verdict = store.query("pragma quick_check(1)")[0]["quick_check"]
+    except StoreError as error:
+        return Finding("database", "error", str(error))
+    if verdict != "ok":
+        return Finding("database", "error", f"{path} is damaged ({verdict}). Restore a backup.")
+    if not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
+        return Finding("database", "error", f"you need permission to write {path} and its folder.")
+    return Finding("database", "ok", f"{path} is sound ({size_text(path.stat().st_size)})")
+
+
+def _disk(path: Path) -> Finding:
+    spare = disk.spare_bytes(path)
+    if spare < 0:
+        return Finding("disk", "error", "nearly full, so work will pause. Free some space.")
+    text = f"{size_text(spare)} to spare on {disk.file_system(path) or 'its file system'}"
+    if disk.file_system(path) in ("tmpfs", "ramfs"):
+        return Finding("disk", "warning", f"{text}, which a reboot empties. Use --db.")
+    return Finding("disk", "warning" if spare < _LOW_BYTES else "ok", text)
+
+
+def _runner(database: Path) -> Iterator[Finding]:
+    try:
+        runner = find_runner(database)
+    except WorkError as error:
+        yield Finding("runner", "error", str(error))
+        return
+    living = runner and f"process {runner.pid}, with {plural(runner.workers, 'worker')}"
+    yield Finding("runner", "ok", living or "none; `linklab queue` starts one")
+    danger = logout_danger(runner and runner.pid)
+    yield Finding(
+        "logout", "warning" if danger else "ok", danger or "nothing here kills the runner"
+    )
+
+
+def _lab(lab: Lab) -> Iterator[Finding]:
+    if lab.notify and shutil.which(lab.notify[0]):
+        yield Finding("notify", "ok", lab.notify[0])
+    elif lab.notify:
+        yield Finding(
+            "notify", "error", f"there is no program {lab.notify[0]}. Give its full path."
+        )
+    if python := find_python():
+        yield Finding("UHD", "ok", f"{python} has it")
+    else:
+        absent = f"not installed, which only USRPs on this PC need. {INSTALL}"
+        yield Finding("UHD", "warning" if lab.radios else "ok", absent)
+    for name in lab.radios:
+        yield Finding(f"radio {name}", *try_real_radio(lab, name))

@@ -1,0 +1,136 @@
+"""What a campaign will cost, from a sample of its runs."""
+
+import asyncio
+import functools
+import math
+import statistics
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from campaigns.definition.plan import Plan
+from campaigns.errors import InputError, WorkError
+from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.sizes import TYPICAL_RUN_BYTES, run_bytes
+from campaigns.measuring.tally import Tally
+from campaigns.measuring.target import SearchRule
+from campaigns.runner.executors.contract import BatchError
+from campaigns.runner.executors.local import LocalWorkers
+from campaigns.words import size_text
+from results.disk import spare_bytes
+
+_PAPER_RUNS = 200
+_PILOT_RUNS = 64
+_SEARCH_PRECISION = 0.08
+_PILOT_SECONDS = 1.0
+_PILOT_NICENESS = 5
+_SCHEDULING_SECONDS = 0.002  # A run's set-up, its messages and its rows.
+
+
+class Forecast(NamedTuple):
+    bits: float
+    samples: float
+    bytes: float
+    work_seconds: float | None
+    """On one worker. None where no speed was measured."""
+
+
+def forecast_on_paper(plan: Plan) -> Forecast:
+    """Forecast from theory. A run that has none is taken to reach its limit."""
+    setups = _sample(plan, _PAPER_RUNS)
+    return _total(plan, [_run_forecast(plan, setup, None) for setup in setups])
+
+
+def forecast_by_pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
+    """Simulate some of the runs for a moment, to learn their speed, size and error rate."""
+    return asyncio.run(pilot(plan, on_compile))
+
+
+async def pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
+    """As `forecast_by_pilot`, without holding up the event loop. Cancelling it ends its worker."""
+    if plan.kind.transmits:
+        return await asyncio.to_thread(forecast_on_paper, plan)
+    setups = await asyncio.to_thread(_sample, plan, _PILOT_RUNS)
+    seconds = min(0.1, _PILOT_SECONDS / len(setups))
+    worker = LocalWorkers(1, niceness=_PILOT_NICENESS, on_compile=on_compile)
+    common: dict[str, Any] = {
+        "seed": plan.seed or 0,
+        "start": 0,
+        "log": plan.log.model_copy(update={"iq": "none"}),
+    }
+    batches = (
+        Batch(
+            setup=setup,
+            end=setup.blocks,
+            expected_seconds=seconds,
+            time_box_seconds=seconds,
+            **common,
+        )
+        for setup in setups
+    )
+    try:
+        results = [await worker.run(batch) for batch in batches]
+    except BatchError as error:
+        raise WorkError(f"{plan.source}: a trial run failed: {error}.") from None
+    finally:
+        await worker.close()
+    for result in results:
+        if result.trouble:
+            raise InputError(f"{plan.source}: {result.trouble}.")
+    pairs = zip(setups, results, strict=True)
+    return await asyncio.to_thread(lambda: _total(plan, [_run_forecast(plan, *p) for p in pairs]))
+
+
+def fit_to_disk(plan: Plan, forecast: Forecast, database: Path) -> Forecast:
+    """Refuse a campaign that the disk cannot hold. Return the forecast that was judged."""
+    free = max(0, spare_bytes(database.resolve()))
+    if forecast.bytes > free > 0 and forecast.work_seconds is None:
+        forecast = forecast_by_pilot(plan)
+    if forecast.bytes > free:
+        raise InputError(
+            f"{plan.source}: would store about {size_text(forecast.bytes)}, but the disk of "
+            f"{database} has {size_text(free)} to spare. Keep fewer estimates with [log] every, "
+            "fewer samples with [log] iq, ask for fewer runs or bits, or free some space."
+        )
+    return forecast
+
+
+def _sample(plan: Plan, most: int) -> list[Setup]:
+    return list(map(plan.setup, plan.sample(most)))
+
+
+def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Forecast:
+    theory = setup.experiment.theory(setup.radio)
+    ber = theory.ber if theory else None
+    burst, rule = setup.typical_burst, plan.stop
+    if (
+        plan.target
+    ):  # A search's work is in a few runs near the target, for which its first two stand.
+        ber, rule = plan.target.ber, SearchRule.of(rule, plan.target, setup, _SEARCH_PRECISION)
+    bits, size = rule.expected_bits(ber, burst), TYPICAL_RUN_BYTES
+    cost, overhead = setup.radio.block_seconds(setup.signal()), 0.0
+    if pilot and pilot.tallies:
+        tally = functools.reduce(Tally.plus, pilot.tallies)
+        if tally.bits_sent and (tally.is_weighted or not plan.target):
+            bits = rule.total_bits(tally, ber)
+        ber = tally.counts.errors / tally.bits_sent if tally.counts.errors else ber or 0.0
+        # The first block pays for cold caches, and the others for whatever else the machine does.
+        cost = statistics.median_high(part.seconds / part.blocks for part in pilot.tallies)
+        size, overhead = run_bytes(pilot.snapshot), _SCHEDULING_SECONDS
+    blocks = setup.blocks
+    if not setup.radio.is_foreign:
+        blocks = min(blocks, max(1, math.ceil(bits / setup.block_bits)))
+    in_error = 1.0 if ber is None else -math.expm1(-ber * setup.block_bits / burst)
+    return Forecast(
+        blocks * setup.block_bits,
+        blocks * setup.block_samples,
+        size + setup.stored_bytes(blocks, plan.log, in_error),
+        cost and blocks * cost + overhead,
+    )
+
+
+def _total(plan: Plan, runs: list[Forecast]) -> Forecast:
+    scale = plan.runs / len(runs) * ((plan.repeat and plan.repeat.times) or 1)
+    bits, samples, size, seconds = (scale * sum(run[k] or 0 for run in runs) for k in range(4))
+    return Forecast(bits, samples, size, seconds or None)

@@ -1,0 +1,56 @@
+"""The radios of a lab: who holds each, and whether it works."""
+
+import asyncio
+import os
+from typing import Literal, NamedTuple
+
+from campaigns.definition.lab import Lab
+from campaigns.definition.plan import make_plan
+from campaigns.errors import WorkError
+from campaigns.machine import operator
+from campaigns.operations.forecast import pilot
+from campaigns.runner.radio_lock import RadioBusyError, hold_devices, holder_of
+from campaigns.words import count_text
+from radios.contract import RadioError
+from radios.parameters import quote
+
+_TRIAL = 'experiment = "modem"\nparams.ebn0_db = 6\nstop.bits = 1e9'
+
+Verdict = Literal["ok", "warning", "error"]
+
+
+class Listing(NamedTuple):
+    name: str
+    kind: str
+    holder: str | None
+    description: str
+
+
+def list_radios(lab: Lab) -> list[Listing]:
+    listings = [Listing("sim", "sim", None, "The simulated radio, which every campaign may share.")]
+    for name, entry in lab.radios.items():
+        kind = lab.find_radio(name)[1]
+        keys = "  ".join(f"{key} = {quote(value)}" for key, value in entry.items() if value)
+        listings.append(Listing(name, kind.kind, holder_of(kind.devices(entry)), keys))
+    return listings
+
+
+async def try_radio(lab: Lab, name: str) -> tuple[Verdict, str]:
+    """Open a radio and say what it is. Nothing is transmitted, and a holder is not disturbed."""
+    if name != "sim":
+        return await asyncio.to_thread(try_real_radio, lab, name)
+    forecast = await pilot(await asyncio.to_thread(make_plan, _TRIAL, "trial", [], lab))
+    rate = forecast.bits / (forecast.work_seconds or 1)
+    return "ok", f"One worker simulates QPSK at {count_text(rate)} bits a second."
+
+
+def try_real_radio(lab: Lab, name: str) -> tuple[Verdict, str]:
+    kind, entry = lab.find_radio(name)[1], lab.radios[name]
+    try:
+        with hold_devices(kind.devices(entry), f"{operator()} (a test, process {os.getpid()})"):
+            found, lack = kind.examine(entry), kind.check_entry(entry)
+        return ("warning", f"{found}; but {lack}") if lack else ("ok", found)
+    except RadioBusyError as holder:
+        return "warning", f"not tested, since it is held by {holder}"
+    except (RadioError, WorkError) as error:
+        return "error", str(error)

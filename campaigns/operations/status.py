@@ -1,0 +1,47 @@
+"""The state of the queue, with the time and disk that each campaign still needs.
+
+Importing this loads no numerical library, so that `linklab status` answers at once.
+"""
+
+from typing import Any
+
+from campaigns.runner.lock import find_runner
+from campaigns.runner.summary import SHOWN, summarise
+from results.store import Store
+
+_NEEDED = (
+    *("simulated", "transmits", "runs_started", "seconds", "seconds_left", "bytes_left"),
+    *("expected_samples", "expected_bytes"),
+)
+_RATE_CAMPAIGNS = 10
+
+
+def queue_status(store: Store, campaign_id: int | None = None) -> dict[str, Any]:
+    """Return the runner and the campaigns. A dead runner's work shows as it will be taken back."""
+    rows = store.query(
+        f"select {', '.join(SHOWN + _NEEDED)} from campaign "
+        + ("order by id" if campaign_id is None else "where id = ?"),
+        [] if campaign_id is None else [campaign_id],
+    )
+    runner = find_runner(store.path)
+    costs: dict[tuple[str, str], float | None] = {}
+    campaigns = []
+    for row in rows:
+        if row["state"] == "running" and runner is None:
+            row["state"] = "paused" if row["transmits"] else "queued"
+        link = row["experiment"], row["radio"]
+        if link not in costs:
+            costs[link] = _seconds_per_sample(store, *link)
+        campaigns.append(summarise(row, runner, costs[link]))
+    return {"runner": runner._asdict() if runner else None, "campaigns": campaigns}
+
+
+def _seconds_per_sample(store: Store, experiment: str, radio: str) -> float | None:
+    """Return the speed of the latest campaigns of this experiment on this radio."""
+    (row,) = store.query(
+        """select sum(seconds) / sum(samples) as cost from (select seconds, samples from campaign
+        where experiment = ? and radio = ? and samples > 0 order by id desc limit ?)""",
+        [experiment, radio, _RATE_CAMPAIGNS],
+    )
+    cost: float | None = row["cost"]
+    return cost

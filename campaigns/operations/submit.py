@@ -1,0 +1,92 @@
+"""Putting a checked campaign into the queue."""
+
+import json
+import platform
+import secrets
+from collections.abc import Iterator
+from datetime import datetime
+
+from campaigns import machine
+from campaigns.definition.plan import Plan
+from campaigns.experiments import EXPERIMENTS
+from campaigns.measuring.repeat import ROUND
+from campaigns.measuring.search import ROUGH
+from campaigns.operations.forecast import fit_to_disk, forecast_on_paper
+from radios.kinds import KINDS
+from results import lifecycle
+from results.attachments import save_attachments
+from results.store import Store
+from results.targets import add_targets
+from results.times import stamp
+from results.views import declare_view
+
+
+def declare_views(store: Store) -> None:
+    """See that each experiment has its view, with a column for every parameter and metric."""
+    for name, experiment in EXPERIMENTS.items():
+        params = [key for model in (experiment, *KINDS.values()) for key in model.model_fields]
+        metrics = [*experiment.metrics, *(key for kind in KINDS.values() for key in kind.metrics)]
+        declare_view(store, name, [*params, ROUND], metrics)
+
+
+def submit(
+    store: Store,
+    plan: Plan,
+    *,
+    start: datetime | None = None,
+    until: datetime | None = None,
+    priority: int = 0,
+    after: int | None = None,
+) -> int:
+    """Queue a campaign, with its own copy of all that defines it, and return its id."""
+    forecast = fit_to_disk(plan, forecast_on_paper(plan), store.path)
+    columns = {
+        "name": plan.name,
+        "experiment": plan.experiment.name,
+        "radio": plan.radio,
+        "radio_kind": plan.kind.kind,
+        "simulated": plan.kind.simulated,
+        "transmits": plan.kind.transmits,
+        "target": plan.target and plan.target.model_dump_json(),
+        "repeat": plan.repeat and plan.repeat.model_dump_json(),
+        "seed": secrets.randbits(32) if plan.seed is None else plan.seed,
+        "stop": json.dumps(plan.stop.model_dump(exclude_none=True)),
+        "log": json.dumps(plan.log.model_dump()),
+        "varied": json.dumps(plan.varied + [ROUND] * bool(plan.repeat)),
+        "priority": priority,
+        "start_at": start and stamp(start),
+        "until": until and stamp(until),
+        "after_id": after,
+        "expected_samples": forecast.samples,
+        "expected_bytes": forecast.bytes,
+        "operator": machine.operator(),
+        "host": platform.node(),
+        "versions": json.dumps(machine.versions()),
+        "source": plan.source.encode(errors="replace").decode(),
+        "overrides": json.dumps([override.flag for override in plan.overrides]),
+        "text": plan.text,
+    }
+    first = {ROUND: 0} if plan.repeat else {}
+    runs = [json.dumps(setup.params() | first, separators=(",", ":")) for setup in plan.setups()]
+    with store.transaction():
+        declare_views(store)
+        campaign_id = lifecycle.add_campaign(store, columns, runs)
+        if plan.target:
+            add_targets(store, campaign_id, _searches(plan, plan.target.over), ROUGH)
+        save_attachments(store, campaign_id, plan.files)
+        for notice in plan.notices:
+            store.log("warning", notice, campaign_id)
+    return campaign_id
+
+
+def _searches(plan: Plan, over: str) -> Iterator[tuple[str, str, str]]:
+    """Yield each search's label, the parameters that its runs share, and the values given."""
+    for index in range(0, plan.runs, 2):
+        point, (first, last) = plan.point(index), (plan.setup(index + k).params() for k in (0, 1))
+        words = (
+            v if isinstance(v, str) else f"{k}={v}"
+            for k in plan.varied
+            if k != over and (v := point.get(k)) is not None
+        )
+        shared = {key: value for key, value in first.items() if last[key] == value}
+        yield " ".join(words), json.dumps(shared), json.dumps(plan.values(index))

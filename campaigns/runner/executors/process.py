@@ -1,0 +1,51 @@
+"""A worker process: `python -m campaigns.runner.executors.process PARENT NICENESS`."""
+
+import ctypes
+import gc
+import os
+import pickle
+import signal
+import sys
+
+from campaigns.runner.executors import wire
+
+_PR_SET_PDEATHSIG = 1
+
+
+def main(parent: int, niceness: int) -> None:
+    """Measure each batch that arrives on standard input, until that ends."""
+    if sys.platform == "linux":  # Elsewhere a worker outlives its runner by one batch.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        return
+    # A service manager signals all its processes at once. It is the runner that ends a worker.
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(number, signal.SIG_IGN)
+    os.nice(niceness)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # Whatever a library prints must not pass for a reply.
+
+    gc.disable()  # Importing makes no garbage, and collections would double its time.
+    from campaigns.measuring.blocks import run_batch
+    from campaigns.runner.executors.remote import explained
+    from dsp.simd.jit import on_compile
+
+    gc.freeze()
+    gc.enable()
+
+    def reply(message: object) -> None:
+        replies.write(wire.pack(message))
+        replies.flush()
+
+    on_compile(lambda: reply(wire.COMPILING))
+    while header := sys.stdin.buffer.read(wire.HEADER.size):
+        body = sys.stdin.buffer.read(*wire.HEADER.unpack(header))
+        try:
+            reply(run_batch(pickle.loads(body)))
+        except Exception as error:
+            reply(explained(error))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
+    os._exit(0)

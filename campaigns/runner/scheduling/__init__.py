@@ -1,0 +1,1 @@
+"""The scheduler: it hands batches to executors and commits what they count."""

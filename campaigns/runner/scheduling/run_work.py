@@ -1,0 +1,219 @@
+"""One run while the scheduler holds it: its batches go out, and their tallies come back in order."""
+
+import json
+import math
+from typing import Any
+
+from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.measuring.repeat import ROUND
+from campaigns.measuring.sizes import bytes_to_come, run_bytes
+from campaigns.measuring.tally import Tally
+from campaigns.runner.scheduling.settings import CampaignSettings
+from campaigns.words import plural
+from dsp.random.streams import STREAMS_VERSION
+from radios.contract import ENDLESS, RadioError
+from results import progress
+from results.estimates import save_frames
+from results.frames import FrameRows
+from results.recordings import Recording, run_folder, save_recordings
+from results.snapshots import save_traces
+from results.store import Level, Row, Store
+from results.times import stamp
+from results.trace import Trace
+
+_BATCH_SECONDS = 0.25
+_FEW_WORKERS = 16  # With more, batches grow, so that the runner handles no more of them a second.
+_LONGEST_BATCH_SECONDS = 5.0
+_BATCH_BYTES = 1 << 24  # Of recordings.
+_MOST_DEAF = 10
+_NOTHING_FOUND = (
+    "nothing was found in the recording. Check offset_hz (the signal's centre in the file), format, "
+    "sample_rate and symbol_rate, and try invert_spectrum = true"
+)
+_GROWTH = 3  # A batch takes at most this many times the work so far, so all curves grow together.
+
+
+class RunWork:
+    def __init__(self, settings: CampaignSettings, row: Row) -> None:
+        self.id: int = row["id"]
+        self.tally = Tally.from_json(row["tally"])
+        self.state = "open"
+        self.batches_out = 0
+        self.is_dirty = False
+        self._settings = settings
+        params = json.loads(row["params"])
+        self._setup, self._seed = settings.setup(params), settings.seed + params.get(ROUND, 0)
+        self._rule = settings.rule_of(self._setup, row["precision"])
+        self.radio_fault: str | None = None
+        """Why its radio, or the cluster that simulates it, cannot go on."""
+        self.was_deaf = self.tally.frames_lost == self.tally.frames > 0
+        self.deaf_blocks = 0
+        self._theory_ber: float | None = row["theory_ber"]
+        self._bytes: int = row["bytes"]
+        self._sent_to = self.tally.blocks  # Blocks before this are tallied, or in a batch.
+        self._early: dict[int, BatchResult] = {}
+        self._columns: dict[str, Any] = {"streams": STREAMS_VERSION}
+        self._traces: list[Trace] = []
+        self._kept: list[FrameRows | Recording] = []
+        self.unsaved_bytes = 0
+        self._events: list[tuple[Level, str]] = []
+        self._folder = run_folder(settings.recordings, self.id)
+        if row["started_at"] is None:
+            self._begin()
+        elif row["streams"] != STREAMS_VERSION and self._setup.radio.simulated:
+            self.log(
+                "warning",
+                f"the random streams changed from version {row['streams']} to {STREAMS_VERSION} "
+                "in an upgrade; the run goes on with fresh ones, so its seed cannot repeat it",
+            )
+
+    def _begin(self) -> None:
+        self._theory_ber, ser = self._setup.experiment.theory(self._setup.radio) or (None, None)
+        self._columns |= {"started_at": stamp(), "unit": self._setup.unit}
+        self._columns |= {"theory_ber": self._theory_ber, "theory_ser": ser}
+
+    def blocks_unsent(self) -> float:
+        """Forecast the blocks that the run needs beyond those in batches. At first none is known."""
+        if self.state != "open" or not self.tally.blocks:
+            return 0
+        return self._blocks_left() - (self._sent_to - self.tally.blocks)
+
+    def _blocks_left(self) -> float:
+        tally, most = self.tally, self._setup.blocks - self.tally.blocks
+        if not tally.bits_sent:
+            return most
+        return min(
+            most, self._rule.bits_left(tally, self._theory_ber) * tally.blocks / tally.bits_sent
+        )
+
+    def next_batch(self, sharing: int) -> Batch:
+        """Return the next range of blocks. `sharing` workers may divide the rest of the run."""
+        setup, tally, start = self._setup, self.tally, self._sent_to
+        last, most = setup.blocks, ENDLESS
+        if not setup.radio.is_foreign:
+            sent = tally.bits_sent + (start - tally.blocks) * setup.block_bits
+            last = min(last, start + max(1, -((sent - self._rule.bit_limit) // setup.block_bits)))
+        if self._settings.log.iq != "none":
+            most = _BATCH_BYTES // setup.recording_bytes
+        if tally.blocks:
+            cost = max(tally.seconds / tally.blocks, 1e-6)
+            longest = min(_BATCH_SECONDS * max(1, sharing / _FEW_WORKERS), _LONGEST_BATCH_SECONDS)
+            blocks = min(longest, _GROWTH * tally.seconds) / cost
+            if sharing > 1 and tally.seconds > _BATCH_SECONDS:
+                blocks = min(blocks, max(self.blocks_unsent() / sharing, blocks / 8))
+            end = min(setup.next_checkpoint(start + max(0, min(int(blocks), most) - 1)), last)
+            seconds, box = (end - start) * cost, math.inf
+        else:  # Its speed is unknown, so the worker is given a time, and nothing follows it.
+            end, seconds = (
+                min(setup.next_checkpoint(start + most), last),
+                self._settings.first_seconds,
+            )
+            box = seconds
+        self._sent_to = end
+        self.batches_out += 1
+        return Batch(
+            setup=setup,
+            seed=self._seed,
+            start=start,
+            end=end,
+            expected_seconds=seconds,
+            time_box_seconds=box,
+            ending=(self._rule, tally) if start == tally.blocks else None,
+            last_block=last,
+            radio_entry=self._settings.radio_entry,
+            log=self._settings.log,
+        )
+
+    def settle(self, batch: Batch, result: BatchResult | None) -> None:
+        """Take a batch back, with None if it was given up."""
+        self.batches_out -= 1
+        if result is not None:
+            self._early[batch.start] = result
+        while self.state == "open" and self.tally.blocks in self._early:
+            self._accept(self._early.pop(self.tally.blocks))
+        if not self.batches_out:
+            self._early.clear()
+            self._sent_to = self.tally.blocks
+
+    def _accept(self, result: BatchResult) -> None:
+        self.is_dirty = True
+        self._traces += result.snapshot
+        self.unsaved_bytes += run_bytes(result.snapshot) if result.snapshot else 0
+        if result.radio_settings:
+            self._columns["radio_settings"] = json.dumps(result.radio_settings)
+        for warning in result.warnings:
+            self.log("warning", f"run {self.id}: {warning}")
+        for tally, kept in zip(result.tallies, result.kept, strict=True):
+            self.tally = self.tally.plus(tally)
+            self._kept += kept
+            self.unsaved_bytes += sum(rows.bytes for rows in kept)
+            reason = self._rule.reason(self.tally)
+            if self.tally.blocks >= self._setup.blocks:
+                reason = "end_of_recording"
+                if self.tally.frames == self.tally.frames_lost:
+                    self.log("warning", f"run {self.id}: {_NOTHING_FOUND}")
+            if (
+                self._setup.radio.transmits
+                and not self._settings.target
+                and self._is_deaf(tally, is_over=bool(reason))
+            ):
+                return self.fail(self._nothing_heard())
+            if reason:
+                return self._end("done", reason)
+        if isinstance(result.trouble, RadioError):
+            self.radio_fault = str(result.trouble)
+        elif result.trouble:
+            self.fail(str(result.trouble))
+
+    def _is_deaf(self, latest: Tally, *, is_over: bool) -> bool:
+        self.deaf_blocks = self.deaf_blocks + 1 if latest.frames_lost == latest.frames else 0
+        return self.deaf_blocks >= _MOST_DEAF or (is_over and not self.tally.counts.bits)
+
+    def _nothing_heard(self) -> str:
+        return (
+            f"the receiver hears nothing: no frame was found in {plural(self.deaf_blocks, 'burst')}. "
+            "See to the cables, antennas and gains; between two devices, raise max_cfo_hz"
+        )
+
+    def fail(self, problem: str) -> None:
+        if self.state == "open":
+            self.log("error", f"run {self.id} failed: {problem}")
+            self._end("failed", "error")
+
+    def log(self, level: Level, message: str) -> None:
+        self._events.append((level, message))
+        self.is_dirty = True
+
+    def _end(self, state: str, reason: str) -> None:
+        self.state = state
+        self._columns |= {"state": state, "stop_reason": reason, "finished_at": stamp()}
+
+    def write(self, store: Store) -> None:
+        """Put what is new into the open transaction. `mark_saved` follows its commit."""
+        tally, columns = self.tally, dict(self._columns)
+        if tally.blocks:
+            more = self._blocks_left() / tally.blocks if self.state == "open" else 0
+            columns |= self._setup.columns(tally) | {
+                "tally": tally.to_json(),
+                "blocks": tally.blocks,
+                "samples": tally.blocks * self._setup.block_samples,
+                "seconds": tally.seconds,
+                "seconds_left": tally.seconds * more,
+                "bytes": self._bytes + self.unsaved_bytes,
+                "bytes_left": bytes_to_come(self._bytes + self.unsaved_bytes, more),
+                "metrics": json.dumps(self._setup.metrics(tally)),
+            }
+        progress.save_run(store, self.id, columns)
+        save_traces(store, self.id, self._traces)
+        for rows in self._kept:
+            if isinstance(rows, FrameRows):
+                save_frames(store, self.id, rows)
+        if recordings := [item for item in self._kept if isinstance(item, Recording)]:
+            save_recordings(store, self._folder, self.id, recordings)
+        for level, message in self._events:
+            store.log(level, message, self._settings.campaign_id, self.id)
+
+    def mark_saved(self) -> None:
+        self._bytes += self.unsaved_bytes
+        self._traces, self._kept, self._events = [], [], []
+        self.unsaved_bytes, self.is_dirty = 0, False

@@ -1,0 +1,272 @@
+"""The scheduler: each radio serves its first campaign, and progress is committed once a second.
+
+It is one thread that never waits for the database's write lock. While another program holds that,
+the work goes on in memory, up to a bound, and the commit is tried again.
+"""
+
+import asyncio
+import dataclasses
+import functools
+import logging
+import math
+import os
+import time
+from collections.abc import Callable
+
+from campaigns.definition.lab import Lab
+from campaigns.errors import InputError, WorkError
+from campaigns.machine import operator
+from campaigns.runner.executors.contract import Executor
+from campaigns.runner.executors.local import LocalWorkers
+from campaigns.runner.radio_lock import RadioBusyError, hold_devices
+from campaigns.runner.scheduling.campaign_work import CampaignWork
+from campaigns.runner.scheduling.notify import Notifier
+from campaigns.runner.scheduling.settings import CampaignSettings
+from campaigns.runner.scheduling.station import Station
+from radios.parameters import ParameterError
+from results import disk, lifecycle, progress
+from results.errors import BusyError, DiskFullError
+from results.store import Row, Store
+
+STOPPED = "the runner was stopped"
+
+_TICK_SECONDS = 0.1
+_COMMIT_SECONDS = 1.0
+_PLAN_SECONDS = 0.5
+_SIMULATOR = "sim"
+_RADIO_PATIENCE = 900.0  # Seconds. A driver has its own, shorter limits, and tries again.
+
+_log = logging.getLogger(__name__)
+
+
+class Scheduler:
+    """Serves the campaigns of a database whose request is no older than `since`.
+
+    Only the holder of the runner's lock may run one. `lab` reads the runner's own lab file.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        lab: Callable[[], Lab],
+        simulators: Executor,
+        *,
+        since: int = 0,
+        radio_executor: Callable[[], Executor] = lambda: LocalWorkers(1, patience=_RADIO_PATIENCE),
+    ) -> None:
+        self._store, self._lab, self._since = store, lab, since
+        self._radio_executor = radio_executor
+        self._wake = asyncio.Event()
+        self._stations = {_SIMULATOR: Station(simulators, self._wake.set)}
+        self._works: dict[int, CampaignWork] = {}
+        self._notifier = Notifier(store, lab)
+        self._chores: list[Callable[[], object]] = []  # Writes that wait for the next commit.
+        self._blocked: set[int] = set()
+        self._stop_cause: str | None = None
+        self._seen_change: int | None = None
+        self._plan_at = self._commit_at = self._retry_at = 0.0
+
+    def stop(self, cause: str) -> None:
+        """Make `serve` save what it has, and return."""
+        self._stop_cause = self._stop_cause or cause
+        self._wake.set()
+
+    def tell(self, message: str) -> None:
+        """Add an event to each campaign that is being served."""
+        for station in self._stations.values():
+            if station.work:
+                self._later(self._store.log, "info", message, station.work.settings.campaign_id)
+        self._wake.set()
+
+    async def serve(self) -> str:
+        """Work until stopped, and return the cause."""
+        with self._store.transaction():
+            self._store.execute("delete from stop_request")
+            lifecycle.release_running(self._store, "its runner died", "warning")
+        try:
+            while self._stop_cause is None:
+                self._wake.clear()
+                await self._step()
+                timer = asyncio.get_running_loop().call_later(_TICK_SECONDS, self._wake.set)
+                await self._wake.wait()
+                timer.cancel()
+        finally:
+            for station in self._stations.values():
+                await station.close()
+        if self._store.is_in_place():
+            self._later(lifecycle.release_running, self._store, self._stop_cause, "info")
+            self._commit()  # If it fails, the next runner does the last second's work again.
+            self._notifier.send_owed()
+            await self._notifier.drain()
+            self._commit()
+        return self._stop_cause
+
+    async def _step(self) -> None:
+        now = time.monotonic()
+        if now >= self._retry_at and self._is_commit_due(now):
+            self._commit()
+        change = self._store.outside_changes()
+        if (change != self._seen_change or now >= self._plan_at) and not self._chores:
+            self._seen_change, self._plan_at = change, now + _PLAN_SECONDS
+            await self._plan()
+            if self._chores:
+                self._wake.set()
+        elif self._chores and now >= self._plan_at:
+            # No commit gets through, but an end time must still stop the work.
+            self._plan_at = now + _PLAN_SECONDS
+            await self._stand_down(self._queue())
+        radios = len(self._stations) - 1
+        for name, station in self._stations.items():
+            slots = station.executor.slots
+            # Each real radio has a core of its own, and the simulators run at a lower priority.
+            station.fill(max(1, slots - radios) if name == _SIMULATOR else slots)
+
+    def _queue(self) -> list[Row]:
+        rows = progress.active_campaigns(self._store)
+        return [row for row in rows if row["request"] >= self._since]
+
+    async def _plan(self) -> None:
+        """Bring each radio to the campaign that the database now puts first."""
+        if not self._store.is_in_place():
+            return self.stop("the database was removed, replaced or upgraded")
+        if progress.stop_is_requested(self._store, os.getpid()):
+            return self.stop(STOPPED)
+        rows = self._queue()
+        await self._stand_down(rows)
+        taken = set()
+        for row in rows:
+            if row["overdue"]:
+                self._pause(row["id"], "its end time came")
+            elif row["ready"] and row["radio"] not in taken:
+                taken.add(row["radio"])
+                await self._serve(row)
+            elif row["state"] == "running":
+                reason = "another campaign goes first"
+                self._later(lifecycle.move, self._store, row["id"], "queued", reason=reason)
+        for name in self._stations.keys() - taken - {_SIMULATOR}:
+            await self._stations.pop(name).close()
+        self._notifier.send_owed()
+
+    async def _stand_down(self, rows: list[Row]) -> None:
+        """Stop serving all but each radio's first campaign, and forget work that is void or saved."""
+        firsts = {
+            row["radio"]: row for row in reversed(rows) if row["ready"] and not row["overdue"]
+        }
+        for name, station in list(self._stations.items()):
+            first, work = firsts.get(name, {}), station.work
+            wanted = first.get("id"), first.get("revision"), first.get("state")
+            if work and wanted != (work.settings.campaign_id, work.revision, "running"):
+                station.work = None
+                if name != _SIMULATOR:  # A transmission ends now; a simulated batch may finish.
+                    await self._stations.pop(name).close()
+        for campaign_id, work in list(self._works.items()):
+            in_use = any(s.work is work or s.has_batches_of(work) for s in self._stations.values())
+            is_void = not progress.is_current(self._store, campaign_id, work.revision)
+            if is_void or not (in_use or work.is_dirty):
+                del self._works[campaign_id]
+
+    async def _serve(self, row: Row) -> None:
+        """Take a campaign one step towards being served. It is `running` before any batch is."""
+        campaign_id = row["id"]
+        if disk.spare_bytes(self._store.path) < 0:
+            return self._pause_for_disk(campaign_id)
+        station = self._stations.get(row["radio"])
+        if station and station.work:
+            return
+        try:
+            settings = CampaignSettings.of(self._store, campaign_id)
+            if not settings.kind.simulated:
+                settings, station = await self._take_radio(row["radio"], settings)
+        except RadioBusyError as holder:
+            if campaign_id not in self._blocked:
+                self._blocked.add(campaign_id)
+                message = f"waits for radio {row['radio']}, which is held by {holder}"
+                self._later(self._store.log, "info", message, campaign_id)
+            if row["state"] == "running":
+                self._later(lifecycle.move, self._store, campaign_id, "queued")
+            return
+        except (InputError, WorkError, ParameterError) as error:
+            return self._pause(campaign_id, str(error))
+        assert station is not None
+        self._blocked.discard(campaign_id)
+        if row["state"] == "queued":
+            self._later(lifecycle.move, self._store, campaign_id, "running", source=["queued"])
+            return
+        if campaign_id not in self._works:
+            self._works[campaign_id] = CampaignWork(self._store, settings, row["revision"])
+        station.work = self._works[campaign_id]
+        self._commit_at = min(self._commit_at, time.monotonic() + _COMMIT_SECONDS)
+
+    async def _take_radio(
+        self, name: str, settings: CampaignSettings
+    ) -> tuple[CampaignSettings, Station]:
+        lab = self._lab()
+        if lab.find_radio(name)[1] is not settings.kind:
+            raise WorkError(f"in the runner's lab file, radio {name} is not a {settings.kind.kind}")
+        if name in self._stations:  # The lab file may have changed since the last campaign.
+            await self._stations.pop(name).close()
+        holder = f"{operator()} (process {os.getpid()}, {self._store.path})"
+        entry = lab.radios.get(name, {})
+        locks = hold_devices(settings.kind.devices(entry), holder)
+        station = self._stations[name] = Station(self._radio_executor(), self._wake.set)
+        station.locks = locks
+        return dataclasses.replace(settings, radio_entry=entry), station
+
+    def _later(self, write: Callable[..., object], *args: object, **keywords: object) -> None:
+        self._chores.append(functools.partial(write, *args, **keywords))
+
+    def _pause(self, campaign_id: int, reason: str) -> None:
+        self._later(
+            lifecycle.move,
+            self._store,
+            campaign_id,
+            "paused",
+            reason=reason,
+            level="warning",
+            announce=True,
+        )
+
+    def _pause_for_disk(self, campaign_id: int) -> None:
+        """Drop what is unsaved, so that the little room left is enough to record the pause."""
+        work = self._works.pop(campaign_id, None)
+        for station in self._stations.values():
+            if station.work is work:
+                station.work = None
+        folder = self._store.path.parent
+        self._pause(
+            campaign_id, f"the disk of {folder} is nearly full; free some space, and resume"
+        )
+
+    def _is_commit_due(self, now: float) -> bool:
+        if self._chores or self._notifier.is_dirty:
+            return True
+        served = [station.work for station in self._stations.values()]
+        return any(
+            now >= self._commit_at or work.is_full or work.is_finished or work not in served
+            for work in self._works.values()
+        )
+
+    def _commit(self) -> None:
+        began = time.monotonic()
+        try:
+            with self._store.transaction(wait=False):
+                for work in self._works.values():
+                    work.write()
+                self._notifier.write()
+                for chore in self._chores:
+                    chore()
+        except BusyError:
+            self._retry_at = began + 2 * _TICK_SECONDS
+            return
+        except DiskFullError as error:
+            if self._works:
+                _log.warning("%s", error)
+            for campaign_id in list(self._works):
+                self._pause_for_disk(campaign_id)
+            self._retry_at = began + _COMMIT_SECONDS
+            return
+        for work in self._works.values():
+            work.mark_saved()
+        self._notifier.mark_saved()
+        self._chores.clear()
+        self._commit_at, self._plan_at = began + _COMMIT_SECONDS, -math.inf

@@ -1,0 +1,123 @@
+"""Between the search and the database: reading its runs, and adding the next."""
+
+import contextlib
+import json
+import math
+from collections.abc import Callable
+
+from campaigns.definition.written import write_run
+from campaigns.measuring.search import Answer, Next, Trial, advise
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.target import Target
+from campaigns.runner.scheduling.settings import CampaignSettings
+from radios.parameters import ParameterError, unit_of
+from results import targets
+from results.store import Row, Store
+
+_SNRS = ("ebn0_db", "esn0_db")
+_LIMITS = ("max_bits", "max_seconds", "bits")
+_THEORY_MARGIN_DB = 30
+
+
+def steer(store: Store, settings: CampaignSettings, target: Target) -> bool:
+    """Within a transaction, take each open search one round on. Tell whether any goes on."""
+    rounds = [
+        _steer_one(store, settings, target, row)
+        for row in targets.open_targets(store, settings.campaign_id)
+    ]
+    return any(rounds)
+
+
+def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Row) -> bool:
+    given, runs = json.loads(row["given"]), targets.runs_of(store, row["id"], target.over)
+    model = (
+        settings.experiment if target.over in settings.experiment.model_fields else settings.kind
+    )
+    is_whole = unit_of(model.model_fields[target.over]) == "count"
+    tolerance, tried = max(target.tolerance, 0.5 * is_whole), {run["x"] for run in runs}
+
+    def setup_at(x: float) -> Setup:
+        values = given | {target.over: model.read_value(target.over, x)}
+        written = write_run(settings.experiment, settings.kind, values, dict(settings.files))
+        return written.resolved()
+
+    trials = [_trial(run) for run in runs if run["state"] == "done"]
+    if len(trials) < 2:
+        advice: Next | Answer = Answer(None, trouble="its runs failed")
+    else:
+        advice = advise(trials, target.ber, tolerance, may_go_on=len(trials) == len(runs))
+    if isinstance(advice, Next):
+        setups = [
+            setup
+            for x in advice.places
+            if (setup := _valid_near(x, is_whole, tolerance, tried, setup_at))
+        ]
+        if setups:
+            targets.add_runs(store, row, [setup.params() for setup in setups], advice.precision)
+            return True
+        advice = advise(trials, target.ber, tolerance, may_go_on=False)
+    assert isinstance(advice, Answer)
+    theory = _theory_crossing(target, min(tried), max(tried), setup_at)
+    is_loss = target.over in _SNRS and advice.value is not None and theory is not None
+    loss = (advice.value or 0) - (theory or 0) if is_loss else None
+    targets.settle(store, row["id"], *advice[:3], theory, loss, advice.trouble)
+    if advice.trouble:
+        which = f" for {row['label']}" if row["label"] else ""
+        store.log(
+            "warning",
+            f"BER {target.ber:g} over {target.over}{which}: {advice.trouble}",
+            settings.campaign_id,
+        )
+    return False
+
+
+def _trial(run: Row) -> Trial:
+    if run["ber"] is None:
+        return Trial(run["x"], 0.5, 0.5, 0.5)
+    return Trial(
+        run["x"], run["ber"], run["ber_low"], run["ber_high"], run["stop_reason"] in _LIMITS
+    )
+
+
+def _valid_near(
+    x: float,
+    is_whole: bool,
+    tolerance: float,
+    tried: set[float],
+    setup_at: Callable[[float], Setup],
+) -> Setup | None:
+    """Return the run at the nearest new value that the parameter allows, and count it as tried."""
+    if is_whole:
+        values: list[float] = sorted(
+            range(round(x) - 2, round(x) + 3), key=lambda value: abs(value - x)
+        )
+    else:
+        values = [round(x, 3 - math.floor(math.log10(tolerance)))]
+    for value in values:
+        with contextlib.suppress(ParameterError):
+            if value not in tried and min(tried) < value < max(tried):
+                setup = setup_at(value)
+                tried.add(value)
+                return setup
+    return None
+
+
+def _theory_crossing(
+    target: Target, low: float, high: float, setup_at: Callable[[float], Setup]
+) -> float | None:
+    from scipy import optimize
+
+    def excess(x: float) -> float:
+        setup = setup_at(x)
+        theory = setup.experiment.theory(setup.radio)
+        if theory is None:
+            raise ValueError
+        return math.log(max(theory.ber, 1e-300) / target.ber)
+
+    margins = (0, _THEORY_MARGIN_DB) if target.over in _SNRS else (0,)
+    for margin in margins:
+        with contextlib.suppress(ValueError, ParameterError):
+            return float(
+                optimize.brentq(excess, low - margin, high + margin, xtol=target.tolerance / 1000)
+            )
+    return None

@@ -1,0 +1,76 @@
+"""What all the runs of a stored campaign have in common."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from campaigns.errors import WorkError
+from campaigns.experiments import EXPERIMENTS
+from campaigns.experiments.contract import Experiment
+from campaigns.measuring.log_rule import LogRule
+from campaigns.measuring.repeat import RepeatRule
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.stop import StopRule, rule_for
+from campaigns.measuring.target import SearchRule, Target
+from radios.contract import RadioParameters
+from radios.kinds import KINDS
+from results.attachments import Attachments, read_attachments
+from results.lifecycle import read_campaign
+from results.recordings import campaign_folder
+from results.store import Store
+
+
+@dataclass(frozen=True, kw_only=True)
+class CampaignSettings:
+    campaign_id: int
+    experiment: type[Experiment]
+    kind: type[RadioParameters]
+    seed: int
+    rule: StopRule
+    log: LogRule
+    repeat: RepeatRule | None
+    target: Target | None
+    recordings: Path
+    files: Attachments
+    first_seconds: float
+    """The work that gives a run its first estimate: about a second for the whole campaign."""
+    radio_entry: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, store: Store, campaign_id: int) -> "CampaignSettings":
+        campaign = read_campaign(store, campaign_id)
+        if campaign["experiment"] not in EXPERIMENTS or campaign["radio_kind"] not in KINDS:
+            raise WorkError(
+                f"this linklab lacks {campaign['experiment']} on a {campaign['radio_kind']} radio; "
+                "upgrade it, and restart the runner"
+            )
+        return cls(
+            campaign_id=campaign["id"],
+            experiment=EXPERIMENTS[campaign["experiment"]],
+            kind=KINDS[campaign["radio_kind"]],
+            seed=campaign["seed"],
+            rule=rule_for(
+                campaign["radio_kind"], StopRule.model_construct(**json.loads(campaign["stop"]))
+            ),
+            log=LogRule.model_construct(**json.loads(campaign["log"])),
+            repeat=campaign["repeat"]
+            and RepeatRule.model_construct(**json.loads(campaign["repeat"])),
+            target=campaign["target"] and Target.model_construct(**json.loads(campaign["target"])),
+            recordings=campaign_folder(store.path, campaign),
+            files=read_attachments(store, campaign_id),
+            first_seconds=min(max(1 / campaign["runs"], 0.003), 0.05),
+        )
+
+    def rule_of(self, setup: Setup, precision: float | None) -> StopRule:
+        """Return the stop rule of one run. A measured channel is played through at least once."""
+        rule = self.rule
+        if self.target:
+            rule = SearchRule.of(rule, self.target, setup, precision)
+        measured = setup.radio.played_back(setup.frame.waveform)
+        return rule.after_frames(0 if measured is None else len(measured))
+
+    def setup(self, params: Mapping[str, Any]) -> Setup:
+        """Return the set-up of a run, from its stored parameters."""
+        return Setup.restore(self.experiment, self.kind, params, self.files)

@@ -1,1 +1,0 @@
-"""The runner: it hands batches to workers and commits what they count."""

@@ -1,0 +1,1 @@
+"""Noise, fading, multipath and phase noise."""

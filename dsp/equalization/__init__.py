@@ -1,0 +1,1 @@
+"""MLSE, per-survivor processing and channel trackers."""

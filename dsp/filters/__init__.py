@@ -1,0 +1,1 @@
+"""Pulses, FIR filters, resampling, mixers and the FFT."""

@@ -1,0 +1,1 @@
+"""Alamouti's code, MIMO capacity and condition number."""

@@ -1,0 +1,1 @@
+"""Constellations, mapping, FSK and OFDM."""

@@ -1,0 +1,1 @@
+"""Random streams, and the bits and Gaussian values drawn from them."""

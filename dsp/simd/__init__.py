@@ -1,0 +1,1 @@
+"""SIMD values and the compiler. Private: only kernels import these."""

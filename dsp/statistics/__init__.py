@@ -1,0 +1,1 @@
+"""Error counting, confidence intervals, exact theory and importance sampling."""

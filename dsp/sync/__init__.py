@@ -1,0 +1,1 @@
+"""Frame acquisition, and recovery of timing, frequency and phase."""

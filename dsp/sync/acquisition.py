@@ -1,0 +1,157 @@
+"""Finds the frames of a burst in a capture, and the frequency offset, by their known headers.
+
+Correlations are divided by the power under them, so no gain need be known, and their squared
+magnitudes are added over antenna pairs. On noise such a sum has a gamma distribution, from which
+the thresholds follow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, special
+
+from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.filters.mixers import rotate
+from dsp.filters.resampling import Interpolator
+
+_FALSE_BURSTS = 1e-8  # The chance that noise passes for a burst.
+_FALSE_FRAMES = 1e-4  # The chance that, in a burst, noise passes for a frame.
+_TRIED_FRAMES = 8
+_MOST_DRIFT = 1e-4
+_POOL_CHIPS = 10_000  # Over so many, a clock 20 ppm off drifts a fifth of a chip.
+_BATCH_VALUES = 1 << 18
+
+
+class Acquisition(NamedTuple):
+    """The frames that were found."""
+
+    frames: Indices
+    cfo: float  # Cycles a sample.
+    profiles: Real
+    """frame x cell: the correlation at delays half a chip apart, over its mean on noise."""
+    first_cells: Floats
+    """The sample at which each frame would begin, were it in cell 0."""
+    cell_samples: float
+    frame_chips: float
+
+    def pooled(self) -> Real:
+        """Return each frame's profile averaged with its neighbours', which evens out fading."""
+        width = 1 + 2 * int(_POOL_CHIPS / self.frame_chips / 2)
+        spread = np.zeros((self.frames[-1] + 1, self.profiles.shape[1] + 1), np.float32)
+        spread[self.frames, :-1], spread[self.frames, -1] = self.profiles, 1
+        sums = ndimage.uniform_filter1d(spread, width, axis=0, mode="constant")[self.frames]
+        return sums[:, :-1] / sums[:, -1:]
+
+    def starts(self, profiles: Real, cells: Indices) -> Floats:
+        """Return the samples at which these peaks lie, by a parabola through each."""
+        cells = cells.clip(1, profiles.shape[1] - 2)
+        early, peak, late = (profiles[np.arange(len(cells)), cells + k] ** 0.5 for k in (-1, 0, 1))
+        shift = (late - early) / (2 * np.maximum(2 * peak - early - late, 1e-9))
+        return self.first_cells + (cells + shift.clip(-1, 1)) * self.cell_samples
+
+
+class FrameSearch:
+    """`headers` is frame x tx x chip. Each leads its frame, and a chip is `step` samples.
+
+    Offsets up to `max_cfo` cycles a chip are tried, and paths up to `spread` chips apart are seen.
+    A header is coherent over each of its `segments`, and fills `occupancy` of the band.
+    """
+
+    def __init__(
+        self,
+        headers: Complex,
+        sampler: Interpolator,
+        *,
+        step: int,
+        frame_samples: int,
+        max_cfo: float,
+        spread: int = 0,
+        segments: int = 2,
+        occupancy: float = 1.0,
+    ) -> None:
+        frames, _, self._length = headers.shape
+        self._sampler, self._step, self._frame_samples = sampler, step, frame_samples
+        self._spread, self._segments = spread, segments
+        energy = (abs(headers) ** 2).sum(axis=2, keepdims=True)
+        self._headers = headers * np.sqrt(occupancy / energy)
+        self._most_shift = math.ceil(min(max_cfo, 0.49) * 2 * self._length)
+        self._reach = spread + 2 + math.ceil(_MOST_DRIFT * frames * frame_samples / step)
+        self._size = fft.next_fast_len(self._length + 2 * self._reach)
+        masks = np.eye(segments, dtype=np.float32).repeat(self._length // segments, axis=1)
+        parts = self._headers[:, :, None] * masks * math.sqrt(segments)
+        self._spectra = fft.fft(parts, self._size).conj()  # frame x tx x segment x bin
+
+    def find(self, samples: Complex) -> Acquisition | None:
+        """Search antenna x sample, which holds the whole burst or none of it."""
+        acquired = self._acquire(samples)
+        if acquired is None:
+            return None
+        start, coarse = acquired
+        cells = 2 * self._reach + 1
+        first = (
+            start - self._reach * self._step + np.arange(len(self._headers)) * self._frame_samples
+        )
+        chips, scale = self._listen(samples, first, cells)
+        spectra = fft.fft(rotate(chips, turns_per_sample=-coarse), self._size, overwrite_x=True)
+        product = spectra[:, :, :, None, None] * self._spectra[:, None]
+        # rx x frame x half x tx x segment x cell
+        parts = fft.ifft(product, overwrite_x=True)[..., :cells] * scale[:, :, :, None, None]
+        sums = _power(parts).sum(axis=(0, 3, 4))
+        terms = len(samples) * self._headers.shape[1] * self._segments
+        strong = sums > special.gammainccinv(terms, _FALSE_FRAMES / (2 * cells))
+        frames = np.flatnonzero(strong.any(axis=(1, 2)))
+        if not len(frames):
+            return None
+        turn = (parts[..., 1:, :] * parts[..., :-1, :].conj()).sum(axis=(0, 3, 4))[strong].sum()
+        cfo = coarse + float(np.angle(turn)) / (2 * np.pi) * self._segments / self._length
+        profiles = sums[frames].transpose(0, 2, 1).reshape(len(frames), -1) / terms
+        frame_chips = self._frame_samples / self._step
+        return Acquisition(
+            frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_chips
+        )
+
+    def _listen(self, samples: Complex, starts: Floats, cells: int) -> tuple[Complex, Real]:
+        """Return rx x start x half x chip, and 1 / RMS under a header at each of `cells` delays."""
+        halves = np.add.outer(starts, (0, self._step / 2))
+        chips = self._sampler.at(samples, halves, self._step, cells + self._length - 1)
+        chips = chips.reshape(len(samples), len(starts), 2, -1)
+        energy = np.zeros((*chips.shape[:3], chips.shape[3] + 1))
+        np.cumsum(_power(chips), axis=3, dtype=np.float64, out=energy[..., 1:])
+        under = energy[..., self._length :] - energy[..., :cells]
+        scale = np.sqrt(self._length / (under + 1e-9 * energy[..., -1:] + 1e-60))
+        return chips, scale.astype(np.float32)
+
+    def _acquire(self, samples: Complex) -> tuple[float, float] | None:
+        """Return the burst's start and its offset in cycles a chip, from as few headers as will do."""
+        frames, tx, length = self._headers.shape
+        slack = max(samples.shape[1] - frames * self._frame_samples, 0)
+        cells = slack // self._step + self._spread + 4
+        bins_a_shift = fft.next_fast_len(-(-(cells + length) // (2 * length)))
+        size, shifts = 2 * length * bins_a_shift, 2 * self._most_shift + 1
+        bins = (np.arange(shifts) - self._most_shift) * bins_a_shift % size
+        batch = max(1, _BATCH_VALUES // (2 * len(samples) * tx * size))
+        sums = np.zeros((2, shifts, cells), np.float32)
+        tried = np.linspace(0, frames - 1, min(frames, _TRIED_FRAMES)).astype(int)
+        for count, frame in enumerate(tried, 1):
+            first = np.array([frame * self._frame_samples - self._step], float)
+            chips, scale = self._listen(samples, first, cells)
+            shifted = sliding_window_view(np.tile(fft.fft(chips, size), 2), size, axis=3)
+            header = fft.fft(self._headers[frame], size).conj()[:, None, None]
+            for k in range(0, shifts, batch):
+                parts = fft.ifft(shifted[:, :, :, bins[k : k + batch]] * header, overwrite_x=True)
+                sums[:, k : k + batch] += _power(parts[..., :cells] * scale[..., None, :]).sum(
+                    (0, 1)
+                )
+            if sums.max() > special.gammainccinv(
+                len(samples) * tx * count, _FALSE_BURSTS / sums.size
+            ):
+                half, shift, cell = np.unravel_index(sums.argmax(), sums.shape)
+                start = (cell - 1 + half / 2) * self._step
+                return float(start), float(shift - self._most_shift) / (2 * length)
+        return None
+
+
+def _power(values: Complex) -> Real:
+    return values.real**2 + values.imag**2

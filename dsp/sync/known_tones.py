@@ -1,0 +1,102 @@
+"""Finds known FSK symbols in another radio's signal, by the envelopes of its tones."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage, optimize
+
+from dsp.arrays import Complex, Floats, Indices
+from dsp.filters.resampling import Interpolator
+from dsp.sync.known_symbols import (
+    SEARCHED_SYMBOLS,
+    Fit,
+    Place,
+    holds_throughout,
+    peaks,
+    templates,
+    trial_steps,
+)
+
+_SIGMAS = 6.5  # Above what other data would score by chance.
+_LEAST_MATCH = 0.25
+
+
+class KnownTones:
+    """`symbols` index `tones`. Those and `max_cfo` are in symbol rates; a symbol is `step` samples."""
+
+    def __init__(
+        self, symbols: Indices, tones: Floats, *, step: int, max_cfo: float, max_rate_error: float
+    ) -> None:
+        self._known, self._tones, self._step = symbols, tones, step
+        head = (symbols[:SEARCHED_SYMBOLS] == np.arange(len(tones))[:, None]).astype(np.float32)
+        # Without each tone's mean, the template does not answer to a steady carrier.
+        self._template = head - head.mean(axis=1, keepdims=True)
+        self._steps = trial_steps(step, max_rate_error, head.shape[1])
+        self._offsets = np.linspace(-max_cfo, max_cfo, 2 * math.ceil(2 * max_cfo) + 1)
+        self._sampler = Interpolator()
+
+    def search(self, samples: Complex) -> list[Place]:
+        """Correlate each tone's share of the energy with the known pattern. A whole match scores 1."""
+        step, size, template = self._step, fft.next_fast_len(len(samples)), self._template
+        time, ideal = np.arange(len(samples)) / step, float(np.vdot(template, template))
+        spectra = []
+        for offset in self._offsets:
+            mixed = samples * np.exp(-2j * np.pi * np.outer(self._tones + offset, time)).astype(
+                np.complex64
+            )
+            energies = abs(ndimage.uniform_filter1d(mixed, step, mode="constant")) ** 2
+            total = energies.sum(axis=0)
+            spectra.append(fft.fft(energies / (total + 1e-9 * total.max() + 1e-36), size))
+        best, choice = np.zeros(size, np.float32), np.zeros((size, 2))
+        for trial, spread in zip(self._steps, templates(template, self._steps, size), strict=True):
+            for offset, spectrum in zip(self._offsets, spectra, strict=True):
+                scores = fft.ifft((spectrum * spread).sum(axis=0)).real / ideal
+                choice[scores > best] = trial, offset / step
+                np.maximum(best, scores, out=best)
+        chance = 1 / math.sqrt(ideal * len(template))
+        threshold = min(max(_SIGMAS * chance, _LEAST_MATCH), 0.8)
+        found = peaks(best[: len(samples)], threshold, int(0.9 * template.shape[1] * step))
+        return [Place(int(start), *choice[start]) for start in found]
+
+    def fit(self, samples: Complex, place: Place) -> Fit | None:
+        """Find the start, step and frequency that put most energy into the known tones."""
+        start, step, cfo = float(place.start), place.step, place.cfo
+        count = min(len(self._known), SEARCHED_SYMBOLS)
+        while True:
+            start, step, cfo = self._refine(samples, np.array([start, step, cfo]), count)
+            if count == len(self._known):
+                break
+            count = min(3 * count, len(self._known))
+        energies = abs(self._correlate(samples, start, step, cfo, count)) ** 2
+        wanted, tones = energies[np.arange(count), self._known], energies.argmax(axis=1)
+        if not holds_throughout((tones == self._known) - 1 / len(self._tones)):
+            return None
+        noise = (energies.sum(axis=1) - wanted) / (len(self._tones) - 1)
+        signal = max(float(wanted.mean() - noise.mean()), 1e-30)
+        # With no phase to compare, a symbol's error is what the other tones' correlators hold.
+        return Fit(start, step, cfo, math.sqrt(signal), 1 + np.sqrt(noise / signal), tones)
+
+    def _refine(self, samples: Complex, guess: Floats, count: int) -> Floats:
+        units = 0.1 * np.array([self._step, self._step / count, 1 / self._step])
+
+        def loss(change: Floats) -> float:
+            start, step, cfo = guess + change * units
+            outputs = self._correlate(samples, start, step, cfo, count)
+            return -math.log(
+                float(abs(outputs[np.arange(count), self._known[:count]]).sum()) + 1e-30
+            )
+
+        options = {"initial_simplex": np.eye(4, 3, -1), "xatol": 0.02, "fatol": 1e-5}
+        best = optimize.minimize(loss, np.zeros(3), method="Nelder-Mead", options=options)
+        return guess + best.x * units
+
+    def _correlate(
+        self, samples: Complex, start: float, step: float, cfo: float, count: int
+    ) -> NDArray[np.complex64]:
+        """Return symbol x tone: the amplitude of each."""
+        apart = step / self._step
+        first = start - (self._step - 1) / 2 * apart
+        chips = self._sampler.at(samples[None], first, apart, count * self._step).reshape(count, -1)
+        turns = np.outer(np.arange(self._step) * apart, self._tones / self._step + cfo)
+        return chips @ (np.exp(-2j * np.pi * turns) / self._step).astype(np.complex64)

@@ -1,0 +1,160 @@
+"""A single-carrier receiver's timing, clock drift, frequency and gain, from `PilotFrames`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.filters.mixers import rotate
+from dsp.filters.resampling import Interpolator
+from dsp.simd.jit import kernel
+from dsp.sync.acquisition import FrameSearch
+from dsp.sync.pilots import PILOT_PERIOD_SYMBOLS, PilotFrames
+
+_DRIFT_SIGMA = 3e-5  # What is expected of a clock, before the pilots have spoken.
+_FIRST_HORIZON_CHIPS = 4000
+_FREQUENCY_CELLS = 64
+_WANDERS = np.r_[0, np.logspace(-3, 4, 12)]
+"""The variances tried for the gain's change between pilots, over that of a pilot's estimate."""
+
+
+class Synced(NamedTuple):
+    """The frames that were found. `cfo` has been removed, about each one's first data chip."""
+
+    frames: Indices
+    payload: Complex  # frame x chip
+    gains: Complex  # frame x chip
+    starts: Floats
+    cfo: float  # Cycles a sample.
+    snr: Floats  # Es/N0
+
+
+class PilotSync:
+    """`max_cfo` is in cycles a chip, and a chip is `step` samples under `pulse`."""
+
+    def __init__(
+        self, layout: PilotFrames, pulse: Real, *, step: int, frame_samples: int, max_cfo: float
+    ) -> None:
+        self._layout, self._step, self._centre = layout, step, (len(pulse) - 1) / 2
+        self._sampler = Interpolator(pulse, step)
+        self._search = FrameSearch(
+            layout.headers,
+            self._sampler,
+            step=step,
+            frame_samples=frame_samples,
+            max_cfo=max_cfo,
+            spread=4 * layout.chips,
+        )
+        self._times = layout.known_at.mean(axis=1)
+        alone = pulse.astype(np.complex64)[None]
+        early, late = self._sampler.at(alone, np.array([0.95, 1.05]) * step, 1, 1).real.ravel()
+        self._slope = float(early - late) / 0.05
+        place = np.interp(layout.data_at, self._times, np.arange(len(self._times)))
+        self._before = place.astype(np.intp)
+        self._share = (place - self._before).astype(np.float32)
+
+    def receive(self, samples: Complex) -> Synced | None:
+        """Return the payloads in 1 x sample, or None if it holds no frame."""
+        seen, layout = self._search.find(samples), self._layout
+        if seen is None:
+            return None
+        samples, known = rotate(samples, turns_per_sample=-seen.cfo), layout.known[seen.frames]
+        starts = seen.starts(seen.profiles, seen.profiles.argmax(axis=1))
+        starts, steps = self._fit_timing(samples, known, starts)
+        chips = self._sampler.at(samples, starts, steps, layout.length)[0]
+        residual = self._residual_cfo(_fit_cells(chips[:, layout.known_at], known)[0])
+        origin = layout.data_at[0]
+        turns = seen.cfo * (starts + origin * steps + self._centre) + residual * origin
+        chips = rotate(chips, turns=turns, turns_per_sample=-residual)
+        gains, noise = _fit_cells(chips[:, layout.known_at], known)
+        snr = np.maximum(
+            (abs(gains) ** 2).mean(axis=1) / noise - layout.chips / known.shape[2], 1e-9
+        )
+        gains = self._smooth(gains, noise * layout.chips / known.shape[2])
+        before, after = gains.take(self._before, axis=1), gains.take(self._before + 1, axis=1)
+        return Synced(
+            seen.frames,
+            chips.take(layout.data_at, axis=1),
+            before + (after - before) * self._share,
+            starts,
+            seen.cfo + residual / self._step,
+            snr,
+        )
+
+    def _fit_timing(
+        self, samples: Complex, known: Complex, starts: Floats
+    ) -> tuple[Floats, Floats]:
+        """Fit a line to Mueller and Mueller's timing error at the known chips.
+
+        The error is linear only near the right instant, so a long frame is taken in growing parts.
+        """
+        drift, firsts = np.zeros(len(starts)), self._layout.known_at[:, 0]
+        growths = max(0, math.ceil(math.log(firsts[-1] / _FIRST_HORIZON_CHIPS, 4)))
+        for growth in [0, *range(growths + 1), growths]:
+            count = max(np.searchsorted(firsts, _FIRST_HORIZON_CHIPS * 4**growth), 8)
+            a, t, size = known[:, :count], self._times[:count], known.shape[2]
+            steps = self._step * (1 + drift[:, None])
+            y = self._sampler.at(samples, starts[:, None] + firsts[:count] * steps, steps, size)
+            y = y.reshape(a.shape)
+            gains, noise = _fit_cells(y, a)
+            skew = (y[..., :-1] * a[..., 1:].conj() - y[..., 1:] * a[..., :-1].conj()).sum(axis=2)
+            unit = (size - 1) * self._slope / self._layout.chips
+            lateness, weights = (gains.conj() * skew).real / unit, abs(gains) ** 2 + 1e-30
+            prior = noise / (unit * self._slope * _DRIFT_SIGMA**2)
+            mean = weights @ t / weights.sum(axis=1)
+            t = t - mean[:, None]
+            change = ((lateness * t).sum(axis=1) + prior * drift) / (
+                (weights * t * t).sum(1) + prior
+            )
+            offset = lateness.sum(axis=1) / weights.sum(axis=1) - change * mean
+            starts, drift = starts - offset.clip(-0.5, 0.5) * self._step, drift - change
+        return starts, self._step * (1 + drift)
+
+    def _residual_cfo(self, gains: Complex) -> float:
+        """Return the peak, in cycles a chip, of the cells' periodogram summed over the frames."""
+        gains, times = gains[:, :_FREQUENCY_CELLS], self._times[:_FREQUENCY_CELLS]
+        best, reach = 0.0, 0.4 / (PILOT_PERIOD_SYMBOLS * self._layout.chips)
+        for points in (4 * len(times) + 1, 17, 17, 17):
+            tried = best + np.linspace(-reach, reach, points)
+            spectrum = abs(gains @ np.exp(-2j * np.pi * np.outer(times, tried))) ** 2
+            best, reach = float(tried[spectrum.sum(axis=0).argmax()]), 2 * reach / (points - 1)
+        return best
+
+    def _smooth(self, gains: Complex, variances: Floats) -> Complex:
+        """Smooth as a random walk, at the rate that makes the cells most likely."""
+        gaps = np.diff(self._times) / (PILOT_PERIOD_SYMBOLS * self._layout.chips)
+        out = np.empty(gains.shape, np.complex64)
+        costs = [_smooth_walk(gains, variances, gaps * wander, out) for wander in _WANDERS]
+        _smooth_walk(gains, variances, gaps * _WANDERS[np.argmin(costs)], out)
+        return out
+
+
+def _fit_cells(received: Complex, known: Complex) -> tuple[Complex, Floats]:
+    """Return the gain of each frame x cell x chip, and each frame's noise density."""
+    gains = (received * known.conj()).sum(axis=2) / (abs(known[0, 0]) ** 2).sum()
+    left = (abs(received - gains[..., None] * known) ** 2).mean(axis=(1, 2), dtype=np.float64)
+    return np.ascontiguousarray(gains), left * known.shape[2] / (known.shape[2] - 1) + 1e-30
+
+
+@kernel
+def _smooth_walk(
+    values: Complex, variances: NDArray[np.float64], steps: NDArray[np.float64], out: Complex
+) -> float:
+    """Kalman's filter and the smoother back, in units of `variances`. Returns -log likelihood."""
+    cost, spreads = 0.0, np.ones(values.shape[1])
+    for frame in range(len(values)):
+        out[frame, 0] = values[frame, 0]
+        for k in range(1, values.shape[1]):
+            expected, surprise = spreads[k - 1] + steps[k - 1], values[frame, k] - out[frame, k - 1]
+            cost += math.log(expected + 1) + abs(surprise) ** 2 / (
+                variances[frame] * (expected + 1)
+            )
+            spreads[k] = expected / (expected + 1)
+            out[frame, k] = out[frame, k - 1] + spreads[k] * surprise
+        for k in range(values.shape[1] - 2, -1, -1):
+            out[frame, k] += (
+                spreads[k] / (spreads[k] + steps[k]) * (out[frame, k + 1] - out[frame, k])
+            )
+    return cost
