@@ -10,7 +10,7 @@ from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 from dsp.simd.jit import kernel
-from dsp.sync.acquisition import FrameSearch
+from dsp.sync.acquisition import Acquisition, FrameSearch
 from dsp.sync.pilots import PILOT_PERIOD_SYMBOLS, PilotFrames
 
 _DRIFT_SIGMA = 3e-5  # What is expected of a clock, before the pilots have spoken.
@@ -57,16 +57,24 @@ class PilotSync:
 
     def receive(self, samples: Complex) -> Synced | None:
         """Return the payloads in 1 x sample, or None if it holds no frame."""
-        seen, layout = self._search.find(samples), self._layout
-        if seen is None:
+        acquisition = self._search.find(samples)
+        return None if acquisition is None else self.refine(samples, acquisition)
+
+    def refine(self, samples: Complex, acquisition: Acquisition) -> Synced | None:
+        """Return the payloads of the acquired frames in 1 x sample, or None if there are none."""
+        layout = self._layout
+        if not len(acquisition.frames):
             return None
-        samples, known = rotate(samples, turns_per_sample=-seen.cfo), layout.known[seen.frames]
-        starts = seen.starts(seen.profiles, seen.profiles.argmax(axis=1))
+        samples, known = (
+            rotate(samples, turns_per_sample=-acquisition.cfo),
+            layout.known[acquisition.frames],
+        )
+        starts = acquisition.starts(acquisition.profiles, acquisition.profiles.argmax(axis=1))
         starts, steps = self._fit_timing(samples, known, starts)
         chips = self._sampler.at(samples, starts, steps, layout.length)[0]
         residual = self._residual_cfo(_fit_cells(chips[:, layout.known_at], known)[0])
         origin = layout.data_at[0]
-        turns = seen.cfo * (starts + origin * steps + self._centre) + residual * origin
+        turns = acquisition.cfo * (starts + origin * steps + self._centre) + residual * origin
         chips = rotate(chips, turns=turns, turns_per_sample=-residual)
         gains, noise = _fit_cells(chips[:, layout.known_at], known)
         snr = np.maximum(
@@ -75,11 +83,11 @@ class PilotSync:
         gains = self._smooth(gains, noise * layout.chips / known.shape[2])
         before, after = gains.take(self._before, axis=1), gains.take(self._before + 1, axis=1)
         return Synced(
-            seen.frames,
+            acquisition.frames,
             chips.take(layout.data_at, axis=1),
             before + (after - before) * self._share,
             starts,
-            seen.cfo + residual / self._step,
+            acquisition.cfo + residual / self._step,
             snr,
         )
 
