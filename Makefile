@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test test-long test-all lint bench docs
 
 demo: $(VENV)/installed
 	$(BIN)/linklab run psk-vs-fsk
@@ -10,7 +11,13 @@ demo: $(VENV)/installed
 	  "select run_id, modulation, labelling, ebn0_db, ber, theory_ber from modem_results order by run_id desc limit 3"
 
 test: $(VENV)/developing
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: $(VENV)/developing
+	$(PYTEST) -m long $(ARGS)
+
+test-all: $(VENV)/developing
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/developing
 	$(BIN)/ruff check .

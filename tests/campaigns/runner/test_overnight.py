@@ -33,6 +33,7 @@ def start_run(linklab, text=ENDLESS):
     return process
 
 
+@pytest.mark.long
 def test_twenty_kills_move_no_count_and_leave_no_orphan(linklab):
     """The campaign cannot end during the kills; its limit is then set just past where it got."""
     chance, sweep = random.Random(1), {"ebn0_db": [4, 9, 11, 30]}

@@ -16,7 +16,7 @@ from tests.support.commands import PROGRAM
 from tests.support.measure import campaign_text
 from tests.support.reference import reference_page
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 SMALL = campaign_text(sweep={"ebn0_db": [2, 30]}, stop={"bits": 1e5})
 
 
