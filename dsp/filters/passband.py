@@ -7,8 +7,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Complex, Real, Samples
-from dsp.simd.jit import kernel
-from dsp.simd.lanes import LANES, load, store
+from dsp.filters import _mixer_kernels as kernels
 
 
 def carrier_wave(cycles_per_sample: float, samples: int) -> Complex:
@@ -23,7 +22,7 @@ def carrier_wave(cycles_per_sample: float, samples: int) -> Complex:
 def mix_up(baseband: Complex, carrier: Complex) -> Real:
     """Return Re(baseband x carrier) for each frame."""
     passband = np.empty(baseband.shape, np.float32)
-    _mix_up(baseband, carrier, passband)
+    kernels.mix_up(baseband, carrier, passband)
     return passband
 
 
@@ -32,7 +31,7 @@ def mix_down(passband: Samples, carrier: Complex) -> Complex:
     if np.iscomplexobj(passband):  # As a radio with I and Q hears a real signal.
         return passband * carrier[: passband.shape[1]].conj()
     baseband = np.empty(passband.shape, np.complex64)
-    _mix_down(passband, carrier, baseband)
+    kernels.mix_down(passband, carrier, baseband)
     return baseband
 
 
@@ -57,26 +56,6 @@ class QuadratureBalance:
     def apply(self, symbols: Complex) -> Complex:
         balanced: Complex = self.direct * symbols + self.mirrored * symbols.conj()
         return balanced
-
-
-@kernel
-def _mix_up(baseband: Complex, carrier: Complex, passband: Real) -> None:
-    for frame in range(len(baseband)):
-        source, out = baseband[frame], passband[frame]
-        for i in range(0, source.size, LANES):
-            x, y = load(source, i)
-            cosine, sine = load(carrier, i)
-            store(out, i, x * cosine - y * sine)
-
-
-@kernel
-def _mix_down(passband: Real, carrier: Complex, baseband: Complex) -> None:
-    for frame in range(len(passband)):
-        source, out = passband[frame], baseband[frame]
-        for i in range(0, source.size, LANES):
-            x = load(source, i)
-            cosine, sine = load(carrier, i)
-            store(out, i, (x * cosine, 0.0 - x * sine))
 
 
 def analytic(passband: Real) -> Complex:

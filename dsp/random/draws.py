@@ -4,40 +4,19 @@ The generator is xoshiro128++ (Blackman and Vigna), an independent one in each S
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Labels, Real, Samples, aligned
+from dsp.arrays import Complex, Labels, Samples, aligned
+from dsp.random import _draw_kernels as kernels
 from dsp.random.streams import Stream
-from dsp.simd.complex import half_circle
-from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import (
-    LANES,
-    Lanes,
-    convert,
-    fabs,
-    load,
-    load_whole,
-    scratch,
-    sqrt,
-    store,
-    store_whole,
-    view,
-)
-from dsp.simd.logarithm import logarithm
-
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-_TILE = 512  # Noise is made in passes over this many pairs: short loops keep the pipeline full.
 
 
 def random_labels(stream: Stream, shape: tuple[int, ...], bits: int) -> Labels:
     """Draw uniform labels of `bits` bits each."""
     count = math.prod(shape)
     words = np.empty(-(-count // 4), np.uint32)
-    _fill_words(*stream, ((1 << bits) - 1) * 0x01010101, words)
+    kernels.fill_words(*stream, ((1 << bits) - 1) * 0x01010101, words)
     return words.view(np.uint8)[:count].reshape(shape)
 
 
@@ -45,86 +24,10 @@ def add_noise(stream: Stream, samples: Samples, density: float) -> Samples:
     """Return `samples` plus white Gaussian noise of variance `density` / 2 in each real part."""
     noisy = aligned(samples.shape, samples.dtype)
     parts = (array.reshape(-1).view(np.float32) for array in (samples, noisy))
-    _add_gaussian(*stream, math.sqrt(density / 2), *parts)
+    kernels.add_gaussian(*stream, math.sqrt(density / 2), *parts)
     return noisy
 
 
 def gaussian(stream: Stream, shape: tuple[int, ...]) -> Complex:
     """Draw complex Gaussian values of unit power."""
     return add_noise(stream, np.zeros(shape, np.complex64), 1.0)
-
-
-@inline
-def _mix(x: np.uint64) -> np.uint64:
-    """The finaliser of splitmix64: a bijection in which each bit depends on all the others."""
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))
-
-
-@inline
-def _seed(key: int, block: int) -> Any:
-    state = np.empty(4 * LANES, np.uint32)
-    for i in range(4 * LANES):
-        word = _mix(_mix(np.uint64(key) + np.uint64(i + 1) * _GOLDEN) ^ np.uint64(block))
-        state[i] = word >> np.uint64(32)
-    return load(state, 0), load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
-
-
-@inline
-def _draw(state: Any) -> Any:
-    """Return 32 random bits in each lane, and the next state."""
-    a, b, c, d = state
-    mixed = a + d
-    c, d = c ^ a, d ^ b
-    following = a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)
-    return ((mixed << 7) | (mixed >> 25)) + a, following
-
-
-@kernel
-def _fill_words(key: int, block: int, mask: int, words: NDArray[np.uint32]) -> None:
-    state = _seed(key, block)
-    for i in range(0, words.size, LANES):
-        word, state = _draw(state)
-        store(words, i, word & mask)
-
-
-@inline
-def radius(first: Lanes, second: Lanes) -> Lanes:
-    """Return sqrt(-ln u) for a 44-bit uniform u: 31 bits of `first` above 13 of `second`.
-
-    Box-Muller's tail ends where u does. 24 bits stop at 5.8 sigma, so that a BER of 1e-9 would
-    show no errors; 44 bits reach 7.9 sigma and are right to 0.1% at 7.
-    """
-    coarse = convert(view(first >> 1, np.int32), np.float32)
-    fine = convert(view(second & 0x1FFF, np.int32), np.float32)
-    return sqrt(fabs(logarithm(coarse + (fine * 2.0**-13 + 2.0**-14), 31)))
-
-
-@inline
-def direction(first: Lanes, second: Lanes) -> Any:
-    """Return the cosine and sine of a uniform angle, from the 20 bits that `radius` leaves."""
-    x = (convert(view(second, np.int32) >> 13, np.float32) + 0.5) * (math.pi / 2**19)
-    cosine, sine = half_circle(x)
-    return view(view(cosine, np.uint32) ^ (first << 31), np.float32), sine
-
-
-@kernel
-def _add_gaussian(key: int, block: int, sigma: float, clean: Real, noisy: Real) -> None:
-    state = _seed(key, block)
-    scale = np.float32(sigma * math.sqrt(2))
-    tile = scratch((3, _TILE))
-    first, second, length = tile[0].view(np.uint32), tile[1].view(np.uint32), tile[2]
-    for start in range(0, clean.size, 2 * _TILE):
-        for i in range(0, _TILE, LANES):
-            word, state = _draw(state)
-            store_whole(first, i, word)
-            word, state = _draw(state)
-            store_whole(second, i, word)
-        for i in range(0, _TILE, LANES):
-            store_whole(length, i, radius(load_whole(first, i), load_whole(second, i)) * scale)
-        for i in range(0, _TILE, LANES):
-            cosine, sine = direction(load_whole(first, i), load_whole(second, i))
-            at = start + 2 * i
-            store(noisy, at, load(clean, at) + load_whole(length, i) * cosine)
-            store(noisy, at + LANES, load(clean, at + LANES) + load_whole(length, i) * sine)

@@ -5,12 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Floats, Labels, Real
-from dsp.simd.jit import kernel
-from dsp.simd.lanes import LANES, convert, full, load, load_until, popcount
-from dsp.simd.shuffles import total
-
-_RUN = 4096  # Sums leave float32 after this many terms, before they can lose precision.
+from dsp.arrays import Complex, Floats, Labels
+from dsp.statistics import _counting_kernels as kernels
 
 
 class LabelErrors(NamedTuple):
@@ -26,7 +22,7 @@ class LabelErrors(NamedTuple):
 def count_errors(sent: Labels, decided: Labels) -> LabelErrors:
     """Count the differences between two arrays of frame x symbol."""
     by_frame = np.empty(len(sent), np.int64)
-    return LabelErrors(*_count_errors(sent, decided, by_frame), by_frame)
+    return LabelErrors(*kernels.count_errors(sent, decided, by_frame), by_frame)
 
 
 class Energy(NamedTuple):
@@ -40,43 +36,5 @@ class Energy(NamedTuple):
 def error_energy(received: Complex, reference: Complex) -> Energy:
     """Compare two arrays of frame x symbol."""
     by_frame = np.zeros((len(received), 2))
-    sums = _error_energy(received.view(np.float32), reference.view(np.float32), by_frame)
+    sums = kernels.error_energy(received.view(np.float32), reference.view(np.float32), by_frame)
     return Energy(*sums, by_frame)
-
-
-@kernel
-def _count_errors(
-    sent: Labels, decided: Labels, by_frame: NDArray[np.int64]
-) -> tuple[int, int, int, int]:
-    all_bits = all_symbols = all_frames = all_squares = 0
-    for frame in range(len(sent)):
-        ours, theirs = sent[frame], decided[frame]
-        bits = symbols = squares = full(0, np.int32)
-        for i in range(0, ours.size, LANES):
-            wrong = convert(popcount(load(ours, i) ^ load(theirs, i)), np.int32)
-            bits += wrong
-            symbols += min(wrong, 1)
-            squares += wrong * wrong
-        by_frame[frame] = total(bits)
-        all_bits += total(bits)
-        all_symbols += total(symbols)
-        all_frames += total(bits) > 0
-        all_squares += total(squares)
-    return all_bits, all_symbols, all_frames, all_squares
-
-
-@kernel
-def _error_energy(received: Real, reference: Real, by_frame: Floats) -> tuple[float, float]:
-    width = received.shape[1]
-    for frame in range(len(received)):
-        end = (frame + 1) * width
-        for start in range(frame * width, end, _RUN):
-            error = energy = full(0, np.float32)
-            for i in range(start, min(start + _RUN, end), LANES):
-                wanted = load_until(reference, i, end)
-                miss = load_until(received, i, end) - wanted
-                error += miss * miss
-                energy += wanted * wanted
-            by_frame[frame, 0] += total(error)
-            by_frame[frame, 1] += total(energy)
-    return by_frame[:, 0].sum(), by_frame[:, 1].sum()

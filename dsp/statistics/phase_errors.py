@@ -1,28 +1,12 @@
 """The error of a carrier phase estimate."""
 
-import math
-
-import numpy as np
-
 from dsp.arrays import Real
-from dsp.simd.jit import kernel
+from dsp.statistics import _phase_error_kernels as kernels
 
 
-@kernel
 def phase_error_stats(errors: Real, order: int, modulo: float) -> tuple[float, float, int]:
     """Return the sum of errors in radians, within +-`modulo` / 2; of their squares; and the slips.
 
     A slip is a move from near one of the `order` points of lock to near another.
     """
-    linear, squares, slips = 0.0, 0.0, 0
-    for row in range(len(errors)):
-        held = -1
-        for i in range(errors.shape[1]):
-            sectors = errors[row, i] * (order / (2 * math.pi))
-            if abs(sectors - np.rint(sectors)) < 0.25:
-                near = int(np.rint(sectors)) & (order - 1)
-                slips += held >= 0 and near != held
-                held = near
-            error = errors[row, i] - modulo * np.rint(errors[row, i] * (1 / modulo))
-            linear, squares = linear + error, squares + error * error
-    return linear, squares, slips
+    return kernels.phase_error_stats(errors, order, modulo)

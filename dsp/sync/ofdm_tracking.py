@@ -12,8 +12,9 @@ import numpy as np
 
 from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.mimo.alamouti import matched_sums, put_row, row_at
+from dsp.modulation._mapping_kernels import Geometry, nearest_point
 from dsp.modulation.constellations import Modulation
-from dsp.modulation.mapping import Geometry, geometry_of, nearest_point
+from dsp.modulation.mapping import geometry_of
 from dsp.simd.complex import conjugate, minus, phasor, plus, power, scaled, times, times_conjugate
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, full, load, where

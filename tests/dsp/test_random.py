@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dsp.random.draws import add_noise, direction, radius, random_labels
+from dsp.random._draw_kernels import direction, radius
+from dsp.random.draws import add_noise, random_labels
 from dsp.random.streams import Stream
 from dsp.simd.jit import kernel
 from dsp.simd.lanes import LANES, load, store

@@ -1,0 +1,109 @@
+"""The kernels of `mapping`, and the nearest point for other kernels."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Complex, Labels
+from dsp.simd.complex import angle, phasor
+from dsp.simd.jit import inline, kernel
+from dsp.simd.lanes import LANES, Lanes, convert, fabs, floor, full, load, store, view
+from dsp.simd.shuffles import any_lane
+
+_COS_8, _SIN_8 = math.cos(math.pi / 8), math.sin(math.pi / 8)
+
+_TAN_16 = math.tan(math.pi / 16)
+
+Geometry = tuple[float, float, float]
+"""A grid's levels on I, its levels on Q and their step; or a circle's points, 0 and its first turn."""
+
+
+@inline
+def _nearest_level(x: Lanes, levels: float, step: float) -> Lanes:
+    level = min(max(floor(x * (1 / step) + levels / 2), 0.0), levels - 1)
+    return (level - (levels - 1) / 2) * step
+
+
+@inline
+def nearest_point(z: Any, geometry: Geometry) -> Any:
+    """Return the point nearest to a (real, imaginary) pair of lanes."""
+    first, second, third = geometry
+    if second:
+        return _nearest_level(z[0], first, third), _nearest_level(z[1], second, third)
+    return phasor(floor((angle(z) - third) * first + 0.5) * (1 / first) + third)
+
+
+@inline
+def labels_fit(labels: Labels, order: int) -> bool:
+    """Tell whether all are under `order`. numpy's `max` would cost a link a few percent."""
+    largest = full(0, np.uint8)
+    for i in range(0, labels.size, LANES):
+        largest = max(largest, load(labels, i))
+    return not any_lane(largest > order - 1)
+
+
+@kernel
+def look_up(labels: Labels, table: NDArray[np.uint64], out: NDArray[np.uint64]) -> bool:
+    """Return False, with nothing done, if a label is outside the table."""
+    if not labels_fit(labels, len(table)):
+        return False
+    for i in range(labels.size):
+        out[i] = table[labels[i]]
+    return True
+
+
+@inline
+def _negative(x: Lanes) -> Lanes:
+    return view(x, np.uint32) >> 31
+
+
+@inline
+def _gray_sector(x: Lanes, y: Lanes, bits: int) -> Lanes:
+    """Return the Gray code of the sector that holds x + jy, among 2^`bits` from phase 0.
+
+    A Gray code is built by reflection, so each bit tells the side of a mirror; fold over that
+    mirror and ask again. Unlike an arctangent, this puts every boundary in its exact place.
+    """
+    code = _negative(y) << 1 | _negative(x)
+    x, y = fabs(x), fabs(y)
+    code = code << 1 | _negative(x - y)
+    if bits <= 3:
+        return code >> (3 - bits)
+    x, y = max(x, y), min(x, y)
+    x, y = x * _COS_8 + y * _SIN_8, x * _SIN_8 - y * _COS_8
+    code = code << 1 | _negative(y)
+    code = code << 1 | _negative(fabs(y) - x * _TAN_16)
+    return code >> (5 - bits)
+
+
+@kernel
+def decide_on_circle(symbols: Complex, out: Labels, bits: int, gray: bool, turn: complex) -> None:
+    cosine, sine = np.float32(turn.real), np.float32(turn.imag)
+    for i in range(0, symbols.size, LANES):
+        x, y = load(symbols, i)
+        label = _gray_sector(x * cosine - y * sine, x * sine + y * cosine, bits)
+        if not gray:
+            label ^= label >> 1
+            label ^= label >> 2
+            label ^= label >> 4
+        store(out, i, convert(label, np.uint8))
+
+
+@inline
+def _decide_level(x: Lanes, bits: int, gray: bool) -> Lanes:
+    levels = 1 << bits
+    level = convert(min(max(x + levels / 2, 0.0), levels - 1.0), np.int32)
+    return level ^ (level >> 1) if gray else level
+
+
+@kernel
+def decide_on_grid(
+    symbols: Complex, out: Labels, i_bits: int, q_bits: int, gray: bool, scale: float
+) -> None:
+    for i in range(0, symbols.size, LANES):
+        x, y = load(symbols, i)
+        first = _decide_level(x * scale, i_bits, gray)
+        last = _decide_level(y * scale, q_bits, gray)
+        store(out, i, convert(first << q_bits | last, np.uint8))

@@ -1,0 +1,115 @@
+"""The kernels of `draws`: xoshiro128++ (Blackman and Vigna), and Box-Muller."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Real
+from dsp.simd.complex import half_circle
+from dsp.simd.jit import inline, kernel
+from dsp.simd.lanes import (
+    LANES,
+    Lanes,
+    convert,
+    fabs,
+    load,
+    load_whole,
+    scratch,
+    sqrt,
+    store,
+    store_whole,
+    view,
+)
+from dsp.simd.logarithm import logarithm
+
+_GENERATORS = 16
+"""A stream is so many independent generators, whose words interleave: word n is from generator
+n mod 16. Noise comes in runs of 16 cosines, then 16 sines. Every stored count depends on this
+number, so it stays whatever the width of a SIMD value becomes."""
+
+assert _GENERATORS == LANES, "these kernels keep one generator in each lane"
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+_TILE = 512
+"""Noise is made in passes over this many pairs: short loops keep the pipeline full."""
+
+assert _TILE % _GENERATORS == 0, "only then does the noise not depend on the tile"
+
+
+@inline
+def _mix(x: np.uint64) -> np.uint64:
+    """The finaliser of splitmix64: a bijection in which each bit depends on all the others."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@inline
+def _seed(key: int, block: int) -> Any:
+    state = np.empty(4 * _GENERATORS, np.uint32)
+    for i in range(4 * _GENERATORS):
+        word = _mix(_mix(np.uint64(key) + np.uint64(i + 1) * _GOLDEN) ^ np.uint64(block))
+        state[i] = word >> np.uint64(32)
+    return load(state, 0), load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
+
+
+@inline
+def _draw(state: Any) -> Any:
+    """Return 32 random bits in each lane, and the next state."""
+    a, b, c, d = state
+    mixed = a + d
+    c, d = c ^ a, d ^ b
+    following = a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)
+    return ((mixed << 7) | (mixed >> 25)) + a, following
+
+
+@kernel
+def fill_words(key: int, block: int, mask: int, words: NDArray[np.uint32]) -> None:
+    state = _seed(key, block)
+    for i in range(0, words.size, LANES):
+        word, state = _draw(state)
+        store(words, i, word & mask)
+
+
+@inline
+def radius(first: Lanes, second: Lanes) -> Lanes:
+    """Return sqrt(-ln u) for a 44-bit uniform u: 31 bits of `first` above 13 of `second`.
+
+    Box-Muller's tail ends where u does. 24 bits stop at 5.8 sigma, so that a BER of 1e-9 would
+    show no errors; 44 bits reach 7.9 sigma and are right to 0.1% at 7.
+    """
+    coarse = convert(view(first >> 1, np.int32), np.float32)
+    fine = convert(view(second & 0x1FFF, np.int32), np.float32)
+    return sqrt(fabs(logarithm(coarse + (fine * 2.0**-13 + 2.0**-14), 31)))
+
+
+@inline
+def direction(first: Lanes, second: Lanes) -> Any:
+    """Return the cosine and sine of a uniform angle, from the 20 bits that `radius` leaves."""
+    x = (convert(view(second, np.int32) >> 13, np.float32) + 0.5) * (math.pi / 2**19)
+    cosine, sine = half_circle(x)
+    return view(view(cosine, np.uint32) ^ (first << 31), np.float32), sine
+
+
+@kernel
+def add_gaussian(key: int, block: int, sigma: float, clean: Real, noisy: Real) -> None:
+    state = _seed(key, block)
+    scale = np.float32(sigma * math.sqrt(2))
+    tile = scratch((3, _TILE))
+    first, second, length = tile[0].view(np.uint32), tile[1].view(np.uint32), tile[2]
+    for start in range(0, clean.size, 2 * _TILE):
+        for i in range(0, _TILE, LANES):
+            word, state = _draw(state)
+            store_whole(first, i, word)
+            word, state = _draw(state)
+            store_whole(second, i, word)
+        for i in range(0, _TILE, LANES):
+            store_whole(length, i, radius(load_whole(first, i), load_whole(second, i)) * scale)
+        for i in range(0, _TILE, LANES):
+            cosine, sine = direction(load_whole(first, i), load_whole(second, i))
+            at = start + 2 * i
+            store(noisy, at, load(clean, at) + load_whole(length, i) * cosine)
+            store(noisy, at + LANES, load(clean, at + LANES) + load_whole(length, i) * sine)

@@ -1,0 +1,49 @@
+"""The kernels of `counting`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Floats, Labels, Real
+from dsp.simd.jit import kernel
+from dsp.simd.lanes import LANES, convert, full, load, load_until, popcount
+from dsp.simd.shuffles import total
+
+_RUN = 4096  # Sums leave float32 after this many terms, before they can lose precision.
+
+
+@kernel
+def count_errors(
+    sent: Labels, decided: Labels, by_frame: NDArray[np.int64]
+) -> tuple[int, int, int, int]:
+    all_bits = all_symbols = all_frames = all_squares = 0
+    for frame in range(len(sent)):
+        ours, theirs = sent[frame], decided[frame]
+        bits = symbols = squares = full(0, np.int32)
+        for i in range(0, ours.size, LANES):
+            wrong = convert(popcount(load(ours, i) ^ load(theirs, i)), np.int32)
+            bits += wrong
+            symbols += min(wrong, 1)
+            squares += wrong * wrong
+        by_frame[frame] = total(bits)
+        all_bits += total(bits)
+        all_symbols += total(symbols)
+        all_frames += total(bits) > 0
+        all_squares += total(squares)
+    return all_bits, all_symbols, all_frames, all_squares
+
+
+@kernel
+def error_energy(received: Real, reference: Real, by_frame: Floats) -> tuple[float, float]:
+    width = received.shape[1]
+    for frame in range(len(received)):
+        end = (frame + 1) * width
+        for start in range(frame * width, end, _RUN):
+            error = energy = full(0, np.float32)
+            for i in range(start, min(start + _RUN, end), LANES):
+                wanted = load_until(reference, i, end)
+                miss = load_until(received, i, end) - wanted
+                error += miss * miss
+                energy += wanted * wanted
+            by_frame[frame, 0] += total(error)
+            by_frame[frame, 1] += total(energy)
+    return by_frame[:, 0].sum(), by_frame[:, 1].sum()
