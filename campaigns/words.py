@@ -1,4 +1,7 @@
-"""Amounts in words that an operator takes in at a glance."""
+"""Amounts in words that an operator takes in at a glance, and key names that many layers share."""
+
+SNR_KEYS = ("ebn0_db", "esn0_db")
+"""The parameters that each set the signal-to-noise ratio."""
 
 
 def size_text(size: float) -> str:

@@ -9,8 +9,8 @@ import click
 
 from campaigns.errors import InputError, WorkError
 from console.commands import database, define, inspect, queue, runner, write
-from console.commands.context import Places, with_places
-from console.output import tell
+from console.commands.context import Paths, with_paths
+from console.display.output import tell
 from results.errors import RefusedError, StoreError
 
 
@@ -19,8 +19,8 @@ from results.errors import RefusedError, StoreError
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="linklab", prog_name="linklab")
-@with_places
-def linklab(places: Places) -> None:
+@with_paths
+def linklab(paths: Paths) -> None:
     """A lab console for radio measurement campaigns.
 
     With no command it opens the console. Or try `linklab run psk-vs-fsk`.
@@ -34,7 +34,7 @@ def linklab(places: Places) -> None:
         gc.disable()  # Importing makes no garbage, and collections would delay the first paint.
         from console.app.main import open_console
 
-        open_console(places)
+        open_console(paths.database, paths.lab_file)
     else:
         click.echo(context.get_help())
         tell("The console needs a terminal; over SSH, use ssh -t.")

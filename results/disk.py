@@ -17,7 +17,7 @@ _NETWORK = re.compile(
 
 
 def file_system(path: Path) -> str | None:
-    """Return the type of the file system that holds `path`, where the system tells."""
+    """Return the type of the file system that holds `path`, where the system reports it."""
     try:
         lines = _MOUNTS.read_text(errors="surrogateescape").splitlines()
     except OSError:

@@ -14,4 +14,4 @@ class BusyError(StoreError):
 
 
 class DiskFullError(StoreError):
-    """The disk took no more."""
+    """A write failed, most likely because the disk is full."""

@@ -10,7 +10,7 @@ from results.frames import FrameRows, decode
 from results.store import Store
 
 
-class Estimates(NamedTuple):
+class StoredEstimates(NamedTuple):
     frames: NDArray[np.int64]
     k: NDArray[np.int64]
     values: NDArray[np.complex64]  # frame x k x rx x tx
@@ -44,7 +44,7 @@ def spread_of_frames(store: Store, run_id: int, most: int) -> list[int]:
 
 def read_estimates(
     store: Store, run_id: int, first: int = 0, most: int | None = None
-) -> Estimates | None:
+) -> StoredEstimates | None:
     """Return a run's estimates from frame `first` on, of at most so many frames; or None."""
     frames = [
         row["frame"]
@@ -73,4 +73,4 @@ def read_estimates(
         codes = np.array(orjson.loads(f"[{','.join(row['codes'][1:-1] for row in rows)}]"))
         values[start : start + page] = decode(codes[codes != 0]).reshape(shape)
     domain = "subcarrier" if layout[0]["is_subcarrier"] else "tap"
-    return Estimates(np.array(frames), np.array(k), values.transpose(0, 3, 1, 2), domain)
+    return StoredEstimates(np.array(frames), np.array(k), values.transpose(0, 3, 1, 2), domain)

@@ -1,4 +1,4 @@
-"""A campaign's way through its states. Each change is one transaction and leaves an event.
+"""A campaign's state machine. Each change is one transaction and leaves an event.
 
 queued <-> running -> done | failed        queued, running <-> paused        ... -> cancelled
 """
@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from results.errors import RefusedError
+from results.runs import insert_runs, params_json
 from results.store import Level, Row, Store
 from results.targets import reopen_unsettled
 from results.times import stamp
@@ -17,7 +18,7 @@ ENDED = ("done", "failed", "cancelled")
 
 
 def read_campaign(store: Store, campaign_id: int) -> Row:
-    """Return a campaign's row, or refuse."""
+    """Return a campaign's row, or raise `RefusedError`."""
     rows = store.query("select * from campaign where id = ?", [campaign_id])
     if not rows:
         raise RefusedError(
@@ -34,7 +35,7 @@ def add_campaign(store: Store, columns: Mapping[str, Any], runs: Iterable[str]) 
         row = {**columns, "state": "queued", "created_at": stamp()}
         campaign_id = store.db.table("campaign").insert(row).last_pk
         assert isinstance(campaign_id, int)
-        _add_runs(store, campaign_id, runs)
+        _insert_round(store, campaign_id, runs)
         store.log("info", f"queued by {columns['operator']}", campaign_id)
         _mark_request(store, campaign_id)
     return campaign_id
@@ -104,7 +105,7 @@ def request_work(store: Store, campaign_id: int, reason: str) -> None:
 def reopen_runs(store: Store, campaign_id: int, left: Mapping[int, tuple[float, float]]) -> None:
     """Open ended runs again, each with a forecast of its seconds and bytes to come.
 
-    What a runner has not yet committed for the campaign is void.
+    Whatever a runner has not yet committed for the campaign is discarded.
     """
     with store.transaction():
         for run_id, forecast in left.items():
@@ -119,16 +120,12 @@ def reopen_runs(store: Store, campaign_id: int, left: Mapping[int, tuple[float, 
 
 def add_round(store: Store, campaign_id: int, runs: Sequence[Mapping[str, Any]]) -> None:
     """Within a transaction, give a campaign more runs, by their parameters."""
-    _add_runs(store, campaign_id, (json.dumps(params, separators=(",", ":")) for params in runs))
+    _insert_round(store, campaign_id, map(params_json, runs))
 
 
-def _add_runs(store: Store, campaign_id: int, runs: Iterable[str]) -> None:
-    count = store.db.conn.executemany(
-        "insert into run (campaign_id, params) values (?, ?)",
-        ((campaign_id, params) for params in runs),
-    ).rowcount
-    sql = "update campaign set runs = runs + ?, rounds = rounds + 1 where id = ?"
-    store.execute(sql, [count, campaign_id])
+def _insert_round(store: Store, campaign_id: int, runs: Iterable[str]) -> None:
+    insert_runs(store, campaign_id, runs)
+    store.execute("update campaign set rounds = rounds + 1 where id = ?", [campaign_id])
 
 
 def finish(store: Store, campaign: Row) -> None:
@@ -145,7 +142,7 @@ def finish(store: Store, campaign: Row) -> None:
 
 
 def release_running(store: Store, cause: str, level: Level) -> None:
-    """Take back the work of a runner that is gone. No real radio starts again by itself."""
+    """Recover the campaigns of a runner that is gone. No real radio starts again by itself."""
     with store.transaction():
         for row in store.query(
             "select id, transmits from campaign where state = 'running' or transmits and between_rounds"
@@ -158,7 +155,7 @@ def release_running(store: Store, cause: str, level: Level) -> None:
 
 
 def delete_campaign(store: Store, campaign_id: int) -> None:
-    """Remove a campaign with all that it measured."""
+    """Delete a campaign and all its results."""
     with store.transaction():
         name = read_campaign(store, campaign_id)["name"]
         store.execute("delete from campaign where id = ?", [campaign_id])
@@ -166,6 +163,6 @@ def delete_campaign(store: Store, campaign_id: int) -> None:
 
 
 def mark_announced(store: Store, campaign_id: int, request: int) -> None:
-    """Owe no more notification, unless the campaign has been worked on again since `request`."""
+    """Clear the pending notification, unless the campaign has been worked on again since `request`."""
     sql = "update campaign set announce = 0 where id = ? and request = ?"
     store.execute(sql, [campaign_id, request])

@@ -9,7 +9,7 @@ from results.lifecycle import read_campaign
 from results.store import Row, Store
 
 
-class Outcome(NamedTuple):
+class CampaignResults(NamedTuple):
     """A campaign's runs, and the parameters that tell them apart."""
 
     name: str
@@ -17,13 +17,15 @@ class Outcome(NamedTuple):
     runs: list[Row]
 
 
-def read_outcome(store: Store, campaign_id: int) -> Outcome:
+def read_results(store: Store, campaign_id: int) -> CampaignResults:
     campaign = read_campaign(store, campaign_id)
     rows = store.query("select * from results where campaign_id = ? order by run_id", [campaign_id])
-    return Outcome(campaign["name"], json.loads(campaign["varied"]), list(map(_decoded, rows)))
+    return CampaignResults(
+        campaign["name"], json.loads(campaign["varied"]), list(map(_decoded, rows))
+    )
 
 
-def read_some(store: Store, campaign_id: int, run_ids: Sequence[int]) -> Outcome:
+def read_selected_runs(store: Store, campaign_id: int, run_ids: Sequence[int]) -> CampaignResults:
     """Return these runs, with only the columns that plots and tables need."""
     campaign = read_campaign(store, campaign_id)
     rows = store.query(
@@ -32,7 +34,9 @@ def read_some(store: Store, campaign_id: int, run_ids: Sequence[int]) -> Outcome
         from results where run_id in (select value from json_each(?)) order by run_id""",
         [json.dumps(list(run_ids))],
     )
-    return Outcome(campaign["name"], json.loads(campaign["varied"]), list(map(_decoded, rows)))
+    return CampaignResults(
+        campaign["name"], json.loads(campaign["varied"]), list(map(_decoded, rows))
+    )
 
 
 def page_of_runs(store: Store, campaign_id: int, first: int, count: int) -> list[int]:
@@ -40,7 +44,7 @@ def page_of_runs(store: Store, campaign_id: int, first: int, count: int) -> list
     return [row["id"] for row in store.query(sql, [campaign_id, count, first])]
 
 
-def scattered_runs(store: Store, campaign_id: int, count: int) -> list[int]:
+def sample_run_ids(store: Store, campaign_id: int, count: int) -> list[int]:
     """Return the ids of some runs from all over a campaign, the same each time."""
     sql = (
         "select id from run where campaign_id = ? order by id * id % 1000003 * 7919 % 1009 limit ?"

@@ -27,13 +27,13 @@ _ELSEWHERE = "It was left untouched; name another file with --db or LINKLAB_DB."
 class Store:
     """A connection to a linklab database, which is made if the file is missing or empty.
 
-    A lock held by another program delays it for as long as that lasts; `on_wait` is then told once.
+    A lock held by another program delays it for as long as that lasts; `on_wait` is then called once.
     """
 
     def __init__(self, path: Path, on_wait: Callable[[str], None] = lambda _: None) -> None:
         self.path = path.resolve()
         self.on_event: Callable[[str, str, int | None], None] | None = None
-        """Told the level, message and campaign of each event that this connection adds."""
+        """Called with the level, message and campaign of each event that this connection adds."""
         self._on_wait = on_wait
         disk.refuse_network_disk(self.path)
         try:
@@ -44,12 +44,12 @@ class Store:
         if not self.path.is_file():
             raise RefusedError(f"{self.path} is not a file. {_ELSEWHERE}")
         self._inode = self.path.stat().st_ino
-        self._insist(self._recognise)
-        with self._explained():
+        self._retry_while_locked(self._check_file)
+        with self._translating_errors():
             self._connection = self._connect("rw")
             self.db = Database(self._connection, execute_plugins=False)
         try:
-            self._insist(self._prepare)
+            self._retry_while_locked(self._prepare)
         except BaseException:
             self.close()
             raise
@@ -66,7 +66,7 @@ class Store:
 
     def query(self, sql: str, arguments: _Arguments = ()) -> list[Row]:
         """Return the rows of a query."""
-        rows: list[Row] = self._insist(lambda: list(self.db.query(sql, arguments)))  # type: ignore[arg-type]
+        rows: list[Row] = self._retry_while_locked(lambda: list(self.db.query(sql, arguments)))  # type: ignore[arg-type]
         return rows
 
     def execute(self, sql: str, arguments: _Arguments = ()) -> int:
@@ -83,8 +83,8 @@ class Store:
         if self._connection.in_transaction:
             yield
             return
-        self._insist(lambda: self._connection.execute("begin immediate"), wait=wait)
-        with self._explained():
+        self._retry_while_locked(lambda: self._connection.execute("begin immediate"), wait=wait)
+        with self._translating_errors():
             try:
                 yield
                 self._connection.execute("commit")
@@ -113,7 +113,7 @@ class Store:
 
     def outside_changes(self) -> int:
         """Return a number that changes whenever another connection commits."""
-        return int(self._insist(lambda: _pragma(self._connection, "data_version")))
+        return int(self._retry_while_locked(lambda: _pragma(self._connection, "data_version")))
 
     def is_in_place(self) -> bool:
         """Tell whether the path still names the file that was opened, in the same format."""
@@ -130,7 +130,9 @@ class Store:
         try:
             with tempfile.TemporaryDirectory(dir=target.parent, prefix=".linklab-") as folder:
                 partial = Path(folder, "backup")
-                self._insist(lambda: self._connection.execute("vacuum into ?", [str(partial)]))
+                self._retry_while_locked(
+                    lambda: self._connection.execute("vacuum into ?", [str(partial)])
+                )
                 with partial.open("rb") as file:
                     os.fsync(file.fileno())
                 partial.rename(target)
@@ -143,7 +145,7 @@ class Store:
         uri = f"{self.path.as_uri()}?mode={mode}"
         return sqlite3.connect(uri, uri=True, timeout=_TRY_SECONDS, isolation_level=None)
 
-    def _recognise(self) -> None:
+    def _check_file(self) -> None:
         # A writer that closes last folds a log into the file; a reader leaves a new, empty log
         # behind. Choosing by whether there is a log changes nothing either way.
         mode = "ro" if Path(f"{self.path}-wal").exists() else "rw"
@@ -179,12 +181,12 @@ class Store:
         if _pragma(self._connection, "journal_mode") != "wal" and os.access(self.path, os.W_OK):
             self._connection.execute("pragma journal_mode = wal")
 
-    def _insist(self, action: Callable[[], Any], *, wait: bool = True) -> Any:
+    def _retry_while_locked(self, action: Callable[[], Any], *, wait: bool = True) -> Any:
         """Repeat `action` while the database is locked. Short tries keep Ctrl-C working."""
         tell_at = time.monotonic() + _QUIET_WAIT_SECONDS
         while True:
             try:
-                with self._explained():
+                with self._translating_errors():
                     return action()
             except BusyError as error:
                 if not wait:
@@ -195,18 +197,18 @@ class Store:
                 time.sleep(_TRY_SECONDS / 5)
 
     @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            raise _explain(self.path, error) from error
+            raise _translate(self.path, error) from error
 
 
 def _pragma(connection: sqlite3.Connection, name: str) -> Any:
     return connection.execute(f"pragma {name}").fetchone()[0]
 
 
-def _explain(path: Path, error: sqlite3.DatabaseError) -> StoreError:
+def _translate(path: Path, error: sqlite3.DatabaseError) -> StoreError:
     match getattr(error, "sqlite_errorcode", 0) & 0xFF:
         case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_PROTOCOL:
             return BusyError(f"{path} is locked by another program.")

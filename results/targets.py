@@ -1,9 +1,9 @@
 """The searches of a campaign with a target: one for each case and sweep point."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from results.runs import insert_runs, params_json
 from results.store import Row, Store
 
 
@@ -32,19 +32,9 @@ def runs_of(store: Store, target_id: int, over: str) -> list[Row]:
 def add_runs(
     store: Store, target: Row, runs: Sequence[Mapping[str, Any]], precision: float
 ) -> None:
-    for params in runs:
-        store.execute(
-            "insert into run (campaign_id, params, target_id, precision) values (?, ?, ?, ?)",
-            [
-                target["campaign_id"],
-                json.dumps(params, separators=(",", ":")),
-                target["id"],
-                precision,
-            ],
-        )
-    store.execute(
-        "update campaign set runs = runs + ? where id = ?", [len(runs), target["campaign_id"]]
-    )
+    """Within a transaction, give a search more runs. They begin no new round."""
+    texts = map(params_json, runs)
+    insert_runs(store, target["campaign_id"], texts, target_id=target["id"], precision=precision)
 
 
 def settle(store: Store, target_id: int, *answer: float | str | None) -> None:
@@ -56,7 +46,7 @@ def settle(store: Store, target_id: int, *answer: float | str | None) -> None:
 
 
 def reopen_unsettled(store: Store, campaign_id: int) -> None:
-    """Let the searches that ended without their answer go on, where they have an open run again."""
+    """Reopen the searches that ended without an answer and have an open run again."""
     store.execute(
         """update target set is_open = 1 where campaign_id = ? and trouble is not null
         and id in (select target_id from run where campaign_id = ? and state = 'open')""",

@@ -8,7 +8,7 @@ from results.store import Store
 def declare_view(
     store: Store, experiment: str, params: Iterable[str], metrics: Iterable[str]
 ) -> None:
-    """See that `<experiment>_results` has these columns. Columns are added and never taken away."""
+    """Ensure that `<experiment>_results` has these columns. Columns are added and never taken away."""
     view = f"{experiment}_results"
     wanted = dict.fromkeys(params, "params") | dict.fromkeys(metrics, "metrics")
     present = {row["name"] for row in store.query("select name from pragma_table_info(?)", [view])}

@@ -59,7 +59,9 @@ def _database(path: Path) -> Finding:
         return Finding("database", "error", f"{path} is damaged ({verdict}). Restore a backup.")
     if not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
         return Finding("database", "error", f"you need permission to write {path} and its folder.")
-    return Finding("database", "ok", f"{path} is sound ({size_text(path.stat().st_size)})")
+    return Finding(
+        "database", "ok", f"{path} passes its integrity check ({size_text(path.stat().st_size)})"
+    )
 
 
 def _disk(path: Path) -> Finding:

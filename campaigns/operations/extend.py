@@ -1,4 +1,4 @@
-"""Tightening a campaign's stop rule, so that its runs go on from their counts."""
+"""Tightening a campaign's stop rule, so that its runs continue from their counts."""
 
 import json
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from results.store import Store
 
 
 def extend(store: Store, campaign_id: int, overrides: Sequence[Override]) -> tuple[int, list[str]]:
-    """Change the rule. Return how many runs are open now, and which rules still hold the others."""
+    """Change the rule. Return how many runs are open now, and which rules still stop the others."""
     with store.transaction():
         states = "paused", "done", "failed", *lifecycle.ACTIVE
         campaign = require_state(store, campaign_id, "extended", *states)

@@ -83,7 +83,7 @@ async def pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) 
 
 
 def fit_to_disk(plan: Plan, forecast: Forecast, database: Path) -> Forecast:
-    """Refuse a campaign that the disk cannot hold. Return the forecast that was judged."""
+    """Refuse a campaign that the disk cannot hold. Return the forecast that was used."""
     free = max(0, spare_bytes(database.resolve()))
     if forecast.bytes > free > 0 and forecast.work_seconds is None:
         forecast = forecast_by_pilot(plan)

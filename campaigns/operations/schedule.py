@@ -15,7 +15,7 @@ _KEYS = {  # Each key's default, and its meaning.
     "at": ("now", f"The start time. {_TIMES}"),
     "until": (
         "the end",
-        f"The end time: it is paused then, as a whole but rougher curve. {_TIMES}",
+        f"The end time: it pauses then, with every point measured but less precise. {_TIMES}",
     ),
     "priority": ("0", "Higher goes first."),
     "after": ("", "The id of a campaign whose end it waits for."),

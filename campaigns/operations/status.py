@@ -17,7 +17,7 @@ _RATE_CAMPAIGNS = 10
 
 
 def queue_status(store: Store, campaign_id: int | None = None) -> dict[str, Any]:
-    """Return the runner and the campaigns. A dead runner's work shows as it will be taken back."""
+    """Return the runner and the campaigns. A dead runner's campaigns show as once recovered."""
     rows = store.query(
         f"select {', '.join(SHOWN + _NEEDED)} from campaign "
         + ("order by id" if campaign_id is None else "where id = ?"),

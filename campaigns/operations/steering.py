@@ -1,4 +1,4 @@
-"""What an operator may do to a campaign in the queue. The runner follows at its next batch."""
+"""Pause, resume, cancel, reorder and delete. The runner follows at its next batch."""
 
 from datetime import datetime
 
@@ -29,7 +29,7 @@ def resume(store: Store, campaign_id: int, until: datetime | None = None) -> Non
 
 
 def cancel(store: Store, campaign_id: int) -> None:
-    """End a campaign for good. What it has measured stays."""
+    """End a campaign permanently. Its results are kept."""
     with store.transaction():
         source = ("paused", *lifecycle.ACTIVE)
         state = require_state(store, campaign_id, "cancelled", *source)["state"]
@@ -67,7 +67,7 @@ def reorder(store: Store, campaign_id: int, *, earlier: bool) -> None:
 
 
 def delete(store: Store, campaign_id: int) -> None:
-    """Remove a campaign, and all that it measured."""
+    """Delete a campaign and all its results."""
     folder = campaign_folder(store.path, lifecycle.read_campaign(store, campaign_id))
     lifecycle.delete_campaign(store, campaign_id)
     remove_recordings(folder)

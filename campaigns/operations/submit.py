@@ -15,6 +15,7 @@ from campaigns.operations.forecast import fit_to_disk, forecast_on_paper
 from radios.kinds import KINDS
 from results import lifecycle
 from results.attachments import save_attachments
+from results.runs import params_json
 from results.store import Store
 from results.targets import add_targets
 from results.times import stamp
@@ -22,7 +23,7 @@ from results.views import declare_view
 
 
 def declare_views(store: Store) -> None:
-    """See that each experiment has its view, with a column for every parameter and metric."""
+    """Ensure that each experiment has its view, with a column for every parameter and metric."""
     for name, experiment in EXPERIMENTS.items():
         params = [key for model in (experiment, *KINDS.values()) for key in model.model_fields]
         metrics = [*experiment.metrics, *(key for kind in KINDS.values() for key in kind.metrics)]
@@ -67,7 +68,7 @@ def submit(
         "text": plan.text,
     }
     first = {ROUND: 0} if plan.repeat else {}
-    runs = [json.dumps(setup.params() | first, separators=(",", ":")) for setup in plan.setups()]
+    runs = [params_json(setup.params() | first) for setup in plan.setups()]
     with store.transaction():
         declare_views(store)
         campaign_id = lifecycle.add_campaign(store, columns, runs)

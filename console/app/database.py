@@ -1,4 +1,4 @@
-"""The console's way to the database. All of it happens in threads, so no key ever waits for it."""
+"""Database access for the console. It all runs in threads, so no key ever waits for it."""
 
 import asyncio
 import os
@@ -16,12 +16,12 @@ from results.store import Store
 P = ParamSpec("P")
 T = TypeVar("T")
 
-TROUBLE = (InputError, WorkError, StoreError, OSError)
+USER_ERRORS = (InputError, WorkError, StoreError, OSError)
 """The errors whose text is for the operator."""
 
 
 class NoDatabaseError(InputError):
-    """Nothing has made the file yet."""
+    """The database file does not exist yet."""
 
 
 class Database:
@@ -34,7 +34,7 @@ class Database:
     async def call(
         self, action: Callable[Concatenate[Store, P], T], *args: P.args, **keywords: P.kwargs
     ) -> T:
-        """Do something with the open database."""
+        """Call `action` in a thread, with the open store as its first argument."""
 
         def work() -> T:
             with self.open() as store:
@@ -47,33 +47,33 @@ class Database:
             raise NoDatabaseError(
                 f"There is no database at {self.path} yet; the first campaign makes it."
             )
-        return Store(self.path, on_wait=self._give_up)
+        return Store(self.path, on_wait=self._raise_busy)
 
     async def version(self) -> object:
         """Return something that changes whenever the database or its runner does."""
-        return await asyncio.wrap_future(self._watcher.submit(self._look))
+        return await asyncio.wrap_future(self._watcher.submit(self._poll))
 
     def close(self) -> None:
-        self._watcher.submit(self._forget)
+        self._watcher.submit(self._disconnect)
         self._watcher.shutdown(wait=False)
 
-    def _look(self) -> object:
+    def _poll(self) -> object:
         try:
             previous, self.runner = self.runner, find_runner(self.path)
             if self._watched and not self._watched.is_in_place():
-                self._forget()
+                self._disconnect()
             if self._watched is None or (previous and not self.runner):
                 self._watched = self._watched or self.open()
                 settle(self._watched)
             return self._watched, self._watched.outside_changes(), self.runner
-        except TROUBLE as error:
-            self._forget()
+        except USER_ERRORS as error:
+            self._disconnect()
             return str(error)
 
-    def _forget(self) -> None:
+    def _disconnect(self) -> None:
         if self._watched:
             self._watched.close()
         self._watched = None
 
-    def _give_up(self, _: str) -> None:
+    def _raise_busy(self, _: str) -> None:
         raise BusyError(f"{self.path} is locked by another program. Try again when that has ended.")

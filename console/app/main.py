@@ -8,24 +8,26 @@ import signal
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar
 
 from textual import work
-from textual.app import App, SystemCommand
+from textual.app import SystemCommand
 from textual.binding import Binding
 from textual.filter import LineFilter
 from textual.screen import Screen
 from textual.theme import BUILTIN_THEMES
 
 from campaigns.definition import presets
+from console.app.base.contract import ConsoleApp, DraftOrigin
+from console.app.base.dialogs import Confirm, Help
+from console.app.base.page import Page
+from console.app.base.steering import ensure_runner
 from console.app.database import Database
-from console.app.screens.dialogs import Confirm, Help
-from console.app.screens.page import Page
 from console.app.terminal import ControlFilter, exit_with_terminal
 from console.app.widgets.bars import SECTIONS, TopBar
-from console.commands.context import Places
 
-_LOOK_SECONDS = 0.5
+_POLL_SECONDS = 0.5
 _SWITCH_SECONDS = 0.0005  # How long a thread that computes may keep the interpreter from a key.
 
 # The terminal's own colours are legible on any background, and there are only 16 of them.
@@ -37,7 +39,7 @@ def _section(name: str) -> Screen[Any]:
     return pkgutil.resolve_name(f"console.app.screens.{name}:{name.capitalize()}Page")()
 
 
-class LinklabApp(App[None]):
+class LinklabApp(ConsoleApp):
     TITLE = "linklab"
     CSS_PATH = "app.tcss"
     ALLOW_SELECT = False
@@ -45,7 +47,7 @@ class LinklabApp(App[None]):
     DEFAULT_MODE = "queue"
     BINDINGS: ClassVar = [
         Binding("question_mark,f1", "help", "Help", key_display="?"),
-        Binding("q", "leave", "Quit", tooltip="The work goes on without the console"),
+        Binding("q", "leave", "Quit", tooltip="The runner keeps working"),
         Binding("ctrl+q,ctrl+c", "leave", show=False),
         *(
             Binding(str(number), f"go('{name}')", f"Go to {name}", show=False)
@@ -53,9 +55,9 @@ class LinklabApp(App[None]):
         ),
     ]
 
-    def __init__(self, places: Places) -> None:
+    def __init__(self, database: Path, lab_file: Path | None) -> None:
         super().__init__(ansi_color=True)
-        self.places, self.database = places, Database(places.database)
+        self.database, self.lab_file = Database(database), lab_file
         self.animation_level = "none"
         self.register_theme(_THEME)
         self.theme = _THEME.name
@@ -66,7 +68,7 @@ class LinklabApp(App[None]):
 
     def on_mount(self) -> None:
         self._follow_database()
-        self.set_timer(_LOOK_SECONDS, self._load_screens)
+        self.set_timer(_POLL_SECONDS, self._load_screens)
 
     @work(thread=True)
     def _load_screens(self) -> None:
@@ -89,7 +91,7 @@ class LinklabApp(App[None]):
                 if page := self.top_page:
                     page.query(TopBar).refresh()
                     page.reload()
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
 
     @property
     def top_page(self) -> Page | None:
@@ -112,19 +114,11 @@ class LinklabApp(App[None]):
 
     @work
     async def action_leave(self) -> None:
-        drafts = (getattr(screen, "is_edited", False) for screen in self.get_screen_stack("new"))
+        drafts = (page.is_edited for page in self.get_screen_stack("new") if isinstance(page, Page))
         if not any(drafts) or await self.push_screen_wait(
             Confirm("The new campaign is neither queued nor saved. Quit anyway?")
         ):
             self.exit()
-
-    @work
-    async def action_draft(self, origin: str, name: str) -> None:
-        """Open the form on a "preset", a "file" or an earlier "campaign"."""
-        await asyncio.to_thread(pkgutil.resolve_name, "console.app.screens.form")
-        from console.app.screens.form import open_form
-
-        await open_form(self, origin, name)
 
     async def show_campaign(self, campaign_id: int) -> None:
         from console.app.screens.campaign import CampaignPage
@@ -133,19 +127,49 @@ class LinklabApp(App[None]):
         await self.action_go("queue")
         await self.push_screen(CampaignPage(campaign_id))
 
+    def show_run(self, campaign_id: int, run_id: int, keys: Sequence[str]) -> None:
+        from console.app.screens.run import RunPage
+
+        self.push_screen(RunPage(campaign_id, run_id, keys))
+
+    def open_draft(self, origin: DraftOrigin, name: str) -> None:
+        self.run_worker(self._open_draft(origin, name))
+
+    async def _open_draft(self, origin: DraftOrigin, name: str) -> None:
+        await asyncio.to_thread(pkgutil.resolve_name, "console.app.screens.form")
+        from console.app.screens.form import open_form
+
+        assert self.top_page
+        await open_form(self.top_page, origin, name)
+
+    def show_queued(self, campaign_id: int) -> None:
+        self.run_worker(self._show_queued(campaign_id))  # A worker of the form would end with it.
+
+    async def _show_queued(self, campaign_id: int) -> None:
+        from console.app.screens.form import FormPage
+
+        if isinstance(self.screen, FormPage):
+            await self.pop_screen()
+        await self.show_campaign(campaign_id)
+        if isinstance(page := self.screen, Page):
+            with page.reporting_errors():
+                await ensure_runner(
+                    page, f"Campaign {campaign_id} is queued. It keeps running if you quit."
+                )
+
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         for node, binding in screen.keys() if isinstance(screen, Page) else ():
             run = functools.partial(self.run_action, binding.action, node)
             yield SystemCommand(binding.description, binding.tooltip or f"Key: {binding.key}", run)
         for name in presets.names():
-            run = functools.partial(self.run_action, f"draft('preset', '{name}')")
-            yield SystemCommand(f"New: {name}", presets.description(name), run, discover=False)
+            draft = functools.partial(self.open_draft, "preset", name)
+            yield SystemCommand(f"New: {name}", presets.description(name), draft, discover=False)
 
 
-def open_console(places: Places) -> None:
+def open_console(database: Path, lab_file: Path | None) -> None:
     exit_with_terminal()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    app = LinklabApp(places)
+    app = LinklabApp(database, lab_file)
     signal.signal(signal.SIGTERM, lambda *_: app.call_later(app.exit))
     app.run()
     sys.exit(app.return_code)

@@ -1,4 +1,4 @@
-"""What the query screen offers besides an empty line: examples, and the operator's own history."""
+"""The query screen's example queries, and the operator's query history."""
 
 import contextlib
 import json

@@ -1,4 +1,4 @@
-"""Guards on the terminal itself: what reaches it, and whether it is still there."""
+"""Terminal guards: filtering control characters, and exiting on hang-up."""
 
 import os
 import select
@@ -9,7 +9,7 @@ from rich.segment import Segment
 from textual.color import Color
 from textual.filter import LineFilter
 
-from console.output import without_controls
+from console.display.output import without_controls
 
 
 class ControlFilter(LineFilter):
@@ -25,7 +25,7 @@ class ControlFilter(LineFilter):
 
 
 def exit_with_terminal() -> None:
-    """End this process when its terminal goes away, whether or not a signal tells of it.
+    """End this process when its terminal goes away, with or without SIGHUP.
 
     There is no terminal left to restore, and each write to the database is one transaction.
     """

@@ -11,7 +11,7 @@ import click
 
 from campaigns.errors import InputError
 from campaigns.paths import default_database
-from console.output import tell
+from console.display.output import tell
 
 if TYPE_CHECKING:
     from campaigns.definition.plan import Plan
@@ -23,12 +23,12 @@ ID = click.IntRange(0, 2**63 - 1)
 PRIORITY = click.IntRange(-(10**9), 10**9)
 
 campaign_id_argument = click.argument("campaign_id", metavar="ID", type=ID)
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 workers_option = click.option(
     "--workers",
     type=click.IntRange(1, 1024),
     metavar="N",
-    help="Processes that simulate; one for each core by default.",
+    help="Worker processes; one for each core by default.",
 )
 
 cluster_option = click.option(
@@ -37,14 +37,14 @@ cluster_option = click.option(
 
 
 @dataclass(frozen=True)
-class Places:
+class Paths:
     """The database, and the lab file if one was named."""
 
     database: Path
     lab_file: Path | None
 
     def open(self, *, create: bool = False) -> "Store":
-        """Open the database, and take back any dead runner's work."""
+        """Open the database, and recover the campaigns of a runner that died."""
         from campaigns.runner.control import settle
         from results.store import Store
 
@@ -70,7 +70,7 @@ class Places:
         return plan
 
 
-def with_places(command: Command) -> Command:
+def with_paths(command: Command) -> Command:
     """Add --db and --config, which may stand before or after the command's name."""
 
     @click.option("--db", metavar="PATH", help="The database; or set LINKLAB_DB.")
@@ -81,7 +81,7 @@ def with_places(command: Command) -> Command:
         db = db or outer.get("db") or os.environ.get("LINKLAB_DB")
         config = config or outer.get("config") or os.environ.get("LINKLAB_CONFIG")
         database = _path(db) if db else default_database()
-        command(Places(database.resolve(), _path(config) if config else None), **arguments)
+        command(Paths(database.resolve(), _path(config) if config else None), **arguments)
 
     return wrapper
 

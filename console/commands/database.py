@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
-from console.commands.context import Places, with_places
-from console.output import tell
+from console.commands.context import Paths, with_paths
+from console.display.output import tell
 
 
 @click.command()
-@with_places
-def db(places: Places) -> None:
+@with_paths
+def db(paths: Paths) -> None:
     """Print the database's path, for: sqlite-utils "$(linklab db)" "select ..." """
-    store = places.open(create=True)
+    store = paths.open(create=True)
     if not store.query("select 1 from view_column limit 1"):
         from campaigns.operations.submit import declare_views
 
@@ -23,10 +23,10 @@ def db(places: Places) -> None:
 
 @click.command()
 @click.argument("path", type=click.Path(path_type=Path))
-@with_places
-def backup(places: Places, path: Path) -> None:
+@with_paths
+def backup(paths: Paths, path: Path) -> None:
     """Write a consistent copy of the database to a new file, even while campaigns run."""
-    places.open().backup(path)
+    paths.open().backup(path)
     tell(f"copied to {path}")
 
 

@@ -6,15 +6,15 @@ import click
 
 from campaigns.definition import presets as ready
 from campaigns.words import count_text, duration_text, plural, size_text
-from console.commands.context import Places, json_option, with_overrides, with_places
-from console.output import print_json, printable, tell
+from console.commands.context import Paths, json_option, with_overrides, with_paths
+from console.display.output import print_json, printable, tell
 
 
 @click.command()
 @json_option
-@with_places
-def presets(_: Places, as_json: bool) -> None:
-    """List the ready campaigns."""
+@with_paths
+def presets(_: Paths, as_json: bool) -> None:
+    """List the preset campaigns."""
     listing = [{"name": name, "description": ready.description(name)} for name in ready.names()]
     if as_json:
         return print_json(listing)
@@ -25,8 +25,8 @@ def presets(_: Places, as_json: bool) -> None:
 
 @click.command()
 @click.argument("preset")
-@with_places
-def new(_: Places, preset: str) -> None:
+@with_paths
+def new(_: Paths, preset: str) -> None:
     """Print a preset as a commented file to edit."""
     from campaigns.definition.template import commented_preset
 
@@ -37,21 +37,21 @@ def new(_: Places, preset: str) -> None:
 @click.argument("campaign")
 @with_overrides
 @json_option
-@with_places
+@with_paths
 def check(
-    places: Places, campaign: str, sets: Sequence[str], unsets: Sequence[str], as_json: bool
+    paths: Paths, campaign: str, sets: Sequence[str], unsets: Sequence[str], as_json: bool
 ) -> None:
     """Validate a campaign; forecast its runs, time and disk.
 
-    The forecast comes from simulating some of the runs for a moment. Nothing is stored or sent.
+    The forecast comes from a short simulation of some runs. Nothing is stored or transmitted.
     """
     from campaigns.machine import available_cores
     from campaigns.operations.forecast import fit_to_disk, forecast_by_pilot
     from results.disk import refuse_network_disk, spare_bytes
 
-    plan = places.load_plan(campaign, sets, unsets)
-    refuse_network_disk(places.database)
-    forecast = fit_to_disk(plan, forecast_by_pilot(plan, tell), places.database)
+    plan = paths.load_plan(campaign, sets, unsets)
+    refuse_network_disk(paths.database)
+    forecast = fit_to_disk(plan, forecast_by_pilot(plan, tell), paths.database)
     workers = available_cores() if plan.kind.simulated else 1
     seconds = forecast.work_seconds and forecast.work_seconds / workers
     if as_json:
@@ -68,8 +68,8 @@ def check(
         click.echo(f"  bits  about {count_text(forecast.bits)}")
     click.echo(f"  time  {time or 'known once the radio has been measured'}")
     if plan.kind.transmits:
-        click.echo("  radio within its limits on paper; `linklab doctor` opens it")
-    spare = size_text(spare_bytes(places.database))
+        click.echo("  radio within the lab file's limits; `linklab doctor` opens it")
+    spare = size_text(spare_bytes(paths.database))
     click.echo(f"  disk  about {size_text(forecast.bytes)}, of {spare} to spare")
 
 

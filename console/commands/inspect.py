@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from console.commands.context import ID, Places, campaign_id_argument, json_option, with_places
-from console.output import display, print_json
+from console.commands.context import ID, Paths, campaign_id_argument, json_option, with_paths
+from console.display.output import display, print_json
 
 if TYPE_CHECKING:
     from results.store import Store
@@ -13,13 +13,13 @@ if TYPE_CHECKING:
 
 @click.command()
 @json_option
-@with_places
-def status(places: Places, as_json: bool) -> None:
+@with_paths
+def status(paths: Paths, as_json: bool) -> None:
     """Show the runner and each campaign, with the time and disk that it still needs."""
     from campaigns.operations.status import queue_status
 
     nothing: dict[str, Any] = {"runner": None, "campaigns": []}
-    report = queue_status(places.open()) if places.database.exists() else nothing
+    report = queue_status(paths.open()) if paths.database.exists() else nothing
     if as_json:
         return print_json(report)
     from console.display.queue import queue_report
@@ -34,9 +34,9 @@ def status(places: Places, as_json: bool) -> None:
 @click.option("--run", "run_id", type=ID, metavar="RUN", help="Show that run's snapshot instead.")
 @click.option("--all", "every_run", is_flag=True, help="List all the runs, however many.")
 @json_option
-@with_places
+@with_paths
 def show(
-    places: Places,
+    paths: Paths,
     campaign_id: int,
     x: str | None,
     y: str | None,
@@ -45,7 +45,7 @@ def show(
     as_json: bool,
 ) -> None:
     """Print a campaign's table, and its plot against theory."""
-    store = places.open()
+    store = paths.open()
     if run_id is None:
         print_campaign(store, campaign_id, as_json=as_json, x=x, y=y, every_run=every_run)
         return
@@ -72,17 +72,17 @@ def print_campaign(
     from campaigns.operations.status import queue_status
     from console.display.campaign import campaign_report
     from results.lifecycle import read_campaign
-    from results.reading import read_outcome
+    from results.reading import read_results
     from results.targets import read_targets
 
     row = read_campaign(store, campaign_id)
     (summary,) = queue_status(store, campaign_id)["campaigns"]
     summary["seed"] = row["seed"]
-    outcome, targets = read_outcome(store, campaign_id), read_targets(store, campaign_id)
+    results, targets = read_results(store, campaign_id), read_targets(store, campaign_id)
     if as_json:
-        print_json(summary | {"results": outcome.runs} | ({"targets": targets} if targets else {}))
+        print_json(summary | {"results": results.runs} | ({"targets": targets} if targets else {}))
     else:
-        display(*campaign_report(summary, outcome, targets, x=x, y=y, every_run=every_run))
+        display(*campaign_report(summary, results, targets, x=x, y=y, every_run=every_run))
     return str(summary["state"])
 
 

@@ -1,4 +1,4 @@
-"""Commands that put work into the queue, and steer it."""
+"""Commands that queue campaigns and control them."""
 
 import sys
 from collections.abc import Sequence
@@ -10,22 +10,24 @@ from campaigns.words import plural
 from console.commands.context import (
     ID,
     PRIORITY,
-    Places,
+    Paths,
     campaign_id_argument,
     cluster_option,
     json_option,
     with_overrides,
-    with_places,
+    with_paths,
     workers_option,
 )
 from console.commands.runner import ensure_runner
-from console.output import print_json, tell
+from console.display.output import print_json, tell
 
 if TYPE_CHECKING:
     from results.store import Store
 
 _until_option = click.option(
-    "--until", metavar="TIME", help="Pause it then, leaving a whole but rougher curve."
+    "--until",
+    metavar="TIME",
+    help="Pause at this time, leaving every point measured but less precise.",
 )
 
 
@@ -35,9 +37,9 @@ _until_option = click.option(
 @workers_option
 @cluster_option
 @json_option
-@with_places
+@with_paths
 def run(
-    places: Places,
+    paths: Paths,
     campaign: str,
     sets: Sequence[str],
     unsets: Sequence[str],
@@ -47,7 +49,7 @@ def run(
 ) -> None:
     """Run a campaign file or a preset, and wait for its results.
 
-    With a live runner it joins the queue; else it does the work itself. Ctrl-C pauses it.
+    If a runner is running, the campaign joins its queue; otherwise it runs here. Ctrl-C pauses it.
     """
     import asyncio
 
@@ -57,10 +59,10 @@ def run(
     from console.commands.inspect import print_campaign
     from console.display.progress import Watcher
 
-    plan = places.load_plan(campaign, sets, unsets)
-    store = places.open(create=True)
+    plan = paths.load_plan(campaign, sets, unsets)
+    store = paths.open(create=True)
     campaign_id = submit(store, plan)
-    ours = RunnerInfo.of_this_process(workers, places.lab_file, cluster)
+    ours = RunnerInfo.of_this_process(workers, paths.lab_file, cluster)
     if runner := find_runner(store.path):
         overridden = [f"--workers (it has {runner.workers})"] * bool(workers)
         if ours.lab_file not in (None, runner.lab_file):
@@ -75,21 +77,25 @@ def run(
     if state in ("paused", "queued", "running"):
         verb = "resume" if state == "paused" else "wait"
         start = "" if verb == "resume" or find_runner(store.path) else "linklab runner start; "
-        tell(f"campaign {campaign_id} is {state}; `{start}linklab {verb} {campaign_id}` goes on")
+        tell(
+            f"campaign {campaign_id} is {state}; `{start}linklab {verb} {campaign_id}` continues it"
+        )
     sys.exit(state != "done")
 
 
 @click.command()
 @click.argument("campaign")
 @with_overrides
-@click.option("--at", metavar="TIME", help="Start then: 22:00, 10pm, +2h or an ISO date.")
+@click.option("--at", metavar="TIME", help="Start time: 22:00, 10pm, +2h or an ISO date.")
 @_until_option
-@click.option("--priority", type=PRIORITY, default=0, metavar="N", help="Higher goes first; 0.")
+@click.option(
+    "--priority", type=PRIORITY, default=0, metavar="N", help="Higher goes first; 0 by default."
+)
 @click.option("--after", type=ID, metavar="ID", help="Start when that campaign has ended.")
 @json_option
-@with_places
+@with_paths
 def queue(
-    places: Places,
+    paths: Paths,
     campaign: str,
     sets: Sequence[str],
     unsets: Sequence[str],
@@ -99,15 +105,15 @@ def queue(
     after: int | None,
     as_json: bool,
 ) -> None:
-    """Queue a campaign, see that a runner lives, and print the id."""
+    """Queue a campaign, start a runner if there is none, and print the id."""
     from campaigns.operations.clock import read_window
     from campaigns.operations.status import queue_status
     from campaigns.operations.submit import submit
     from console.display.queue import describe_window
 
-    plan = places.load_plan(campaign, sets, unsets)
+    plan = paths.load_plan(campaign, sets, unsets)
     start, end = read_window(at, until)
-    store = places.open(create=True)
+    store = paths.open(create=True)
     campaign_id = submit(store, plan, start=start, until=end, priority=priority, after=after)
     (summary,) = queue_status(store, campaign_id)["campaigns"]
     if as_json:
@@ -115,13 +121,13 @@ def queue(
     else:
         click.echo(campaign_id)
     tell(", ".join([f"queued {plural(plan.runs, 'run')}", *describe_window(summary)]))
-    ensure_runner(places)
+    ensure_runner(paths)
 
 
 @click.command()
 @click.argument("campaign_id", metavar="[ID]", type=ID, required=False)
-@with_places
-def wait(places: Places, campaign_id: int | None) -> None:
+@with_paths
+def wait(paths: Paths, campaign_id: int | None) -> None:
     """Block until a campaign, or the whole queue, has ended or is paused.
 
     Exit status 1: the campaign is not done; one in the queue failed; or no runner serves them.
@@ -129,54 +135,54 @@ def wait(places: Places, campaign_id: int | None) -> None:
     from campaigns.operations.waiting import wait_for
     from console.display.progress import Watcher
 
-    if campaign_id is not None or places.database.exists():
-        store = places.open()
+    if campaign_id is not None or paths.database.exists():
+        store = paths.open()
         with Watcher(store, campaign_id) as watcher:
             wait_for(store, campaign_id, watcher.look)
 
 
 @click.command()
 @campaign_id_argument
-@with_places
-def pause(places: Places, campaign_id: int) -> None:
+@with_paths
+def pause(paths: Paths, campaign_id: int) -> None:
     """Pause a campaign. Its counts are kept."""
     from campaigns.operations import steering
 
-    steering.pause(places.open(), campaign_id)
+    steering.pause(paths.open(), campaign_id)
     tell(f"campaign {campaign_id} is paused")
 
 
 @click.command()
 @campaign_id_argument
 @_until_option
-@with_places
-def resume(places: Places, campaign_id: int, until: str | None) -> None:
-    """Go on with a paused campaign, or try a failed one's runs again."""
+@with_paths
+def resume(paths: Paths, campaign_id: int, until: str | None) -> None:
+    """Resume a paused campaign, or retry a failed one's runs."""
     from campaigns.operations import steering
     from campaigns.operations.clock import read_window
 
-    store = places.open()
+    store = paths.open()
     steering.resume(store, campaign_id, read_window(None, until)[1])
-    _see_served(places, store, campaign_id)
+    _report_and_ensure_runner(paths, store, campaign_id)
 
 
 @click.command()
 @campaign_id_argument
-@with_places
-def cancel(places: Places, campaign_id: int) -> None:
-    """End a campaign for good. What it measured stays."""
+@with_paths
+def cancel(paths: Paths, campaign_id: int) -> None:
+    """End a campaign permanently. Its results are kept."""
     from campaigns.operations import steering
 
-    steering.cancel(places.open(), campaign_id)
+    steering.cancel(paths.open(), campaign_id)
     tell(f"campaign {campaign_id} is cancelled")
 
 
 @click.command()
 @campaign_id_argument
 @with_overrides
-@with_places
-def extend(places: Places, campaign_id: int, sets: Sequence[str], unsets: Sequence[str]) -> None:
-    """Tighten a campaign's stop rule, and go on from its counts.
+@with_paths
+def extend(paths: Paths, campaign_id: int, sets: Sequence[str], unsets: Sequence[str]) -> None:
+    """Tighten a campaign's stop rule, and continue from its counts.
 
     For example: --set precision=0.02 --set max_bits=1e10
     """
@@ -185,43 +191,43 @@ def extend(places: Places, campaign_id: int, sets: Sequence[str], unsets: Sequen
 
     if not (sets or unsets):
         raise click.UsageError("Say what to tighten, such as --set precision=0.02.")
-    store = places.open()
+    store = paths.open()
     opened, holding = extend(store, campaign_id, read_overrides(sets, unsets))
     held = f"; the others have reached {' or '.join(holding)}" if holding else ""
     if opened:
-        tell(f"{plural(opened, 'run')} to go on with{held}")
-        _see_served(places, store, campaign_id)
+        tell(f"{plural(opened, 'run')} to continue{held}")
+        _report_and_ensure_runner(paths, store, campaign_id)
     else:
-        tell(f"no run goes on: each has reached {' or '.join(holding) or 'its end'}", "warning")
+        tell(f"no run continues: each has reached {' or '.join(holding) or 'its end'}", "warning")
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @campaign_id_argument
 @click.argument("priority", metavar="N", type=PRIORITY)
-@with_places
-def priority(places: Places, campaign_id: int, priority: int) -> None:
+@with_paths
+def priority(paths: Paths, campaign_id: int, priority: int) -> None:
     """Give a campaign priority N. Higher goes first, from the next batch on."""
     from campaigns.operations import steering
 
-    steering.set_priority(places.open(), campaign_id, priority)
+    steering.set_priority(paths.open(), campaign_id, priority)
 
 
 @click.command()
 @campaign_id_argument
-@with_places
-def delete(places: Places, campaign_id: int) -> None:
-    """Remove a campaign, and all that it measured."""
+@with_paths
+def delete(paths: Paths, campaign_id: int) -> None:
+    """Delete a campaign and all its results."""
     from campaigns.operations import steering
 
-    steering.delete(places.open(), campaign_id)
+    steering.delete(paths.open(), campaign_id)
     tell(f"campaign {campaign_id} is deleted")
 
 
-def _see_served(places: Places, store: "Store", campaign_id: int) -> None:
+def _report_and_ensure_runner(paths: Paths, store: "Store", campaign_id: int) -> None:
     from results.lifecycle import read_campaign
 
     tell(f"campaign {campaign_id} is {read_campaign(store, campaign_id)['state']}")
-    ensure_runner(places)
+    ensure_runner(paths)
 
 
 COMMANDS = run, queue, wait, pause, resume, cancel, extend, priority, delete

@@ -7,13 +7,13 @@ import click
 from campaigns.errors import WorkError
 from campaigns.words import plural
 from console.commands.context import (
-    Places,
+    Paths,
     cluster_option,
     json_option,
-    with_places,
+    with_paths,
     workers_option,
 )
-from console.output import print_json, printable, tell
+from console.display.output import print_json, printable, tell
 
 
 @click.group()
@@ -25,46 +25,46 @@ def runner() -> None:
 @click.option("--foreground", is_flag=True, help="Stay attached, as a service manager needs.")
 @workers_option
 @cluster_option
-@with_places
-def start(places: Places, foreground: bool, workers: int | None, cluster: str | None) -> None:
-    """Start a runner, unless one lives."""
+@with_paths
+def start(paths: Paths, foreground: bool, workers: int | None, cluster: str | None) -> None:
+    """Start a runner, unless one is running."""
     from campaigns.definition.lab import load_lab
     from campaigns.runner.lock import RunnerInfo, introduce, take_lock
 
-    load_lab(places.lab_file, lambda notice: tell(notice, "warning"))
-    places.open(create=True).close()
+    load_lab(paths.lab_file, lambda notice: tell(notice, "warning"))
+    paths.open(create=True).close()
     if not foreground:
-        return ensure_runner(places, workers, cluster, always_tell=True)
-    lock = take_lock(places.database)
+        return ensure_runner(paths, workers, cluster, always_tell=True)
+    lock = take_lock(paths.database)
     if lock is None:
-        raise WorkError(f"{places.database} has a runner already. `linklab runner stop` ends it.")
-    info = RunnerInfo.of_this_process(workers, places.lab_file, cluster)
+        raise WorkError(f"{paths.database} has a runner already. `linklab runner stop` ends it.")
+    info = RunnerInfo.of_this_process(workers, paths.lab_file, cluster)
     introduce(lock, info)
     from campaigns.runner.service import serve_queue
 
-    serve_queue(places.database, info)
+    serve_queue(paths.database, info)
 
 
 @runner.command()
-@with_places
-def stop(places: Places) -> None:
-    """Stop the runner. It saves its work, and the next one goes on from there."""
+@with_paths
+def stop(paths: Paths) -> None:
+    """Stop the runner. It saves its work, and the next one continues from there."""
     from campaigns.runner.control import stop_runner
 
-    stopped = stop_runner(places.open()) if places.database.exists() else None
-    tell(f"stopped the runner, process {stopped.pid}" if stopped else "no runner lives")
+    stopped = stop_runner(paths.open()) if paths.database.exists() else None
+    tell(f"stopped the runner, process {stopped.pid}" if stopped else "no runner is running")
 
 
 @runner.command()
 @workers_option
 @cluster_option
-@with_places
-def unit(places: Places, workers: int | None, cluster: str | None) -> None:
+@with_paths
+def unit(paths: Paths, workers: int | None, cluster: str | None) -> None:
     """Print a systemd user unit, whose runner survives logouts and reboots."""
     from campaigns.runner.logout import systemd_unit
 
-    arguments = ["runner", "start", "--foreground", "--db", str(places.database)]
-    arguments += ["--config", str(places.lab_file)] if places.lab_file else []
+    arguments = ["runner", "start", "--foreground", "--db", str(paths.database)]
+    arguments += ["--config", str(paths.lab_file)] if paths.lab_file else []
     arguments += ["--workers", str(workers)] if workers else []
     arguments += ["--cluster", cluster] if cluster else []
     click.echo(systemd_unit(arguments), nl=False)
@@ -72,12 +72,12 @@ def unit(places: Places, workers: int | None, cluster: str | None) -> None:
 
 @click.command()
 @json_option
-@with_places
-def doctor(places: Places, as_json: bool) -> None:
-    """Check the database, its disk, logout survival, UHD and each radio. Nothing is sent."""
+@with_paths
+def doctor(paths: Paths, as_json: bool) -> None:
+    """Check the database, its disk, logout survival, UHD and each radio. Nothing is transmitted."""
     from campaigns.operations.doctor import examine
 
-    findings = list(examine(places.database, places.lab_file))
+    findings = list(examine(paths.database, paths.lab_file))
     if as_json:
         print_json([finding._asdict() for finding in findings])
     else:
@@ -89,23 +89,27 @@ def doctor(places: Places, as_json: bool) -> None:
 
 
 def ensure_runner(
-    places: Places,
+    paths: Paths,
     workers: int | None = None,
     cluster: str | None = None,
     *,
     always_tell: bool = False,
 ) -> None:
-    """See that a runner lives, and warn if it would not survive the night."""
+    """Start a runner if there is none, and warn if logout would kill it."""
     from campaigns.runner.control import start_runner
     from campaigns.runner.logout import logout_danger
 
-    info, is_new = start_runner(places.database, places.lab_file, workers, cluster)
+    info, is_new = start_runner(paths.database, paths.lab_file, workers, cluster)
     described = f"process {info.pid}, with {plural(info.workers, 'worker')}"
     if is_new or always_tell:
-        tell(f"started a runner: {described}" if is_new else f"a runner lives already: {described}")
-    if places.lab_file and str(places.lab_file) != info.lab_file:
+        tell(
+            f"started a runner: {described}"
+            if is_new
+            else f"a runner is already running: {described}"
+        )
+    if paths.lab_file and str(paths.lab_file) != info.lab_file:
         theirs = info.lab_file or "its default lab file"
-        tell(f"the live runner reads {theirs}, not {places.lab_file}", "warning")
+        tell(f"the live runner reads {theirs}, not {paths.lab_file}", "warning")
     if cluster not in (None, info.cluster):
         tell("the live runner does not use that cluster; `linklab runner stop` ends it", "warning")
     if danger := logout_danger(info.pid):

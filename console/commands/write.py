@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from console.commands.context import Places, campaign_id_argument, with_places
-from console.output import tell
+from console.commands.context import Paths, campaign_id_argument, with_paths
+from console.display.output import tell
 
 _output_option = click.option(
     "-o",
@@ -13,7 +13,7 @@ _output_option = click.option(
     required=True,
     metavar="FILE",
     type=click.Path(path_type=Path),
-    help="Its ending chooses the format.",
+    help="Its extension chooses the format.",
 )
 
 
@@ -22,10 +22,10 @@ _output_option = click.option(
 @_output_option
 @click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
 @click.option("--y", metavar="KEY", help="What to plot: ber, ser, evm_db or a metric.")
-@with_places
-def report(places: Places, campaign_id: int, output: Path, x: str | None, y: str | None) -> None:
+@with_paths
+def report(paths: Paths, campaign_id: int, output: Path, x: str | None, y: str | None) -> None:
     """Write a whole report as .html, or its figure as .png, .svg or .pdf."""
-    store = places.open()
+    store = paths.open()
     from console.export.report import write_report
 
     write_report(store, campaign_id, output, x, y)
@@ -35,12 +35,12 @@ def report(places: Places, campaign_id: int, output: Path, x: str | None, y: str
 @click.command()
 @campaign_id_argument
 @_output_option
-@with_places
-def export(places: Places, campaign_id: int, output: Path) -> None:
+@with_paths
+def export(paths: Paths, campaign_id: int, output: Path) -> None:
     """Write the runs as .csv or .json; or with their channel estimates, as .npz or .mat."""
     from console.export.runs import export_runs
 
-    export_runs(places.open(), campaign_id, output)
+    export_runs(paths.open(), campaign_id, output)
     tell(f"wrote {output}")
 
 

@@ -1,1 +1,1 @@
-"""Tables and plots, as Rich renderables."""
+"""Results made ready to show: curves, tables and plots, and safe output to the terminal."""

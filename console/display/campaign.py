@@ -9,16 +9,16 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from campaigns.words import count_text, plural
-from console.curves import distinguishing, make_curves, natural_y, value_text
+from console.display.curves import default_y, make_curves, value_text, varying_keys
+from console.display.output import printable
 from console.display.plots import CurvePlot
 from console.display.queue import state_text
 from console.display.table import Column, Table
-from console.output import printable
-from results.reading import Outcome
+from results.reading import CampaignResults
 from results.store import Row
 
 _MOST_ROWS = 200
-_FOUND = {
+_MEASURED = {
     "measured_snr_db": "SNR dB",
     "measured_cfo_hz": "offset Hz",
     "measured_symbol_rate": "symbols/s",
@@ -28,15 +28,15 @@ _SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0", "evm_db": "EVM dB"}
 
 def campaign_report(
     summary: Mapping[str, Any],
-    outcome: Outcome,
+    results: CampaignResults,
     targets: Sequence[Row],
     *,
     x: str | None,
     y: str | None,
     every_run: bool,
 ) -> Iterator[RenderableType]:
-    y = y or natural_y(outcome)
-    plot = CurvePlot(make_curves(outcome, x, y))
+    y = y or default_y(results)
+    plot = CurvePlot(make_curves(results, x, y))
     yield Text.assemble(
         (printable(f"Campaign {summary['id']}: {summary['name']}"), "bold"),
         "  ",
@@ -47,11 +47,11 @@ def campaign_report(
     bits = f", {count_text(summary['bits'])} bits" if summary["bits"] else ""
     yield Text(printable(f"{facts}{bits}, seed {summary['seed']}"), "dim")
     yield ""
-    shown = outcome.runs if every_run else outcome.runs[:_MOST_ROWS]
-    yield run_table(shown, distinguishing(outcome), y)
-    if hidden := len(outcome.runs) - len(shown):
+    shown = results.runs if every_run else results.runs[:_MOST_ROWS]
+    yield run_table(shown, varying_keys(results), y)
+    if hidden := len(results.runs) - len(shown):
         yield Text(f"and {plural(hidden, 'more run')}; --all lists them", "dim")
-    if len(outcome.runs) > 1 or outcome.runs[0]["params"].get("ebn0_db") is not None:
+    if len(results.runs) > 1 or results.runs[0]["params"].get("ebn0_db") is not None:
         yield from ("", plot)
     if targets:
         yield from ("", target_table(targets))
@@ -67,9 +67,9 @@ def target_table(targets: Sequence[Row]) -> Table:
         Column(_SHORT.get(over, over)),
     ]
     columns += [
-        Column("between", spare=1),
-        Column("theory", spare=2),
-        Column("loss dB", spare=1),
+        Column("between", drop_order=1),
+        Column("theory", drop_order=2),
+        Column("loss dB", drop_order=1),
         Column("", is_text=True),
     ]
     rows = [
@@ -89,33 +89,33 @@ def target_table(targets: Sequence[Row]) -> Table:
 def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table:
     """Return a row for each run. `keys` are the parameters shown, and `y` one more result."""
     keys = keys or ["ebn0_db"] * any(run["params"].get("ebn0_db") is not None for run in runs)
-    columns = [Column("run", spare=4)]
+    columns = [Column("run", drop_order=4)]
     for key in keys:
         is_text = any(isinstance(run["params"].get(key), str | list) for run in runs)
         columns.append(Column(_SHORT.get(key, key), is_text=is_text))
     cells = {
-        Column("bits", spare=3): lambda run: _known(run["bits"], count_text),
-        Column("errors", spare=5): lambda run: _known(run["bit_errors"], count_text),
+        Column("bits", drop_order=3): lambda run: _known(run["bits"], count_text),
+        Column("errors", drop_order=5): lambda run: _known(run["bit_errors"], count_text),
         Column("BER"): lambda run: _known(run["ber"], rate_text),
-        Column("95% interval", spare=1): _interval,
+        Column("95% interval", drop_order=1): _interval,
     }
-    if any(run["frames"] and run["bits"] is None for run in runs):  # Nobody knows the data.
+    if any(run["frames"] and run["bits"] is None for run in runs):  # The sent bits are unknown.
         cells.clear()
     if any(run["frames"] is not None and run["params"].get("path") for run in runs):
-        cells[Column("frames", spare=2)] = lambda run: _known(run["frames"], str)
-        for key, name in _FOUND.items():
+        cells[Column("frames", drop_order=2)] = lambda run: _known(run["frames"], str)
+        for key, name in _MEASURED.items():
             if any(run["metrics"].get(key) is not None for run in runs):
-                cells[Column(name, spare=4 * (Column("BER") in cells))] = partial(_metric, key)
+                cells[Column(name, drop_order=4 * (Column("BER") in cells))] = partial(_metric, key)
     if any(run["frames_lost"] for run in runs):
         cells[Column("lost")] = lambda run: f"{run['frames_lost'] or 0}/{run['frames'] or 0}"
     if any(run["theory_ber"] is not None for run in runs):
-        cells[Column("theory", spare=2)] = lambda run: _known(run["theory_ber"], rate_text)
+        cells[Column("theory", drop_order=2)] = lambda run: _known(run["theory_ber"], rate_text)
     if y not in ("ber", "fer"):
         cells[Column(_SHORT.get(y, y))] = partial(_metric, y)
     is_over = all(run["state"] == "done" for run in runs)
-    cells[Column("ended by" if is_over else "state", spare=6 if is_over else 2, is_text=True)] = (
-        lambda run: run["stop_reason" if is_over else "state"]
-    )
+    cells[
+        Column("ended by" if is_over else "state", drop_order=6 if is_over else 2, is_text=True)
+    ] = lambda run: run["stop_reason" if is_over else "state"]
     rows = [
         [str(run["run_id"]), *(value_text(run["params"].get(key), is_short=True) for key in keys)]
         + [cell(run) for cell in cells.values()]

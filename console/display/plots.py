@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
-from console.curves import Curves, Series, theory_line
 from console.display.canvas import Axis, Canvas, in_ascii
-from console.output import printable
+from console.display.curves import Curves, Series, theory_line
+from console.display.output import printable
 
 MARKERS = "●■▲◆✚★○□△◇xz"
 COLOURS = ("cyan", "yellow", "magenta", "green", "red", "bright_blue")

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text
-from console.output import printable, tell, terminal
+from console.display.output import printable, tell, terminal
 from results.store import Store
 
 _BAR_SECONDS = 0.25
@@ -35,13 +35,13 @@ class Watcher:
 
     def __exit__(self, *_: object) -> None:
         with contextlib.suppress(OSError):  # The terminal may have gone.
-            self._pass_on_events()
+            self._print_events()
             if self._live.is_started:
                 self._live.stop()
 
     def look(self) -> None:
         with contextlib.suppress(OSError):
-            self._pass_on_events()
+            self._print_events()
             if time.monotonic() >= self._next_at:
                 is_live = self._live.is_started
                 self._next_at = time.monotonic() + (_BAR_SECONDS if is_live else _LINE_SECONDS)
@@ -50,7 +50,7 @@ class Watcher:
                 elif line:
                     tell(line.plain)
 
-    def _pass_on_events(self) -> None:
+    def _print_events(self) -> None:
         sql = "select * from event where id > ? order by id"
         for event in self._store.query(sql, [self._seen]):
             self._seen = event["id"]

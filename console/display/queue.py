@@ -8,8 +8,8 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from campaigns.words import duration_text, plural, size_text
+from console.display.output import printable
 from console.display.table import Column, Table
-from console.output import printable
 from results.lifecycle import ACTIVE, ENDED
 
 Summary = Mapping[str, Any]
@@ -27,11 +27,11 @@ _COLUMNS = (
     Column("name", is_text=True),
     Column("state", is_text=True),
     Column("done"),
-    Column("runs", spare=4),
+    Column("runs", drop_order=4),
     Column("time left"),
-    Column("disk", spare=3),
-    Column("radio", spare=1, is_text=True),
-    Column("start", spare=2, is_text=True),
+    Column("disk", drop_order=3),
+    Column("radio", drop_order=1, is_text=True),
+    Column("start", drop_order=2, is_text=True),
 )
 
 
@@ -114,7 +114,7 @@ def _progress(campaign: Summary, width: int) -> Text | str:
 
 
 def describe_state(campaign: Summary) -> str | None:
-    """Return what the table leaves unsaid about a campaign."""
+    """Return a note on a campaign's state: its reason, or its schedule."""
     if campaign["reason"]:
         verb = "has" if campaign["state"] == "failed" else "is"
         return f"{verb} {campaign['state']}: {campaign['reason']}"

@@ -6,10 +6,10 @@ import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
-from console.curves import value_text
+from console.display.curves import value_text
+from console.display.output import printable
 from console.display.plots import ConstellationPlot, Plot, Stack, TracePlot
-from console.output import printable
-from results.estimates import Estimates
+from results.estimates import StoredEstimates
 from results.store import Row
 from results.trace import Trace
 
@@ -61,7 +61,7 @@ def _times(trace: Trace) -> tuple[list[float], str]:
     return (x * scale).tolist(), unit
 
 
-def channel_plots(estimates: Estimates) -> dict[str, Plot]:
+def channel_plots(estimates: StoredEstimates) -> dict[str, Plot]:
     """Return the magnitude and phase of each antenna pair in the first frame, under a short name."""
     plots: dict[str, Plot] = {}
     k, values = estimates.k.tolist(), estimates.values[0]

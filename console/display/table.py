@@ -7,17 +7,17 @@ from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
-from console.output import printable
+from console.display.output import printable
 
 _GAP = 2
 _NARROWEST = 8
 
 
 class Column(NamedTuple):
-    """Where there is no room, the column with the highest `spare` goes first; 0 always stays."""
+    """Where there is no room, the column with the highest `drop_order` goes first; 0 always stays."""
 
     title: str
-    spare: int = 0
+    drop_order: int = 0
     is_text: bool = False
 
 
@@ -34,8 +34,8 @@ def fit_columns(
         cut = (min(w, text_width) if columns[i].is_text else w for i, w in widths.items())
         return sum(cut) + gap * (len(widths) - 1) - width
 
-    for index in sorted(widths, key=lambda i: -columns[i].spare):
-        if columns[index].spare and excess(3 * _NARROWEST) > 0:
+    for index in sorted(widths, key=lambda i: -columns[i].drop_order):
+        if columns[index].drop_order and excess(3 * _NARROWEST) > 0:
             del widths[index]
     most = next((w for w in range(width, _NARROWEST, -1) if excess(w) <= 0), _NARROWEST)
     return {i: min(w, most) if columns[i].is_text else w for i, w in widths.items()}

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from console.curves import Curves, Series, theory_line
-from console.output import printable
-from results.estimates import Estimates
+from console.display.curves import Curves, Series, theory_line
+from console.display.output import printable
+from results.estimates import StoredEstimates
 from results.trace import Trace
 
 _MARKERS = "os^DP*Xph<>d"
@@ -149,7 +149,7 @@ def constellation_figure(traces: Sequence[tuple[str, Trace]]) -> Figure:
     return figure
 
 
-def channel_figure(estimates: Estimates, x: Sequence[float], x_title: str) -> Figure:
+def channel_figure(estimates: StoredEstimates, x: Sequence[float], x_title: str) -> Figure:
     """Draw each antenna pair's magnitude over time, and over subcarriers or taps."""
     k, (rx, tx) = estimates.k, estimates.values.shape[2:]
     decibels = 20 * np.log10(abs(estimates.values) + 1e-12)

@@ -10,11 +10,11 @@ from campaigns.errors import InputError
 REPORTS = (".html", ".png", ".svg", ".pdf")
 
 
-def ending_of(path: Path, known: Collection[str]) -> str:
+def extension_of(path: Path, known: Collection[str]) -> str:
     """Return a file's extension, which chooses its format."""
-    if (ending := path.suffix.lower()) not in known:
-        raise InputError(f"{path}: its ending chooses the format. Use {', '.join(known)}.")
-    return ending
+    if (extension := path.suffix.lower()) not in known:
+        raise InputError(f"{path}: its extension chooses the format. Use {', '.join(known)}.")
+    return extension
 
 
 @contextlib.contextmanager

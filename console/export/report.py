@@ -11,24 +11,24 @@ from matplotlib.figure import Figure
 from campaigns.definition.numbers import numbers_text
 from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text, plural
-from console.chart import Chart
-from console.curves import check_axis, value_text
 from console.display.campaign import run_table, target_table
+from console.display.chart import Chart
+from console.display.curves import check_axis, value_text
 from console.display.table import Table
-from console.export import figures, page
-from console.export.files import REPORTS, ending_of, replacing
-from console.export.page import Html, tag
+from console.export import figures, markup
+from console.export.files import REPORTS, extension_of, replacing
+from console.export.markup import Html, tag
 from results.attachments import read_attachments
-from results.estimates import Estimates, read_estimates, spread_of_frames
+from results.estimates import StoredEstimates, read_estimates, spread_of_frames
 from results.lifecycle import read_campaign
-from results.reading import page_of_runs, read_some
+from results.reading import page_of_runs, read_selected_runs
 from results.snapshots import read_traces
 from results.store import Row, Store
 from results.targets import read_targets
 
 _MOST_ROWS, _MOST_EVENTS, _CONSTELLATIONS, _CHANNELS, _FRAMES = 2000, 200, 8, 2, 400
 _KEY = (
-    "Bars are 95% intervals, which rest on independent units and not on bits. Lines are the "
+    "Bars are 95% intervals, computed from independent units and not from bits. Lines are the "
     "theory of an ideal receiver. Lost frames are not in the BER."
 )
 
@@ -36,11 +36,11 @@ _KEY = (
 def write_report(
     store: Store, campaign_id: int, path: Path, x: str | None = None, y: str | None = None
 ) -> None:
-    ending, report = ending_of(path, REPORTS), Report(store, campaign_id, x, y)
-    if ending == ".html":
-        data = page.document(report.campaign["name"], report.parts()).encode()
+    extension, report = extension_of(path, REPORTS), Report(store, campaign_id, x, y)
+    if extension == ".html":
+        data = markup.document(report.campaign["name"], report.parts()).encode()
     else:
-        data = figures.rendered(report.curves(), ending[1:])
+        data = figures.rendered(report.curves(), extension[1:])
     with replacing(path) as partial:
         partial.write_bytes(data)
 
@@ -49,12 +49,12 @@ class Report:
     def __init__(self, store: Store, campaign_id: int, x: str | None, y: str | None) -> None:
         self._store, self._id, self._chart = store, campaign_id, Chart(campaign_id)
         self.campaign = read_campaign(store, campaign_id)
-        self._chart.survey(store)
+        self._chart.refresh_choices(store)
         for axis, key in ("x", x), ("y", y):
             if key:
                 check_axis(axis, key, self._chart.choices[axis])
                 setattr(self._chart, axis, key)
-        self._runs = read_some(
+        self._runs = read_selected_runs(
             store, campaign_id, page_of_runs(store, campaign_id, 0, _MOST_ROWS)
         ).runs
         self._targets = read_targets(store, campaign_id)
@@ -84,7 +84,7 @@ class Report:
         sections = {
             "Crossings": [_table(target_table(self._targets))] if self._targets else [],
             "Curves": list(self._curves()),
-            "What went wrong": list(self._trouble()),
+            "What went wrong": list(self._problems()),
             "Runs": list(self._table_of_runs()),
             "Constellations": list(self._constellations()),
             "Channel": list(self._channels()),
@@ -97,7 +97,7 @@ class Report:
         if len(self._runs) > 1 or self._runs[0]["params"].get(self._chart.x) is not None:
             yield _picture(self.curves(), " ".join([_KEY, *self._chart.notes]), is_curve=True)
 
-    def _trouble(self) -> Iterator[Html]:
+    def _problems(self) -> Iterator[Html]:
         source = "from event where campaign_id = ? and level != 'info'"
         count = self._store.query(f"select count(*) as n {source}", [self._id])[0]["n"]
         events = self._store.query(
@@ -112,7 +112,7 @@ class Report:
         if lost["runs"]:
             yield tag("p", f"Lost: {plural(lost['n'], 'frame')}, in {plural(lost['runs'], 'run')}.")
         if events:
-            yield page.table(
+            yield markup.table(
                 ("time (UTC)", "level", "message"),
                 (False, True, True),
                 (list(e.values()) for e in events),
@@ -185,7 +185,7 @@ class Report:
         yield tag("pre", shlex.join(["linklab", "run", "campaign.toml", *flags]))
         for (key, name), array in read_attachments(self._store, self._id).items():
             if array.dtype == np.complex128:
-                link = page.data_url(
+                link = markup.data_url(
                     "text/plain", numbers_text(array if array.imag.any() else array.real).encode()
                 )
                 yield tag("p", f"Its {key}: ", tag("a", name, href=link, download=Path(name).name))
@@ -196,7 +196,7 @@ class Report:
             campaign["radio_settings"] or "{}"
         )
         pairs = (facts | json.loads(campaign["versions"])).items()
-        yield page.table(
+        yield markup.table(
             ("", ""), (True, True), ((key, value) for key, value in pairs if value is not None)
         )
 
@@ -206,13 +206,13 @@ def _spread(runs: Sequence[Row], most: int) -> list[Row]:
     return [runs[place] for place in places]
 
 
-def _joined(parts: Sequence[Estimates | None]) -> Estimates:
+def _joined(parts: Sequence[StoredEstimates | None]) -> StoredEstimates:
     found = [part for part in parts if part]
     return found[0]._replace(values=np.concatenate([part.values for part in found]))
 
 
 def _table(table: Table) -> Html:
-    return page.table(
+    return markup.table(
         [c.title for c in table.columns], [c.is_text for c in table.columns], table.rows
     )
 
@@ -220,6 +220,6 @@ def _table(table: Table) -> Html:
 def _picture(figure: Figure, caption: str, *, is_curve: bool = False) -> Html:
     kind = ("image/svg+xml", "svg") if is_curve else ("image/png", "png")
     image = tag(
-        "img", src=page.data_url(kind[0], figures.rendered(figure, kind[1], dpi=130)), alt=caption
+        "img", src=markup.data_url(kind[0], figures.rendered(figure, kind[1], dpi=130)), alt=caption
     )
     return tag("figure", image, tag("figcaption", caption), class_="curve" if is_curve else "plain")

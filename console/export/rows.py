@@ -7,15 +7,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from console.export.files import ending_of, replacing
+from console.export.files import extension_of, replacing
 
-ENDINGS = (".csv", ".json")
+EXTENSIONS = (".csv", ".json")
 _FORMULA = ("=", "+", "-", "@")
 
 
 def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
-    """Write the rows in the format that the file's ending names, and return their number."""
-    is_csv = ending_of(path, ENDINGS) == ".csv"
+    """Write the rows in the format that the file's extension names, and return their number."""
+    is_csv = extension_of(path, EXTENSIONS) == ".csv"
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         return (_write_csv if is_csv else _write_json)(file, _distinct(columns), rows)
 

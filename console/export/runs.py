@@ -11,29 +11,29 @@ from numpy.typing import NDArray
 
 from campaigns.errors import InputError
 from console.export import rows
-from console.export.files import ending_of, replacing
+from console.export.files import extension_of, replacing
 from results.estimates import read_estimates
 from results.lifecycle import read_campaign
 from results.store import Row, Store
 
-ENDINGS = (*rows.ENDINGS, ".npz", ".mat")
+EXTENSIONS = (*rows.EXTENSIONS, ".npz", ".mat")
 _JSON = ("params", "metrics", "radio_settings")
 _MOST_MAT_BYTES = 2**31 - 1024
 _PAGE = 2000
 
 
 def export_runs(store: Store, campaign_id: int, path: Path) -> None:
-    ending, campaign = ending_of(path, ENDINGS), read_campaign(store, campaign_id)
+    extension, campaign = extension_of(path, EXTENSIONS), read_campaign(store, campaign_id)
     view = f"{campaign['experiment']}_results"
     columns = [row["name"] for row in store.query("select name from pragma_table_info(?)", [view])]
-    if ending in rows.ENDINGS:
+    if extension in rows.EXTENSIONS:
         rows.write_rows(
             path, columns, (list(run.values()) for run in _runs(store, view, campaign_id))
         )
         return
     arrays = _arrays(store, view, campaign_id, [name for name in columns if name not in _JSON])
     with replacing(path) as partial:
-        (_write_npz if ending == ".npz" else _write_mat)(partial, arrays)
+        (_write_npz if extension == ".npz" else _write_mat)(partial, arrays)
 
 
 def _runs(store: Store, view: str, campaign_id: int) -> Iterator[Row]:

@@ -2,7 +2,7 @@
 
 It imports nothing of linklab: its source arrives on standard input, so a second PC needs only UHD.
 Requests and replies follow, each a `HEADER`, some JSON and any samples. A reply may hold "refused"
-(this setting cannot work), "spoiled" (repeat the burst) or "broken" (open the device afresh).
+(this setting cannot work), "spoiled" (repeat the burst) or "broken" (reopen the device).
 
 The limits are enforced here, where the samples leave. When standard input ends, so does the burst.
 An alarm, which needs no running interpreter, ends the process if UHD hangs or the link falls silent.
@@ -35,8 +35,8 @@ uhd: Any = None
 ending = threading.Event()
 
 
-class RefusedError(Exception):
-    pass
+class LimitError(Exception):
+    """Transmitting this would break a limit of the lab file, or overdrive the DAC."""
 
 
 class Device:
@@ -50,9 +50,9 @@ class Device:
         first = next(iter(ends.values()))
         self.usrp = uhd.usrp.MultiUSRP(first["args"])
         self.boards = range(self.usrp.get_num_mboards())
-        for way, end in ends.items():
+        for direction, end in ends.items():
             if end["subdev"]:
-                self.call("set_{}_subdev_spec", way, uhd.usrp.SubdevSpec(end["subdev"]))
+                self.call("set_{}_subdev_spec", direction, uhd.usrp.SubdevSpec(end["subdev"]))
         self.clocks = self._each_board(first["clock"] or ["internal"])
         self.times = self._each_board(first["time"]) if first["time"] else self.clocks
         for board in self.boards:
@@ -60,8 +60,8 @@ class Device:
             if first["time"] or (len(self.boards) > 1 and self.times[board] != "internal"):
                 self.usrp.set_time_source(self.times[board], board)
 
-    def call(self, name: str, way: str, *arguments: Any) -> Any:
-        return getattr(self.usrp, name.format(way))(*arguments)
+    def call(self, name: str, direction: str, *arguments: Any) -> Any:
+        return getattr(self.usrp, name.format(direction))(*arguments)
 
     def _each_board(self, sources: list[str]) -> list[str]:
         rest = "mimo" if sources == ["internal"] else sources[-1]
@@ -69,59 +69,65 @@ class Device:
 
     def describe(self) -> dict[str, Any]:
         found = {}
-        for way in self.ends:
-            count = self.call("get_{}_num_channels", way)
-            serials = dict.fromkeys(self._serial(way, channel) for channel in range(count))
-            found[way] = {
+        for direction in self.ends:
+            count = self.call("get_{}_num_channels", direction)
+            serials = dict.fromkeys(self._serial(direction, channel) for channel in range(count))
+            found[direction] = {
                 "device": self.usrp.get_mboard_name(0),
                 "serials": list(serials),
                 "available": count,
-                "antennas": list(self.call("get_{}_antennas", way, 0)) if count else [],
+                "antennas": list(self.call("get_{}_antennas", direction, 0)) if count else [],
                 "uhd": getattr(uhd, "get_version_string", lambda: None)(),
             }
         return found
 
-    def _serial(self, way: str, channel: int) -> str:
+    def _serial(self, direction: str, channel: int) -> str:
         try:
-            return self.call("get_usrp_{}_info", way, channel)["mboard_serial"]
+            return self.call("get_usrp_{}_info", direction, channel)["mboard_serial"]
         except (RuntimeError, KeyError):  # It has no EEPROM, as behind the bridge to SoapySDR.
-            named = re.search(r"serial=([^,]+)", self.ends[way]["args"])
+            named = re.search(r"serial=([^,]+)", self.ends[direction]["args"])
             return named[1] if named else "unknown"
 
     def tune(
-        self, rate: float, frequency: float, settle: float, ways: dict[str, Any]
+        self, rate: float, frequency: float, settle: float, directions: dict[str, Any]
     ) -> dict[str, Any]:
-        """Each of `ways` has its channels, their gains, and its lo_offset. Return the read-back."""
+        """Each direction has its channels, their gains and its lo_offset. Return the read-back."""
         self.settings = {}
-        for way, asked in ways.items():
-            antennas = self.ends[way]["antenna"]
+        for direction, asked in directions.items():
+            antennas = self.ends[direction]["antenna"]
             for place, channel in enumerate(asked["channels"]):
-                self.call("set_{}_rate", way, rate, channel)
+                self.call("set_{}_rate", direction, rate, channel)
                 if antennas:
                     self.call(
-                        "set_{}_antenna", way, antennas[min(place, len(antennas) - 1)], channel
+                        "set_{}_antenna",
+                        direction,
+                        antennas[min(place, len(antennas) - 1)],
+                        channel,
                     )
-        for way, asked in ways.items():
+        for direction, asked in directions.items():
             for channel, gain in zip(asked["channels"], asked["gains"]):  # noqa: B905
                 request = uhd.types.TuneRequest(frequency, asked["lo_offset"])
-                self.call("set_{}_freq", way, request, channel)
-                lowest = self.call("get_{}_gain_range", way, channel).start()
-                self.call("set_{}_gain", way, lowest if gain is None else gain, channel)
-            if way not in self.streams:
+                self.call("set_{}_freq", direction, request, channel)
+                lowest = self.call("get_{}_gain_range", direction, channel).start()
+                self.call("set_{}_gain", direction, lowest if gain is None else gain, channel)
+            if direction not in self.streams:
                 arguments = uhd.usrp.StreamArgs("fc32", "sc16")
                 arguments.channels = asked["channels"]
-                self.streams[way] = self.call("get_{}_stream", way, arguments)
+                self.streams[direction] = self.call("get_{}_stream", direction, arguments)
         ending.wait(settle)
-        self._await_locks(ways)
+        self._await_locks(directions)
         self._set_time()
         self.settings = {
-            way: self._read_back(way, asked["channels"]) for way, asked in ways.items()
+            direction: self._read_back(direction, asked["channels"])
+            for direction, asked in directions.items()
         }
         return self.settings
 
-    def _read_back(self, way: str, channels: list[int]) -> dict[str, Any]:
+    def _read_back(self, direction: str, channels: list[int]) -> dict[str, Any]:
         names = "rate", "freq", "gain", "antenna"
-        read = {name: [self.call("get_{}_" + name, way, c) for c in channels] for name in names}
+        read = {
+            name: [self.call("get_{}_" + name, direction, c) for c in channels] for name in names
+        }
         return {"channels": channels, **read}
 
     def _set_time(self) -> None:
@@ -133,16 +139,16 @@ class Device:
             time.sleep(0.1)
             if not self.usrp.get_time_synchronized():
                 raise RuntimeError(
-                    "its boards do not share their time; see to the MIMO or PPS cable"
+                    "its boards do not share their time; check the MIMO or PPS cable"
                 )
 
-    def _await_locks(self, ways: dict[str, Any]) -> None:
+    def _await_locks(self, directions: dict[str, Any]) -> None:
         """Wait for the locks that are needed. Watch those, and any other that holds."""
         needed, others = [], []  # type: ignore[var-annotated]
-        for way, asked in ways.items():
+        for direction, asked in directions.items():
             for channel in asked["channels"]:
-                if "lo_locked" in self.call("get_{}_sensor_names", way, channel):
-                    needed.append((way, channel, "lo_locked"))
+                if "lo_locked" in self.call("get_{}_sensor_names", direction, channel):
+                    needed.append((direction, channel, "lo_locked"))
         for board in self.boards:
             wanted = {"internal": None, "mimo": "mimo_locked"}.get(self.clocks[board], "ref_locked")
             for name in {"ref_locked", "mimo_locked"} & set(
@@ -152,15 +158,15 @@ class Device:
         deadline = time.monotonic() + _LOCK_SECONDS
         while self._unlocked(needed):
             if time.monotonic() > deadline:
-                raise RuntimeError(f"{self._unlocked(needed)[0]} stays false; see to its reference")
+                raise RuntimeError(f"{self._unlocked(needed)[0]} stays false; check its reference")
             time.sleep(0.02)
         self.watched = needed + [sensor for sensor in others if not self._unlocked([sensor])]
 
     def _unlocked(self, sensors: list[tuple[str, int, str]]) -> list[str]:
         return [
             name
-            for way, index, name in sensors
-            if not self.call("get_{}_sensor", way, name, index).to_bool()
+            for direction, index, name in sensors
+            if not self.call("get_{}_sensor", direction, name, index).to_bool()
         ]
 
     def now(self) -> dict[str, float]:
@@ -172,27 +178,27 @@ class Device:
         actual = self._read_back("tx", self.settings["tx"]["channels"])
         most, bands = self.limits["max_tx_gain_db"], self.limits["bands_hz"]
         if most is None or not bands:
-            raise RefusedError("the lab file gives no max_tx_gain_db or no bands_hz")
+            raise LimitError("the lab file gives no max_tx_gain_db or no bands_hz")
         if not max(actual["gain"]) <= most + 1e-6:
-            raise RefusedError(
+            raise LimitError(
                 f"the transmit gain reads back as {max(actual['gain']):g} dB, over the lab file's "
                 f"max_tx_gain_db of {most:g}"
             )
         reach = max(actual["rate"]) / 2
         low, high = min(actual["freq"]) - reach, max(actual["freq"]) + reach
         if not any(band[0] <= low and high <= band[1] for band in bands):
-            raise RefusedError(
+            raise LimitError(
                 f"as read back, the signal spans {low / 1e6:.9g} to {high / 1e6:.9g} MHz, which is "
                 "not inside the lab file's bands_hz"
             )
         if not abs(samples).max() <= PEAK + 1e-4:
-            raise RefusedError(f"the burst's peak is over {PEAK} of full scale")
+            raise LimitError(f"the burst's peak is over {PEAK} of full scale")
         self.loaded = samples.reshape(len(actual["channels"]), -1)
 
     def burst(self, send_at: float | None, listen_at: float | None, count: int) -> tuple[Any, Any]:
         """Send what is loaded and receive `count` samples, each from its time, if it has one."""
         faults: list[str] = [f"lost lock ({name})" for name in self._unlocked(self.watched)]
-        heard, sender, errors = None, None, []
+        received, sender, errors = None, None, []
 
         def send() -> None:
             try:
@@ -213,14 +219,14 @@ class Device:
             sender.start()
         try:
             if listen_at is not None:
-                heard = self._receive(listen_at, count, faults)
+                received = self._receive(listen_at, count, faults)
         finally:
             if sender:
                 sender.join()
         if errors:
             raise errors[0]
         faults.extend(f"lost lock ({name})" for name in self._unlocked(self.watched))
-        return {"spoiled": list(dict.fromkeys(faults))}, None if faults else heard
+        return {"spoiled": list(dict.fromkeys(faults))}, None if faults else received
 
     def _send(self, at: float) -> list[str]:
         stream, samples, rate = self.streams["tx"], self.loaded, self.settings["tx"]["rate"][0]
@@ -246,7 +252,7 @@ class Device:
         return faults + self._transmit_events(over)
 
     def _transmit_events(self, over: float) -> list[str]:
-        """A late or broken burst is accepted in full; only these messages tell of it."""
+        """A late or broken burst is accepted in full; only these messages report it."""
         message, faults, acknowledged = uhd.types.TXAsyncMetadata(), [], False
         while not ending.is_set() and time.monotonic() < over + _SLACK_SECONDS:
             if self.streams["tx"].recv_async_msg(message, 0.001 if acknowledged else 0.01):
@@ -264,7 +270,7 @@ class Device:
     def _receive(self, at: float, count: int, faults: list[str]) -> Any:
         stream, metadata = self.streams["rx"], uhd.types.RXMetadata()
         channels, rate = len(self.settings["rx"]["channels"]), self.settings["rx"]["rate"][0]
-        heard = np.empty((channels, count), np.complex64)
+        received = np.empty((channels, count), np.complex64)
         chunk, got = max(stream.get_max_num_samps(), int(rate * _CHUNK_SECONDS)), 0
         wait = max(0.0, at - self.now()["now"])
         while got < count and not ending.is_set():
@@ -276,11 +282,11 @@ class Device:
                 faults.append(f"receive {'timeout' if name == 'none' else name}")
                 self._drain(part)
                 return None
-            heard[:, got : got + size] = part[:, :size]
+            received[:, got : got + size] = part[:, :size]
             got, wait = got + size, 0.0
-        if not (heard.any(axis=1).any() and np.isfinite(heard).all()):
+        if not (received.any(axis=1).any() and np.isfinite(received).all()):
             faults.append("receive all zeros")
-        return heard
+        return received
 
     def _drain(self, part: Any) -> None:
         """Leave nothing of a spoiled capture for the next one."""
@@ -332,7 +338,7 @@ def main() -> None:
                 reply, samples = device.burst(**request)
             else:
                 reply = {"tune": device.tune, "now": device.now}[action](**request)
-        except RefusedError as refusal:
+        except LimitError as refusal:
             reply = {"refused": str(refusal)}
         except Exception as error:
             reply = {"broken": " ".join(str(error).split()) or type(error).__name__}

@@ -1,4 +1,4 @@
-"""The open devices of a bench: tuning them, and one burst from the sender to the receiver.
+"""The open devices of a bench: tuning them, and one burst from the transmitter to the receiver.
 
 No clock need be shared. Each device is asked for its time just before a burst, which places it on
 this PC's clock to within the round trip. The receiver listens that much longer on each side.
@@ -13,7 +13,7 @@ import numpy as np
 
 from dsp.arrays import Complex
 from radios.contract import RadioError, SettingError
-from radios.usrp.connection import BrokenError, Connection
+from radios.usrp.connection import Connection, DeviceError
 from radios.usrp.entry import End, Entry
 
 SILENCE = 4096
@@ -34,17 +34,19 @@ class Tuning(NamedTuple):
     rx_gain: float
 
 
-class SpoiledError(Exception):
+class BadCaptureError(Exception):
     """This capture cannot be trusted. The next one may be."""
 
 
-class Heard(NamedTuple):
+class TimedSamples(NamedTuple):
+    """Antenna x sample, and the Unix time of the first sample."""
+
     samples: Complex
     time: float
 
 
 class Bench:
-    """`antennas` are those of the sender and the receiver. Set-up goes on in `open`."""
+    """`antennas` are the counts of the transmitter and the receiver. `open` opens the devices."""
 
     def __init__(self, entry: Entry, antennas: tuple[int, int]) -> None:
         self._entry, self._antennas = entry, dict(zip(("tx", "rx"), antennas, strict=True))
@@ -57,15 +59,15 @@ class Bench:
         self.settings: dict[str, Any] = {}
 
     def open(self) -> None:
-        for ways in self._groups:
-            agent = Connection(self._ends[ways[0]])
-            self._agents |= dict.fromkeys(ways, agent)
-            ends = {way: self._ends[way].model_dump() for way in ways}
-            self.found |= agent.ask(
+        for directions in self._groups:
+            agent = Connection(self._ends[directions[0]])
+            self._agents |= dict.fromkeys(directions, agent)
+            ends = {direction: self._ends[direction].model_dump() for direction in directions}
+            self.found |= agent.request(
                 "open", _OPEN_SECONDS, ends=ends, limits=self._entry.limits.model_dump()
             )
-        for way, end in self._ends.items():
-            self._channels[way] = self._choose_channels(way, end)
+        for direction, end in self._ends.items():
+            self._channels[direction] = self._choose_channels(direction, end)
 
     def close(self) -> None:
         for agent in set(self._agents.values()):
@@ -76,18 +78,18 @@ class Bench:
     def _groups(self) -> list[list[str]]:
         return [["tx", "rx"]] if self._entry.is_one_device else [["rx"], ["tx"]]
 
-    def _choose_channels(self, way: str, end: End) -> list[int]:
+    def _choose_channels(self, direction: str, end: End) -> list[int]:
         """A B210 cannot stream two channels one way and one the other, so a spare one is opened."""
-        found, needed = self.found[way], self._antennas[way]
+        found, needed = self.found[direction], self._antennas[direction]
         channels = end.channels or list(range(max(found["available"], needed)))
         if max(channels[:needed]) >= found["available"]:
             raise SettingError(
-                f"too few channels: {end.label} has {found['available']} for {way}, and this needs "
-                f"channels {channels[:needed]}. Use fewer antennas, or correct the lab file"
+                f"too few channels: {end.label} has {found['available']} for {direction}, and this "
+                f"needs channels {channels[:needed]}. Use fewer antennas, or correct the lab file"
             )
         if wrong := set(end.antenna or ()) - set(found["antennas"]):
             raise RadioError(
-                f"{end.label} has no {way} antenna {wrong.pop()}. "
+                f"{end.label} has no {direction} antenna {wrong.pop()}. "
                 f"Allowed: {', '.join(found['antennas'])}"
             )
         usable = [channel for channel in channels if channel < found["available"]]
@@ -102,83 +104,90 @@ class Bench:
         if tuning == self.tuning:
             return
         self.tuning, read = None, dict[str, Any]()
-        for ways in self._groups:
-            asked = {way: self._request(way, tuning) for way in ways}
-            self._agents[ways[0]].tell(
+        for directions in self._groups:
+            asked = {direction: self._request(direction, tuning) for direction in directions}
+            self._agents[directions[0]].send_request(
                 "tune",
                 settle_s + 30,
                 rate=tuning.rate,
                 frequency=tuning.frequency,
                 settle=settle_s,
-                ways=asked,
+                directions=asked,
             )
-        for ways in self._groups:
-            read |= self._agents[ways[0]].hear()[0]
-        self.settings = self._judge(tuning, read)
+        for directions in self._groups:
+            read |= self._agents[directions[0]].read_reply()[0]
+        self.settings = self._check_read_back(tuning, read)
         self.tuning = tuning
 
-    def _request(self, way: str, tuning: Tuning) -> dict[str, Any]:
-        offset, channels = self._ends[way].lo_offset_hz, self._channels[way]
+    def _request(self, direction: str, tuning: Tuning) -> dict[str, Any]:
+        offset, channels = self._ends[direction].lo_offset_hz, self._channels[direction]
         low, high = self._entry.limits.band_of(tuning.frequency, tuning.rate) or (0, 0)
         usual = 0.6 * tuning.rate * (tuning.rate <= 5e6)
         offsets = (usual, -usual, 0.0) if offset is None else (offset,)
-        allowed = [f for f in offsets if way == "rx" or low <= tuning.frequency + f <= high]
+        allowed = [f for f in offsets if direction == "rx" or low <= tuning.frequency + f <= high]
         if not allowed:
             raise SettingError(
-                "nothing was sent: lo_offset_hz puts the oscillator outside bands_hz"
+                "nothing was sent: lo_offset_hz puts the local oscillator outside bands_hz"
             )
-        gain = tuning.tx_gain if way == "tx" else tuning.rx_gain
-        gains = [gain if place < self._antennas[way] else None for place in range(len(channels))]
+        gain = tuning.tx_gain if direction == "tx" else tuning.rx_gain
+        gains = [
+            gain if place < self._antennas[direction] else None for place in range(len(channels))
+        ]
         return {"channels": channels, "gains": gains, "lo_offset": allowed[0]}
 
-    def _judge(self, tuning: Tuning, read: dict[str, Any]) -> dict[str, Any]:
-        """UHD coerces a value without a word. Refuse one that is far off, and return them all."""
+    def _check_read_back(self, tuning: Tuning, read: dict[str, Any]) -> dict[str, Any]:
+        """UHD silently coerces values. Refuse one that is far off, and return them all."""
         settings = {"sample_rate": read["rx"]["rate"][0], "frequency_hz": read["tx"]["freq"][0]}
-        for way, gain in ("tx", tuning.tx_gain), ("rx", tuning.rx_gain):
-            used = {name: values[: self._antennas[way]] for name, values in read[way].items()}
+        for direction, gain in ("tx", tuning.tx_gain), ("rx", tuning.rx_gain):
+            used = {
+                name: values[: self._antennas[direction]]
+                for name, values in read[direction].items()
+            }
             for key, name, asked, most in (
                 ("sample_rate", "rate", tuning.rate, _MOST_RATE_ERROR * tuning.rate),
                 ("frequency_hz", "freq", tuning.frequency, _MOST_TUNING_ERROR * tuning.rate),
-                (f"{way}_gain_db", "gain", gain, _MOST_GAIN_ERROR_DB),
+                (f"{direction}_gain_db", "gain", gain, _MOST_GAIN_ERROR_DB),
             ):
                 actual = max(used[name], key=lambda value: abs(value - asked))
                 if abs(actual - asked) > most:
                     raise SettingError(
                         f"nothing was sent: {key} = {asked:.9g} reads back as {actual:.9g} from "
-                        f"{self._ends[way].label}. Ask for a value that it can give"
+                        f"{self._ends[direction].label}. Ask for a value that it can give"
                     )
             settings |= {
-                f"{way}_gain_db": used["gain"][0],
-                f"{way}_frequency_hz": used["freq"][0],
-                f"{way}_channels": used["channels"],
-                f"{way}_antennas": used["antenna"],
-                f"{way}_device": self.found[way]["device"],
-                f"{way}_serials": self.found[way]["serials"],
+                f"{direction}_gain_db": used["gain"][0],
+                f"{direction}_frequency_hz": used["freq"][0],
+                f"{direction}_channels": used["channels"],
+                f"{direction}_antennas": used["antenna"],
+                f"{direction}_device": self.found[direction]["device"],
+                f"{direction}_serials": self.found[direction]["serials"],
             }
         if not math.isclose(sent := read["tx"]["rate"][0], settings["sample_rate"], rel_tol=1e-6):
             raise SettingError(
-                f"nothing was sent: the sender gives {sent:.9g} samples a second and the receiver "
+                f"nothing was sent: the transmitter gives {sent:.9g} samples a second and the receiver "
                 f"{settings['sample_rate']:.9g}. Choose a sample_rate that both can give"
             )
         return settings
 
-    def exchange(self, burst: Complex) -> Heard:
+    def exchange(self, burst: Complex) -> TimedSamples:
         """Send antenna x sample. The capture is `SILENCE`, then a stretch that holds the burst."""
-        sender, receiver, rate = (
+        transmitter, receiver, rate = (
             self._agents["tx"],
             self._agents["rx"],
             self.settings["sample_rate"],
         )
         padded = np.zeros((len(self._channels["tx"]), burst.shape[1]), np.complex64)
         padded[: len(burst)] = burst
-        sender.ask("load", _ANSWER_SECONDS + padded.nbytes / _SLOWEST_LINK, padded.tobytes())
-        send_offset, send_doubt = _clock_offset(sender)
-        hear_offset, hear_doubt = (
-            (send_offset, 0) if sender is receiver else _clock_offset(receiver)
+        transmitter.request(
+            "load", _ANSWER_SECONDS + padded.nbytes / _SLOWEST_LINK, padded.tobytes()
         )
-        doubt = 0 if sender is receiver else send_doubt + hear_doubt + 1e-4
-        before = (_SETTLING + SILENCE) / rate + doubt
-        count = math.ceil((before + doubt) * rate) + burst.shape[1] + _LATENCY
+        tx_offset, tx_uncertainty = _clock_offset(transmitter)
+        rx_offset, rx_uncertainty = (
+            (tx_offset, 0) if transmitter is receiver else _clock_offset(receiver)
+        )
+        uncertainty = 0 if transmitter is receiver else tx_uncertainty + rx_uncertainty + 1e-4
+        before = (_SETTLING + SILENCE) / rate + uncertainty
+        count = math.ceil((before + uncertainty) * rate) + burst.shape[1] + _LATENCY
         wall, begin = time.time() + self._lead, time.monotonic() + self._lead
         seconds = (
             _ANSWER_SECONDS
@@ -186,31 +195,35 @@ class Bench:
             + count / rate
             + 8 * count * len(self._channels["rx"]) / _SLOWEST_LINK
         )
-        listen_at, send_at = begin + hear_offset, begin + before + send_offset
-        if sender is receiver:
-            sender.tell("burst", seconds, count=count, listen_at=listen_at, send_at=send_at)
+        listen_at, send_at = begin + rx_offset, begin + before + tx_offset
+        if transmitter is receiver:
+            transmitter.send_request(
+                "burst", seconds, count=count, listen_at=listen_at, send_at=send_at
+            )
         else:
-            receiver.tell("burst", seconds, count=count, listen_at=listen_at, send_at=None)
-            sender.tell("burst", seconds, count=0, listen_at=None, send_at=send_at)
-        reply, data = receiver.hear()
-        faults = reply["spoiled"] + ([] if sender is receiver else sender.hear()[0]["spoiled"])
+            receiver.send_request("burst", seconds, count=count, listen_at=listen_at, send_at=None)
+            transmitter.send_request("burst", seconds, count=0, listen_at=None, send_at=send_at)
+        reply, data = receiver.read_reply()
+        faults = reply["spoiled"] + (
+            [] if transmitter is receiver else transmitter.read_reply()[0]["spoiled"]
+        )
         is_late = any("late" in fault or "underflow" in fault for fault in faults)
         self._lead = min(
             max(self._lead * (2 if is_late else 0.99), _LEAD_SECONDS[0]), _LEAD_SECONDS[1]
         )
         if faults:
-            raise SpoiledError(", ".join(faults))
+            raise BadCaptureError(", ".join(faults))
         samples = np.frombuffer(data, np.complex64).reshape(-1, count)
-        return Heard(samples[: self._antennas["rx"], _SETTLING:], wall + _SETTLING / rate)
+        return TimedSamples(samples[: self._antennas["rx"], _SETTLING:], wall + _SETTLING / rate)
 
 
 def _clock_offset(agent: Connection) -> tuple[float, float]:
     """Return a device's time less this PC's, and the most by which that may be wrong."""
     readings = []
     for _ in range(3):
-        asked, now = time.monotonic(), agent.ask("now", _ANSWER_SECONDS)["now"]
-        doubt = (time.monotonic() - asked) / 2
-        readings.append((doubt, now - asked - doubt))
+        asked, now = time.monotonic(), agent.request("now", _ANSWER_SECONDS)["now"]
+        uncertainty = (time.monotonic() - asked) / 2
+        readings.append((uncertainty, now - asked - uncertainty))
     return min(readings)[::-1]
 
 
@@ -220,11 +233,12 @@ def describe_bench(entry: Entry) -> str:
     ) as bench:
         try:
             bench.open()
-        except (BrokenError, SettingError) as error:
+        except (DeviceError, SettingError) as error:
             raise RadioError(explain(error)) from None
     return "; ".join(
-        f"{way}: {found['device']}, serial {', '.join(found['serials'])}, {found['available']} channels"
-        for way, found in sorted(bench.found.items(), reverse=True)
+        f"{direction}: {found['device']}, serial {', '.join(found['serials'])}, "
+        f"{found['available']} channels"
+        for direction, found in sorted(bench.found.items(), reverse=True)
     )
 
 
@@ -232,6 +246,6 @@ def explain(error: Exception) -> str:
     """Return why a device could not be opened, with the cure where it is plain."""
     text = str(error)
     if "No devices found" in text:
-        cure = "See to its power and cable, and to args in the lab file"
+        cure = "Check its power and cable, and args in the lab file"
         return f"{text.partition(': ')[0]} is not found. {cure}"
     return text

@@ -33,8 +33,8 @@ _SSH_OPTIONS = (
 )
 
 
-class BrokenError(Exception):
-    """The device or its agent failed. Opening it afresh may help."""
+class DeviceError(Exception):
+    """The device or its agent failed. Reopening it may help."""
 
 
 @functools.cache
@@ -74,10 +74,10 @@ class Connection:
         os.set_blocking(self._requests.fileno(), False)
         try:
             self._write(source)
-            heard = b""
-            while not heard.endswith(GREETING):  # A login shell may print first.
-                heard = heard[-len(GREETING) :] + self._read(1)
-        except BrokenError as error:
+            received = b""
+            while not received.endswith(GREETING):  # A login shell may print first.
+                received = received[-len(GREETING) :] + self._read(1)
+        except DeviceError as error:
             self.close()
             if any(sign in str(error) for sign in ("No module named", "not found", "No such file")):
                 raise RadioError(
@@ -85,25 +85,27 @@ class Connection:
                 ) from None
             raise
 
-    def ask(
+    def request(
         self, action: str, seconds: float, data: bytes = b"", **arguments: Any
     ) -> dict[str, Any]:
-        self.tell(action, seconds, data, **arguments)
-        return self.hear()[0]
+        self.send_request(action, seconds, data, **arguments)
+        return self.read_reply()[0]
 
-    def tell(self, action: str, seconds: float, data: bytes = b"", **arguments: Any) -> None:
+    def send_request(
+        self, action: str, seconds: float, data: bytes = b"", **arguments: Any
+    ) -> None:
         """Send a request, which is to be answered within `seconds`."""
         self._deadline = time.monotonic() + seconds
         text = json.dumps({"action": action, "seconds": seconds, **arguments}).encode()
         self._write(HEADER.pack(len(text), len(data)) + text + data)
 
-    def hear(self) -> tuple[dict[str, Any], bytearray]:
+    def read_reply(self) -> tuple[dict[str, Any], bytearray]:
         text_size, data_size = HEADER.unpack(self._read(HEADER.size))
         reply, data = json.loads(self._read(text_size)), self._read(data_size)
         if "refused" in reply:
             raise SettingError(f"nothing was sent: {reply['refused']}")
         if "broken" in reply:
-            raise BrokenError(f"device {self._end.label}: {reply['broken']}")
+            raise DeviceError(f"device {self._end.label}: {reply['broken']}")
         return reply, data
 
     def close(self) -> None:
@@ -139,18 +141,20 @@ class Connection:
         if not any(
             select.select(readable, writable, [], max(0.1, self._deadline - time.monotonic()))
         ):
-            raise BrokenError(f"device {self._end.label} hung, and gave no answer")
+            raise DeviceError(f"device {self._end.label} hung, and gave no answer")
 
-    def _ended(self) -> BrokenError:
+    def _ended(self) -> DeviceError:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(1)
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 2000))
         lines = self._log.read().decode(errors="replace").splitlines()
-        said = next(
+        last_line = next(
             (line.strip() for line in reversed(lines) if line.strip() and "[INFO]" not in line), ""
         )
         status = self._process.returncode or 0
         if self._end.host and status == 255:
-            return BrokenError(f"ssh cannot reach {self._end.host}: {said or 'the link dropped'}")
-        cause = signal.strsignal(-status) if status < 0 else said or f"exit status {status}"
-        return BrokenError(f"the UHD process of {self._end.label} ended: {cause}")
+            return DeviceError(
+                f"ssh cannot reach {self._end.host}: {last_line or 'the link dropped'}"
+            )
+        cause = signal.strsignal(-status) if status < 0 else last_line or f"exit status {status}"
+        return DeviceError(f"the UHD process of {self._end.label} ended: {cause}")

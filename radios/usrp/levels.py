@@ -1,4 +1,4 @@
-"""The levels of a burst: on its way out, and as it was heard."""
+"""The levels of a burst, as transmitted and as received."""
 
 from typing import NamedTuple
 

@@ -1,6 +1,6 @@
 """A USRP bench's exchange.
 
-burst -> level -> sender -> air -> receiver -> faults? -> DC -> level -> added noise -> capture
+burst -> level -> transmitter -> air -> receiver -> faults? -> DC -> level -> added noise -> capture
 """
 
 import math
@@ -16,8 +16,8 @@ from dsp.random.draws import add_noise
 from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, RadioError, SettingError, Signal
 from radios.parameters import ParameterError
-from radios.usrp.bench import SILENCE, Bench, SpoiledError, Tuning, explain
-from radios.usrp.connection import BrokenError
+from radios.usrp.bench import SILENCE, BadCaptureError, Bench, Tuning, explain
+from radios.usrp.connection import DeviceError
 from radios.usrp.entry import Entry
 from radios.usrp.levels import Levels, is_clipped, transmit_scale
 from radios.usrp.parameters import UsrpParameters
@@ -27,9 +27,9 @@ T = TypeVar("T")
 _PADDING = 256  # Zeros at each end, while the amplifier comes up and the filters empty.
 _BACK_OFF_SECONDS = (0.5, 1, 2, 4)
 _MOST_SPOILED = 20
-_FAULTS_TOLD = 20  # Of a run's faults, these first are each logged, and then every hundredth.
+_FAULTS_LOGGED = 20  # Of a run's faults, these first are each logged, and then every hundredth.
 
-_kept: dict[str, Bench] = {}
+_open_benches: dict[str, Bench] = {}
 """Opening takes seconds, so the devices stay open from run to run, until this process ends."""
 
 
@@ -42,28 +42,28 @@ class Usrp(Radio):
         except ParameterError as error:
             raise SettingError(f"nothing was sent: {error}") from None
         antennas = signal.waveform.tx, signal.waveform.rx
-        if (key := repr((entry, antennas))) not in _kept:
-            while _kept:
-                _kept.popitem()[1].close()
-            _kept[key] = Bench(Entry.read(entry), antennas)
-        self._bench, self._signal, self._settle_s = _kept[key], signal, params.settle_s
+        if (key := repr((entry, antennas))) not in _open_benches:
+            while _open_benches:
+                _open_benches.popitem()[1].close()
+            _open_benches[key] = Bench(Entry.read(entry), antennas)
+        self._bench, self._signal, self._settle_s = _open_benches[key], signal, params.settle_s
         self._tuning = Tuning(
             params.frequency_hz or 0, signal.sample_rate, params.tx_gain_db, params.rx_gain_db
         )
         self._is_prepared = False
         self._events: list[str] = []
-        self._told: set[str] = set()
+        self._warned: set[str] = set()
         self._faults = self._faults_counted = 0
 
     def prepare(self) -> None:
         if self._is_prepared:
             return
         self._is_prepared = True
-        self._insist(lambda: None)
+        self._with_retries(lambda: None)
         if not math.isclose(
             rate := self._bench.settings["sample_rate"], self._tuning.rate, rel_tol=1e-6
         ):
-            self._tell_once(
+            self._warn_once(
                 f"the sample rate is {rate:.9g} in place of {self._tuning.rate:.9g}, and is used"
             )
 
@@ -72,12 +72,12 @@ class Usrp(Radio):
         sent = analytic(burst) if is_real else burst
         scale = transmit_scale(sent)
         padded = np.pad(sent * np.float32(scale), ((0, 0), (_PADDING, _PADDING)))
-        heard = self._insist(lambda: self._bench.exchange(padded))
-        if clipped := is_clipped(heard.samples):
-            self._tell_once(
+        received = self._with_retries(lambda: self._bench.exchange(padded))
+        if clipped := is_clipped(received.samples):
+            self._warn_once(
                 "the receiver clips. Lower rx_gain_db or tx_gain_db, or add attenuation"
             )
-        samples = heard.samples - heard.samples[:, :SILENCE].mean(axis=1, keepdims=True)
+        samples = received.samples - received.samples[:, :SILENCE].mean(axis=1, keepdims=True)
         levels = Levels.of(samples[:, :SILENCE], samples[:, SILENCE:], sent)
         samples = samples[:, SILENCE:] / np.float32(scale)
         samples = np.ascontiguousarray(samples.real) if is_real else samples
@@ -97,7 +97,7 @@ class Usrp(Radio):
         return Capture(
             self._with_noise(samples, stream, energy, density),
             first_sample=stream.block * burst.shape[1],
-            time=heard.time + SILENCE / rate,
+            time=received.time + SILENCE / rate,
             sample_rate=rate,
             sums=sums,
         )
@@ -105,35 +105,35 @@ class Usrp(Radio):
     def _with_noise(
         self, samples: Samples, stream: Stream, energy: float, density: float
     ) -> Samples:
-        """Bring the noise up to the run's level, against the symbol energy that was heard."""
+        """Bring the noise up to the run's level, against the symbol energy that was received."""
         if self._signal.noise_density is None:
             return samples
         wanted = self._signal.noise_density * energy
         if wanted > density:
             return add_noise(stream.fork("noise"), samples, wanted - density)
-        self._tell_once(
+        self._warn_once(
             "the link's own noise is above the level asked for, so none is added, and the true SNR "
             "is link_esn0_db. Raise tx_gain_db"
         )
         return samples
 
-    def _insist(self, action: Callable[[], T]) -> T:
-        """Do something on the tuned bench, through faults and fresh starts, up to a bound."""
+    def _with_retries(self, action: Callable[[], T]) -> T:
+        """Run `action` on the tuned bench, with a limited number of retries and reopenings."""
         pauses, spoiled = iter(_BACK_OFF_SECONDS), 0
         while True:
             try:
                 self._bench.tune(self._tuning, self._settle_s)
                 return action()
-            except SpoiledError as fault:
-                self._log_fault(f"a capture is thrown away and repeated: {fault}")
+            except BadCaptureError as fault:
+                self._log_fault(f"a capture is discarded and repeated: {fault}")
                 if (spoiled := spoiled + 1) >= _MOST_SPOILED:
                     raise RadioError(
-                        f"{spoiled} captures in a row were spoiled, the last by {fault}. See to the "
+                        f"{spoiled} captures in a row were spoiled, the last by {fault}. Check the "
                         "cables and the reference, or lower sample_rate"
                     ) from None
                 if spoiled % (_MOST_SPOILED // 2) == 0:
                     self._bench.close()
-            except BrokenError as error:
+            except DeviceError as error:
                 self._bench.close()
                 if (pause := next(pauses, None)) is None:
                     raise RadioError(
@@ -144,14 +144,14 @@ class Usrp(Radio):
 
     def _log_fault(self, message: str) -> None:
         self._faults += 1
-        if self._faults <= _FAULTS_TOLD:
+        if self._faults <= _FAULTS_LOGGED:
             self._events.append(message)
         elif self._faults % 100 == 0:
             self._events.append(f"{message} ({self._faults} faults so far)")
 
-    def _tell_once(self, message: str) -> None:
-        if message not in self._told:
-            self._told.add(message)
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
             self._events.append(message)
 
     def warnings(self) -> list[str]:

@@ -37,7 +37,7 @@ async def test_names_show_as_typed_on_every_screen_at_any_size(linklab):
             ([], "Runner"),
             (["d"], "Delete campaign"),
             (["escape", "enter"], "BER against"),
-            (["o"], "Lay over"),
+            (["o"], "Overlay a campaign"),
             (["escape", "enter"], "Constellation"),
             (["end", "up"], "seed"),
             (["escape", "l"], "✓ 1 run"),

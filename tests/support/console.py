@@ -5,9 +5,8 @@ import contextlib
 import os
 import time
 
+from console.app.base.dialogs import Dialog
 from console.app.main import LinklabApp
-from console.app.screens.dialogs import Dialog
-from console.commands.context import Places
 
 PATIENCE = float(os.environ.get("LINKLAB_TEST_PATIENCE", 90))
 
@@ -63,5 +62,5 @@ class Operator:
 
 @contextlib.asynccontextmanager
 async def console(database, lab_file=None, size=(80, 24)):
-    async with LinklabApp(Places(database, lab_file)).run_test(size=size) as pilot:
+    async with LinklabApp(database, lab_file).run_test(size=size) as pilot:
         yield Operator(pilot)

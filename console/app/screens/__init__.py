@@ -1,1 +1,1 @@
-"""The screens. Each is imported when it is first opened, so that the queue shows at once."""
+"""The screens. None imports another, and each is imported late, so that the queue shows at once."""

@@ -11,22 +11,22 @@ from textual.containers import Vertical
 
 from campaigns.operations.status import queue_status
 from campaigns.words import duration_text
-from console.app.screens.dialogs import Pick
-from console.app.screens.new import pick_campaign
-from console.app.screens.steering import STEERING, SteeringPage
+from console.app.base.choices import pick_campaign
+from console.app.base.dialogs import Pick
+from console.app.base.steering import STEERING, SteeringPage
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import PAGE, Rows
-from console.app.widgets.words import Words
-from console.chart import Chart
-from console.curves import title
 from console.display.campaign import run_table, target_table
+from console.display.chart import Chart
+from console.display.curves import title
+from console.display.output import printable
 from console.display.plots import CurvePlot
 from console.display.queue import describe_state, state_text
 from console.display.table import Table
 from console.export.files import REPORTS
-from console.export.runs import ENDINGS, export_runs
-from console.output import printable
-from results.reading import page_of_runs, read_some
+from console.export.runs import EXTENSIONS, export_runs
+from results.reading import page_of_runs, read_selected_runs
 from results.store import Row, Store
 from results.targets import read_targets
 
@@ -42,7 +42,7 @@ class CampaignPage(SteeringPage):
         Binding("enter", "open", "Run", tooltip="Its signals, channel and parameters"),
         Binding("x", "axis('x')", "X axis", tooltip="Any parameter that is varied"),
         Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, EVM or any metric"),
-        Binding("o", "overlay", "Overlay", tooltip="Lay another campaign over this one"),
+        Binding("o", "overlay", "Overlay", tooltip="Plot another campaign on the same axes"),
         Binding("v", "view", "View", tooltip="Both, the plot alone, or the table alone"),
         Binding("w", "write", "Report", tooltip="Write a report, a figure, or the runs to a file"),
         *STEERING,
@@ -53,7 +53,7 @@ class CampaignPage(SteeringPage):
         super().__init__()
         self._campaign_id, self._chart, self._drawn = campaign_id, Chart(campaign_id), object()
         self._run_ids: list[int] = []
-        self._heading, self._note = Words(classes="heading"), Words(classes="note")
+        self._heading, self._note = PlainText(classes="heading"), PlainText(classes="note")
         self._plot, self._rows, self._targets = PlotView(), Rows(), Rows(id="targets")
 
     def contents(self) -> ComposeResult:
@@ -62,10 +62,10 @@ class CampaignPage(SteeringPage):
         yield self._targets
 
     async def load(self) -> None:
-        first = self._rows.wanted
+        first = self._rows.page_start
         table, run_ids, summary, notes = await self.database.call(self._read_table, first)
         self._run_ids = run_ids
-        self.take(summary)
+        self.set_campaign(summary)
         self._rows.show(table, first=first, count=summary["runs"])
         self._heading.show(self._headline())
         if (state := await self.database.call(self._chart.state)) != self._drawn:
@@ -79,10 +79,12 @@ class CampaignPage(SteeringPage):
         self._note.show(Text(printable("  ".join(notes)), "yellow"), layout=bool(notes))
 
     def _read_table(self, store: Store, first: int) -> tuple[Table, list[int], Row, list[str]]:
-        self._chart.survey(store)
+        self._chart.refresh_choices(store)
         run_ids = page_of_runs(store, self._campaign_id, first, PAGE)
         table = run_table(
-            read_some(store, self._campaign_id, run_ids).runs, self._chart.keys, self._chart.y
+            read_selected_runs(store, self._campaign_id, run_ids).runs,
+            self._chart.keys,
+            self._chart.y,
         )
         (summary,) = queue_status(store, self._campaign_id)["campaigns"]
         state = describe_state(summary)
@@ -98,17 +100,13 @@ class CampaignPage(SteeringPage):
         name.truncate(max(12, self.size.width - 2 - rest.cell_len), overflow="ellipsis")
         return Text.assemble(name, rest)
 
-    def on_rows_wanting(self) -> None:
+    def on_rows_page_needed(self) -> None:
         self.reload()
 
     @on(Rows.Clicked)
     def action_open(self) -> None:
-        from console.app.screens.run import RunPage
-
         if self._rows.place is not None:
-            self.app.push_screen(
-                RunPage(self._campaign_id, self._run_ids[self._rows.place], self._chart.keys)
-            )
+            self.app.show_run(self._campaign_id, self._run_ids[self._rows.place], self._chart.keys)
 
     @work
     async def action_axis(self, axis: str) -> None:
@@ -122,23 +120,23 @@ class CampaignPage(SteeringPage):
 
     @work
     async def action_overlay(self) -> None:
-        if answer := await pick_campaign(self, "Lay over this one", (_NONE, "No other campaign")):
+        if answer := await pick_campaign(self, "Overlay a campaign", (_NONE, "No other campaign")):
             self._chart.other = None if answer in (_NONE, str(self._campaign_id)) else int(answer)
             self.reload()
 
     @work
     async def action_write(self) -> None:
-        endings, name = (*REPORTS, *ENDINGS), f"campaign-{self._campaign_id}.html"
+        extensions, name = (*REPORTS, *EXTENSIONS), f"campaign-{self._campaign_id}.html"
         if path := await self.ask_where_to_write(
-            "Write the report, its figure, or the runs", name, endings
+            "Write the report, its figure, or the runs", name, extensions
         ):
-            self.say(f"Writing {path}…")
-            with self.telling():
+            self.flash(f"Writing {path}…")
+            with self.reporting_errors():
                 await self.database.call(self._write_file, path)
-                self.say(f"Wrote {path}.")
+                self.flash(f"Wrote {path}.")
 
     def _write_file(self, store: Store, path: Path) -> None:
-        if path.suffix.lower() in ENDINGS:
+        if path.suffix.lower() in EXTENSIONS:
             return export_runs(store, self._campaign_id, path)
         from console.export.report import write_report
 

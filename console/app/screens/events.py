@@ -8,11 +8,11 @@ from textual import on
 from textual.app import ComposeResult
 from textual.binding import Binding
 
-from console.app.screens.page import Page
+from console.app.base.page import Page
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import PAGE, Rows
-from console.app.widgets.words import Words
+from console.display.output import printable
 from console.display.table import Column, Table
-from console.output import printable
 from results.store import Row, Store
 
 _COLUMNS = (
@@ -25,7 +25,7 @@ _STYLES = {"info": "dim", "warning": "yellow", "error": "bold red"}
 
 
 class EventsPage(Page):
-    HELP = "All that has happened in this database, the newest first. The view `events` holds the same."
+    HELP = "This database's event log, the newest first. It is also the SQL view `events`."
     BINDINGS: ClassVar = [
         Binding("enter", "open", "Campaign", tooltip="Open the campaign of this event"),
         Binding("w", "filter", "Warnings/all", tooltip="Only warnings and errors, or everything"),
@@ -34,21 +34,21 @@ class EventsPage(Page):
 
     def __init__(self) -> None:
         super().__init__()
-        self._rows, self._detail = Rows(), Words(classes="detail")
+        self._rows, self._detail = Rows(), PlainText(classes="detail")
         self._events: list[Row] = []
-        self._only_trouble = False
+        self._only_warnings = False
 
     def contents(self) -> ComposeResult:
         yield from (self._rows, self._detail)
 
     async def load(self) -> None:
-        first = self._rows.wanted
+        first = self._rows.page_start
         self._events, table, count = await self.database.call(self._read, first)
         self._rows.show(table, first=first, count=count)
         self._describe()
 
     def _read(self, store: Store, first: int) -> tuple[list[Row], Table, int]:
-        source = "from event" + " where level != 'info'" * self._only_trouble
+        source = "from event" + " where level != 'info'" * self._only_warnings
         events = store.query(f"select * {source} order by id desc limit ? offset ?", [PAGE, first])
         rows: list[list[str | Text]] = [
             [
@@ -70,21 +70,21 @@ class EventsPage(Page):
         nothing = (
             ""
             if self._rows.count
-            else "Nothing has gone wrong."
-            if self._only_trouble
+            else "No warnings or errors."
+            if self._only_warnings
             else "No events."
         )
         self._detail.show(Text(printable(self._event.get("message", nothing))))
 
-    def on_rows_wanting(self) -> None:
+    def on_rows_page_needed(self) -> None:
         self.reload()
 
     def action_filter(self) -> None:
-        self._only_trouble = not self._only_trouble
+        self._only_warnings = not self._only_warnings
         self._rows.move_to(0)
         self.reload()
 
     @on(Rows.Clicked)
     async def action_open(self) -> None:
         if campaign_id := self._event.get("campaign_id"):
-            await self.console.show_campaign(campaign_id)
+            await self.app.show_campaign(campaign_id)

@@ -3,7 +3,7 @@
 import asyncio
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from rich.text import Text
 from textual import on, work
@@ -21,28 +21,25 @@ from campaigns.machine import available_cores
 from campaigns.operations.forecast import Forecast, forecast_on_paper, pilot
 from campaigns.operations.schedule import WHEN, Schedule
 from campaigns.words import count_text, duration_text, plural, size_text
-from console.app.database import TROUBLE
-from console.app.screens.dialogs import Confirm, Pick
-from console.app.screens.page import Page
-from console.app.screens.steering import see_served
+from console.app.base.contract import DraftOrigin
+from console.app.base.dialogs import Confirm, Pick
+from console.app.base.page import Page
+from console.app.database import USER_ERRORS
 from console.app.widgets.fields import ADD_KEY, Editor, Fields
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import Rows
-from console.app.widgets.words import Words
+from console.display.output import printable
 from console.export.files import replacing
-from console.output import printable
-
-if TYPE_CHECKING:
-    from console.app.main import LinklabApp
 
 _CHECKED_WHILE_TYPING = 300
 _PILOT_DELAY_SECONDS = 0.7
 
 
-async def open_form(app: "LinklabApp", origin: str, name: str) -> None:
-    page = app.top_page
-    assert page
-    with page.telling():
-        lab = await asyncio.to_thread(load_lab, app.places.lab_file, database=app.places.database)
+async def open_form(page: Page, origin: DraftOrigin, name: str) -> None:
+    """Open the form. If the draft cannot be read, `page` stays and shows why."""
+    app = page.app
+    with page.reporting_errors():
+        lab = await asyncio.to_thread(load_lab, app.lab_file, database=app.database.path)
         if origin == "campaign":
             draft = await app.database.call(Draft.of_campaign, int(name), lab)
         elif origin == "file":
@@ -63,14 +60,14 @@ class FormPage(Page):
             "queue",
             "Queue it",
             key_display="g",
-            tooltip="And start a runner, if none lives",
+            tooltip="And start a runner, if none is running",
         ),
         Binding("enter", "edit", "Edit", tooltip="Type a value, a list or a range"),
         Binding("right,space", "cycle(1)", "Next choice", tooltip="The left arrow goes back"),
         Binding("left", "cycle(-1)", show=False),
         Binding("x,delete,backspace", "clear", "Clear", tooltip="Back to the default"),
         Binding("a", "add_case", "Add case", tooltip="A copy of the last one"),
-        Binding("slash", "find", "Find", tooltip="Go to a key by its name or meaning"),
+        Binding("slash", "find", "Find", tooltip="Find a key by its name or description"),
         Binding("s", "save", "Save", tooltip="As a campaign file"),
         Binding("w", "write_values", "Write file", tooltip="Save the filter or preamble in use"),
         Binding("escape", "back", "Back"),
@@ -78,12 +75,12 @@ class FormPage(Page):
 
     def __init__(self, draft: Draft) -> None:
         super().__init__()
-        self.draft, self.is_edited, self.verdict = draft, False, ""
+        self.draft, self.verdict = draft, ""
         self._schedule, self._given = Schedule(), [*draft.sweep, *draft.params]
         self._plan: Plan | None = None
         self._is_queueing = False
-        self._fields, self._help = Fields(), Words(classes="detail")
-        self._verdict = Words(id="verdict")
+        self._fields, self._help = Fields(), PlainText(classes="detail")
+        self._verdict = PlainText(id="verdict")
 
     def contents(self) -> ComposeResult:
         self._show()
@@ -111,16 +108,16 @@ class FormPage(Page):
         self._help.show(Text.assemble((field.key, "bold"), "  ", printable(field.help)))
         self.refresh_bindings()
 
-    def _judge(self, verdict: str, style: str) -> None:
+    def _show_verdict(self, verdict: str, style: str) -> None:
         self.verdict = verdict
         self._verdict.show(Text(printable(verdict.replace("\n", " ")), style))
 
-    def _refuse(self, error: Exception) -> None:
-        self._judge(f"✗ {str(error).removeprefix(f'{self.draft.source}: ')}", "red")
+    def _show_error(self, error: Exception) -> None:
+        self._show_verdict(f"✗ {str(error).removeprefix(f'{self.draft.source}: ')}", "red")
 
     @work(exclusive=True, group="check")
     async def _check(self) -> None:
-        """Check the draft as a whole, and forecast it: first on paper, then from a trial."""
+        """Check the draft as a whole, and forecast it: first from theory, then by a trial run."""
         try:
             plan = await asyncio.to_thread(
                 self.draft.plan, self.draft.text(), _CHECKED_WHILE_TYPING
@@ -130,8 +127,8 @@ class FormPage(Page):
             self._forecast(plan, await asyncio.to_thread(forecast_on_paper, plan))
             await asyncio.sleep(_PILOT_DELAY_SECONDS)
             self._forecast(plan, await pilot(plan))
-        except TROUBLE as error:
-            self._refuse(error)
+        except USER_ERRORS as error:
+            self._show_error(error)
 
     def _forecast(self, plan: Plan, forecast: Forecast) -> None:
         runner = self.database.runner
@@ -143,7 +140,7 @@ class FormPage(Page):
                 f"{duration_text(forecast.work_seconds / workers)} on {plural(workers, 'worker')}"
             )
         notices = "".join(f" Note: {notice}." for notice in plan.notices)
-        self._judge(f"✓ {', '.join(parts)}.{notices}", "yellow" if notices else "green")
+        self._show_verdict(f"✓ {', '.join(parts)}.{notices}", "yellow" if notices else "green")
 
     def _set(self, field: Field, text: str) -> bool:
         try:
@@ -152,14 +149,14 @@ class FormPage(Page):
             else:
                 self.draft.set(field.section, field.key, text)
         except InputError as error:
-            self._refuse(error)
+            self._show_error(error)
             return False
         self._changed()
         return True
 
     def _changed(self, at: tuple[str | int, str] | None = None) -> None:
         self.is_edited, self._plan = True, None
-        self._judge("Checking…", "dim")
+        self._show_verdict("Checking…", "dim")
         self._show(at)
         self._check()
 
@@ -182,9 +179,9 @@ class FormPage(Page):
                     meaning = f"a sweep of {plural(count, 'value')}" if count else "one value"
                 else:
                     meaning = "the default"
-                self._judge(f"✓ {meaning}", "green")
+                self._show_verdict(f"✓ {meaning}", "green")
             except InputError as error:
-                self._refuse(error)
+                self._show_error(error)
 
     def on_editor_finished(self, event: Editor.Finished) -> None:
         if field := self._fields.edited:
@@ -239,19 +236,19 @@ class FormPage(Page):
         source = Path(self.draft.source)
         suggestion = str(source) if source.is_absolute() else f"{source}.toml"
         if path := await self.ask_where_to_write("Save the campaign as", suggestion, [".toml"]):
-            with self.telling():
+            with self.reporting_errors():
                 with replacing(path) as partial:
                     self.draft.move_to(path)
                     partial.write_text(self.draft.text(), encoding="utf-8")
                 self._changed()
                 self.is_edited = False
-                self.say(f"Saved as {path}.")
+                self.flash(f"Saved as {path}.")
 
     @work
     async def action_write_values(self) -> None:
         key = self._fields.current.key
         name = key.removesuffix("_file")
-        with self.telling():
+        with self.reporting_errors():
             plan = await asyncio.to_thread(self.draft.plan, self.draft.text(), 1)
             values = plan.setup(0).experiment.file_in_use(key)
             if path := await self.ask_where_to_write(
@@ -259,7 +256,7 @@ class FormPage(Page):
             ):
                 with replacing(path) as partial:
                     partial.write_text(numbers_text(values))
-                self.say(f"Wrote {plural(len(values), 'value')} to {path}.")
+                self.flash(f"Wrote {plural(len(values), 'value')} to {path}.")
 
     @work
     async def action_queue(self) -> None:
@@ -267,14 +264,14 @@ class FormPage(Page):
             return
         self._is_queueing = True
         self.workers.cancel_group(self, "check")
-        self._judge("Checking every run…", "dim")
+        self._show_verdict("Checking every run…", "dim")
         try:
             campaign_id = await asyncio.to_thread(self._submit, self.draft.text())
-        except TROUBLE as error:
+        except USER_ERRORS as error:
             self._is_queueing = False
-            return self._refuse(error)
+            return self._show_error(error)
         self.is_edited = False
-        self.console.run_worker(_watch(self.console, campaign_id))
+        self.app.show_queued(campaign_id)
 
     def _submit(self, text: str) -> int:
         plan = self.draft.plan(text)
@@ -283,16 +280,6 @@ class FormPage(Page):
 
     @work
     async def action_back(self) -> None:
-        question = Confirm("Throw the changes away?")
+        question = Confirm("Discard the changes?")
         if not self.is_edited or await self.app.push_screen_wait(question):
             self.app.pop_screen()
-
-
-async def _watch(app: "LinklabApp", campaign_id: int) -> None:
-    """Leave the form for the campaign that it has queued."""
-    if isinstance(app.screen, FormPage):
-        await app.pop_screen()
-    await app.show_campaign(campaign_id)
-    if isinstance(page := app.screen, Page):
-        with page.telling():
-            await see_served(page, f"Campaign {campaign_id} is queued. It goes on if you quit.")

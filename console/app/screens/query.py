@@ -15,15 +15,15 @@ from textual.containers import Horizontal, Vertical
 from textual.widgets import TextArea
 
 from console.app import sql
-from console.app.database import TROUBLE
-from console.app.screens.dialogs import Pick
-from console.app.screens.page import Page
+from console.app.base.dialogs import Pick
+from console.app.base.page import Page
+from console.app.database import USER_ERRORS
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import Rows
-from console.app.widgets.words import Words
+from console.display.output import printable
 from console.display.table import Column, Table
-from console.export.rows import ENDINGS, write_rows
-from console.output import printable
-from results.asking import ask, view_columns
+from console.export.rows import EXTENSIONS, write_rows
+from results.read_only_sql import read_only_query, view_columns
 
 _PAGE_ROWS = 200
 _LONGEST_CELL = 200
@@ -58,11 +58,11 @@ class QueryPage(Page):
             next(iter(sql.EXAMPLES.values())), id="sql", highlight_cursor_line=False
         )
         self._editor.cursor_blink = False
-        self._status, self._rows = Words(classes="note ruled"), Rows(id="answer", wide=True)
+        self._status, self._rows = PlainText(classes="note ruled"), Rows(id="answer", wide=True)
         self._list = Rows(id="columns", titles=False)
         self._views: dict[str, list[str]] = {}
         self._names: list[tuple[str, str | None]] = []
-        self._open_view, self._asked, self._first, self._has_more = "results", "", 0, False
+        self._open_view, self._query, self._first, self._has_more = "results", "", 0, False
         self._cancelled: threading.Event | None = None
         self.status = ""
 
@@ -73,7 +73,7 @@ class QueryPage(Page):
 
     def on_mount(self) -> None:
         self._editor.select_all()
-        self._tell("Type a query, or press enter to run this one.")
+        self._show_status("Type a query, or press enter to run this one.")
 
     def on_unmount(self) -> None:
         if self._cancelled:
@@ -118,13 +118,13 @@ class QueryPage(Page):
         self._editor.insert("\n")
 
     def action_page(self, pages: int) -> None:
-        self._run(self._asked, self._first + pages * _PAGE_ROWS)
+        self._run(self._query, self._first + pages * _PAGE_ROWS)
 
     async def action_escape(self) -> None:
         if self._cancelled:
             self._cancelled.set()
         else:
-            await self.console.action_go("queue")
+            await self.app.action_go("queue")
 
     @work
     async def action_examples(self) -> None:
@@ -139,7 +139,7 @@ class QueryPage(Page):
         if line := await self.app.push_screen_wait(Pick("History", ((q, "") for q in queries))):
             self._editor.text = queries[line]
 
-    def _tell(self, status: str, style: str = "dim") -> None:
+    def _show_status(self, status: str, style: str = "dim") -> None:
         self.status = status
         self._status.show(Text(printable(status), style), layout=True)
 
@@ -147,7 +147,7 @@ class QueryPage(Page):
         if self._cancelled:
             self._cancelled.set()
         self._cancelled = threading.Event()
-        self._tell("Running… Escape cancels it.", "yellow")
+        self._show_status("Running… Escape cancels it.", "yellow")
         return self._cancelled
 
     @work(exclusive=True, group="query")
@@ -155,13 +155,15 @@ class QueryPage(Page):
         began, cancelled = time.monotonic(), self._begin()
         try:
             table, has_more = await asyncio.to_thread(self._read_page, text, first, cancelled)
-        except TROUBLE as error:
-            self._tell(str(error), "red")
+        except USER_ERRORS as error:
+            self._show_status(str(error), "red")
         else:
-            self._asked, self._first, self._has_more = text, first, has_more
+            self._query, self._first, self._has_more = text, first, has_more
             self._rows.show(table, cursor=0)
             span = f"Rows {first + 1:,} to {first + len(table.rows):,}" if table.rows else "No rows"
-            self._tell(f"{span}{', and more' * has_more}, in {time.monotonic() - began:.2f} s")
+            self._show_status(
+                f"{span}{', and more' * has_more}, in {time.monotonic() - began:.2f} s"
+            )
         self._cancelled = None
         self.refresh_bindings()
 
@@ -169,7 +171,7 @@ class QueryPage(Page):
         """Each page runs the query anew, since an open cursor would make the runner's log grow."""
         self.database.open().close()
         sql.remember(text)
-        with ask(self.database.path, text, cancelled) as (names, cursor):
+        with read_only_query(self.database.path, text, cancelled) as (names, cursor):
             rows = list(itertools.islice(cursor, first, first + _PAGE_ROWS + 1))
         is_text = [any(isinstance(row[k], str | bytes) for row in rows) for k in range(len(names))]
         columns = [
@@ -183,17 +185,17 @@ class QueryPage(Page):
     async def action_export(self) -> None:
         text = self._editor.text.strip()
         if text and (
-            path := await self.ask_where_to_write("Export every row to", "query.csv", ENDINGS)
+            path := await self.ask_where_to_write("Export every row to", "query.csv", EXTENSIONS)
         ):
             try:
                 count = await asyncio.to_thread(self._export, text, path, self._begin())
-                self._tell(f"Wrote {count:,} rows to {path}.", "green")
-            except TROUBLE as error:
-                self._tell(str(error), "red")
+                self._show_status(f"Wrote {count:,} rows to {path}.", "green")
+            except USER_ERRORS as error:
+                self._show_status(str(error), "red")
         self._cancelled = None
 
     def _export(self, text: str, path: Path, cancelled: threading.Event) -> int:
-        with ask(self.database.path, text, cancelled) as (names, cursor):
+        with read_only_query(self.database.path, text, cancelled) as (names, cursor):
             return write_rows(path, names, cursor)
 
 

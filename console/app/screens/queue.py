@@ -14,28 +14,28 @@ from campaigns.operations import steering
 from campaigns.operations.status import queue_status
 from campaigns.runner.control import stop_runner
 from campaigns.words import count_text, plural, size_text
-from console.app.database import TROUBLE, NoDatabaseError
-from console.app.screens.dialogs import Confirm
-from console.app.screens.new import preset_table
-from console.app.screens.steering import STEERING, SteeringPage, see_served
+from console.app.base.choices import preset_table
+from console.app.base.dialogs import Confirm
+from console.app.base.steering import STEERING, SteeringPage, ensure_runner
+from console.app.database import USER_ERRORS, NoDatabaseError
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import Rows
-from console.app.widgets.words import Words
-from console.chart import Chart
+from console.display.chart import Chart
+from console.display.output import printable
 from console.display.plots import CurvePlot
 from console.display.queue import describe_runner, describe_state, queue_table
 from console.display.table import Table
-from console.output import printable
 from results.lifecycle import ENDED
 from results.store import Store
 
 _PREVIEW_SECONDS = 0.1  # The cursor rests so long before its campaign is read.
-_INVITATION = "Nothing has been measured yet. Pick a preset to begin with:"
+_WELCOME = "Nothing has been measured yet. Pick a preset to begin with:"
 
 
 class QueuePage(SteeringPage):
     HELP = """Each radio serves the first of its campaigns in this list; those that have ended follow,
-        the newest first. A runner does the work, and goes on when you quit or log out."""
+        the newest first. A runner does the work, and continues when you quit or log out."""
     VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (36, "-tall")]  # type: ignore[misc]
     BINDINGS: ClassVar = [
         Binding("enter", "choose", "Open", tooltip="Its curves and runs"),
@@ -47,43 +47,43 @@ class QueuePage(SteeringPage):
             "plus,equals_sign", "reorder(True)", "Earlier", key_display="+", tooltip="Up the queue"
         ),
         Binding("minus", "reorder(False)", "Later", tooltip="Down the queue"),
-        Binding("d", "delete", "Delete", tooltip="Remove it, and all that it measured"),
+        Binding("d", "delete", "Delete", tooltip="Delete it and all its results"),
         Binding("s", "runner", "Runner", tooltip="Start the runner, or stop it"),
     ]
 
     def __init__(self) -> None:
         super().__init__()
         self._campaigns: list[dict[str, Any]] | None = None
-        self._runner, self._rows = Words(classes="heading"), Rows()
-        self._invitation = Words(id="invitation", classes="note")
-        self._detail, self._preview = Words(classes="detail"), PlotView(id="preview")
+        self._runner, self._rows = PlainText(classes="heading"), Rows()
+        self._welcome = PlainText(id="welcome", classes="note")
+        self._detail, self._preview = PlainText(classes="detail"), PlotView(id="preview")
         self._chart = Chart(0)
 
     def contents(self) -> ComposeResult:
-        yield from (self._runner, self._invitation, self._rows, self._preview, self._detail)
+        yield from (self._runner, self._welcome, self._rows, self._preview, self._detail)
 
     async def load(self) -> None:
-        invitation = Text(_INVITATION, "bold")
+        welcome = Text(_WELCOME, "bold")
         try:
             campaigns, runner, table = await self.database.call(_read)
-        except NoDatabaseError as absence:
+        except NoDatabaseError as error:
             campaigns, runner, table = [], Text(), Table((), ())
-            invitation = Text.assemble((printable(absence), "dim"), "\n", invitation)
+            welcome = Text.assemble((printable(error), "dim"), "\n", welcome)
         ids = [campaign["id"] for campaign in campaigns]
         cursor = ids.index(self.campaign["id"]) if self.campaign.get("id") in ids else None
         if bool(campaigns) != bool(self._campaigns):
             cursor = 0
         self._campaigns = campaigns
-        self._invitation.display = not campaigns
+        self._welcome.display = not campaigns
         self._runner.display = self._detail.display = bool(campaigns)
-        self._invitation.show(invitation, layout=not campaigns)
+        self._welcome.show(welcome, layout=not campaigns)
         self._runner.show(runner)
         self._rows.show(table if campaigns else preset_table(), cursor=cursor)
         self._describe()
 
     @on(Rows.Moved)
     def _describe(self) -> None:
-        self.take(self._campaigns[self._rows.cursor] if self._campaigns else {})
+        self.set_campaign(self._campaigns[self._rows.cursor] if self._campaigns else {})
         self._preview.set_class(bool(self.campaign), "filled")
         if campaign := self.campaign:
             if self.has_class("-tall"):
@@ -109,35 +109,35 @@ class QueuePage(SteeringPage):
         await asyncio.sleep(_PREVIEW_SECONDS)
         if self._chart.campaign_id != campaign_id:
             self._chart = Chart(campaign_id)
-        with contextlib.suppress(*TROUBLE):
-            await self.database.call(self._chart.survey)
+        with contextlib.suppress(*USER_ERRORS):
+            await self.database.call(self._chart.refresh_choices)
             self._preview.show(CurvePlot(await self.database.call(self._chart.curves)))
 
     @on(Rows.Clicked)
     async def action_choose(self) -> None:
         if self.campaign:
-            await self.console.show_campaign(self.campaign["id"])
+            await self.app.show_campaign(self.campaign["id"])
         elif self._campaigns is not None:
-            self.console.action_draft("preset", presets.names()[self._rows.cursor])
+            self.app.open_draft("preset", presets.names()[self._rows.cursor])
 
     @work
     async def action_reorder(self, earlier: bool) -> None:
-        with self.telling():
+        with self.reporting_errors():
             await self.database.call(steering.reorder, self.campaign["id"], earlier=earlier)
 
     @work
     async def action_delete(self) -> None:
-        if campaign_id := await self.confirmed("Delete", "All that it measured is removed."):
-            with self.telling():
+        if campaign_id := await self.confirmed("Delete", "All its results are deleted."):
+            with self.reporting_errors():
                 await self.database.call(steering.delete, campaign_id)
-                self.say(f"Campaign {campaign_id} is deleted.")
+                self.flash(f"Campaign {campaign_id} is deleted.")
 
     @work
     async def action_runner(self) -> None:
-        with self.telling():
+        with self.reporting_errors():
             if not self.database.runner:
                 await asyncio.to_thread(lambda: self.database.open(create=True).close())
-                await see_served(self, "The runner has started.")
+                await ensure_runner(self, "The runner has started.")
             elif await self.app.push_screen_wait(Confirm("Stop the runner? The queue then waits.")):
                 await self.database.call(stop_runner)
 

@@ -8,11 +8,11 @@ from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 
-from console.app.screens.page import Page
+from console.app.base.page import Page
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import Rows
-from console.app.widgets.words import Words
+from console.display.output import printable
 from console.display.table import Column, Table
-from console.output import printable
 
 if TYPE_CHECKING:
     from campaigns.operations.radios import Listing
@@ -32,8 +32,8 @@ class RadiosPage(Page):
 
     def __init__(self) -> None:
         super().__init__()
-        self._heading, self._rows = Words(classes="heading"), Rows()
-        self._detail = Words(id="radio", classes="detail")
+        self._heading, self._rows = PlainText(classes="heading"), Rows()
+        self._detail = PlainText(id="radio", classes="detail")
         self._radios: list[Listing] = []
         self._tests: dict[str, tuple[str, str]] = {}
 
@@ -61,7 +61,7 @@ class RadiosPage(Page):
         from campaigns.operations.radios import list_radios
         from campaigns.paths import default_lab_file
 
-        lab = load_lab(self.console.places.lab_file)
+        lab = load_lab(self.app.lab_file)
         absent = f"No lab file. Real radios are named in {default_lab_file()}"
         return f"Lab file: {lab.path}" if lab.path else absent, list_radios(lab)
 
@@ -87,9 +87,9 @@ class RadiosPage(Page):
 
         self._tests[name] = "testing…", ""
         self.reload()
-        with self.telling():
+        with self.reporting_errors():
             try:
-                outcome = await try_radio(load_lab(self.console.places.lab_file), name)
+                outcome = await try_radio(load_lab(self.app.lab_file), name)
             finally:
                 del self._tests[name]
             self._tests[name] = outcome

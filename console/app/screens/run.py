@@ -11,17 +11,17 @@ from textual.binding import Binding
 from textual.containers import Horizontal
 
 from campaigns.errors import InputError
-from console.app.screens.dialogs import Prompt
-from console.app.screens.page import Page
+from console.app.base.dialogs import Prompt
+from console.app.base.page import Page
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import Rows
-from console.app.widgets.words import Words
-from console.curves import value_text
 from console.display.campaign import rate_text
+from console.display.curves import value_text
+from console.display.output import printable
 from console.display.plots import Plot
 from console.display.queue import local_time, state_text
 from console.display.table import Column, Table
-from console.output import printable
 from results.lifecycle import read_campaign
 from results.reading import read_run
 from results.store import Row, Store
@@ -57,7 +57,7 @@ class RunPage(Page):
         self._campaign_id, self._run_id, self._keys = campaign_id, run_id, keys
         self._frame, self._is_forwards = 0, True
         self._found = _Views({}, {}, {})
-        self._heading, self._frame_line = Words(classes="heading"), Words(classes="heading")
+        self._heading, self._frame_line = PlainText(classes="heading"), PlainText(classes="heading")
         self._list, self._plot = Rows(id="views", titles=False), PlotView()
         self._facts = Rows(id="facts", titles=False)
 
@@ -117,7 +117,7 @@ class RunPage(Page):
     async def action_run(self, step: int) -> None:
         choice, side = ("min", ">") if step > 0 else ("max", "<")
         sql = f"select {choice}(id) as id from run where campaign_id = ? and id {side} ?"
-        with self.telling():
+        with self.reporting_errors():
             (row,) = await self.database.call(Store.query, sql, [self._campaign_id, self._run_id])
             self._run_id, self._frame = row["id"] or self._run_id, 0
 

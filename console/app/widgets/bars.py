@@ -1,16 +1,12 @@
 """The bar of sections at the top of each screen, and the bar of keys at its foot."""
 
-from typing import TYPE_CHECKING, cast
-
 from rich.style import Style
 from rich.text import Text
 from textual.geometry import Size
 from textual.widget import Widget
 
 from campaigns.words import plural
-
-if TYPE_CHECKING:
-    from console.app.main import LinklabApp
+from console.app.database import Database
 
 SECTIONS = ("queue", "new", "query", "radios", "events")
 
@@ -18,14 +14,18 @@ SECTIONS = ("queue", "new", "query", "radios", "events")
 class TopBar(Widget):
     auto_links = False
 
+    def __init__(self, database: Database) -> None:
+        super().__init__()
+        self._database = database
+
     def render(self) -> Text:
-        app, line = cast("LinklabApp", self.app), Text(no_wrap=True, overflow="crop")
+        line = Text(no_wrap=True, overflow="crop")
         line.append(" linklab ", "bold cyan")
         for number, name in enumerate(SECTIONS, 1):
-            is_current = name == app.current_mode
+            is_current = name == self.app.current_mode
             style = Style(reverse=is_current, bold=is_current, meta={"@click": f"app.go('{name}')"})
             line.append(f" {number} {name.capitalize()} ", style)
-        runner = app.database.runner
+        runner = self._database.runner
         health = (
             Text(f"● {plural(runner.workers, 'worker')} ", "green")
             if runner

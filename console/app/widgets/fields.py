@@ -13,30 +13,30 @@ from textual.containers import Container
 from textual.message import Message
 
 from campaigns.definition.drafting.fields import Field, Group
-from console.app.widgets.entry import Completer, Entry
+from console.app.widgets.line_input import Completer, LineInput
 from console.app.widgets.rows import Rows
+from console.display.output import printable
 from console.display.table import Column, Table
-from console.output import printable
 
 ADD_KEY = "+ key"
 _COLUMNS = (
     Column("key", is_text=True),
     Column("value", is_text=True),
-    Column("", spare=1, is_text=True),
+    Column("", drop_order=1, is_text=True),
 )
 _VALUE_WIDTH = 24
 
 
-class Editor(Entry):
+class Editor(LineInput):
     BINDINGS: ClassVar = [
-        Binding("escape", "give_up", "Leave as it was"),
+        Binding("escape", "cancel", "Cancel"),
         Binding("up", "finish(-1)", show=False),
         Binding("down,tab", "finish(1)", show=False),
     ]
 
     @dataclass
     class Finished(Message):
-        """`text` is None if the edit was given up. The cursor then moves by `rows`."""
+        """`text` is None if the edit was cancelled. The cursor then moves by `rows`."""
 
         text: str | None
         rows: int = 0
@@ -47,7 +47,7 @@ class Editor(Entry):
     def action_finish(self, rows: int) -> None:
         self.post_message(self.Finished(self.value, rows))
 
-    def action_give_up(self) -> None:
+    def action_cancel(self) -> None:
         self.post_message(self.Finished(None))
 
 
@@ -82,8 +82,8 @@ class Fields(Container):
         cursor = next(
             (k for k, field in enumerate(self._fields) if field and field[:2] == at), None
         )
-        passed = {k for k, field in enumerate(self._fields) if field is None}
-        self.rows.show(Table(_COLUMNS, rows), cursor=cursor, passed=passed)
+        skipped = {k for k, field in enumerate(self._fields) if field is None}
+        self.rows.show(Table(_COLUMNS, rows), cursor=cursor, skipped=skipped)
 
     def edit(self, folder: Path) -> None:
         """Open the editor on the cursor's field. Paths are completed from `folder`."""

@@ -1,4 +1,4 @@
-"""A plot that fills its place."""
+"""A plot that fills its widget."""
 
 import asyncio
 

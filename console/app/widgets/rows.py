@@ -56,8 +56,8 @@ class Rows(Widget, can_focus=True):
     class Clicked(Event):
         """The row under the cursor was clicked again."""
 
-    class Wanting(Event):
-        """Rows are in view that it does not hold. `wanted` tells where a page should begin."""
+    class PageNeeded(Event):
+        """Rows that are not loaded are in view. Load a page from `page_start`."""
 
     def __init__(self, *, id: str | None = None, titles: bool = True, wide: bool = False) -> None:
         super().__init__(id=id)
@@ -65,7 +65,7 @@ class Rows(Widget, can_focus=True):
         self.table = Table((), ())
         self._first = self._top = self._left = 0
         self._titles, self._wide = int(titles), wide
-        self._passed: Collection[int] = ()
+        self._skipped: Collection[int] = ()
         self._widths: tuple[int, dict[int, int]] | None = None
 
     def show(
@@ -75,17 +75,17 @@ class Rows(Widget, can_focus=True):
         first: int = 0,
         count: int | None = None,
         cursor: int | None = None,
-        passed: Collection[int] = (),
+        skipped: Collection[int] = (),
     ) -> None:
-        """Show `table` as the rows from `first` on, of `count`. The cursor skips those `passed`."""
+        """Show `table` as the rows from `first` on, of `count`. The cursor avoids `skipped`."""
         if table.columns != self.table.columns:
             self._left = 0
-        self.table, self._first, self._passed, self._widths = table, first, passed, None
+        self.table, self._first, self._skipped, self._widths = table, first, skipped, None
         self.count = len(table.rows) if count is None else count
         self.move_to(self.cursor if cursor is None else cursor)
 
     @property
-    def wanted(self) -> int:
+    def page_start(self) -> int:
         return max(0, self.cursor - PAGE // 2)
 
     @property
@@ -97,10 +97,10 @@ class Rows(Widget, can_focus=True):
     def move_to(self, row: int, direction: int = 1) -> None:
         row = max(0, min(row, self.count - 1))
         for step in direction, -direction:
-            while row in self._passed and 0 <= row + step < self.count:
+            while row in self._skipped and 0 <= row + step < self.count:
                 row += step
         previous, self.cursor = self.cursor, row
-        above = row - (row - 1 in self._passed)
+        above = row - (row - 1 in self._skipped)
         self._top = max(0, min(self._top, above, self.count - self._room), row - self._room + 1)
         if row != previous:
             self.post_message(self.Moved(self))
@@ -110,7 +110,7 @@ class Rows(Widget, can_focus=True):
             or end > self._first + len(self.table.rows)
             or row < self._first
         ):
-            self.post_message(self.Wanting(self))
+            self.post_message(self.PageNeeded(self))
         self.refresh()
 
     def cursor_cell(self, column: int) -> Region:

@@ -8,11 +8,11 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from campaigns.errors import InputError
-from results.reading import Outcome
+from campaigns.words import SNR_KEYS
+from results.reading import CampaignResults
 from results.store import Row
 
 _RATES = ("ber", "ser", "fer")
-_SNRS = ("ebn0_db", "esn0_db")
 _TITLES = {"ebn0_db": "Eb/N0 (dB)", "esn0_db": "Es/N0 (dB)", "evm_db": "EVM (dB)"}
 _LOG_SPAN = 50
 _BETWEEN = 12
@@ -49,7 +49,7 @@ def value_text(value: object, *, is_short: bool = False) -> str:
     """Return a parameter's value in few characters."""
     if isinstance(value, float):
         return f"{value:.6g}"
-    if isinstance(value, str) and value.count("/") > 1:  # A path: its end tells most.
+    if isinstance(value, str) and value.count("/") > 1:  # A path: keep its last part.
         return "…/" + value.rstrip("/").rpartition("/")[2] if is_short else value
     return value if isinstance(value, str) else "-" if value is None else json.dumps(value)
 
@@ -58,45 +58,45 @@ def title(key: str) -> str:
     return key.upper() if key in _RATES else _TITLES.get(key, key)
 
 
-def distinguishing(outcome: Outcome) -> list[str]:
+def varying_keys(results: CampaignResults) -> list[str]:
     """Return the varied parameters that do differ between runs."""
-    return [key for key in outcome.varied if len(_distinct(outcome.runs, key)) > 1]
+    return [key for key in results.varied if len(_distinct(results.runs, key)) > 1]
 
 
-def x_choices(outcome: Outcome) -> list[str]:
+def x_choices(results: CampaignResults) -> list[str]:
     """Return what can be plotted against, the most natural first."""
-    keys = distinguishing(outcome)
+    keys = varying_keys(results)
     numeric = [
-        key for key in keys if all(_is_number(run["params"].get(key)) for run in outcome.runs)
+        key for key in keys if all(_is_number(run["params"].get(key)) for run in results.runs)
     ]
-    snrs = [key for key in numeric if key in _SNRS]
+    snrs = [key for key in numeric if key in SNR_KEYS]
     return list(
-        dict.fromkeys([*snrs, *reversed(numeric), *keys, *(_SNRS if snrs or not keys else ())])
+        dict.fromkeys([*snrs, *reversed(numeric), *keys, *(SNR_KEYS if snrs or not keys else ())])
     )
 
 
-def y_choices(outcome: Outcome) -> list[str]:
-    metrics = {key: None for run in outcome.runs for key in run["metrics"]}
+def y_choices(results: CampaignResults) -> list[str]:
+    metrics = {key: None for run in results.runs for key in run["metrics"]}
     return [*_RATES, "evm_db", *metrics]
 
 
-def natural_y(outcome: Outcome) -> str:
+def default_y(results: CampaignResults) -> str:
     """Return the BER, unless the runs measured only something else."""
-    is_measured = {y: any(run[y] is not None for run in outcome.runs) for y in ("ber", "evm_db")}
+    is_measured = {y: any(run[y] is not None for run in results.runs) for y in ("ber", "evm_db")}
     return "evm_db" if is_measured["evm_db"] and not is_measured["ber"] else "ber"
 
 
 def series_keys(keys: Iterable[str], x: str) -> list[str]:
-    """Return those of the varied keys that tell one series from another."""
-    return [key for key in keys if key != x and not {key, x} <= set(_SNRS)]
+    """Return the varied keys that distinguish one series from another."""
+    return [key for key in keys if key != x and not {key, x} <= set(SNR_KEYS)]
 
 
-def make_curves(outcome: Outcome, x: str | None = None, y: str | None = None) -> Curves:
+def make_curves(results: CampaignResults, x: str | None = None, y: str | None = None) -> Curves:
     """Return `curves_of` for the axes that an operator asked for."""
-    x, y = x or x_choices(outcome)[0], y or natural_y(outcome)
-    check_axis("x", x, x_choices(outcome))
-    check_axis("y", y, y_choices(outcome))
-    return curves_of(outcome, x, y)
+    x, y = x or x_choices(results)[0], y or default_y(results)
+    check_axis("x", x, x_choices(results))
+    check_axis("y", y, y_choices(results))
+    return curves_of(results, x, y)
 
 
 def check_axis(axis: str, key: str, choices: Sequence[str]) -> None:
@@ -104,17 +104,17 @@ def check_axis(axis: str, key: str, choices: Sequence[str]) -> None:
         raise InputError(f"--{axis} {key}: cannot be plotted here. Allowed: {', '.join(choices)}.")
 
 
-def curves_of(outcome: Outcome, x: str, y: str) -> Curves:
+def curves_of(results: CampaignResults, x: str, y: str) -> Curves:
     """Return one series for each combination of the parameters other than `x`."""
-    others = _without_companions(outcome.runs, series_keys(distinguishing(outcome), x), x)
-    is_numeric = all(_is_number(run["params"].get(x)) for run in outcome.runs)
-    categories = [] if is_numeric else _distinct(outcome.runs, x)
+    others = _without_dependent_keys(results.runs, series_keys(varying_keys(results), x), x)
+    is_numeric = all(_is_number(run["params"].get(x)) for run in results.runs)
+    categories = [] if is_numeric else _distinct(results.runs, x)
     groups: dict[str, list[Point]] = {}
-    for run in outcome.runs:
+    for run in results.runs:
         at = run["params"].get(x)
         label = " ".join(filter(None, (_label(key, run["params"].get(key)) for key in others)))
         point = _point(run, at if is_numeric else categories.index(value_text(at)), y)
-        groups.setdefault(label or outcome.name, []).append(point)
+        groups.setdefault(label or results.name, []).append(point)
     series = [Series(label, sorted(points, key=lambda p: p.x)) for label, points in groups.items()]
     points = [point for line in series for point in line.points]
     log_x = is_numeric and not x.endswith("_db") and _is_geometric(point.x for point in points)
@@ -122,19 +122,21 @@ def curves_of(outcome: Outcome, x: str, y: str) -> Curves:
     return Curves(series, title(x), title(y), log_x, log_y, categories)
 
 
-def laid_over(outcome: Outcome, other: Outcome, names: Sequence[str], x: str) -> Outcome:
-    """Return the runs of two campaigns as one's, told apart by their `names`."""
+def overlay(
+    results: CampaignResults, other: CampaignResults, names: Sequence[str], x: str
+) -> CampaignResults:
+    """Merge the runs of two campaigns, labelled with their `names`."""
     others = [run for run in other.runs if run["params"].get(x) is not None]
     if not others:
         raise InputError(f"{names[1]} has no {x}, so it cannot be drawn on this axis.")
     runs = [
         run | {"params": run["params"] | {"campaign": name}}
-        for name, some in zip(names, (outcome.runs, others), strict=True)
+        for name, some in zip(names, (results.runs, others), strict=True)
         for run in some
     ]
-    varied = dict.fromkeys(["campaign", *outcome.varied, *other.varied])
-    snrs = [key for key in varied if key in _SNRS]
-    return Outcome(outcome.name, [key for key in varied if key not in snrs[1:]], runs)
+    varied = dict.fromkeys(["campaign", *results.varied, *other.varied])
+    snrs = [key for key in varied if key in SNR_KEYS]
+    return CampaignResults(results.name, [key for key in varied if key not in snrs[1:]], runs)
 
 
 def theory_line(series: Series, curves: Curves) -> list[tuple[float, float]]:
@@ -154,7 +156,7 @@ def theory_line(series: Series, curves: Curves) -> list[tuple[float, float]]:
     return line
 
 
-def _without_companions(runs: list[Row], keys: list[str], x: str) -> list[str]:
+def _without_dependent_keys(runs: list[Row], keys: list[str], x: str) -> list[str]:
     """Leave out the keys that only follow `x`, as when each case sets both."""
     places = [value_text(run["params"].get(x)) for run in runs]
 

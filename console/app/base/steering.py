@@ -1,4 +1,4 @@
-"""What an operator may do to a campaign, from the queue or from its own screen."""
+"""Pause, resume, extend, cancel and clone: the keys of the queue and campaign screens."""
 
 import asyncio
 from collections.abc import Mapping
@@ -12,16 +12,16 @@ from campaigns.operations import steering
 from campaigns.runner.control import start_runner
 from campaigns.runner.logout import logout_danger
 from campaigns.words import plural
-from console.app.screens.dialogs import Confirm, Prompt
-from console.app.screens.page import Page
+from console.app.base.dialogs import Confirm, Prompt
+from console.app.base.page import Page
 from results.lifecycle import ACTIVE, ENDED
 from results.store import Store
 
 STEERING = [
     Binding("p", "pause", "Pause", tooltip="Its counts are kept"),
-    Binding("r", "resume", "Resume", tooltip="Also tries failed runs again"),
-    Binding("e", "extend", "Extend", tooltip="Tighten the stop rule, and go on"),
-    Binding("c", "cancel", "Cancel", tooltip="End it for good; what it measured stays"),
+    Binding("r", "resume", "Resume", tooltip="Also retries failed runs"),
+    Binding("e", "extend", "Extend", tooltip="Tighten the stop rule, and continue"),
+    Binding("c", "cancel", "Cancel", tooltip="End it permanently; its results are kept"),
     Binding("l", "clone", "Clone", tooltip="Open a copy in the form"),
 ]
 _STATES = {
@@ -34,21 +34,20 @@ _STATES = {
 }
 
 
-async def see_served(page: Page, message: str) -> None:
-    """See that a runner lives. Then show the message, or why the runner would not last the night."""
-    places = page.console.places
-    runner, _ = await asyncio.to_thread(start_runner, places.database, places.lab_file)
+async def ensure_runner(page: Page, message: str) -> None:
+    """Start a runner if there is none. Show the message, or warn that logout would kill it."""
+    runner, _ = await asyncio.to_thread(start_runner, page.database.path, page.app.lab_file)
     danger = await asyncio.to_thread(logout_danger, runner.pid)
-    page.say(danger or message, "warning" if danger else "info")
+    page.flash(danger or message, "warning" if danger else "info")
 
 
 class SteeringPage(Page):
     """Each key shows only in the states in which it works."""
 
     campaign: Mapping[str, Any] = {}
-    """The summary of the campaign in hand."""
+    """The summary of the selected campaign."""
 
-    def take(self, campaign: Mapping[str, Any]) -> None:
+    def set_campaign(self, campaign: Mapping[str, Any]) -> None:
         previous, self.campaign = self.campaign, campaign
         if previous.get("state") != campaign.get("state"):
             self.refresh_bindings()
@@ -58,19 +57,19 @@ class SteeringPage(Page):
 
     @work
     async def action_pause(self) -> None:
-        with self.telling():
+        with self.reporting_errors():
             await self.database.call(steering.pause, self.campaign["id"])
 
     @work
     async def action_resume(self) -> None:
-        with self.telling():
+        with self.reporting_errors():
             await self.database.call(steering.resume, campaign_id := self.campaign["id"])
-            await see_served(self, f"Campaign {campaign_id} goes on.")
+            await ensure_runner(self, f"Campaign {campaign_id} is resumed.")
 
     @work
     async def action_cancel(self) -> None:
         if campaign_id := await self.confirmed("Cancel", "It cannot be resumed."):
-            with self.telling():
+            with self.reporting_errors():
                 await self.database.call(steering.cancel, campaign_id)
 
     @work
@@ -81,15 +80,17 @@ class SteeringPage(Page):
             f"Extend campaign {campaign_id}", hint, "precision=0.03 max_bits=1e10", check=_overrides
         )
         if answer := await self.app.push_screen_wait(prompt):
-            with self.telling():
+            with self.reporting_errors():
                 opened, holding = await self.database.call(_extend, campaign_id, answer)
                 if opened:
-                    await see_served(self, f"{plural(opened, 'run')} to go on with.")
+                    await ensure_runner(self, f"{plural(opened, 'run')} to continue.")
                 else:
-                    self.say(f"No run goes on: each has reached {' or '.join(holding)}.", "warning")
+                    self.flash(
+                        f"No run continues: each has reached {' or '.join(holding)}.", "warning"
+                    )
 
     def action_clone(self) -> None:
-        self.console.action_draft("campaign", str(self.campaign["id"]))
+        self.app.open_draft("campaign", str(self.campaign["id"]))
 
     async def confirmed(self, verb: str, consequence: str) -> int | None:
         """Return the campaign's id as it was when the question was put, if the answer is yes."""

@@ -1,20 +1,26 @@
 """Which runs a campaign's plot draws, and against what. However many runs it has, few are read."""
 
 from campaigns.errors import InputError
-from console.curves import (
+from console.display.curves import (
     Curves,
     curves_of,
-    distinguishing,
-    laid_over,
-    natural_y,
+    default_y,
+    overlay,
     series_keys,
+    varying_keys,
     x_choices,
     y_choices,
 )
 from console.display.plots import MARKERS
 from results.errors import RefusedError
 from results.lifecycle import read_campaign
-from results.reading import Outcome, page_of_runs, read_some, runs_of_first_series, scattered_runs
+from results.reading import (
+    CampaignResults,
+    page_of_runs,
+    read_selected_runs,
+    runs_of_first_series,
+    sample_run_ids,
+)
 from results.store import Store
 
 _MOST_RUNS = 1500
@@ -26,25 +32,25 @@ class Chart:
         self.campaign_id = campaign_id
         self.x, self.y = "", ""
         self.other: int | None = None
-        """The campaign that is laid over this one."""
+        """The id of the overlaid campaign."""
         self.keys: list[str] = []
         self.choices: dict[str, list[str]] = {"x": [], "y": []}
         self.notes: list[str] = []
-        self._surveyed: object = None
+        self._choices_stage: object = None
         self._chosen: dict[tuple[int, int, str], list[int]] = {}
 
-    def survey(self, store: Store) -> None:
-        """Learn what there is to plot. That changes when runs are added, and at the first result."""
+    def refresh_choices(self, store: Store) -> None:
+        """Find the possible axes. They change when runs are added, and at the first result."""
         campaign = read_campaign(store, self.campaign_id)
-        if (stage := (campaign["runs"], min(campaign["runs_started"], 1))) != self._surveyed:
-            ids = scattered_runs(store, self.campaign_id, _MOST_POINTS * 3)
-            outcome = read_some(
+        if (stage := (campaign["runs"], min(campaign["runs_started"], 1))) != self._choices_stage:
+            ids = sample_run_ids(store, self.campaign_id, _MOST_POINTS * 3)
+            results = read_selected_runs(
                 store, self.campaign_id, [*ids, *page_of_runs(store, self.campaign_id, 0, 2)]
             )
-            self.keys, self._surveyed = distinguishing(outcome), stage
-            self.choices = {"x": x_choices(outcome), "y": y_choices(outcome)}
+            self.keys, self._choices_stage = varying_keys(results), stage
+            self.choices = {"x": x_choices(results), "y": y_choices(results)}
             self.x = self.x if self.x in self.choices["x"] else self.choices["x"][0]
-            self.y = self.y if self.y not in ("", "ber") else natural_y(outcome)
+            self.y = self.y if self.y not in ("", "ber") else default_y(results)
 
     def state(self, store: Store) -> object:
         """Return something that changes whenever the curves do."""
@@ -53,26 +59,26 @@ class Chart:
 
     def curves(self, store: Store) -> Curves:
         notes, x = list[str](), self.x
-        outcome = self._read(store, self.campaign_id, x, notes)
+        results = self._read(store, self.campaign_id, x, notes)
         if (other := self.other) is not None:
             try:
                 names = [
                     f"#{k} {read_campaign(store, k)['radio']}" for k in (self.campaign_id, other)
                 ]
-                outcome = laid_over(outcome, self._read(store, other, x, notes), names, x)
+                results = overlay(results, self._read(store, other, x, notes), names, x)
             except (InputError, RefusedError) as error:
                 notes.append(str(error))
         self.notes = notes
-        return curves_of(outcome, x, self.y)
+        return curves_of(results, x, self.y)
 
-    def _read(self, store: Store, campaign_id: int, x: str, notes: list[str]) -> Outcome:
+    def _read(self, store: Store, campaign_id: int, x: str, notes: list[str]) -> CampaignResults:
         runs = read_campaign(store, campaign_id)["runs"]
         if runs <= _MOST_RUNS:
-            return read_some(store, campaign_id, page_of_runs(store, campaign_id, 0, runs))
+            return read_selected_runs(store, campaign_id, page_of_runs(store, campaign_id, 0, runs))
         if (key := (campaign_id, runs, x)) not in self._chosen:
-            varied = read_some(store, campaign_id, []).varied
+            varied = read_selected_runs(store, campaign_id, []).varied
             self._chosen[key] = runs_of_first_series(
                 store, campaign_id, series_keys(varied, x), series=len(MARKERS), points=_MOST_POINTS
             )
         notes.append(f"{len(self._chosen[key]):,} of {runs:,} runs are drawn.")
-        return read_some(store, campaign_id, self._chosen[key])
+        return read_selected_runs(store, campaign_id, self._chosen[key])

@@ -3,28 +3,24 @@
 import asyncio
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import ClassVar, cast
 
 from rich.text import Text
-from textual import work
+from textual import getters, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Vertical
 from textual.dom import DOMNode
 from textual.screen import Screen
 
-from console.app.database import TROUBLE, Database
-from console.app.screens.dialogs import Confirm, Prompt
+from console.app.base.contract import ConsoleApp
+from console.app.base.dialogs import Confirm, Prompt
+from console.app.database import USER_ERRORS, Database
 from console.app.widgets.bars import KeyBar, TopBar
-from console.app.widgets.words import Words
-from console.output import printable
-
-if TYPE_CHECKING:
-    from collections.abc import Collection
-
-    from console.app.main import LinklabApp
+from console.app.widgets.plain_text import PlainText
+from console.display.output import printable
 
 _MESSAGE_SECONDS = 8
 _STYLES = {"info": "green", "warning": "yellow", "error": "bold red"}
@@ -32,23 +28,22 @@ _STYLES = {"info": "green", "warning": "yellow", "error": "bold red"}
 
 class Page(Screen[None]):
     HELP: ClassVar[str]
+    app = getters.app(ConsoleApp)
+    is_edited = False
+    """Whether quitting now would lose something that was typed."""
 
     def __init__(self) -> None:
         super().__init__()
         self.message = ""
-        self._message_line = Words(id="message")
+        self._message_line = PlainText(id="message")
         self._is_stale, self._fault = asyncio.Event(), ""
 
     @property
-    def console(self) -> "LinklabApp":
-        return cast("LinklabApp", self.app)
-
-    @property
     def database(self) -> Database:
-        return self.console.database
+        return self.app.database
 
     def compose(self) -> ComposeResult:
-        yield TopBar()
+        yield TopBar(self.database)
         with Vertical(id="body"):
             yield from self.contents()
         yield self._message_line
@@ -76,19 +71,19 @@ class Page(Screen[None]):
             self._is_stale.clear()
             try:
                 await self.load()
-            except TROUBLE as error:
+            except USER_ERRORS as error:
                 self._fault = str(error)
                 self._show_message(self._fault, "error")
             else:
-                self._withdraw(self._fault)
+                self._clear_message(self._fault)
 
-    def say(self, message: str, level: str = "info") -> None:
+    def flash(self, message: str, level: str = "info") -> None:
         """Show a message for a while."""
         self._show_message(message, level)
         seconds = _MESSAGE_SECONDS * (1 if level == "info" else 3)
-        self.set_timer(seconds, lambda: self._withdraw(message))
+        self.set_timer(seconds, lambda: self._clear_message(message))
 
-    def _withdraw(self, message: str) -> None:
+    def _clear_message(self, message: str) -> None:
         if message and self.message == message:
             self._show_message("")
 
@@ -100,12 +95,12 @@ class Page(Screen[None]):
         self._message_line.display = bool(message)
 
     @contextlib.contextmanager
-    def telling(self) -> Iterator[None]:
-        """Turn whatever goes wrong in an action into a message, and show the action's outcome."""
+    def reporting_errors(self) -> Iterator[None]:
+        """Show an action's error as a message. Reload afterwards, whether or not it failed."""
         try:
             yield
-        except TROUBLE as error:
-            self.say(str(error), "error")
+        except USER_ERRORS as error:
+            self.flash(str(error), "error")
         self.reload()
 
     def keys(self) -> list[tuple[DOMNode, Binding]]:
@@ -118,13 +113,13 @@ class Page(Screen[None]):
         ]
 
     async def ask_where_to_write(
-        self, title: str, suggestion: str, endings: "Collection[str]"
+        self, title: str, suggestion: str, extensions: Collection[str]
     ) -> Path | None:
-        from console.export.files import ending_of
+        from console.export.files import extension_of
 
-        hint = f"A file in {Path.cwd()}, ending in {', '.join(endings)}."
+        hint = f"A file in {Path.cwd()}, ending in {', '.join(extensions)}."
         prompt = Prompt(
-            title, hint, suggestion, check=lambda t: ending_of(Path(t), endings), is_path=True
+            title, hint, suggestion, check=lambda t: extension_of(Path(t), extensions), is_path=True
         )
         if not (answer := await self.app.push_screen_wait(prompt)):
             return None

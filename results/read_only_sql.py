@@ -1,4 +1,4 @@
-"""An operator's own SQL: read-only, and open to cancelling from another thread."""
+"""Running an operator's SQL query: read-only, and cancellable from another thread."""
 
 import contextlib
 import sqlite3
@@ -17,7 +17,7 @@ _READING = (
     sqlite3.SQLITE_RECURSIVE,
 )
 _READING_PRAGMAS = ("table_info", "table_xinfo", "table_list", "index_list", "index_info")
-_STEPS_BETWEEN_LOOKS = 20_000
+_STEPS_BETWEEN_POLLS = 20_000
 _LONGEST_VALUE = 1 << 27
 
 
@@ -33,7 +33,7 @@ def view_columns(store: Store) -> dict[str, list[str]]:
 
 
 @contextlib.contextmanager
-def ask(
+def read_only_query(
     path: Path, sql: str, cancelled: threading.Event
 ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """Yield a query's column names and its rows. Every failure is a `RefusedError`."""
@@ -54,7 +54,7 @@ def ask(
             connection.text_factory = lambda data: data.decode(errors="replace")
             connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LONGEST_VALUE)
             connection.set_authorizer(authorise)
-            connection.set_progress_handler(cancelled.is_set, _STEPS_BETWEEN_LOOKS)
+            connection.set_progress_handler(cancelled.is_set, _STEPS_BETWEEN_POLLS)
             cursor = connection.execute(sql)
             yield [column[0] for column in cursor.description or ()], cursor
     except (sqlite3.Error, UnicodeError) as error:

@@ -1,4 +1,4 @@
-"""A line to type in, and what completes it."""
+"""A one-line text input, and its completion."""
 
 import contextlib
 import os
@@ -29,7 +29,7 @@ class Completer(Suggester):
         return next((value + name[len(start) :] for name in fitting), None)
 
 
-class Entry(Input):
+class LineInput(Input):
     """Its cursor does not blink, which would keep a remote link busy all night."""
 
     BINDINGS: ClassVar = [Binding("enter", "submit", "Accept")]

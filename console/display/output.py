@@ -1,4 +1,4 @@
-"""The one way to the terminal. Results go to standard output, and all else to standard error."""
+"""All printing to the terminal. Results go to standard output, and all else to standard error."""
 
 import contextlib
 import json
@@ -18,7 +18,7 @@ _PIPE_WIDTH = 100
 
 
 def printable(text: object) -> str:
-    """Return a user's text with whatever could command a terminal spelled out.
+    """Return a user's text with its control characters escaped.
 
     >>> print(printable("SNR [dB]\\x1b[2J"))
     SNR [dB]\\x1b[2J
@@ -43,7 +43,7 @@ def print_json(value: object) -> None:
 
 
 def terminal(*, stderr: bool = False) -> "Console":
-    """Return a console that takes no text for markup."""
+    """Return a Rich console that interprets no markup."""
     from rich.console import Console
 
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)

@@ -1,4 +1,4 @@
-"""Small questions, asked over a screen. Escape answers None."""
+"""Modal dialogs. Escape dismisses one with None."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -15,11 +15,11 @@ from textual.widgets import Input
 
 from campaigns.errors import InputError
 from console.app.widgets.bars import KeyBar
-from console.app.widgets.entry import Completer, Entry
+from console.app.widgets.line_input import Completer, LineInput
+from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import Rows
-from console.app.widgets.words import Words
+from console.display.output import printable
 from console.display.table import Column, Table
-from console.output import printable
 
 T = TypeVar("T")
 
@@ -49,11 +49,11 @@ class Confirm(Dialog[bool]):
         self._question = question
 
     def contents(self) -> ComposeResult:
-        yield Words(Text(printable(self._question)))
+        yield PlainText(Text(printable(self._question)))
 
 
 class Prompt(Dialog[str]):
-    """Asks for a line. `check` raises `InputError` at one that will not do."""
+    """Asks for a line of text. `check` raises `InputError` if it is invalid."""
 
     def __init__(
         self,
@@ -66,15 +66,15 @@ class Prompt(Dialog[str]):
     ) -> None:
         super().__init__(title)
         self._hint, self._check = Text(hint, "dim"), check
-        self._entry = Entry(value, suggester=Completer(folder=Path()) if is_path else None)
-        self._verdict = Words(self._hint)
+        self._entry = LineInput(value, suggester=Completer(folder=Path()) if is_path else None)
+        self._verdict = PlainText(self._hint)
 
     def contents(self) -> ComposeResult:
-        yield Horizontal(Words(">"), self._entry, classes="entry")
+        yield Horizontal(PlainText(">"), self._entry, classes="entry")
         yield self._verdict
 
     @on(Input.Changed)
-    def _is_good(self) -> bool:
+    def _validate(self) -> bool:
         text = self._entry.value.strip()
         try:
             if text:
@@ -86,12 +86,12 @@ class Prompt(Dialog[str]):
         return bool(text)
 
     def on_input_submitted(self) -> None:
-        if self._is_good():
+        if self._validate():
             self.dismiss(self._entry.value.strip())
 
 
 class Pick(Dialog[str]):
-    """Asks for one of the `options`, each a name and what it is. Typing narrows them."""
+    """Asks for one of the `options`, each a name and a description. Typing filters them."""
 
     BINDINGS: ClassVar = [
         Binding("up", "step(-1)", show=False),
@@ -102,13 +102,15 @@ class Pick(Dialog[str]):
 
     def __init__(self, title: str, options: Iterable[tuple[str, str]], current: str = "") -> None:
         super().__init__(title)
-        self._options = self._fitting = list(options)
+        self._options = self._matching = list(options)
         self._rows = Rows(titles=False)
         self._rows.can_focus = False
         self._show(next((k for k, (name, _) in enumerate(self._options) if name == current), 0))
 
     def contents(self) -> ComposeResult:
-        yield Horizontal(Words(">"), Entry(placeholder="Type to narrow the list"), classes="entry")
+        yield Horizontal(
+            PlainText(">"), LineInput(placeholder="Type to filter the list"), classes="entry"
+        )
         yield self._rows
 
     def on_resize(self) -> None:
@@ -117,13 +119,13 @@ class Pick(Dialog[str]):
     def on_input_changed(self, event: Input.Changed) -> None:
         typed = event.value.casefold()
         fitting = (option for option in self._options if typed in " ".join(option).casefold())
-        self._fitting = sorted(
+        self._matching = sorted(
             fitting, key=lambda option: not option[0].casefold().startswith(typed)
         )
         self._show(0)
 
     def _show(self, cursor: int) -> None:
-        rows = [[name, Text(printable(about), "dim")] for name, about in self._fitting]
+        rows = [[name, Text(printable(about), "dim")] for name, about in self._matching]
         self._rows.show(Table([Column("", is_text=True)] * 2, rows), cursor=cursor)  # type: ignore[arg-type]
 
     def action_step(self, rows: int) -> None:
@@ -132,8 +134,8 @@ class Pick(Dialog[str]):
     @on(Rows.Clicked)
     @on(Input.Submitted)
     def _accept(self) -> None:
-        if self._fitting:
-            self.dismiss(self._fitting[self._rows.cursor][0])
+        if self._matching:
+            self.dismiss(self._matching[self._rows.cursor][0])
 
 
 class Help(Dialog[None]):
@@ -151,9 +153,9 @@ class Help(Dialog[None]):
             if not key.action.startswith("go(")
         ]
         keys += [
-            ("1-5", "Sections", "Those of the top bar"),
+            ("1-5", "Sections", "Switch between the top bar's sections"),
             ("^p", "Palette", "Every command, by name"),
         ]
         for key, name, about in keys:
             text.append(f"\n{key:>5}", "bold cyan").append(f"  {name:14}").append(about, "dim")
-        yield VerticalScroll(Words(text))
+        yield VerticalScroll(PlainText(text))
