@@ -31,14 +31,14 @@ class Terminal:
         os.close(theirs)
 
     def seconds_until(self, shown, keys=""):
-        began, heard = time.perf_counter(), b""
+        began, output = time.perf_counter(), b""
         os.write(self.line, keys.encode())
-        while shown.encode() not in heard:
+        while shown.encode() not in output:
             assert select.select([self.line], [], [], 20)[0], f"{keys!r} never showed {shown!r}"
-            heard += os.read(self.line, 1 << 16)
+            output += os.read(self.line, 1 << 16)
         return time.perf_counter() - began
 
-    def listen(self, seconds):
+    def drain(self, seconds):
         """Return the bytes that come in so long."""
         count, end = 0, time.perf_counter() + seconds
         while select.select([self.line], [], [], max(0, end - time.perf_counter()))[0]:
@@ -49,7 +49,7 @@ class Terminal:
         """Time keys that move the cursor, until its reversed line is drawn again."""
         times = []
         for key in [DOWN, DOWN, UP, DOWN] * 10:
-            self.listen(0.07)
+            self.drain(0.07)
             times.append(self.seconds_until("\x1b[7", key))
         return times
 
@@ -88,18 +88,18 @@ def figures():
         yield Figure("first paint, with the queue filled in", min(paints), "s", at_most=1)
 
         terminal = stack.enter_context(contextlib.closing(Terminal(folder)))
-        terminal.listen(8)  # It loads its other screens first.
-        before, sent = cpu_seconds(terminal.process.pid), terminal.listen(10)
+        terminal.drain(8)  # It loads its other screens first.
+        before, sent = cpu_seconds(terminal.process.pid), terminal.drain(10)
         yield Figure("idle", 10 * (cpu_seconds(terminal.process.pid) - before), "% core", at_most=2)
         yield Figure("idle, to the terminal", sent / 10, "B/s", at_most=200)
 
         stack.callback(linklab, "runner", "stop")
         linklab("queue", "orders", "--set", "bits=1e15")
-        terminal.listen(4)
+        terminal.drain(4)
         times, openings = terminal.cursor_times(), []
         for keys, shown in (HOME + DOWN + "\r", "runs on sim"), ("l", "Queue it"), ("5", "message"):
             openings.append(terminal.seconds_until(shown, keys))
-            terminal.listen(0.3)
+            terminal.drain(0.3)
             times += terminal.cursor_times()
         yield Figure("a key, median", 1000 * statistics.median(times), "ms", at_most=100)
         yield Figure(

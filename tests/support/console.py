@@ -5,8 +5,11 @@ import contextlib
 import os
 import time
 
+from campaigns.definition import presets
+from campaigns.operations.submit import submit
 from console.app.base.dialogs import Dialog
 from console.app.main import LinklabApp
+from tests.support.scheduling import reaches, serving
 
 PATIENCE = float(os.environ.get("LINKLAB_TEST_PATIENCE", 90))
 
@@ -23,7 +26,7 @@ class Operator:
         for key in keys:  # Pilot.press waits for an idle processor, which a forecast keeps busy.
             self.app.simulate_key(key)
             for _ in range(3):  # Each pause lets messages climb one step towards the screen.
-                await self.pilot.pause(0.01)
+                await self.pilot.pause(0)
 
     async def enter(self, text):
         """Replace what the focused input holds, and press enter."""
@@ -49,18 +52,31 @@ class Operator:
         await self.enter(text)
         await self.sees("Queue it")
 
+    async def open_preset(self, name):
+        """Open a preset in the form, from the queue screen of an empty database."""
+        await self.sees("Pick a preset")
+        await self.press(*["down"] * presets.names().index(name), "enter")
+        await self.sees("Queue it")
+
     async def sees(self, *texts):
         await self.until(lambda: all(text in self.screen for text in texts))
 
     async def until(self, condition, seconds=PATIENCE):
         deadline = time.monotonic() + seconds
         while not condition():
-            assert time.monotonic() < deadline, f"it never came to pass, on:\n{self.screen}"
+            assert time.monotonic() < deadline, f"the condition never held, on:\n{self.screen}"
             assert self.app._exception is None
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(0.01)
 
 
 @contextlib.asynccontextmanager
 async def console(database, lab_file=None, size=(80, 24)):
     async with LinklabApp(database, lab_file).run_test(size=size) as pilot:
         yield Operator(pilot)
+
+
+async def measured(store, plan):
+    """Queue a campaign, and measure it in this process."""
+    campaign_id = submit(store, plan)
+    async with serving(store):
+        await reaches(store, campaign_id, "done")

@@ -144,6 +144,7 @@ class QueryPage(Page):
         self._status.show(Text(printable(status), style), layout=True)
 
     def _begin(self) -> threading.Event:
+        """Cancel the running query, whose thread outlives its worker, and return a new flag."""
         if self._cancelled:
             self._cancelled.set()
         self._cancelled = threading.Event()
@@ -181,20 +182,25 @@ class QueryPage(Page):
             rows
         ) > _PAGE_ROWS
 
-    @work(exclusive=True, group="query")
+    @work
     async def action_export(self) -> None:
+        """A running query is left alone until there is a file to write."""
         text = self._editor.text.strip()
         if text and (
             path := await self.ask_where_to_write("Export every row to", "query.csv", EXTENSIONS)
         ):
-            try:
-                count = await asyncio.to_thread(self._export, text, path, self._begin())
-                self._show_status(f"Wrote {count:,} rows to {path}.", "green")
-            except USER_ERRORS as error:
-                self._show_status(str(error), "red")
+            self._export(text, path)
+
+    @work(exclusive=True, group="query")
+    async def _export(self, text: str, path: Path) -> None:
+        try:
+            count = await asyncio.to_thread(self._write_file, text, path, self._begin())
+            self._show_status(f"Wrote {count:,} rows to {path}.", "green")
+        except USER_ERRORS as error:
+            self._show_status(str(error), "red")
         self._cancelled = None
 
-    def _export(self, text: str, path: Path, cancelled: threading.Event) -> int:
+    def _write_file(self, text: str, path: Path, cancelled: threading.Event) -> int:
         with read_only_query(self.database.path, text, cancelled) as (names, cursor):
             return write_rows(path, names, cursor)
 

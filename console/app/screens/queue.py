@@ -70,7 +70,9 @@ class QueuePage(SteeringPage):
             campaigns, runner, table = [], Text(), Table((), ())
             welcome = Text.assemble((printable(error), "dim"), "\n", welcome)
         ids = [campaign["id"] for campaign in campaigns]
-        cursor = ids.index(self.campaign["id"]) if self.campaign.get("id") in ids else None
+        # `self.campaign` lags behind the cursor until `Rows.Moved` has arrived.
+        selected = self._campaigns[self._rows.cursor]["id"] if self._campaigns else None
+        cursor = ids.index(selected) if selected in ids else None
         if bool(campaigns) != bool(self._campaigns):
             cursor = 0
         self._campaigns = campaigns
