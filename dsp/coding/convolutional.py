@@ -1,60 +1,71 @@
 """Rate-1/2 convolutional codes that end in the zero state, and their soft Viterbi decoder."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Indices, Labels, Real
-from dsp.simd.jit import kernel
-from dsp.simd.lanes import LANES, convert, full, load_whole, scratch, store_whole, where
-from dsp.simd.packets import from_lanes
+from dsp.arrays import Indices, Labels, as_labels, as_real
+from dsp.coding import _convolutional_kernels as kernels
+from dsp.shapes import check_shape
+from dsp.simd.packets import empty_lanes, from_lanes
+
+_MOST_MEMORY = 15  # The encoder's register has 16 bits.
 
 
 class ConvolutionalCode:
     """A generator's highest bit taps the newest input. The first generator gives the first bit."""
 
     def __init__(self, generators: tuple[int, int]) -> None:
-        self.memory = max(generators).bit_length() - 1
+        if len(generators) != 2 or min(generators) < 0:
+            raise ValueError(f"a rate-1/2 code has two generators of 0 or more, not {generators}")
+        self.memory = int(max(generators)).bit_length() - 1
+        if not 1 <= self.memory <= _MOST_MEMORY:
+            raise ValueError(f"generators {generators} need a memory of 1 to {_MOST_MEMORY} bits")
         registers = np.arange(2 << self.memory)
-        first, second = (np.bitwise_count(registers & generator) & 1 for generator in generators)
+        first, second = (np.bitwise_count(registers & int(taps)) & 1 for taps in generators)
         self._outputs: Labels = (2 * first + second).astype(np.uint8)
 
-    def encode(self, bits: Labels) -> Labels:
-        """packet x bit -> packet x label, the tail included"""
-        count = bits.shape[1] + self.memory
-        padded = np.zeros((len(bits), count + self.memory), np.uint16)
-        padded[:, self.memory : count] = bits
+    def encode(self, bits: ArrayLike) -> Labels:
+        """Return 2 (bits * g0 mod 2) + (bits * g1 mod 2), where * is convolution.
+
+        packet x bit -> packet x symbol, with a tail of `memory` symbols.
+
+        >>> ConvolutionalCode((0o7, 0o5)).encode([[1, 0, 1]]).tolist()
+        [[3, 2, 0, 2, 3]]
+        """
+        data = as_labels(bits)
+        count = check_shape("bits", data, packet=None, bit=None)[1] + self.memory
+        if data.max(initial=0) > 1:
+            raise ValueError("bits must be 0 or 1")
+        padded = np.zeros((len(data), count + self.memory), np.uint16)
+        padded[:, self.memory : count] = data
         return self._outputs[sum(padded[:, k : k + count] << k for k in range(self.memory + 1))]
 
-    def decode(self, soft: Real, places: Indices, packets: int) -> Labels:
-        """Return packet x bit, from soft output in lanes, where label i lies at `places[i]`."""
-        bits = np.empty((len(soft), len(places), LANES), np.uint8)
-        _decode(soft, places, self._outputs, bits)
-        return from_lanes(bits[:, : len(places) - self.memory], packets)
+    def decode(self, soft_metrics: ArrayLike, places: ArrayLike | None = None) -> Labels:
+        """Return packet x bit: the bits whose codeword c has the least sum of metric[t, c[t]].
+
+        `soft_metrics` is packet x symbol x label. If the codeword was interleaved, its symbol t
+        lies at `places[t]`.
+
+        >>> received = np.array([[3, 2, 1, 2, 3]])  # One bit is wrong.
+        >>> distances = np.bitwise_count(received[..., None] ^ np.arange(4))
+        >>> ConvolutionalCode((0o7, 0o5)).decode(distances).tolist()
+        [[1, 0, 1]]
+        """
+        metrics = np.asarray(soft_metrics)
+        packets, count, _ = check_shape("soft_metrics", metrics, packet=None, symbol=None, label=4)
+        order = np.arange(count) if places is None else _checked_places(places, count)
+        if len(order) < self.memory:
+            raise ValueError(
+                f"{len(order)} symbols are fewer than the code's tail of {self.memory}"
+            )
+        bits = empty_lanes(packets, order.shape, np.uint8)
+        kernels.decode(as_real(metrics.transpose(1, 2, 0)), order, self._outputs, bits)
+        return from_lanes(bits[:, : len(order) - self.memory], packets)
 
 
-@kernel
-def _decode(soft: Real, places: Indices, outputs: Labels, bits: Labels) -> None:
-    """A register is the new state above the bit that leaves, or the new bit above the old state."""
-    states, count = len(outputs) // 2, len(places)
-    costs, following = scratch((states, LANES)), scratch((states, LANES))
-    leaving, state = np.empty((count, states, LANES), np.uint8), np.empty(LANES, np.intp)
-    for group in range(len(soft)):
-        costs[1:], costs[0] = np.inf, 0
-        for t in range(count):
-            at = (group * count + places[t]) * 4
-            for new in range(states):
-                old = 2 * new % states
-                zero = load_whole(costs, old * LANES) + load_whole(
-                    soft, (at + outputs[2 * new]) * LANES
-                )
-                one = load_whole(costs, (old + 1) * LANES) + load_whole(
-                    soft, (at + outputs[2 * new + 1]) * LANES
-                )
-                store_whole(following, new * LANES, min(one, zero))
-                choice = convert(where(one < zero, 1, full(0, np.int32)), np.uint8)
-                store_whole(leaving, (t * states + new) * LANES, choice)
-            costs, following = following, costs
-        state[:] = 0
-        for t in range(count - 1, -1, -1):
-            for lane in range(LANES):
-                bits[group, t, lane] = 2 * state[lane] >= states
-                state[lane] = (2 * state[lane] + leaving[t, state[lane], lane]) & (states - 1)
+def _checked_places(places: ArrayLike, count: int) -> Indices:
+    given = np.asarray(places)
+    check_shape("places", given, symbol=None)
+    if not ((given >= 0) & (given < count) & (given % 1 == 0)).all():
+        raise ValueError(f"places must be whole numbers from 0 to {count - 1}")
+    return given.astype(np.intp)

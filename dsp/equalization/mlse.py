@@ -1,163 +1,37 @@
-"""Viterbi's detector for QPSK through a known channel, run both ways to give soft output.
-
-The cost of a label is that of the best sequence that has it, so the cheapest labels are the
-maximum-likelihood sequence. In Ungerboeck's form the squared distance of a sequence x is, but for a
-constant, the sum over t of -2 Re(conj(x[t]) u), where u = z[t] - the sum over l >= 1 of r[t, l]
-x[t - l], z is the matched filter's output, and r the channel's correlation. For QPSK the four costs
-are +-sqrt(2) (Re u +- Im u), so u is kept as that sum and difference, and a branch is one addition.
-
-A state is the last `memory` labels, the newest in its lowest two bits.
-"""
-
-import math
-from typing import Any
+"""Maximum-likelihood sequence estimation of QPSK through a known channel, with soft output."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Real
-from dsp.simd.complex import minus, plus, times, times_conjugate
-from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, get_pair, load_whole, scratch, store_whole
+from dsp.arrays import Real, aligned, as_complex
+from dsp.equalization import _mlse_kernels as kernels
+from dsp.equalization._trellis import checked_packets
+from dsp.shapes import check_shape
 from dsp.simd.packets import to_lanes
 
 
-def detect_known(received: Complex, taps: Complex, training: Complex) -> Real:
-    """Return `dsp.simd.packets`' soft output for packet x sample, given packet x (sample or 1) x tap.
+def detect_known(received: ArrayLike, taps: ArrayLike, training: ArrayLike) -> Real:
+    """Return the max-log soft metrics, packet x symbol x label, by Viterbi's recursion both ways.
 
-    A packet is silence, the `training`, the unknown symbols, and the channel's tail.
+    A sequence x has the distance sum over t of |y[t] - sum over l of h[t, l] x[t - l]|^2. A label's
+    metric is the least distance of a sequence that has it, less the least of all. So the labels of
+    metric 0 are the maximum-likelihood sequence.
+
+    `received` is packet x sample, and `taps` is packet x (sample or 1) x tap. A packet is silence,
+    the `training`, the unknown symbols, and the channel's tail.
+
+    >>> from dsp.modulation.constellations import modulation_of
+    >>> h = [1, 0.9, 0.3j]
+    >>> y = np.convolve(modulation_of("qpsk").points[[2, 0, 3, 1]], h)
+    >>> detect_known([y], [[h]], []).argmin(axis=2).tolist()
+    [[2, 0, 3, 1]]
     """
-    count = received.shape[1] - len(training) - (taps.shape[2] - 1)
-    soft = np.empty((-(-len(received) // LANES), count, 4, LANES), np.float32)
-    _detect(to_lanes(received), to_lanes(taps), training, (0,) * taps.shape[2], soft)
-    return soft
-
-
-@inline
-def _at(array: Any, index: int) -> Any:
-    return load_whole(array, index * LANES)
-
-
-@inline
-def _put(array: Any, index: int, value: Any) -> None:
-    store_whole(array, index * LANES, value)
-
-
-@inline
-def _correlate(y: Complex, taps: Complex, training: Complex, length: int, terms: Real) -> None:
-    """Give symbol x lag x part x lane: z as its sum and difference at lag 0, and then r."""
-    count, lead, last = len(terms), len(training), len(taps) - 1
-    zero = full(0, np.float32), full(0, np.float32)
-    for t in range(count):
-        z = zero
-        for k in range(length):
-            z = plus(
-                z,
-                times_conjugate(
-                    _at(y, lead + t + k), _at(taps, min(lead + t + k, last) * length + k)
-                ),
-            )
-        for lag in range(1, length):
-            r = zero
-            for k in range(length - lag):
-                row = min(lead + t + k, last) * length
-                r = plus(r, times_conjugate(_at(taps, row + k + lag), _at(taps, row + k)))
-            if lag > t:  # It reaches the training or the silence, and no state need remember those.
-                if lead + t >= lag:
-                    known = training[lead + t - lag]
-                    z = minus(z, times(r, (known.real, known.imag)))
-                r = zero
-            _put(terms, 2 * (t * length + lag), 2.0 * r[0])
-            _put(terms, 2 * (t * length + lag) + 1, 2.0 * r[1])
-        _put(terms, 2 * t * length, (z[0] + z[1]) * math.sqrt(2))
-        _put(terms, 2 * t * length + 1, (z[0] - z[1]) * math.sqrt(2))
-
-
-@inline
-def _less(u: Any, r: Any, label: int) -> Any:
-    """Take r x from a sum and a difference, for the point x of `label`. r comes doubled."""
-    if label == 0:
-        return u[0] + r[0], u[1] - r[1]
-    if label == 1:
-        return u[0] + r[1], u[1] + r[0]
-    if label == 2:
-        return u[0] - r[1], u[1] - r[0]
-    return u[0] - r[0], u[1] + r[1]
-
-
-@inline
-def _expand(terms: Real, length: int, t: int, bases: Real) -> Any:
-    """Fill `bases` with u but for the oldest label, for all the newer ones. Return the oldest's r."""
-    filled = 1
-    _put(bases, 0, _at(terms, 2 * t * length))
-    _put(bases, 1, _at(terms, 2 * t * length + 1))
-    for lag in range(1, length - 1):
-        r = get_pair(terms, t * length + lag)
-        for newer in range(filled):
-            u = get_pair(bases, newer)
-            for label in range(4):
-                less = _less(u, r, label)
-                _put(bases, 2 * (newer + label * filled), less[0])
-                _put(bases, 2 * (newer + label * filled) + 1, less[1])
-        filled *= 4
-    return get_pair(terms, t * length + length - 1)
-
-
-@kernel
-def _detect(
-    received: Complex, taps: Complex, training: Complex, lags: tuple[int, ...], soft: Real
-) -> None:
-    """A tuple's length is part of its type, so `lags` has the loops unrolled for each memory."""
-    count, length = soft.shape[1], len(lags)
-    quarter = 1 << 2 * (length - 2)
-    states, infinite = 4 * quarter, full(np.inf, np.float32)
-    terms, bases = (
-        scratch((count, length, 2, LANES)),
-        scratch((quarter, 2, LANES)),
-    )
-    forward, backward = (
-        scratch((count + 1, states, LANES)),
-        scratch((2, states, LANES)),
-    )
-    for group in range(len(received)):
-        _correlate(received[group], taps[group], training, length, terms)
-        forward[0], backward[:] = 0, 0
-        for t in range(count):
-            r, floor = (
-                _expand(terms, length, t, bases),
-                _at(forward, t * states),
-            )  # Taken off, for precision.
-            for newer in range(quarter):
-                base, a, b, c, d = get_pair(bases, newer), infinite, infinite, infinite, infinite
-                for oldest in range(4):
-                    cost, u = (
-                        _at(forward, t * states + newer + oldest * quarter),
-                        _less(base, r, oldest),
-                    )
-                    a, b = min(a, cost + u[0]), min(b, cost + u[1])
-                    c, d = min(c, cost - u[1]), min(d, cost - u[0])
-                for label, cost in enumerate((a, b, c, d)):
-                    _put(forward, (t + 1) * states + 4 * newer + label, cost - floor)
-        for t in range(count - 1, -1, -1):
-            r, later, now = _expand(terms, length, t, bases), (t + 1) % 2 * states, t % 2 * states
-            floor, best = _at(backward, later), (infinite, infinite, infinite, infinite)
-            for newer in range(quarter):
-                base, i, j = get_pair(bases, newer), later + 4 * newer, (t + 1) * states + 4 * newer
-                a, b, c, d = (
-                    _at(backward, i),
-                    _at(backward, i + 1),
-                    _at(backward, i + 2),
-                    _at(backward, i + 3),
-                )
-                best = (
-                    min(best[0], a + _at(forward, j)),
-                    min(best[1], b + _at(forward, j + 1)),
-                    min(best[2], c + _at(forward, j + 2)),
-                    min(best[3], d + _at(forward, j + 3)),
-                )
-                for oldest in range(4):
-                    u = _less(base, r, oldest)
-                    cost = min(min(a + u[0], b + u[1]), min(c - u[1], d - u[0]))
-                    _put(backward, now + newer + oldest * quarter, cost - floor)
-            least = min(min(best[0], best[1]), min(best[2], best[3]))
-            for label in range(4):
-                _put(soft, (group * count + t) * 4 + label, best[label] - least)
+    h = as_complex(taps)
+    length = check_shape("taps", h, packet=None, sample=None, tap=None)[2]
+    y, known, count = checked_packets(received, training, length, length - 1)
+    check_shape("taps", h, packet=len(y), sample=(1, y.shape[1]), tap=None)
+    if length == 1:  # The kernel needs a state, so a flat channel gets a second tap of zero.
+        y, h = np.pad(y, ((0, 0), (0, 1))), np.pad(h, ((0, 0), (0, 0), (0, 1)))
+    soft_metrics = aligned((count, 4, len(y)), np.float32)
+    kernels.detect(to_lanes(y), to_lanes(h), known, (0,) * h.shape[2], soft_metrics)
+    return soft_metrics.transpose(2, 0, 1)

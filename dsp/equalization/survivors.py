@@ -1,370 +1,112 @@
-"""Trellis detectors of QPSK that learn the channel as they go, one packet in each lane.
+"""Adaptive MLSE of QPSK: per-survivor processing, and the conventional detector with one estimate.
 
-A state is the last `memory` labels, the newest in its lowest two bits. So the four states that lead
-to one differ in their oldest label, and the choice among them is that label. A packet is silence,
-the training, the unknown symbols, and the channel's tail.
+`received` is packet x sample. A packet is silence, the `training`, the unknown symbols, and the
+channel's tail. A branch's metric is |y[t] - sum over l of h[l] x[t - l]|^2, with the tracker's h.
 """
 
-from typing import Any, NamedTuple
+import math
+import operator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Labels, Real
-from dsp.equalization import trackers
-from dsp.equalization.trackers import Tracker
+from dsp.arrays import Complex, Real, aligned
+from dsp.equalization import _survivors_kernels as kernels
+from dsp.equalization._trackers_kernels import Settings
+from dsp.equalization._trellis import checked_packets
+from dsp.equalization.trackers import KALMAN, LMS, RLS, Tracker
 from dsp.modulation.constellations import modulation_of
-from dsp.simd.complex import minus, power, times
-from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import (
-    LANES,
-    convert,
-    full,
-    get_pair,
-    load_whole,
-    put_pair,
-    scratch,
-    store_whole,
-    where,
-)
-from dsp.simd.logarithm import logarithm
-from dsp.simd.packets import from_lanes, to_lanes
+from dsp.simd.packets import empty_lanes, from_lanes, to_lanes
 
 _POINTS = modulation_of("qpsk").points
-_NONE = -1
 
 
 class Detection(NamedTuple):
-    soft: Real
-    """As in `dsp.simd.packets`. A hard decision costs each label its differing bits."""
+    soft_metrics: Real
+    """packet x symbol x label, lower if likelier. From hard decisions, the bits that differ."""
     taps: Complex  # packet x tap: the best survivor's, at the end.
     metric: Real  # Its squared distance; under a Kalman filter, its -log likelihood.
 
 
 def detect_per_survivor(
-    received: Complex,
-    training: Complex,
+    received: ArrayLike,
+    training: ArrayLike,
     tracker: Tracker,
     soft_delay: int | None = None,
     *,
     spare: int = 0,
 ) -> Detection:
-    """Give each state its own estimate, inherited along its survivor.
+    """Give each state its own channel estimate, inherited along its survivor.
 
-    With `soft_delay`, a label's cost is that of the best path that has it, so many symbols later.
-    Without, the best path is traced back from the end. A state remembers `spare` more labels than
-    the channel does, which keeps four times as many estimates alive for each.
+    With `soft_delay`, a label's metric is that of the best path that has it, so many symbols later,
+    but not before it leaves the state. Without, the best path is traced back from the end. A state
+    remembers `spare` more labels than the channel does, which keeps four times as many estimates
+    alive for each.
+
+    >>> from dsp.equalization.trackers import RLS
+    >>> x = modulation_of("qpsk").points[[0, 3, 3, 0, 1, 2, 0, 3, 1]]
+    >>> found = detect_per_survivor([np.convolve(x, [1, 0.5])], x[:5], Tracker(RLS, 2, 0.9))
+    >>> found.soft_metrics.argmin(axis=2).tolist(), abs(found.taps).round(2)
+    ([[2, 0, 3, 1]], array([[1. , 0.5]], dtype=float32))
     """
-    delay = _NONE if soft_delay is None else soft_delay
-    return _run(received, training, tracker, _Trellis(tracker.taps - 1 + spare, _NONE, delay))
+    delay = kernels.NONE if soft_delay is None else _symbol_count("soft_delay", soft_delay)
+    return _run(received, training, tracker, _symbol_count("spare", spare), kernels.NONE, delay)
 
 
 def detect_conventionally(
-    received: Complex, training: Complex, tracker: Tracker, delay: int
+    received: ArrayLike, training: ArrayLike, tracker: Tracker, delay: int
 ) -> Detection:
-    """Keep one estimate, which learns from the best path's decisions `delay` symbols back."""
-    return _run(received, training, tracker, _Trellis(tracker.taps - 1, delay, _NONE))
+    """Keep one channel estimate, which learns from the best path's decisions `delay` symbols back.
+
+    >>> from dsp.equalization.trackers import RLS
+    >>> x = modulation_of("qpsk").points[[0, 3, 3, 0, 1, 2, 0, 3, 1]]
+    >>> found = detect_conventionally([np.convolve(x, [1, 0.5])], x[:5], Tracker(RLS, 2, 0.9), 1)
+    >>> found.soft_metrics.argmin(axis=2).tolist()
+    [[2, 0, 3, 1]]
+    """
+    return _run(received, training, tracker, 0, _symbol_count("delay", delay), kernels.NONE)
 
 
-class _Trellis(NamedTuple):
-    memory: int
-    lag: int  # Of the one shared estimate, or _NONE if each state has its own.
-    soft_delay: int
+def _symbol_count(name: str, value: int) -> int:
+    if value < 0:
+        raise ValueError(f"{name} is 0 or more symbols, not {value}")
+    return operator.index(value)
 
 
-def _run(received: Complex, training: Complex, tracker: Tracker, trellis: _Trellis) -> Detection:
-    tail, memory = tracker.taps - 1, trellis.memory
-    y = to_lanes(np.pad(received, ((0, 0), (0, memory - tail))) if memory > tail else received)
-    count = received.shape[1] - len(training) - tail
-    soft, metric = (
-        np.empty((len(y), count, 4, LANES), np.float32),
-        np.empty((len(y), LANES), np.float32),
-    )
-    taps = np.empty((len(y), tracker.taps, LANES), np.complex64)
+def _settings(tracker: Tracker) -> Settings:
+    kind, taps, rate, noise = tracker
+    if kind not in (LMS, RLS, KALMAN):
+        raise ValueError(f"a tracker's kind is LMS, RLS or KALMAN, not {kind!r}")
+    if kind == RLS and not 0 < rate <= 1:
+        raise ValueError(f"RLS's forgetting factor is above 0 and at most 1, not {rate}")
+    if not 0 <= rate < math.inf:
+        raise ValueError(f"a tracker's rate is finite and 0 or more, not {rate}")
+    if kind == KALMAN and noise <= 0:
+        raise ValueError(f"the Kalman filter's noise is above 0, not {noise}")
+    return Settings(int(kind), operator.index(taps), float(rate), float(noise))
+
+
+def _run(
+    received: ArrayLike, training: ArrayLike, tracker: Tracker, spare: int, lag: int, delay: int
+) -> Detection:
+    settings = _settings(tracker)
+    tail = settings.taps - 1
+    memory = max(tail + spare, 1)  # The kernel needs a state, even for a flat channel.
+    samples, known, count = checked_packets(received, training, settings.taps, memory)
+    packets, trellis = len(samples), kernels.Trellis(memory, lag, delay)
+    y = to_lanes(np.pad(samples, ((0, 0), (0, memory - tail))) if memory > tail else samples)
+    soft_metrics = aligned((count, 4, packets), np.float32)
+    taps = empty_lanes(packets, (settings.taps,), np.complex64)
+    metric = empty_lanes(packets, (), np.float32)
     # The point of each label at each time, from the silence before the training to that after.
     alphabet = np.zeros((y.shape[1] + memory, 4), np.complex64)
-    alphabet[memory:][: len(training)] = training[:, None]
-    alphabet[memory + len(training) :][:count] = _POINTS
+    alphabet[memory:][: len(known)] = known[:, None]
+    alphabet[memory + len(known) :][:count] = _POINTS
     for group in range(len(y)):
-        _detect(y[group], alphabet, tracker, trellis, soft[group], taps[group], metric[group])
-    return Detection(soft, from_lanes(taps, len(received)), metric.ravel()[: len(received)])
-
-
-@inline
-def _lanes(array: Any, index: int) -> Any:
-    return load_whole(array, index * LANES)
-
-
-@inline
-def _point(alphabet: Complex, t: int, label: int) -> Any:
-    point = alphabet[np.uintp(t), np.uintp(label & 3)]
-    return full(point.real, np.float32), full(point.imag, np.float32)
-
-
-@inline
-def _pick(choice: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    return where(choice < 2, where(choice == 0, a, b), where(choice == 2, c, d))
-
-
-@kernel
-def _detect(
-    y: Complex,
-    alphabet: Complex,
-    tracker: Tracker,
-    trellis: _Trellis,
-    soft: Real,
-    taps: Complex,
-    metric: Real,
-) -> None:
-    (memory, lag, soft_delay), count = trellis, len(soft)
-    states, lead, size = 4**memory, len(y) - count - memory, trackers.entries(tracker)
-    bank, next_bank = (
-        scratch((states, size, 2, LANES)),
-        scratch((states, size, 2, LANES)),
+        kernels.detect(
+            y[group], alphabet, settings, trellis, group, soft_metrics, taps[group], metric[group]
+        )
+    return Detection(
+        soft_metrics.transpose(2, 0, 1), from_lanes(taps, packets), metric.ravel()[:packets]
     )
-    costs, next_costs = scratch((states, LANES)), scratch((states, LANES))
-    branches, choices = (
-        scratch((states, 4, LANES)),
-        np.empty((count + memory, states, LANES), np.uint8),
-    )
-    symbols, gains = (
-        scratch((tracker.taps, 2, LANES)),
-        scratch((size, 2, LANES)),
-    )
-    slots = min(max(soft_delay - memory, 0), count) + 1
-    doubts, next_doubts = (
-        scratch((states, slots, 4, LANES)),
-        scratch((states, slots, 4, LANES)),
-    )
-    trackers.reset(tracker, bank)
-    for t in range(lead):
-        for k in range(tracker.taps):
-            put_pair(symbols, k, _point(alphabet, t + memory - k, 0))
-        _learn(tracker, bank, 0, y, t, symbols, gains)
-    for state in range(1, states):
-        for i in range(2 * size):
-            store_whole(bank, (2 * size * state + i) * LANES, _lanes(bank, i))
-    for t in range(count + memory):
-        now = lead + t + memory  # In the alphabet.
-        if lag == _NONE:
-            _branch(y, lead + t, alphabet, now, bank, size, branches, tracker.taps)
-            if tracker.kind == trackers.KALMAN:
-                _weigh(tracker, bank, alphabet, now, symbols, branches)
-        else:
-            _look_ahead(tracker, bank, min(t, lag), gains)
-            _branch(y, lead + t, alphabet, now, gains, 0, branches, tracker.taps)
-        _select(costs, branches, next_costs, choices, t)
-        if soft_delay != _NONE and t >= memory:
-            _soften(costs, branches, doubts, next_doubts, t - memory, soft)
-            doubts, next_doubts = next_doubts, doubts
-        costs, next_costs = next_costs, costs
-        if lag == _NONE:
-            _inherit(
-                tracker, bank, next_bank, choices, t, y, lead + t, alphabet, now, symbols, gains
-            )
-            bank, next_bank = next_bank, bank
-        elif t >= lag:
-            _decisions_back(costs, choices, t, lag, alphabet, now, symbols)
-            _learn(tracker, bank, 0, y, lead + t - lag, symbols, gains)
-    _finish(costs, choices, bank, lag == _NONE, soft_delay == _NONE, soft, taps, metric)
-
-
-@kernel
-def _learn(
-    tracker: Tracker, bank: Real, which: int, y: Complex, t: int, symbols: Real, gains: Real
-) -> None:
-    trackers.learn(tracker, bank, which, _lanes(y, t), symbols, gains)
-
-
-@kernel
-def _branch(
-    y: Complex,
-    t: int,
-    alphabet: Complex,
-    now: int,
-    bank: Real,
-    stride: int,
-    branches: Real,
-    taps: int,
-) -> None:
-    """Give the squared error of each state's estimate, for each new label."""
-    for state in range(len(branches)):
-        rest = _lanes(y, t)
-        for k in range(1, taps):
-            rest = minus(
-                rest,
-                times(
-                    get_pair(bank, state * stride + k),
-                    _point(alphabet, now - k, state >> 2 * (k - 1)),
-                ),
-            )
-        for label in range(4):
-            error = minus(rest, times(get_pair(bank, state * stride), _point(alphabet, now, label)))
-            store_whole(branches, (4 * state + label) * LANES, power(error))
-
-
-@kernel
-def _weigh(
-    tracker: Tracker, bank: Real, alphabet: Complex, now: int, symbols: Real, branches: Real
-) -> None:
-    """Turn squared errors into -log likelihoods. Each Kalman filter knows how sure it is."""
-    for state in range(len(branches)):
-        for k in range(1, tracker.taps):
-            put_pair(symbols, k, _point(alphabet, now - k, state >> 2 * (k - 1)))
-        older, newest, cross = trackers.spread_terms(tracker, bank, state, symbols)
-        for label in range(4):
-            x, at = _point(alphabet, now, label), 4 * state + label
-            spread = max(older + newest * power(x) + times(cross, x)[0], tracker.noise)
-            cost = _lanes(branches, at) / spread + logarithm(spread * (1 / tracker.noise), 0)
-            store_whole(branches, at * LANES, cost)
-
-
-@kernel
-def _select(costs: Real, branches: Real, following: Real, choices: Labels, t: int) -> None:
-    states = len(costs)
-    for state in range(states):
-        best, choice = full(np.inf, np.float32), full(0, np.int32)
-        for oldest in range(4):
-            branch = state + oldest * states
-            cost = _lanes(costs, branch >> 2) + _lanes(branches, branch)
-            best, choice = min(cost, best), where(cost < best, oldest, choice)
-        store_whole(following, state * LANES, best)
-        store_whole(choices, (t * states + state) * LANES, convert(choice, np.uint8))
-
-
-@kernel
-def _inherit(
-    tracker: Tracker,
-    bank: Real,
-    following: Real,
-    choices: Labels,
-    t: int,
-    y: Complex,
-    sample: int,
-    alphabet: Complex,
-    now: int,
-    symbols: Real,
-    gains: Real,
-) -> None:
-    """Give each state its winning predecessor's tracker, updated with that branch's symbols."""
-    states, parts, last = len(bank), 2 * bank.shape[1], tracker.taps - 1
-    apart, then = states // 4 * parts, now - last
-    for state in range(states):
-        choice = convert(_lanes(choices, t * states + state), np.int32)
-        for i in range(parts):
-            at = (state >> 2) * parts + i
-            near, far = _lanes(bank, at + apart), _lanes(bank, at + 2 * apart)
-            kept = _pick(choice, _lanes(bank, at), near, far, _lanes(bank, at + 3 * apart))
-            store_whole(following, (state * parts + i) * LANES, kept)
-        for k in range(tracker.taps):
-            put_pair(symbols, k, _point(alphabet, now - k, state >> 2 * k))
-        if states == 1 << 2 * last:  # The last tap's symbol has left the state: it is the choice.
-            a, b = _point(alphabet, then, 0), _point(alphabet, then, 1)
-            c, d = _point(alphabet, then, 2), _point(alphabet, then, 3)
-            real = _pick(choice, a[0], b[0], c[0], d[0])
-            put_pair(symbols, last, (real, _pick(choice, a[1], b[1], c[1], d[1])))
-        trackers.learn(tracker, following, state, _lanes(y, sample), symbols, gains)
-
-
-@kernel
-def _soften(
-    costs: Real, branches: Real, doubts: Real, following: Real, leaving: int, soft: Real
-) -> None:
-    """Carry on, for each state, the best metric with each label of the symbols that left it last.
-
-    Symbol i is kept in slot i modulo the slots. It is given out when its slot is needed again, or
-    when the packet ends.
-    """
-    states, slots = doubts.shape[:2]
-    for state in range(states):
-        for oldest in range(4):
-            branch = state + oldest * states
-            step, here, there = (
-                _lanes(branches, branch),
-                4 * slots * state,
-                4 * slots * (branch >> 2),
-            )
-            for i in range(4 * slots if slots > 1 else 0):
-                cost = _lanes(doubts, there + i) + step
-                store_whole(
-                    following,
-                    (here + i) * LANES,
-                    min(cost, _lanes(following, here + i)) if oldest else cost,
-                )
-        for oldest in range(4):
-            branch = state + oldest * states
-            cost = _lanes(costs, branch >> 2) + _lanes(branches, branch)
-            store_whole(following, (4 * (slots * state + leaving % slots) + oldest) * LANES, cost)
-    due = leaving - slots + 1
-    for symbol in range(max(due, 0), leaving + 1 if leaving == len(soft) - 1 else due + 1):
-        least = full(np.inf, np.float32)
-        for label in range(4):
-            best = full(np.inf, np.float32)
-            for state in range(states):
-                best = min(best, _lanes(following, 4 * (slots * state + symbol % slots) + label))
-            store_whole(soft, (4 * symbol + label) * LANES, best)
-            least = min(least, best)
-        for label in range(4):
-            store_whole(
-                soft, (4 * symbol + label) * LANES, _lanes(soft, 4 * symbol + label) - least
-            )
-
-
-@kernel
-def _look_ahead(tracker: Tracker, bank: Real, steps: int, taps: Real) -> None:
-    """Give the first tracker's taps, carried so many symbols on if it knows their slopes."""
-    for k in range(tracker.taps):
-        value = get_pair(bank, k)
-        if tracker.kind == trackers.KALMAN:
-            slope = get_pair(bank, tracker.taps + k)
-            for _ in range(steps):
-                value, slope = trackers.transition(tracker, value, slope)
-        put_pair(taps, k, value)
-
-
-@inline
-def _best_state(costs: Real, lane: int) -> int:
-    best = 0
-    for state in range(1, len(costs)):
-        if costs[state, lane] < costs[best, lane]:
-            best = state
-    return best
-
-
-@kernel
-def _decisions_back(
-    costs: Real, choices: Labels, t: int, lag: int, alphabet: Complex, now: int, symbols: Real
-) -> None:
-    """Give the symbols of the best path's branch `lag` steps back, newest first."""
-    states = len(costs)
-    for lane in range(LANES):
-        state = branch = _best_state(costs, lane)
-        for back in range(lag + 1):
-            branch = state + choices[t - back, state, lane] * states
-            state = branch >> 2
-        for k in range(len(symbols)):
-            point = alphabet[now - lag - k, branch >> 2 * k & 3]
-            symbols[k, 0, lane], symbols[k, 1, lane] = point.real, point.imag
-
-
-@kernel
-def _finish(
-    costs: Real,
-    choices: Labels,
-    bank: Real,
-    per_survivor: bool,
-    hard: bool,
-    soft: Real,
-    taps: Complex,
-    metric: Real,
-) -> None:
-    states, memory = len(costs), len(choices) - len(soft)
-    for lane in range(LANES):
-        state = _best_state(costs, lane)
-        metric[lane], which = costs[state, lane], state * per_survivor
-        for k in range(len(taps)):
-            taps[k, lane] = complex(bank[which, k, 0, lane], bank[which, k, 1, lane])
-        for t in range(len(soft) - 1 if hard else -1, -1, -1):
-            decided = int(choices[t + memory, state, lane])
-            state = (state + decided * states) >> 2
-            for label in range(4):
-                soft[t, label, lane] = ((label ^ decided) + 1) >> 1

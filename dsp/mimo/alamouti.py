@@ -8,157 +8,89 @@ sharing the power. With one antenna only the first is sent. The arrays are:
     channel   frame x (1, or a value for each pair) x rx x tx x subcarrier
 """
 
-import math
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, Real, aligned
-from dsp.simd.complex import conjugate, minus, plus, power, scaled, times, times_conjugate
-from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, get_pair, load_until, put_pair, scratch, store_until
-from dsp.simd.shuffles import total
+from dsp.arrays import Complex, Floats, aligned, as_complex
+from dsp.mimo import _alamouti_kernels as kernels
+from dsp.shapes import check_shape
 
 
-def encode(symbols: Complex, tx: int) -> Complex:
-    """Return the spectra of `tx` antennas."""
-    spectra = aligned((tx, *symbols.shape), np.complex64)
-    _encode(symbols, spectra)
+def encode(symbols: ArrayLike, tx: int) -> Complex:
+    """Return the spectra of `tx` antennas: the first `tx` rows of [[a, -b*], [b, a*]] / sqrt(tx).
+
+    >>> np.allclose(encode([[[1], [2j]]], 2)[:, 0, :, 0] * 2**0.5, [[1, 2j], [2j, 1]])
+    True
+    """
+    x = as_complex(symbols)
+    _check_pairs("symbols", check_shape("symbols", x, frame=None, symbol=None, subcarrier=None)[1])
+    _check_antennas(tx)
+    spectra = aligned((tx, *x.shape), np.complex64)
+    kernels.encode(x, spectra)
     return spectra
 
 
-def fit_channel(spectra: Complex, symbols: Complex, tx: int) -> tuple[Complex, Floats]:
-    """Return the least-squares channel given the leading `symbols`, and the energy that it leaves."""
-    rx, frames, _, width = spectra.shape
-    channel, left = np.empty((frames, 1, rx, tx, width), np.complex64), np.zeros(frames)
-    _fit(spectra, symbols, channel, left)
-    return channel, left
+def fit_channel(spectra: ArrayLike, symbols: ArrayLike, tx: int) -> tuple[Complex, Floats]:
+    """Return the channel H of least |spectra - H encode(symbols)|^2, and that sum for each frame.
+
+    `symbols` are the leading ones of each frame, or with one frame, of all.
+
+    >>> x = [[[1], [1j]]]
+    >>> fit_channel(np.tensordot([[2, 3]], encode(x, 2), 1), x, 2)[0].real.round(4).ravel()
+    array([2., 3.], dtype=float32)
+    """
+    y, x = as_complex(spectra), as_complex(symbols)
+    rx, frames, count, width = _spectra_shape(y)
+    known = check_shape("symbols", x, frame=(1, frames), symbol=None, subcarrier=width)[1]
+    _check_pairs("symbols", known)
+    _check_antennas(tx)
+    if not 0 < known <= count:
+        raise ValueError(
+            f"the fit needs from 2 to the spectra's {count} known symbols, not {known}"
+        )
+    channel, residual = np.empty((frames, 1, rx, tx, width), np.complex64), np.zeros(frames)
+    kernels.fit(y, x, channel, residual)
+    return channel, residual
 
 
-def combine(spectra: Complex, channel: Complex, skip: int) -> Complex:
-    """Return the symbols after the first `skip`: matched sums over the channel's energy."""
-    _, frames, count, width = spectra.shape
+def combine(spectra: ArrayLike, channel: ArrayLike, skip: int) -> Complex:
+    """Return the symbols after the first `skip`. With sums over the receive antennas,
+
+        a = sqrt(tx) sum(h0* y0 + h1 y1*) / sum(|h0|^2 + |h1|^2)
+        b = sqrt(tx) sum(h1* y0 - h0 y1*) / sum(|h0|^2 + |h1|^2)
+
+    >>> y = np.tensordot([[2, 3j]], encode([[[1], [-1]]], 2), 1)
+    >>> combine(y, np.reshape([2, 3j], (1, 1, 1, 2, 1)), 0).real.round(4).ravel()
+    array([ 1., -1.], dtype=float32)
+    """
+    y, h = as_complex(spectra), as_complex(channel)
+    _, frames, count, width = check_shapes(y, h)
+    if skip % 2 or not 0 <= skip <= count:
+        raise ValueError(f"skip is an even number of symbols from 0 to {count}, not {skip}")
     symbols = aligned((frames, count - skip, width), np.complex64)
-    _combine(spectra, channel, symbols)
+    kernels.combine(y, h, symbols)
     return symbols
 
 
-@inline
-def row_at(array: Complex, row: int, k: int) -> Any:
-    """Load from the `row`th row of subcarriers, from the `k`th on."""
-    width = array.shape[-1]
-    return load_until(array, row * width + k, (row + 1) * width)
+def check_shapes(spectra: Complex, channel: Complex) -> tuple[int, ...]:
+    """Return the shape of `spectra`, or raise ValueError if `channel` does not go with them."""
+    rx, frames, count, width = _spectra_shape(spectra)
+    _check_pairs("spectra", count)
+    check_shape(
+        "channel", channel, frame=frames, pair=(1, count // 2), rx=rx, tx=(1, 2), subcarrier=width
+    )
+    return spectra.shape
 
 
-@inline
-def put_row(array: Complex, row: int, k: int, value: Any) -> None:
-    width = array.shape[-1]
-    store_until(array, row * width + k, (row + 1) * width, value)
+def _spectra_shape(spectra: Complex) -> tuple[int, ...]:
+    return check_shape("spectra", spectra, rx=None, frame=None, symbol=None, subcarrier=None)
 
 
-@inline
-def _zero() -> Any:
-    return full(0, np.float32), full(0, np.float32)
+def _check_pairs(name: str, count: int) -> None:
+    if count % 2:
+        raise ValueError(f"{name} must hold whole pairs of OFDM symbols, not {count} symbols")
 
 
-@inline
-def matched_sums(spectra: Complex, channel: Complex, frame: int, symbol: int, k: int) -> Any:
-    """Return conj(h_t) y_s summed over rx, for (t, s) = 00, 10, 01, 11, and the channel's energy."""
-    rx_count, frames, count, _ = spectra.shape
-    knots, tx = channel.shape[1], channel.shape[3]
-    knot = frame * knots + min(symbol // 2, knots - 1)
-    a0 = a1 = b0 = b1 = _zero()
-    energy = full(1e-30, np.float32)
-    for rx in range(rx_count):
-        row, path = (rx * frames + frame) * count + symbol, (knot * rx_count + rx) * tx
-        first, second, h = (
-            row_at(spectra, row, k),
-            row_at(spectra, row + 1, k),
-            row_at(channel, path, k),
-        )
-        a0, b0 = plus(a0, times_conjugate(first, h)), plus(b0, times_conjugate(second, h))
-        energy += power(h)
-        if tx == 2:
-            h = row_at(channel, path + 1, k)
-            a1, b1 = plus(a1, times_conjugate(first, h)), plus(b1, times_conjugate(second, h))
-            energy += power(h)
-    return a0, a1, b0, b1, energy
-
-
-@kernel
-def _encode(symbols: Complex, spectra: Complex) -> None:
-    rows, scale = symbols.shape[0] * symbols.shape[1], 1 / math.sqrt(len(spectra))
-    for row in range(0, rows, 2):
-        for k in range(0, symbols.shape[2], LANES):
-            a, b = (
-                scaled(row_at(symbols, row, k), scale),
-                scaled(row_at(symbols, row + 1, k), scale),
-            )
-            put_row(spectra, row, k, a)
-            put_row(spectra, row + 1, k, (0.0 - b[0], b[1]))
-            if len(spectra) == 2:
-                put_row(spectra, rows + row, k, b)
-                put_row(spectra, rows + row + 1, k, conjugate(a))
-
-
-@kernel
-def _combine(spectra: Complex, channel: Complex, symbols: Complex) -> None:
-    """The channel is brought to unit energy once, for all the pairs through which it holds."""
-    (frames, count, width), (_, knots, rx_count, tx, _) = symbols.shape, channel.shape
-    skip, weights = spectra.shape[2] - count, scratch((2 * rx_count, 2, LANES))
-    for frame in range(frames):
-        for k in range(0, width, LANES):
-            for symbol in range(0, count, 2):
-                if symbol == 0 or knots > 1:
-                    knot = frame * knots + min((skip + symbol) // 2, knots - 1)
-                    _weigh(channel, knot * rx_count * tx, k, weights)
-                a = b = _zero()
-                for rx in range(rx_count):
-                    row = (rx * frames + frame) * spectra.shape[2] + skip + symbol
-                    first, h0 = row_at(spectra, row, k), get_pair(weights, 2 * rx)
-                    a = plus(a, times_conjugate(first, h0))
-                    second, h1 = row_at(spectra, row + 1, k), get_pair(weights, 2 * rx + 1)
-                    b = minus(plus(b, times_conjugate(first, h1)), times_conjugate(h0, second))
-                    a = plus(a, times_conjugate(h1, second))
-                put_row(symbols, frame * count + symbol, k, a)
-                put_row(symbols, frame * count + symbol + 1, k, b)
-
-
-@inline
-def _weigh(channel: Complex, path: int, k: int, weights: Real) -> None:
-    """Give each rx and tx its coefficient over the channel's energy. An absent antenna's stays 0."""
-    rx_count, tx = channel.shape[2:4]
-    energy = full(1e-30, np.float32)
-    for pair in range(rx_count * tx):
-        energy += power(row_at(channel, path + pair, k))
-    for pair in range(rx_count * tx):
-        weight = scaled(row_at(channel, path + pair, k), math.sqrt(tx) / energy)
-        put_pair(weights, pair * (2 // tx), weight)
-
-
-@kernel
-def _fit(spectra: Complex, symbols: Complex, channel: Complex, left: Floats) -> None:
-    frames, _, rx_count, tx, width = channel.shape
-    known, scale = symbols.shape[1], math.sqrt(tx)
-    for path in range(frames * rx_count):
-        frame, rx = divmod(path, rx_count)
-        sent, heard = frame % len(symbols) * known, (rx * frames + frame) * spectra.shape[2]
-        for k in range(0, width, LANES):
-            h0 = h1 = _zero()
-            energy, miss = full(1e-30, np.float32), full(0, np.float32)
-            for s in range(0, known, 2):
-                a, b = row_at(symbols, sent + s, k), row_at(symbols, sent + s + 1, k)
-                first, second = row_at(spectra, heard + s, k), row_at(spectra, heard + s + 1, k)
-                h0 = plus(h0, minus(times_conjugate(first, a), times(second, b)))
-                h1 = plus(h1, plus(times_conjugate(first, b), times(second, a)))
-                energy += power(a) + power(b)
-            h0, h1 = scaled(h0, 1.0 / energy), scaled(h1, (tx - 1.0) / energy)
-            for s in range(0, known, 2):
-                a, b = row_at(symbols, sent + s, k), row_at(symbols, sent + s + 1, k)
-                first, second = row_at(spectra, heard + s, k), row_at(spectra, heard + s + 1, k)
-                miss += power(minus(first, plus(times(h0, a), times(h1, b))))
-                miss += power(minus(second, minus(times_conjugate(h1, a), times_conjugate(h0, b))))
-            left[frame] += total(miss)
-            put_row(channel, path * tx, k, scaled(h0, scale))
-            if tx == 2:
-                put_row(channel, path * tx + 1, k, scaled(h1, scale))
+def _check_antennas(tx: int) -> None:
+    if tx not in (1, 2):
+        raise ValueError(f"Alamouti's code has 1 or 2 transmit antennas, not {tx}")

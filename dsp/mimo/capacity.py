@@ -1,48 +1,48 @@
-"""What a channel matrix is worth."""
+"""MIMO capacity and condition number."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, Real
-from dsp.mimo.alamouti import row_at
-from dsp.simd.complex import plus, power, times_conjugate
-from dsp.simd.jit import kernel
-from dsp.simd.lanes import LANES, full, sqrt, store_until, where
-
-_BEST_RESOLVED = 1e-6  # float32 cannot tell a smaller ratio of eigenvalues from zero.
+from dsp.arrays import Complex, Floats, Real, as_complex
+from dsp.mimo import _capacity_kernels as kernels
+from dsp.shapes import check_shape
 
 
-def channel_quality(channel: Complex, noise: Floats) -> tuple[Real | None, Real]:
+def channel_quality(channel: ArrayLike, noise: ArrayLike) -> tuple[Real | None, Real]:
     """Return the condition number in dB, and the capacity in bit/s/Hz, as frame x subcarrier.
 
-    `channel` is frame x rx x tx x subcarrier, with 1 or 2 transmit antennas at equal power, and
-    `noise` is each frame's N0. A matrix of one row or column has no condition number.
+        condition = 20 log10(greatest / least singular value of H), up to 60 dB
+        capacity = log2 det(I + H* H / (tx N0))
+
+    `channel` is frame x rx x tx x subcarrier, with equal power on the transmit antennas, and `noise`
+    is each frame's N0. A matrix of one row or column has no condition number.
+
+    >>> condition_db, capacity = channel_quality(np.diag([10, 1, 1])[None, :, :, None], [1 / 3])
+    >>> condition_db.round(2), capacity.round(2)
+    (array([[20.]], dtype=float32), array([[8.66]], dtype=float32))
     """
-    ratio, determinant = np.empty((2, len(channel), channel.shape[3]), np.float32)
-    _eigenvalues(np.ascontiguousarray(channel), noise, ratio, determinant)
-    condition_db = None if min(channel.shape[1:3]) == 1 else -10 * np.log10(ratio)
-    return condition_db, np.log2(determinant)
+    h, n0 = as_complex(channel), np.array(noise, np.float64)
+    frames, rx, tx, width = check_shape("channel", h, frame=None, rx=None, tx=None, subcarrier=None)
+    check_shape("noise", n0, frame=frames)
+    if not rx or not tx:
+        raise ValueError(f"a channel needs an antenna at each end, not {rx} rx and {tx} tx")
+    if (n0 < 0).any():
+        raise ValueError("noise is a power, and cannot be negative")
+    if tx <= 2:
+        ratio, determinant = np.empty((2, frames, width), np.float32)
+        kernels.eigenvalues(h, n0, ratio, determinant)
+        capacity = np.log2(determinant)
+    else:
+        ratio, capacity = _by_singular_values(h, n0)
+    return None if min(rx, tx) == 1 else -10 * np.log10(ratio), capacity
 
 
-@kernel
-def _eigenvalues(channel: Complex, noise: Floats, ratio: Real, determinant: Real) -> None:
-    """Give the lesser eigenvalue of H* H over the greater, and det(I + H* H / (tx N0))."""
-    frames, rx_count, tx, width = channel.shape
-    for frame in range(frames):
-        for k in range(0, width, LANES):
-            first = second = full(0, np.float32)
-            overlap = first, second
-            for rx in range(rx_count):
-                row = (frame * rx_count + rx) * tx
-                a = row_at(channel, row, k)
-                first += power(a)
-                if tx == 2:
-                    b = row_at(channel, row + 1, k)
-                    second, overlap = second + power(b), plus(overlap, times_conjugate(a, b))
-            trace = first + second + 1e-30
-            lean, cross = (first - second) / trace, (overlap[0] / trace, overlap[1] / trace)
-            gap = min(sqrt(lean * lean + 4.0 * power(cross)), 1.0)
-            share, snr = (1.0 - gap) / (1.0 + gap), min(trace * (1 / (tx * noise[frame])), 1e18)
-            weaker = where(share > _BEST_RESOLVED, snr * (1.0 - gap) * 0.5, 0.0)
-            at, end = frame * width + k, (frame + 1) * width
-            store_until(ratio, at, end, max(share, _BEST_RESOLVED))
-            store_until(determinant, at, end, (1.0 + snr - weaker) * (1.0 + weaker))
+def _by_singular_values(channel: Complex, noise: Floats) -> tuple[Real, Real]:
+    """Return the least eigenvalue of H* H over the greatest, and the capacity."""
+    powers = np.linalg.svdvals(channel.transpose(0, 3, 1, 2).astype(np.complex128)) ** 2
+    ratios = (powers + 1e-60) / (powers[..., :1] + 1e-60)
+    snr = np.minimum(powers / (channel.shape[2] * noise[:, None, None] + 1e-60), kernels.MOST_SNR)
+    # Beneath this ratio an eigenvalue is only the rounding of the channel to float32.
+    capacity = np.log2(1 + snr * (ratios > kernels.LEAST_RATIO**2)).sum(axis=2)
+    least = np.maximum(ratios[..., -1], kernels.LEAST_RATIO)
+    return least.astype(np.float32), capacity.astype(np.float32)

@@ -169,12 +169,12 @@ def barycenter(
 ) -> None:
     """Neighbouring windows share their subtrees, so each level is one pass over the row."""
     length, count = symbols.shape[1], out.shape[1]
-    phases, trust = (
+    phases, reliability = (
         scratch((length + 3 * LANES,)),
         scratch((length + 3 * LANES,)),
     )
     for row in range(len(symbols)):
-        trust[:] = 1
+        reliability[:] = 1
         for i in range(0, length, LANES):
             store_whole(phases, LANES + i, fold(angle(load(symbols, row * length + i)) * order))
         apart = 1
@@ -183,10 +183,13 @@ def barycenter(
                 first = load_whole(phases, i)
                 d = fold(load_whole(phases, i + apart) - first)
                 share, merged = _merge(
-                    rule, load_whole(trust, i), load_whole(trust, i + apart), 2.0 * fabs(d)
+                    rule,
+                    load_whole(reliability, i),
+                    load_whole(reliability, i + apart),
+                    2.0 * fabs(d),
                 )
                 store_whole(phases, i, fold(first + share * d))
-                store_whole(trust, i, merged)
+                store_whole(reliability, i, merged)
             apart *= 2
         _give(phases, order, unwrap, out, row * count, (row + 1) * count, full(0, np.float32))
 

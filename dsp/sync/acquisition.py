@@ -10,17 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy import fft, ndimage, special
 
-from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.arrays import Complex, Floats, Indices, Real, as_complex, as_real, squared_magnitude
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
+from dsp.shapes import check_shape
 
 _FALSE_BURSTS = 1e-8  # The chance that noise passes for a burst.
 _FALSE_FRAMES = 1e-4  # The chance that, in a burst, noise passes for a frame.
 _TRIED_FRAMES = 8
 _MOST_DRIFT = 1e-4
-_POOL_CHIPS = 10_000  # Over so many, a clock 20 ppm off drifts a fifth of a chip.
+_POOL_STEPS = 10_000  # Over so many, a clock 20 ppm off drifts a fifth of a step.
 _BATCH_VALUES = 1 << 18
 
 
@@ -30,22 +32,25 @@ class Acquisition(NamedTuple):
     frames: Indices
     cfo: float  # Cycles a sample.
     profiles: Real
-    """frame x cell: the correlation at delays half a chip apart, over its mean on noise."""
+    """frame x cell: the correlation at delays half a step apart, over its mean on noise."""
     first_cells: Floats
     """The sample at which each frame would begin, were it in cell 0."""
     cell_samples: float
-    frame_chips: float
+    frame_steps: float
 
     def pooled(self) -> Real:
         """Return each frame's profile averaged with its neighbours', which evens out fading."""
-        width = 1 + 2 * int(_POOL_CHIPS / self.frame_chips / 2)
+        width = 1 + 2 * int(_POOL_STEPS / self.frame_steps / 2)
         spread = np.zeros((self.frames[-1] + 1, self.profiles.shape[1] + 1), np.float32)
         spread[self.frames, :-1], spread[self.frames, -1] = self.profiles, 1
         sums = ndimage.uniform_filter1d(spread, width, axis=0, mode="constant")[self.frames]
         return sums[:, :-1] / sums[:, -1:]
 
-    def starts(self, profiles: Real, cells: Indices) -> Floats:
-        """Return the samples at which these peaks lie, by a parabola through each."""
+    def starts(self, profiles: ArrayLike, cells: ArrayLike) -> Floats:
+        """Return the sample of the peak at each frame's cell of frame x cell, by a parabola."""
+        profiles, cells = as_real(profiles), np.asarray(cells, np.intp)
+        check_shape("profiles", profiles, frame=len(self.frames), cell=None)
+        check_shape("cells", cells, frame=len(self.frames))
         cells = cells.clip(1, profiles.shape[1] - 2)
         early, peak, late = (profiles[np.arange(len(cells)), cells + k] ** 0.5 for k in (-1, 0, 1))
         shift = (late - early) / (2 * np.maximum(2 * peak - early - late, 1e-9))
@@ -53,15 +58,23 @@ class Acquisition(NamedTuple):
 
 
 class FrameSearch:
-    """`headers` is frame x tx x chip. Each leads its frame, and a chip is `step` samples.
+    """`headers` is frame x tx x header sample. Each leads its frame, a sample every `step`.
 
-    Offsets up to `max_cfo` cycles a chip are tried, and paths up to `spread` chips apart are seen.
-    A header is coherent over each of its `segments`, and fills `occupancy` of the band.
+    Offsets up to `max_cfo` cycles a step are tried, and paths up to `spread` steps apart are seen.
+    A header is coherent over each of its `segments`, and fills `occupancy` of the band. The
+    statistic at delay d is |sum of y[d + n step] conj(header[n])|^2, over its mean on noise.
+
+    >>> from dsp.sync.pilots import known_symbols
+    >>> headers = known_symbols("example", (1, 1, 128))
+    >>> search = FrameSearch(headers, Interpolator(), step=1, frame_samples=200, max_cfo=0.01)
+    >>> found = search.find(np.pad(headers[0], ((0, 0), (40, 100))))
+    >>> found.starts(found.profiles, found.profiles.argmax(axis=1)).round().tolist()
+    [40.0]
     """
 
     def __init__(
         self,
-        headers: Complex,
+        headers: ArrayLike,
         sampler: Interpolator,
         *,
         step: int,
@@ -71,7 +84,14 @@ class FrameSearch:
         segments: int = 2,
         occupancy: float = 1.0,
     ) -> None:
-        frames, _, self._length = headers.shape
+        headers = as_complex(headers)
+        frames, _, self._length = check_shape("headers", headers, frame=None, tx=None, sample=None)
+        if not headers.size or not headers.any(axis=2).all():
+            raise ValueError("each frame and antenna needs a header that is not all zeros")
+        if segments < 1 or self._length % segments:
+            raise ValueError(f"a header of {self._length} cannot be cut into {segments} segments")
+        if step < 1 or max_cfo < 0 or spread < 0:
+            raise ValueError("step is 1 or more, and max_cfo and spread are 0 or more")
         self._sampler, self._step, self._frame_samples = sampler, step, frame_samples
         self._spread, self._segments = spread, segments
         energy = (abs(headers) ** 2).sum(axis=2, keepdims=True)
@@ -83,22 +103,23 @@ class FrameSearch:
         parts = self._headers[:, :, None] * masks * math.sqrt(segments)
         self._spectra = fft.fft(parts, self._size).conj()  # frame x tx x segment x bin
 
-    def find(self, samples: Complex) -> Acquisition | None:
+    def find(self, samples: ArrayLike) -> Acquisition | None:
         """Search antenna x sample, which holds the whole burst or none of it."""
-        acquired = self._acquire(samples)
+        samples = as_complex(samples)
+        check_shape("samples", samples, antenna=None, sample=None)
+        acquired = self._acquire(samples) if samples.size else None
         if acquired is None:
             return None
         start, coarse = acquired
         cells = 2 * self._reach + 1
-        first = (
-            start - self._reach * self._step + np.arange(len(self._headers)) * self._frame_samples
-        )
-        chips, scale = self._listen(samples, first, cells)
-        spectra = fft.fft(rotate(chips, turns_per_sample=-coarse), self._size, overwrite_x=True)
+        offsets = np.arange(len(self._headers), dtype=np.float64) * self._frame_samples
+        first = np.add(start - self._reach * self._step, offsets)
+        windows, scale = self._windows(samples, first, cells)
+        spectra = fft.fft(rotate(windows, turns_per_sample=-coarse), self._size, overwrite_x=True)
         product = spectra[:, :, :, None, None] * self._spectra[:, None]
         # rx x frame x half x tx x segment x cell
         parts = fft.ifft(product, overwrite_x=True)[..., :cells] * scale[:, :, :, None, None]
-        sums = _power(parts).sum(axis=(0, 3, 4))
+        sums = squared_magnitude(parts).sum(axis=(0, 3, 4))
         terms = len(samples) * self._headers.shape[1] * self._segments
         strong = sums > special.gammainccinv(terms, _FALSE_FRAMES / (2 * cells))
         frames = np.flatnonzero(strong.any(axis=(1, 2)))
@@ -107,24 +128,24 @@ class FrameSearch:
         turn = (parts[..., 1:, :] * parts[..., :-1, :].conj()).sum(axis=(0, 3, 4))[strong].sum()
         cfo = coarse + float(np.angle(turn)) / (2 * np.pi) * self._segments / self._length
         profiles = sums[frames].transpose(0, 2, 1).reshape(len(frames), -1) / terms
-        frame_chips = self._frame_samples / self._step
+        frame_steps = self._frame_samples / self._step
         return Acquisition(
-            frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_chips
+            frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_steps
         )
 
-    def _listen(self, samples: Complex, starts: Floats, cells: int) -> tuple[Complex, Real]:
-        """Return rx x start x half x chip, and 1 / RMS under a header at each of `cells` delays."""
+    def _windows(self, samples: Complex, starts: Floats, cells: int) -> tuple[Complex, Real]:
+        """Return rx x start x half step x sample, and 1 / RMS under a header at `cells` delays."""
         halves = np.add.outer(starts, (0, self._step / 2))
-        chips = self._sampler.at(samples, halves, self._step, cells + self._length - 1)
-        chips = chips.reshape(len(samples), len(starts), 2, -1)
-        energy = np.zeros((*chips.shape[:3], chips.shape[3] + 1))
-        np.cumsum(_power(chips), axis=3, dtype=np.float64, out=energy[..., 1:])
+        windows = self._sampler.at(samples, halves, self._step, cells + self._length - 1)
+        windows = windows.reshape(len(samples), len(starts), 2, -1)
+        energy = np.zeros((*windows.shape[:3], windows.shape[3] + 1))
+        np.cumsum(squared_magnitude(windows), axis=3, dtype=np.float64, out=energy[..., 1:])
         under = energy[..., self._length :] - energy[..., :cells]
         scale = np.sqrt(self._length / (under + 1e-9 * energy[..., -1:] + 1e-60))
-        return chips, scale.astype(np.float32)
+        return windows, scale.astype(np.float32)
 
     def _acquire(self, samples: Complex) -> tuple[float, float] | None:
-        """Return the burst's start and its offset in cycles a chip, from as few headers as will do."""
+        """Return the burst's start and its offset in cycles a step, from as few headers as will do."""
         frames, tx, length = self._headers.shape
         slack = max(samples.shape[1] - frames * self._frame_samples, 0)
         cells = slack // self._step + self._spread + 4
@@ -136,14 +157,14 @@ class FrameSearch:
         tried = np.linspace(0, frames - 1, min(frames, _TRIED_FRAMES)).astype(int)
         for count, frame in enumerate(tried, 1):
             first = np.array([frame * self._frame_samples - self._step], float)
-            chips, scale = self._listen(samples, first, cells)
-            shifted = sliding_window_view(np.tile(fft.fft(chips, size), 2), size, axis=3)
+            windows, scale = self._windows(samples, first, cells)
+            shifted = sliding_window_view(np.tile(fft.fft(windows, size), 2), size, axis=3)
             header = fft.fft(self._headers[frame], size).conj()[:, None, None]
             for k in range(0, shifts, batch):
                 parts = fft.ifft(shifted[:, :, :, bins[k : k + batch]] * header, overwrite_x=True)
-                sums[:, k : k + batch] += _power(parts[..., :cells] * scale[..., None, :]).sum(
-                    (0, 1)
-                )
+                sums[:, k : k + batch] += squared_magnitude(
+                    parts[..., :cells] * scale[..., None, :]
+                ).sum((0, 1))
             if sums.max() > special.gammainccinv(
                 len(samples) * tx * count, _FALSE_BURSTS / sums.size
             ):
@@ -151,7 +172,3 @@ class FrameSearch:
                 start = (cell - 1 + half / 2) * self._step
                 return float(start), float(shift - self._most_shift) / (2 * length)
         return None
-
-
-def _power(values: Complex) -> Real:
-    return values.real**2 + values.imag**2

@@ -5,12 +5,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Real, as_complex, as_real
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 from dsp.filters.spectrum import strongest_line
+from dsp.shapes import check_shape
 from dsp.sync.phase import viterbi_viterbi_phase
 
 _CARRIER_LINE, _TIMING_LINE = 20.0, 6.0  # Over their floors. Noise passes the first once in 1e5.
@@ -29,28 +31,49 @@ class BlindFit(NamedTuple):
 
 
 class BlindPsk:
-    """`pulse` has `step` samples a symbol. `max_cfo` is in symbol rates."""
+    """`pulse` has `step` samples a symbol. `max_cfo` is in symbol rates.
+
+    The timing is the phase of |y|^2's line at the symbol rate, and the frequency offset is that of
+    the line of |y|^2 exp(j order arg y), over `order`.
+
+    >>> from dsp.filters.pulses import rrc_pulse
+    >>> from dsp.sync.pilots import known_symbols
+    >>> pulse = rrc_pulse(4, 0.5, 8)
+    >>> y = np.convolve(np.kron(known_symbols("example", (900,)), [1, 0, 0, 0]), pulse)
+    >>> receiver = BlindPsk(4, pulse, step=4, window=33, max_cfo=0.02, max_rate_error=1e-3)
+    >>> round(float(receiver.fit(y, 200, 3400, (0, len(y))).step), 2)
+    4.0
+    """
 
     def __init__(
         self,
         order: int,
-        pulse: Real,
+        pulse: ArrayLike,
         *,
         step: int,
         window: int,
         max_cfo: float,
         max_rate_error: float,
     ) -> None:
+        pulse = as_real(pulse)
+        check_shape("pulse", pulse, tap=None)
         self._order, self._step, self._window = order, step, window
         self._filter, self._centre = Interpolator(pulse, step), (len(pulse) - 1) / 2
         self._line_reach, self._rate_reach = min(max_cfo * order, 0.5), max_rate_error / step
 
     def fit(
-        self, samples: Complex, begin: int, end: int, recorded: tuple[float, float]
+        self, samples: ArrayLike, begin: int, end: int, recorded: tuple[float, float]
     ) -> BlindFit | None:
-        """Measure the symbols between two samples. Return None if they are not PSK throughout."""
+        """Measure the symbols from `begin` to `end` of one row of samples, within `recorded`.
+
+        Return None if they are too few, or not PSK throughout.
+        """
+        samples = as_complex(samples)
+        check_shape("samples", samples, sample=None)
         begin = max(begin, math.ceil(recorded[0] + self._centre / 2))
         end = min(end, math.floor(recorded[1] - self._centre / 2))
+        if end - begin < (_PIECE_SYMBOLS + 2) * self._step:
+            return None
         half, order, cfo = self._window // 2, self._order, 0.0
         first = max(begin - int(self._centre) - (half + 8) * self._step, 0)
         near = samples[None, first : end + begin - first]

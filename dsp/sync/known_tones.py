@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage, optimize
 
-from dsp.arrays import Complex, Floats, Indices
+from dsp.arrays import Complex, Floats, as_complex
 from dsp.filters.resampling import Interpolator
+from dsp.shapes import check_shape
 from dsp.sync.known_symbols import (
     SEARCHED_SYMBOLS,
     Fit,
@@ -23,12 +24,32 @@ _LEAST_MATCH = 0.25
 
 
 class KnownTones:
-    """`symbols` index `tones`. Those and `max_cfo` are in symbol rates; a symbol is `step` samples."""
+    """`symbols` index `tones`. Those and `max_cfo` are in symbol rates; a symbol is `step` samples.
+
+    A tone's energy is |sum over a symbol of y[n] exp(-2 pi j tone n / step)|^2, in one row of samples.
+
+    >>> x, tones = np.random.default_rng(1).integers(2, size=100), np.array([-0.5, 0.5])
+    >>> y = np.pad(np.exp(2j * np.pi * np.cumsum(tones[x].repeat(8)) / 8), 100)
+    >>> finder = KnownTones(x, tones, step=8, max_cfo=0, max_rate_error=0)
+    >>> [np.array_equal(finder.fit(y, place).tones, x) for place in finder.search(y)]
+    [True]
+    """
 
     def __init__(
-        self, symbols: Indices, tones: Floats, *, step: int, max_cfo: float, max_rate_error: float
+        self,
+        symbols: ArrayLike,
+        tones: ArrayLike,
+        *,
+        step: int,
+        max_cfo: float,
+        max_rate_error: float,
     ) -> None:
-        self._known, self._tones, self._step = symbols, tones, step
+        symbols, tones = np.asarray(symbols), np.asarray(tones, np.float64)
+        check_shape("symbols", symbols, symbol=None)
+        check_shape("tones", tones, tone=None)
+        if not np.isin(symbols, np.arange(len(tones))).all():
+            raise ValueError(f"symbols must be whole numbers from 0 to {len(tones) - 1}")
+        self._known, self._tones, self._step = symbols.astype(np.intp), tones, step
         head = (symbols[:SEARCHED_SYMBOLS] == np.arange(len(tones))[:, None]).astype(np.float32)
         # Without each tone's mean, the template does not answer to a steady carrier.
         self._template = head - head.mean(axis=1, keepdims=True)
@@ -36,8 +57,12 @@ class KnownTones:
         self._offsets = np.linspace(-max_cfo, max_cfo, 2 * math.ceil(2 * max_cfo) + 1)
         self._sampler = Interpolator()
 
-    def search(self, samples: Complex) -> list[Place]:
+    def search(self, samples: ArrayLike) -> list[Place]:
         """Correlate each tone's share of the energy with the known pattern. A whole match scores 1."""
+        samples = as_complex(samples)
+        check_shape("samples", samples, sample=None)
+        if not len(samples):
+            return []
         step, size, template = self._step, fft.next_fast_len(len(samples)), self._template
         time, ideal = np.arange(len(samples)) / step, float(np.vdot(template, template))
         spectra = []
@@ -59,8 +84,10 @@ class KnownTones:
         found = peaks(best[: len(samples)], threshold, int(0.9 * template.shape[1] * step))
         return [Place(int(start), *choice[start]) for start in found]
 
-    def fit(self, samples: Complex, place: Place) -> Fit | None:
+    def fit(self, samples: ArrayLike, place: Place) -> Fit | None:
         """Find the start, step and frequency that put most energy into the known tones."""
+        samples = as_complex(samples)
+        check_shape("samples", samples, sample=None)
         start, step, cfo = float(place.start), place.step, place.cfo
         count = min(len(self._known), SEARCHED_SYMBOLS)
         while True:
@@ -97,6 +124,8 @@ class KnownTones:
         """Return symbol x tone: the amplitude of each."""
         apart = step / self._step
         first = start - (self._step - 1) / 2 * apart
-        chips = self._sampler.at(samples[None], first, apart, count * self._step).reshape(count, -1)
+        resampled = self._sampler.at(samples[None], first, apart, count * self._step).reshape(
+            count, -1
+        )
         turns = np.outer(np.arange(self._step) * apart, self._tones / self._step + cfo)
-        return chips @ (np.exp(-2j * np.pi * turns) / self._step).astype(np.complex64)
+        return resampled @ (np.exp(-2j * np.pi * turns) / self._step).astype(np.complex64)

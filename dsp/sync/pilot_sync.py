@@ -4,16 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.arrays import Complex, Floats, Indices, as_complex, as_real
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
-from dsp.simd.jit import kernel
+from dsp.shapes import check_shape
+from dsp.sync import _pilot_sync_kernels as kernels
 from dsp.sync.acquisition import Acquisition, FrameSearch
 from dsp.sync.pilots import PILOT_PERIOD_SYMBOLS, PilotFrames
 
-_DRIFT_SIGMA = 3e-5  # What is expected of a clock, before the pilots have spoken.
+_DRIFT_SIGMA = 3e-5  # The prior standard deviation of a clock's rate error.
 _FIRST_HORIZON_CHIPS = 4000
 _FREQUENCY_CELLS = 64
 _WANDERS = np.r_[0, np.logspace(-3, 4, 12)]
@@ -32,11 +33,30 @@ class Synced(NamedTuple):
 
 
 class PilotSync:
-    """`max_cfo` is in cycles a chip, and a chip is `step` samples under `pulse`."""
+    """`max_cfo` is in cycles a chip, and a chip is `step` samples under `pulse`.
+
+    A cell's gain is sum(y conj(known)) / sum(|known|^2), and the gains between cells are smoothed.
+
+    >>> from dsp.filters.pulses import rrc_pulse
+    >>> layout, pulse = PilotFrames(1, 64, 1), rrc_pulse(2, 0.5, 8)
+    >>> sent = np.convolve(np.kron(layout.fill(np.ones((1, 64)))[0], [1, 0]), pulse)
+    >>> sync = PilotSync(layout, pulse, step=2, frame_samples=len(sent), max_cfo=0.01)
+    >>> synced = sync.receive([np.pad(0.5j * sent, 30)])
+    >>> synced.starts.round().tolist(), np.allclose(synced.payload / synced.gains, 1, atol=0.05)
+    ([30.0], True)
+    """
 
     def __init__(
-        self, layout: PilotFrames, pulse: Real, *, step: int, frame_samples: int, max_cfo: float
+        self,
+        layout: PilotFrames,
+        pulse: ArrayLike,
+        *,
+        step: int,
+        frame_samples: int,
+        max_cfo: float,
     ) -> None:
+        pulse = as_real(pulse)
+        check_shape("pulse", pulse, tap=None)
         self._layout, self._step, self._centre = layout, step, (len(pulse) - 1) / 2
         self._sampler = Interpolator(pulse, step)
         self._search = FrameSearch(
@@ -55,14 +75,15 @@ class PilotSync:
         self._before = place.astype(np.intp)
         self._share = (place - self._before).astype(np.float32)
 
-    def receive(self, samples: Complex) -> Synced | None:
+    def receive(self, samples: ArrayLike) -> Synced | None:
         """Return the payloads in 1 x sample, or None if it holds no frame."""
         acquisition = self._search.find(samples)
         return None if acquisition is None else self.refine(samples, acquisition)
 
-    def refine(self, samples: Complex, acquisition: Acquisition) -> Synced | None:
+    def refine(self, samples: ArrayLike, acquisition: Acquisition) -> Synced | None:
         """Return the payloads of the acquired frames in 1 x sample, or None if there are none."""
-        layout = self._layout
+        samples, layout = as_complex(samples), self._layout
+        check_shape("samples", samples, antenna=1, sample=None)
         if not len(acquisition.frames):
             return None
         samples, known = (
@@ -134,8 +155,8 @@ class PilotSync:
         """Smooth as a random walk, at the rate that makes the cells most likely."""
         gaps = np.diff(self._times) / (PILOT_PERIOD_SYMBOLS * self._layout.chips)
         out = np.empty(gains.shape, np.complex64)
-        costs = [_smooth_walk(gains, variances, gaps * wander, out) for wander in _WANDERS]
-        _smooth_walk(gains, variances, gaps * _WANDERS[np.argmin(costs)], out)
+        costs = [kernels.smooth_walk(gains, variances, gaps * wander, out) for wander in _WANDERS]
+        kernels.smooth_walk(gains, variances, gaps * _WANDERS[np.argmin(costs)], out)
         return out
 
 
@@ -144,25 +165,3 @@ def _fit_cells(received: Complex, known: Complex) -> tuple[Complex, Floats]:
     gains = (received * known.conj()).sum(axis=2) / (abs(known[0, 0]) ** 2).sum()
     left = (abs(received - gains[..., None] * known) ** 2).mean(axis=(1, 2), dtype=np.float64)
     return np.ascontiguousarray(gains), left * known.shape[2] / (known.shape[2] - 1) + 1e-30
-
-
-@kernel
-def _smooth_walk(
-    values: Complex, variances: NDArray[np.float64], steps: NDArray[np.float64], out: Complex
-) -> float:
-    """Kalman's filter and the smoother back, in units of `variances`. Returns -log likelihood."""
-    cost, spreads = 0.0, np.ones(values.shape[1])
-    for frame in range(len(values)):
-        out[frame, 0] = values[frame, 0]
-        for k in range(1, values.shape[1]):
-            expected, surprise = spreads[k - 1] + steps[k - 1], values[frame, k] - out[frame, k - 1]
-            cost += math.log(expected + 1) + abs(surprise) ** 2 / (
-                variances[frame] * (expected + 1)
-            )
-            spreads[k] = expected / (expected + 1)
-            out[frame, k] = out[frame, k - 1] + spreads[k] * surprise
-        for k in range(values.shape[1] - 2, -1, -1):
-            out[frame, k] += (
-                spreads[k] / (spreads[k] + steps[k]) * (out[frame, k + 1] - out[frame, k])
-            )
-    return cost

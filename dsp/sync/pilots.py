@@ -7,8 +7,10 @@ import hashlib
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Indices
+from dsp.arrays import Complex, Indices, as_complex
+from dsp.shapes import check_shape
 
 CELL_SYMBOLS = 16
 HEADER_CELLS = 8
@@ -18,7 +20,11 @@ PILOT_PERIOD_SYMBOLS = (_DATA_CELLS + 1) * CELL_SYMBOLS
 
 
 def known_symbols(name: str, shape: tuple[int, ...]) -> Complex:
-    """Return QPSK symbols of unit energy: the bits of SHAKE-128 of `name`."""
+    """Return QPSK symbols of unit energy: the bits of SHAKE-128 of `name`.
+
+    >>> np.sign(known_symbols("", (2,)).view(np.float32)).tolist()
+    [-1.0, 1.0, 1.0, 1.0]
+    """
     count = math.prod(shape)
     digest = np.frombuffer(hashlib.shake_128(name.encode()).digest(-(-count // 4)), np.uint8)
     levels = (2 * np.unpackbits(digest)[: 2 * count].astype(np.float32) - 1) * math.sqrt(0.5)
@@ -26,13 +32,21 @@ def known_symbols(name: str, shape: tuple[int, ...]) -> Complex:
 
 
 def framed_symbols(payload_symbols: int) -> int:
-    """Return the length of a `PilotFrames` frame."""
+    """Return the length of a `PilotFrames` frame: 128 + n + 16 ceil(n / 128).
+
+    >>> framed_symbols(200)
+    360
+    """
     runs = -(-payload_symbols // (_DATA_CELLS * CELL_SYMBOLS))
     return HEADER_SYMBOLS + payload_symbols + runs * CELL_SYMBOLS
 
 
 def framed_place(symbol: int) -> int:
-    """Return where a symbol of the payload lies in a `PilotFrames` frame."""
+    """Return where a symbol of the payload lies in a `PilotFrames` frame: 128 + i + 16 (i // 128).
+
+    >>> framed_place(128)
+    272
+    """
     return HEADER_SYMBOLS + symbol + symbol // (_DATA_CELLS * CELL_SYMBOLS) * CELL_SYMBOLS
 
 
@@ -41,6 +55,9 @@ class PilotFrames:
 
     A symbol is `chips` values of unit energy in all. Each frame of a burst has its own header, so
     a frame is never taken for its neighbour.
+
+    >>> PilotFrames(frames=3, payload_symbols=200, chips=1).fill(np.ones((3, 200))).shape
+    (3, 360)
     """
 
     def __init__(self, frames: int, payload_symbols: int, chips: int) -> None:
@@ -59,8 +76,10 @@ class PilotFrames:
         """frame x 1 x chip"""
         return self.known[:, :HEADER_CELLS].reshape(len(self.known), 1, -1)
 
-    def fill(self, payload: Complex) -> Complex:
+    def fill(self, payload: ArrayLike) -> Complex:
         """Put frame x chip of data among the known chips."""
+        payload = as_complex(payload)
+        check_shape("payload", payload, frame=len(self.known), chip=len(self.data_at))
         chips = np.empty((len(payload), self.length), np.complex64)
         chips[:, self.known_at], chips[:, self.data_at] = self.known, payload
         return chips

@@ -6,9 +6,9 @@ import numpy as np
 
 from campaigns.definition import presets
 from dsp import viterbi_viterbi_phase
+from dsp.equalization.decisions import hard_decisions
 from dsp.equalization.mlse import detect_known
 from dsp.modulation.constellations import Modulation
-from dsp.simd.packets import likeliest
 from tests.benchmark.harness import Figure, baseline_rate, best_in_turns, kernel_rate, link_rate
 from tests.support.signals import complex_noise
 
@@ -45,7 +45,7 @@ def figures():
     )
 
     def detect():
-        return likeliest(detect_known(received, taps, POINTS[:0]), 256)
+        return hard_decisions(detect_known(received, taps, POINTS[:0]))
 
     yield Figure("mlse kernel's symbol errors", 100 * (detect() != labels).mean(), "%")
     yield from against("mlse kernel", lambda: kernel_rate(detect, labels.size), "mlse", 15)

@@ -15,13 +15,13 @@ from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Labels, Real
 from dsp.coding.convolutional import ConvolutionalCode
 from dsp.equalization import trackers
+from dsp.equalization.decisions import hard_decisions
 from dsp.equalization.mlse import detect_known
 from dsp.equalization.survivors import detect_conventionally, detect_per_survivor
 from dsp.modulation.constellations import modulation_of
 from dsp.modulation.mapping import map_symbols
 from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
-from dsp.simd.packets import likeliest
 from dsp.statistics.counting import Energy, count_errors
 from radios.contract import Capture
 
@@ -57,10 +57,10 @@ class EqualizerLink(Link):
             return None
         probe.constellation(packets.samples)
         bits, (soft, taps) = sent.labels[packets.placed.frames], self._detect(packets, capture)
-        decided = likeliest(soft, len(bits))
+        decided = hard_decisions(soft)
         raw = count_errors(self._on_air(bits), decided)
         if self._code:
-            decoded = self._code.decode(soft, self._places, len(bits))
+            decoded = self._code.decode(soft, self._places)
         else:
             labels = decided.take(self._places, axis=1)
             decoded = np.stack([labels >> 1, labels & 1], axis=2).reshape(bits.shape)
@@ -91,7 +91,7 @@ class EqualizerLink(Link):
             found = detect_per_survivor(
                 y, self._training, tracker, soft_delay, spare=params.spare_memory
             )
-        return found.soft, found.taps * np.float32(packets.gain)
+        return found.soft_metrics, found.taps * np.float32(packets.gain)
 
     def _tracker(self, noise: float) -> trackers.Tracker:
         params = self._params

@@ -1,57 +1,14 @@
-"""The trellis detectors and the decoder, against exhaustive search and a plain implementation."""
+"""The adaptive detectors against a plain implementation and exhaustive search."""
 
 import itertools
 
 import numpy as np
 import pytest
 
-from dsp.coding.convolutional import ConvolutionalCode
-from dsp.equalization.mlse import detect_known
+from dsp.equalization.decisions import hard_decisions
 from dsp.equalization.survivors import detect_conventionally, detect_per_survivor
 from dsp.equalization.trackers import KALMAN, LMS, RLS, Tracker
-from dsp.modulation.constellations import Modulation
-from dsp.simd.packets import from_lanes, likeliest, to_lanes
-from tests.support.signals import complex_noise
-
-POINTS = Modulation("qpsk").points
-TRAINING = POINTS[[0, 0, 3, 0, 3, 3, 3, 0]]
-PACKETS = 19
-
-
-def regressors(labels, taps):
-    """Return ... x sample x tap."""
-    x = np.concatenate(
-        [np.broadcast_to(TRAINING, (*labels.shape[:-1], len(TRAINING))), POINTS[labels]], axis=-1
-    )
-    x = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(taps - 1, taps - 1)])
-    return np.lib.stride_tricks.sliding_window_view(x, taps, axis=-1)[..., ::-1]
-
-
-def packets(count, taps, noise, *, varying=False):
-    x = regressors(np.random.default_rng(1).integers(4, size=(PACKETS, count)), taps)
-    h = complex_noise((PACKETS, x.shape[1] if varying else 1, taps), seed=2) / np.float32(taps**0.5)
-    return ((x * h).sum(axis=2) + noise * complex_noise(x.shape[:2], seed=3)).astype(
-        np.complex64
-    ), h
-
-
-@pytest.mark.parametrize("varying", [False, True])
-@pytest.mark.parametrize("taps", [2, 3, 4])
-def test_known_is_exhaustive_search_and_its_soft_output_is_max_log(taps, varying):
-    y, h = packets(6, taps, 0.7, varying=varying)
-    every = np.array(list(itertools.product(range(4), repeat=6)))
-    distances = (abs(y[:, None] - (regressors(every, taps) * h[:, None]).sum(axis=3)) ** 2).sum(
-        axis=2
-    )
-    soft = detect_known(y, h, TRAINING)
-    assert (likeliest(soft, PACKETS) == every[distances.argmin(axis=1)]).all()
-    wanted = [
-        [distances[:, every[:, t] == v].min(axis=1) - distances.min(axis=1) for v in range(4)]
-        for t in range(6)
-    ]
-    np.testing.assert_allclose(
-        from_lanes(soft, PACKETS), np.transpose(wanted, (2, 0, 1)), atol=1e-4
-    )
+from tests.dsp.equalization.packets import PACKETS, TRAINING, packets, regressors
 
 
 def start(tracker):
@@ -126,7 +83,7 @@ def test_per_survivor_processing_is_the_plain_recursion(tracker, spare):
         cost, taps, labels = plain_psp(y[packet], tracker, memory)
         assert hard.metric[packet] == pytest.approx(cost, rel=5e-3)
         np.testing.assert_allclose(hard.taps[packet], taps, atol=5e-3)
-        assert tuple(likeliest(hard.soft, PACKETS)[packet]) == labels
+        assert tuple(hard_decisions(hard.soft_metrics)[packet]) == labels
     assert (soft.metric == hard.metric).all()
     assert (soft.taps == hard.taps).all()
 
@@ -150,9 +107,7 @@ def test_soft_survivors_are_max_log_over_the_samples_up_to_their_delay(delay):
         wanted = np.transpose(
             [seen[:, every[:, t] == v].min(axis=1) - seen.min(axis=1) for v in range(4)]
         )
-        np.testing.assert_allclose(
-            from_lanes(found.soft, PACKETS)[:, t], wanted, rtol=0.02, atol=0.02
-        )
+        np.testing.assert_allclose(found.soft_metrics[:, t], wanted, rtol=0.02, atol=0.02)
 
 
 @pytest.mark.parametrize("delay", [0, 2, 7])
@@ -162,27 +117,18 @@ def test_the_conventional_detector_learns_a_clean_channel(tracker, delay):
     tracker = tracker._replace(rate=0.0, noise=1e-4) if tracker.kind == KALMAN else tracker
     found = detect_conventionally(y, TRAINING, tracker, delay)
     assert (
-        likeliest(found.soft, PACKETS) == np.random.default_rng(1).integers(4, size=(PACKETS, 40))
+        hard_decisions(found.soft_metrics)
+        == np.random.default_rng(1).integers(4, size=(PACKETS, 40))
     ).all()
     np.testing.assert_allclose(found.taps, h[:, 0], atol=2e-3)
 
 
-@pytest.mark.parametrize("generators", [(5, 7), (1, 3), (0o133, 0o171)])
-def test_the_decoder_finds_the_cheapest_codeword(generators):
-    code, every = (
-        ConvolutionalCode(generators),
-        np.array(list(itertools.product((0, 1), repeat=8)), np.uint8),
-    )
-    words, taps = (
-        code.encode(every),
-        [[int(bit) for bit in f"{g:0{code.memory + 1}b}"] for g in generators],
-    )
-    assert (
-        words[77] == 2 * (np.convolve(every[77], taps[0]) % 2) + np.convolve(every[77], taps[1]) % 2
-    ).all()
-    soft = np.random.default_rng(1).random((PACKETS, words.shape[1], 4), np.float32)
-    places = np.random.default_rng(2).permutation(words.shape[1])
-    assert (
-        code.decode(to_lanes(soft), places, PACKETS)
-        == every[soft[:, places, words].sum(axis=2).argmin(axis=1)]
-    ).all()
+def test_a_flat_channel_is_learnt_too():
+    (y, h), tracker = packets(40, 1, 0), Tracker(RLS, 1, 0.9)
+    sent = np.random.default_rng(1).integers(4, size=(PACKETS, 40))
+    for found in (
+        detect_per_survivor(y, TRAINING, tracker),
+        detect_conventionally(y, TRAINING, tracker, 2),
+    ):
+        assert (hard_decisions(found.soft_metrics) == sent).all()
+        np.testing.assert_allclose(found.taps, h[:, 0], atol=2e-3)

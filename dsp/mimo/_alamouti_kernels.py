@@ -1,0 +1,141 @@
+"""The kernels of `dsp.mimo.alamouti`, whose docstring has the arrays' shapes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Complex, Floats, Real
+from dsp.simd.complex import conjugate, minus, plus, power, scaled, times, times_conjugate
+from dsp.simd.jit import inline, kernel
+from dsp.simd.lanes import LANES, full, get_pair, load_until, put_pair, scratch, store_until
+from dsp.simd.shuffles import total
+
+
+@inline
+def row_at(array: Complex, row: int, k: int) -> Any:
+    """Load from the `row`th row of subcarriers, from the `k`th on."""
+    width = array.shape[-1]
+    return load_until(array, row * width + k, (row + 1) * width)
+
+
+@inline
+def put_row(array: Complex, row: int, k: int, value: Any) -> None:
+    width = array.shape[-1]
+    store_until(array, row * width + k, (row + 1) * width, value)
+
+
+@inline
+def _zero() -> Any:
+    return full(0, np.float32), full(0, np.float32)
+
+
+@inline
+def matched_sums(spectra: Complex, channel: Complex, frame: int, symbol: int, k: int) -> Any:
+    """Return conj(h_t) y_s summed over rx, for (t, s) = 00, 10, 01, 11, and the channel's energy."""
+    rx_count, frames, count, _ = spectra.shape
+    knots, tx = channel.shape[1], channel.shape[3]
+    knot = frame * knots + min(symbol // 2, knots - 1)
+    a0 = a1 = b0 = b1 = _zero()
+    energy = full(1e-30, np.float32)
+    for rx in range(rx_count):
+        row, path = (rx * frames + frame) * count + symbol, (knot * rx_count + rx) * tx
+        first, second, h = (
+            row_at(spectra, row, k),
+            row_at(spectra, row + 1, k),
+            row_at(channel, path, k),
+        )
+        a0, b0 = plus(a0, times_conjugate(first, h)), plus(b0, times_conjugate(second, h))
+        energy += power(h)
+        if tx == 2:
+            h = row_at(channel, path + 1, k)
+            a1, b1 = plus(a1, times_conjugate(first, h)), plus(b1, times_conjugate(second, h))
+            energy += power(h)
+    return a0, a1, b0, b1, energy
+
+
+@kernel
+def encode(symbols: Complex, spectra: Complex) -> None:
+    rows, scale = symbols.shape[0] * symbols.shape[1], 1 / math.sqrt(len(spectra))
+    for row in range(0, rows, 2):
+        for k in range(0, symbols.shape[2], LANES):
+            a, b = (
+                scaled(row_at(symbols, row, k), scale),
+                scaled(row_at(symbols, row + 1, k), scale),
+            )
+            put_row(spectra, row, k, a)
+            put_row(spectra, row + 1, k, (0.0 - b[0], b[1]))
+            if len(spectra) == 2:
+                put_row(spectra, rows + row, k, b)
+                put_row(spectra, rows + row + 1, k, conjugate(a))
+
+
+@kernel
+def combine(spectra: Complex, channel: Complex, symbols: Complex) -> None:
+    """The channel is brought to unit energy once, for all the pairs through which it holds."""
+    (frames, count, width), (_, knots, rx_count, tx, _) = symbols.shape, channel.shape
+    skip, weights = spectra.shape[2] - count, scratch((2 * rx_count, 2, LANES))
+    for frame in range(frames):
+        for k in range(0, width, LANES):
+            for symbol in range(0, count, 2):
+                if symbol == 0 or knots > 1:
+                    knot = frame * knots + min((skip + symbol) // 2, knots - 1)
+                    _weigh(channel, knot * rx_count * tx, k, weights)
+                a = b = _zero()
+                for rx in range(rx_count):
+                    row = (rx * frames + frame) * spectra.shape[2] + skip + symbol
+                    first, h0 = row_at(spectra, row, k), get_pair(weights, 2 * rx)
+                    a = plus(a, times_conjugate(first, h0))
+                    second, h1 = row_at(spectra, row + 1, k), get_pair(weights, 2 * rx + 1)
+                    b = minus(plus(b, times_conjugate(first, h1)), times_conjugate(h0, second))
+                    a = plus(a, times_conjugate(h1, second))
+                put_row(symbols, frame * count + symbol, k, a)
+                put_row(symbols, frame * count + symbol + 1, k, b)
+
+
+@inline
+def _weigh(channel: Complex, path: int, k: int, weights: Real) -> None:
+    """Give each rx and tx its coefficient over the channel's energy. An absent antenna's stays 0."""
+    rx_count, tx = channel.shape[2:4]
+    energy = full(1e-30, np.float32)
+    for pair in range(rx_count * tx):
+        energy += power(row_at(channel, path + pair, k))
+    for pair in range(rx_count * tx):
+        weight = scaled(row_at(channel, path + pair, k), math.sqrt(tx) / energy)
+        put_pair(weights, pair * (2 // tx), weight)
+
+
+@kernel
+def fit(spectra: Complex, symbols: Complex, channel: Complex, left: Floats) -> None:
+    frames, _, rx_count, tx, width = channel.shape
+    known, scale = symbols.shape[1], math.sqrt(tx)
+    for path in range(frames * rx_count):
+        frame, rx = divmod(path, rx_count)
+        sent, received = frame % len(symbols) * known, (rx * frames + frame) * spectra.shape[2]
+        for k in range(0, width, LANES):
+            h0 = h1 = _zero()
+            energy, residual = full(1e-30, np.float32), full(0, np.float32)
+            for s in range(0, known, 2):
+                a, b = row_at(symbols, sent + s, k), row_at(symbols, sent + s + 1, k)
+                first, second = (
+                    row_at(spectra, received + s, k),
+                    row_at(spectra, received + s + 1, k),
+                )
+                h0 = plus(h0, minus(times_conjugate(first, a), times(second, b)))
+                h1 = plus(h1, plus(times_conjugate(first, b), times(second, a)))
+                energy += power(a) + power(b)
+            h0, h1 = scaled(h0, 1.0 / energy), scaled(h1, (tx - 1.0) / energy)
+            for s in range(0, known, 2):
+                a, b = row_at(symbols, sent + s, k), row_at(symbols, sent + s + 1, k)
+                first, second = (
+                    row_at(spectra, received + s, k),
+                    row_at(spectra, received + s + 1, k),
+                )
+                residual += power(minus(first, plus(times(h0, a), times(h1, b))))
+                residual += power(
+                    minus(second, minus(times_conjugate(h1, a), times_conjugate(h0, b)))
+                )
+            left[frame] += total(residual)
+            put_row(channel, path * tx, k, scaled(h0, scale))
+            if tx == 2:
+                put_row(channel, path * tx + 1, k, scaled(h1, scale))

@@ -1,0 +1,27 @@
+"""The interpolator against tones."""
+
+import numpy as np
+import pytest
+
+from dsp.filters.pulses import rrc_pulse
+from dsp.filters.resampling import Interpolator
+from tests.support.signals import complex_noise
+
+
+@pytest.mark.parametrize("step", [1.0, 2.0, 1.00002, 2.71828])
+@pytest.mark.parametrize("pulse", [None, rrc_pulse(2, 0.2, 25)], ids=["bare", "matched"])
+def test_the_interpolator_gives_tones_between_their_samples(pulse, step):
+    cycles, taps = np.array([0.03, -0.2, 0.41]), np.ones(1) if pulse is None else pulse
+    x = np.exp(2j * np.pi * np.outer(cycles, np.arange(1200))).astype(np.complex64)
+    starts = np.array([40.0, 50.37])
+    times = starts[:, None] + step * np.arange(333)
+    response = np.exp(2j * np.pi * np.outer(cycles, np.arange(len(taps)))) @ taps
+    wanted = np.exp(2j * np.pi * cycles[:, None, None] * times) * response[:, None, None]
+    np.testing.assert_allclose(Interpolator(pulse).at(x, starts, step, 333), wanted, atol=2e-3)
+
+
+def test_the_interpolator_reads_zeros_outside():
+    x = complex_noise((1, 50))
+    np.testing.assert_allclose(
+        Interpolator().at(x, -70, 1, 200)[0, 0], np.pad(x[0], (70, 80)), atol=1e-6
+    )

@@ -1,0 +1,25 @@
+"""The OFDM tracker against a known frequency offset and clock drift."""
+
+import numpy as np
+import pytest
+
+from dsp.mimo import alamouti
+from dsp.modulation.constellations import Modulation
+from dsp.sync.ofdm_tracking import track
+from tests.support.signals import complex_noise
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128, ">c8"])
+@pytest.mark.parametrize("tx", [1, 2])
+@pytest.mark.parametrize("width", [5, 16, 17, 48, 53])
+def test_both_offsets_are_measured_and_removed_at_any_width(width, tx, dtype):
+    qpsk, used, cycles, drift = Modulation("qpsk"), np.arange(width) - width // 2, 0.002, 4e-5
+    x = qpsk.points[np.random.default_rng(1).integers(4, size=(2, 200, width))]
+    h = complex_noise((2, 1, 2, tx, width))
+    clean = np.einsum("frtk,tfsk->rfsk", h[:, 0], alamouti.encode(x, tx))
+    turns = np.outer(np.arange(200) - 0.5, cycles - 1.25 * drift * used)
+    spectra = (clean * np.exp(2j * np.pi * turns)).astype(dtype, order="C")
+    turned, drifts = track(spectra, h, qpsk, used, 1.25)
+    np.testing.assert_allclose(turned, cycles, rtol=1e-3)
+    np.testing.assert_allclose(drifts, drift, rtol=1e-2)
+    np.testing.assert_allclose(spectra[:, :, 100:], clean[:, :, 100:], rtol=1e-2)
