@@ -1,3 +1,5 @@
+import compileall
+import gc
 import os
 import signal
 from pathlib import Path
@@ -17,7 +19,29 @@ hypothesis.settings.load_profile("seeded")
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# The tests already fill the cores, and idle BLAS threads spin in each process that they start.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_sessionstart(session):
+    """Under PYTHONDONTWRITEBYTECODE, each process that a test starts would compile our source."""
+    if not hasattr(session.config, "workerinput"):
+        for package in ROOT.glob("*/__init__.py"):
+            if package.parent.name != "tests":
+                compileall.compile_dir(package.parent, quiet=2)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Importing makes no garbage, so the collector need not search the modules, then or later."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +63,11 @@ def store(tmp_path):
 
 @pytest.fixture
 def linklab(tmp_path, capsys, monkeypatch):
+    """The command line. It measures in this process; a spawned or detached one has workers."""
+    from tests.support.scheduling import InlineWorkers
+
+    for module in "runner.service", "runner.scheduling.scheduler", "operations.forecast":
+        monkeypatch.setattr(f"campaigns.{module}.LocalWorkers", InlineWorkers)
     monkeypatch.chdir(tmp_path)
     commands = Linklab(tmp_path, capsys)
     yield commands

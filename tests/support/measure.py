@@ -54,19 +54,38 @@ def ber(tally):
     return tally.counts.errors / tally.counts.bits
 
 
-def ber_sigma(tally):
-    """The standard error of the BER, from the scatter of its independent units."""
+def ber_margin(rate, bits, design_effect=1.0):
+    """How far a right measurement over so many bits may lie from the true `rate`.
+
+    `design_effect` is the variance over that of independent bits. Errors that come k at a time give
+    it k. Where no formula gives it, as on a fading channel, tests state it to two digits.
+    """
+    return SIGMAS * math.sqrt(design_effect * rate * (1 - rate) / bits)
+
+
+def counted_design_effect(tally):
+    """The design effect that the scatter of the tally's independent units shows."""
     counts, rate = tally.counts, ber(tally)
     scatter = (
         counts.errors_squared - 2 * rate * counts.errors_by_bits + rate**2 * counts.bits_squared
     )
-    return math.sqrt(scatter) / counts.bits
+    return scatter / (counts.bits * rate * (1 - rate))
 
 
-def assert_ber(tally, expected, *, reference_error=0.0):
-    """`reference_error` is the relative uncertainty of an expected value that was itself measured."""
+def assert_ber(tally, expected, *, design_effect=1.0, reference_error=0.0):
+    """`reference_error` is the relative uncertainty of an expected value that was itself measured.
+
+    The scatter that was counted sets no tolerance. It must bear out the stated design effect.
+    """
     assert tally.counts.units_in_error >= 30, "too few errors to judge by"
-    assert abs(ber(tally) - expected) <= SIGMAS * ber_sigma(tally) + reference_error * expected
+    margin = ber_margin(expected, tally.counts.bits, design_effect) + reference_error * expected
+    assert abs(ber(tally) - expected) <= margin
+    assert 1 / 2 < counted_design_effect(tally) / design_effect < 2
+
+
+def awgn_design_effect(modulation):
+    """A wrong Gray symbol has one wrong bit. A wrong tone is any other, which gives (k + 1) / 2."""
+    return (math.log2(int(modulation.removesuffix("fsk"))) + 1) / 2 if "fsk" in modulation else 1
 
 
 def assert_share(count, total, chance):

@@ -37,8 +37,8 @@ class LocalWorkers:
         on_compile: Callable[[str], None] = lambda _: None,
         patience: float = _PATIENCE_SECONDS,
     ) -> None:
-        self.slots = slots
-        self._niceness, self._on_compile, self._patience = niceness, on_compile, patience
+        self.slots, self.patience = slots, patience
+        self._niceness, self._on_compile = niceness, on_compile
         self._idle: dict[asyncio.subprocess.Process, asyncio.TimerHandle] = {}
         self._living: set[asyncio.subprocess.Process] = set()
         self._compiling, self._has_told = 0, False
@@ -52,7 +52,7 @@ class LocalWorkers:
         worker = self._wake() or await self._start()
         exchange = asyncio.ensure_future(self._exchange(worker, batch))
         try:
-            await self._watch(exchange, self._patience + _SLOWDOWN * batch.expected_seconds)
+            await self._watch(exchange, self.patience + _SLOWDOWN * batch.expected_seconds)
             reply = exchange.result()
             if isinstance(reply, BatchError):
                 raise reply

@@ -30,13 +30,19 @@ from results.store import Row, Store
 
 STOPPED = "the runner was stopped"
 
-_TICK_SECONDS = 0.1
-_COMMIT_SECONDS = 1.0
-_PLAN_SECONDS = 0.5
 _SIMULATOR = "sim"
 _RADIO_PATIENCE = 900.0  # Seconds. A driver has its own, shorter limits, and tries again.
 
 _log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Intervals:
+    """The longest that a scheduler goes without each of its tasks."""
+
+    tick_s: float = 0.1  # A look for another program's changes.
+    plan_s: float = 0.5  # A reading of the queue, for start and end times.
+    commit_s: float = 1.0
 
 
 class Scheduler:
@@ -53,9 +59,10 @@ class Scheduler:
         *,
         since: int = 0,
         radio_executor: Callable[[], Executor] = lambda: LocalWorkers(1, patience=_RADIO_PATIENCE),
+        intervals: Intervals | None = None,
     ) -> None:
         self._store, self._lab, self._since = store, lab, since
-        self._radio_executor = radio_executor
+        self._radio_executor, self._intervals = radio_executor, intervals or Intervals()
         self._wake = asyncio.Event()
         self._stations = {_SIMULATOR: Station(simulators, self._wake.set)}
         self._works: dict[int, CampaignWork] = {}
@@ -87,7 +94,9 @@ class Scheduler:
             while self._stop_cause is None:
                 self._wake.clear()
                 await self._step()
-                timer = asyncio.get_running_loop().call_later(_TICK_SECONDS, self._wake.set)
+                timer = asyncio.get_running_loop().call_later(
+                    self._intervals.tick_s, self._wake.set
+                )
                 await self._wake.wait()
                 timer.cancel()
         finally:
@@ -107,13 +116,13 @@ class Scheduler:
             self._commit()
         change = self._store.outside_changes()
         if (change != self._seen_change or now >= self._plan_at) and not self._chores:
-            self._seen_change, self._plan_at = change, now + _PLAN_SECONDS
+            self._seen_change, self._plan_at = change, now + self._intervals.plan_s
             await self._plan()
             if self._chores:
                 self._wake.set()
         elif self._chores and now >= self._plan_at:
             # No commit gets through, but an end time must still stop the work.
-            self._plan_at = now + _PLAN_SECONDS
+            self._plan_at = now + self._intervals.plan_s
             await self._stand_down(self._queue())
         radios = len(self._stations) - 1
         for name, station in self._stations.items():
@@ -195,7 +204,7 @@ class Scheduler:
         if campaign_id not in self._works:
             self._works[campaign_id] = CampaignWork(self._store, settings, row["revision"])
         station.work = self._works[campaign_id]
-        self._commit_at = min(self._commit_at, time.monotonic() + _COMMIT_SECONDS)
+        self._commit_at = min(self._commit_at, time.monotonic() + self._intervals.commit_s)
 
     async def _take_radio(
         self, name: str, settings: CampaignSettings
@@ -256,17 +265,17 @@ class Scheduler:
                 for chore in self._chores:
                     chore()
         except BusyError:
-            self._retry_at = began + 2 * _TICK_SECONDS
+            self._retry_at = began + 2 * self._intervals.tick_s
             return
         except DiskFullError as error:
             if self._works:
                 _log.warning("%s", error)
             for campaign_id in list(self._works):
                 self._pause_for_disk(campaign_id)
-            self._retry_at = began + _COMMIT_SECONDS
+            self._retry_at = began + self._intervals.commit_s
             return
         for work in self._works.values():
             work.mark_saved()
         self._notifier.mark_saved()
         self._chores.clear()
-        self._commit_at, self._plan_at = began + _COMMIT_SECONDS, -math.inf
+        self._commit_at, self._plan_at = began + self._intervals.commit_s, -math.inf

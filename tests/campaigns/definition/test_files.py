@@ -111,16 +111,27 @@ def test_set_replaces_a_key_wherever_it_stands():
     assert read(CLEAN, "name=Ωμέγα #1").name == "Ωμέγα #1"
 
 
-@given(
-    st.sampled_from(["ebn0_db", "modulation", "seed", "bits", "symbol_rate", "radio"]),
-    st.text(max_size=12),
-)
-def test_no_text_gives_anything_but_a_plan_or_a_message(key, text):
-    try:
-        outcome = read(CLEAN, f"{key}={text}").runs
-    except InputError as error:
-        outcome = str(error)
-    assert outcome
+VALUES = {
+    "ebn0_db": lambda plan: plan.setup(0).experiment.ebn0_db,
+    "symbol_rate": lambda plan: plan.setup(0).experiment.symbol_rate,
+    "bits": lambda plan: plan.stop.in_force["bits"],
+    "seed": lambda plan: plan.seed,
+}
+
+
+@pytest.mark.parametrize("key", [*VALUES, "modulation", "radio"])
+@given(st.text(max_size=12) | st.from_regex(r"-?[1-9][0-9]?(\.[0-9])?(e[0-9])?", fullmatch=True))
+def test_any_text_gives_the_number_that_it_spells_or_a_message_that_names_its_key(key, text):
+    def outcome():
+        try:
+            return read(CLEAN.replace("sample_rate", "# sample_rate"), f"{key}={text}")
+        except InputError as error:
+            return str(error)
+
+    if isinstance(found := outcome(), str):
+        assert key in found
+    else:
+        assert VALUES[key](found) == pytest.approx(float(text), rel=1e-12)
 
 
 @pytest.mark.parametrize("name", presets.names())

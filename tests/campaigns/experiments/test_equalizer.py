@@ -7,10 +7,9 @@ from campaigns.definition.overrides import read_overrides
 from campaigns.definition.plan import load_plan
 from campaigns.errors import InputError
 from tests.support.measure import (
-    SIGMAS,
     assert_ber,
     ber,
-    ber_sigma,
+    ber_margin,
     measure,
     metrics,
     plan_of,
@@ -33,19 +32,22 @@ def preset(name, *sets):
     return list(load_plan(name, read_overrides(sets), Lab()).setups())
 
 
-@pytest.mark.parametrize(("ebn0_db", "bits"), [(2, 1e6), (6, 3e7)])
-def test_the_code_alone_sits_under_its_union_bound(ebn0_db, bits):
+@pytest.mark.parametrize(("ebn0_db", "bits", "design_effect"), [(2, 1e6, 4.5), (6, 3e7, 1.4)])
+def test_the_code_alone_sits_under_its_union_bound(ebn0_db, bits, design_effect):
     """The bound's first term is a lower bound. At 6 dB the two are within a factor of 2, or 0.3 dB."""
     k = np.arange(12)  # The 5,7 code has 2^k paths of distance 5 + k, each with k + 1 bits.
     terms = (k + 1) * 2.0**k * special.ndtr(-np.sqrt((5 + k) * 10 ** (ebn0_db / 10)))
     tally = measure(link(detector="known", memory=1, ebn0_db=ebn0_db), bits)
-    assert terms[0] < ber(tally) < terms.sum() + SIGMAS * ber_sigma(tally)
+    assert terms[0] < ber(tally) < terms.sum() + ber_margin(terms.sum(), bits, design_effect)
 
 
-@pytest.mark.parametrize("channel", [{}, {"channel": "rayleigh"}], ids=str)
-def test_without_a_code_it_is_qpsk(channel):
+@pytest.mark.parametrize(
+    ("channel", "design_effect"), [({}, 1), ({"channel": "rayleigh"}, 41)], ids=str
+)
+def test_without_a_code_it_is_qpsk(channel, design_effect):
     setup = link(detector="known", code="none", ebn0_db=5, **channel)
-    assert_ber(tally := measure(setup, 2e6), setup.experiment.theory(setup.radio).ber)
+    tally, theory = measure(setup, 2e6), setup.experiment.theory(setup.radio)
+    assert_ber(tally, theory.ber, design_effect=design_effect)
     assert metrics(setup, tally)["raw_ber"] == ber(tally)
 
 
@@ -54,6 +56,7 @@ def test_constant_training_is_within_a_factor_of_two_of_the_study():
     assert 2.34e-2 / 2 < ber(measure(setup, 5e6)) < 2.34e-2 * 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("detector", STUDY)
 def test_the_default_training_is_three_times_better_than_the_study(detector):
     setups = preset("psp-fast", f"detector={detector}") + preset(
@@ -68,29 +71,54 @@ def test_the_default_training_is_three_times_better_than_the_study(detector):
 
 
 def test_kalman_beats_rls_on_clarke_fading():
-    assert_ber(measure(link(forgetting=0.78, ebn0_db=17.78, **CLARKE), 1e6), 4.9e-2)
+    assert_ber(
+        measure(link(forgetting=0.78, ebn0_db=17.78, **CLARKE), 1e6), 4.9e-2, design_effect=98
+    )
     assert ber(measure(link(tracker="kalman", ebn0_db=17.78, **CLARKE), 2e6)) < 3e-3
     assert ber(measure(link(tracker="kalman", ebn0_db=27.78, **CLARKE), 2e6)) < 1e-4
 
 
 @pytest.mark.parametrize("detector", ["conventional", "psp_ssa"])
 @pytest.mark.parametrize("ebn0_db", [-30, 60, 300])
-@pytest.mark.parametrize(
-    ("tracker", "is_exact"),
-    [
-        ({"forgetting": 0.7}, True),
-        ({"tracker": "kalman"}, True),
-        ({"forgetting": 0.1}, False),
-        ({"tracker": "lms", "step_size": 0.6}, False),
-    ],
-    ids=str,
-)
-def test_the_trackers_stay_sound(tracker, is_exact, ebn0_db, detector):
-    setup = link(training="constant", ebn0_db=ebn0_db, detector=detector, **tracker, **THREE_TAPS)
-    tally = measure(setup, 5e4)
-    assert np.isfinite(metrics(setup, tally)["channel_mse"])
-    if is_exact and ebn0_db > 0:
-        assert (ber(tally), metrics(setup, tally)["channel_mse"]) == (0, pytest.approx(0, abs=1e-5))
+class TestTheTrackersStaySound:
+    """Constant training excites one direction only, which is the hardest case for a tracker."""
+
+    ROUNDING = 1e-12  # The square of a few of float32's last digits.
+
+    @pytest.fixture
+    def track(self, ebn0_db, detector):
+        """Gives a tracker's tally, its taps' mean square error, and N0."""
+
+        def run(**tracker):
+            params = {"training": "constant", "ebn0_db": ebn0_db, "detector": detector}
+            tally = measure(setup := link(**params, **tracker, **THREE_TAPS), 5e4)
+            if ebn0_db < 0:  # Next to nothing gets through, so each bit is a toss of a coin.
+                assert ber(tally) == pytest.approx(0.5, abs=ber_margin(0.5, tally.counts.bits))
+            return tally, metrics(setup, tally)["channel_mse"], 10 ** (-ebn0_db / 10)
+
+        return run
+
+    @pytest.mark.parametrize("forgetting", [0.7, 0.1])
+    def test_rls_has_the_error_of_its_window(self, track, forgetting):
+        """Independent regressors would give `least`; so short a window's are far from that."""
+        tally, mse, noise = track(forgetting=forgetting)
+        least = noise * (1 - forgetting) / (1 + forgetting)
+        assert least / 2 < mse < 3 * least + self.ROUNDING
+        assert (ber(tally) == 0) == (noise < 1)
+
+    def test_kalman_averages_over_the_whole_packet(self, track):
+        tally, mse, noise = track(tracker="kalman")
+        assert mse < noise / 100 + self.ROUNDING
+        assert (ber(tally) == 0) == (noise < 1)
+
+    def test_lms_stays_bounded_at_the_edge_of_stability(self, track):
+        """Its steady error is step N0 / (2 - step taps). It locks in only some of the packets."""
+        tally, mse, noise = track(tracker="lms", step_size=0.6)
+        if noise > 1:
+            assert 0.6 * noise / 2 < mse < 0.6 * noise / (2 - 0.6 * 3)
+        else:
+            assert mse < 2
+            assert tally.frames - tally.frame_errors > tally.frames / 10
 
 
 @pytest.mark.parametrize("detector", ["known", "conventional", "psp_mlse"])
@@ -114,7 +142,8 @@ def test_a_quiet_channel_is_learnt_and_gives_no_errors(params, detector):
     setup = link(ebn0_db=40, detector=detector, **params)
     tally = measure(setup, 5e4)
     assert (tally.frame_errors, tally.symbol_errors) == (0, 0)
-    assert (metrics(setup, tally)["channel_mse"] or 0) < 1e-4
+    mse = metrics(setup, tally)["channel_mse"]
+    assert mse is None if detector == "known" else mse < 1e-4
 
 
 def test_a_long_channel_is_warned_of_and_detectors_meet_the_same_samples():

@@ -4,10 +4,12 @@ import pytest
 from campaigns.measuring.stop import StopRule
 from dsp import awgn_error_rates, error_rate_interval
 from dsp.modulation.constellations import MODULATIONS, Modulation
+from tests.support.marks import long
 from tests.support.measure import (
     SIGMAS,
     assert_ber,
     assert_share,
+    awgn_design_effect,
     measure,
     measure_batch,
     setup_of,
@@ -33,9 +35,10 @@ def front_end(name, modulation):
     }[name]
 
 
-def assert_on_theory(setup, bits=200_000):
+def assert_on_theory(setup, bits=200_000, design_effect=None):
     tally, theory = measure(setup, bits), setup.experiment.theory(setup.radio)
-    assert_ber(tally, theory.ber)
+    design_effect = design_effect or awgn_design_effect(setup.experiment.modulation)
+    assert_ber(tally, theory.ber, design_effect=design_effect)
     assert_share(tally.symbol_errors, tally.symbols, theory.ser)
 
 
@@ -68,7 +71,9 @@ def test_every_modulation_lies_on_theory(modulation, front):
     ids=str,
 )
 def test_variants_lie_on_theory(params):
-    assert_on_theory(setup_of(ebn0_db=4, **params), bits=1_000_000)
+    natural = {"qpsk": 5 / 3, "16psk": 2.1, "64qam": 1.7}  # Neighbours differ in several bits.
+    design_effect = natural[params["modulation"]] if "labelling" in params else None
+    assert_on_theory(setup_of(ebn0_db=4, **params), 1_000_000, design_effect)
 
 
 def test_evm_is_the_noise():
@@ -77,7 +82,9 @@ def test_evm_is_the_noise():
     assert tally.columns()["evm_db"] == pytest.approx(-12, abs=tolerance)
 
 
-@pytest.mark.parametrize("stop", [{"bits": 1}, {"precision": 0.1}, {"min_errors": 100}], ids=str)
+@pytest.mark.parametrize(
+    "stop", [{"precision": 0.1}, *long({"bits": 1}, {"min_errors": 100})], ids=str
+)
 def test_intervals_cover_the_truth_95_times_in_100(stop):
     """Natural labels make errors come several bits at a time. The rule may look at the counts."""
     setup = setup_of(modulation="16psk", labelling="natural", ebn0_db=14)

@@ -6,11 +6,12 @@ from campaigns.errors import InputError
 from campaigns.experiments.ofdm import wifi
 from campaigns.measuring.blocks import Bench
 from dsp import error_rate_interval
+from tests.support.marks import long
 from tests.support.measure import (
     SIGMAS,
     assert_ber,
     ber,
-    ber_sigma,
+    ber_margin,
     measure,
     metrics,
     plan_of,
@@ -26,47 +27,51 @@ def ofdm(bits=3e6, **params):
 
 
 @pytest.mark.parametrize(
-    ("tx", "rx", "expected"),
+    ("tx", "rx", "expected", "design_effects"),
     [
-        (1, 1, (1.0848e-1, 5.2999e-2, 2.3269e-2)),
-        (2, 1, (7.4808e-2, 2.3872e-2, 5.5282e-3)),
-        (1, 2, (3.2753e-2, 8.1289e-3, 1.5991e-3)),
-        (2, 2, (1.7964e-2, 2.0012e-3, 1.1336e-4)),
+        (1, 1, (1.0848e-1, 5.2999e-2, 2.3269e-2), (85, 85, 71)),
+        (2, 1, (7.4808e-2, 2.3872e-2, 5.5282e-3), (53, 49, 37)),
+        (1, 2, (3.2753e-2, 8.1289e-3, 1.5991e-3), (51, 42, 26)),
+        (2, 2, (1.7964e-2, 2.0012e-3, 1.1336e-4), (28, 15, 12)),
     ],
 )
-def test_a_known_channel_lies_on_the_reference_table(tx, rx, expected):
-    for ebn0_db, rate in zip((2, 6, 10), expected, strict=True):
+def test_a_known_channel_lies_on_the_reference_table(tx, rx, expected, design_effects):
+    for ebn0_db, rate, design_effect in zip((2, 6, 10), expected, design_effects, strict=True):
         setup = setup_of("ofdm", tx=tx, rx=rx, csi="perfect", ebn0_db=ebn0_db, **FOUR_TAPS)
         assert setup.experiment.theory(setup.radio).ber == pytest.approx(rate, rel=1e-4)
-        assert_ber(measure(setup, 1e7), rate)
+        assert_ber(measure(setup, 1e7), rate, design_effect=design_effect)
 
 
 @pytest.mark.parametrize(
-    "params",
+    ("params", "design_effect"),
     [
-        {"rx": 4, "modulation": "16qam", **FOUR_TAPS},
-        {"oversampling": 2, "modulation": "8psk", **FOUR_TAPS},
-        {"subcarriers": 75, "cyclic_prefix": 3, "null_carriers": [], **FOUR_TAPS},
-        {"subcarriers": 512, "channel": "rayleigh", "profile": "eva", "sample_rate": 2e6},
-        {"channel": "static", "taps": "proakis-c", "modulation": "bpsk"},
-        {"layout": "ieee80211a"},
-        {"tx": 1, "rx": 1, **ADRIFT},
+        ({"rx": 4, "modulation": "16qam", **FOUR_TAPS}, 18),
+        ({"oversampling": 2, "modulation": "8psk", **FOUR_TAPS}, 30),
+        ({"subcarriers": 75, "cyclic_prefix": 3, "null_carriers": [], **FOUR_TAPS}, 27),
+        ({"subcarriers": 512, "channel": "rayleigh", "profile": "eva", "sample_rate": 2e6}, 360),
+        ({"channel": "static", "taps": "proakis-c", "modulation": "bpsk"}, 0.73),
+        ({"layout": "ieee80211a"}, 1),
+        ({"tx": 1, "rx": 1, **ADRIFT}, 1),
     ],
     ids=str,
 )
-def test_variants_lie_on_theory(params):
+def test_variants_lie_on_theory(params, design_effect):
     setup = setup_of("ofdm", csi="perfect", ebn0_db=3, **params)
     loss = 0.03 if "sync" in params else 0  # The tracker's jitter: 0.04 dB.
-    assert_ber(measure(setup, 2e6), setup.experiment.theory(setup.radio).ber, reference_error=loss)
+    theory = setup.experiment.theory(setup.radio).ber
+    assert_ber(measure(setup, 2e6), theory, design_effect=design_effect, reference_error=loss)
 
 
 @pytest.mark.parametrize(
-    ("ebn0_db", "ls", "smoothed"), [(2, 6.9e-2, 3.2e-2), (6, 1.29e-2, 4.2e-3), (10, 1.1e-3, 2.7e-4)]
+    ("ebn0_db", "ls", "smoothed", "design_effects"),
+    [(2, 6.9e-2, 3.2e-2, (45, 38)), (6, 1.29e-2, 4.2e-3, (33, 22)), (10, 1.1e-3, 2.7e-4, (19, 14))],
 )
-def test_estimated_channels_lie_on_the_reference_table(ebn0_db, ls, smoothed):
-    assert_ber(ofdm(1e7, ebn0_db=ebn0_db), ls, reference_error=0.05)  # It has two digits.
+def test_estimated_channels_lie_on_the_reference_table(ebn0_db, ls, smoothed, design_effects):
+    """The table has two digits."""
+    tally = ofdm(1e7, ebn0_db=ebn0_db)
+    assert_ber(tally, ls, design_effect=design_effects[0], reference_error=0.05)
     tally = ofdm(1e7, ebn0_db=ebn0_db, csi="smoothed")
-    assert ber(tally) < 1.05 * smoothed + SIGMAS * ber_sigma(tally)
+    assert ber(tally) < 1.05 * smoothed + ber_margin(smoothed, 1e7, design_effects[1])
     assert ber(tally) < ber(ofdm(1e7, ebn0_db=ebn0_db + 1.5))
 
 
@@ -117,8 +122,7 @@ def test_noise_alone_yields_no_frames(experiment):
     "fading",
     [
         {"fading": "block"},
-        {"fading": "clarke", "doppler_hz": 300},
-        {"fading": "held", "hold_symbols": 300},
+        *long({"fading": "clarke", "doppler_hz": 300}, {"fading": "held", "hold_symbols": 300}),
     ],
     ids=lambda fading: fading["fading"],
 )

@@ -8,7 +8,7 @@ from tests.support.measure import (
     assert_ber,
     assert_share,
     ber,
-    ber_sigma,
+    ber_margin,
     measure,
     measure_batch,
     metrics,
@@ -43,8 +43,10 @@ def test_the_reference_table(estimator, power):
             estimator=estimator, esn0_db=esn0_db, **{} if power is None else {"power": power}
         )
         tally = measure(setup, 4e6)
-        tolerance = SIGMAS * np.sqrt(2) * ber_sigma(tally) / ber(tally)
-        assert 100 * tally.symbol_errors / tally.symbols == pytest.approx(percent, rel=tolerance)
+        # Where a blind estimate strays, errors come together, and the variance is up to doubled.
+        design_effect = 1 if esn0_db == 10 or estimator in ("none", "data_aided") else 2
+        margin = np.sqrt(2) * ber_margin(percent / 100, tally.symbols, design_effect)
+        assert tally.symbol_errors / tally.symbols == pytest.approx(percent / 100, abs=margin)
 
 
 @pytest.mark.parametrize(
@@ -61,9 +63,15 @@ def test_the_phase_error(estimator, mse):
 
 @pytest.mark.parametrize("differential", [False, True])
 @pytest.mark.parametrize(
-    ("modulation", "phase"), [("bpsk", 1.0), ("qpsk", "pi/4"), ("qpsk", 2.0), ("8psk", -0.2)]
+    ("modulation", "phase", "design_effects"),  # Plain, and differential.
+    [
+        ("bpsk", 1.0, (1, 1.9)),
+        ("qpsk", "pi/4", (2 / 3, 2 / 3)),
+        ("qpsk", 2.0, (0.24, 1.5)),
+        ("8psk", -0.2, (0.8, 0.96)),
+    ],
 )
-def test_no_estimator_lies_on_theory(modulation, phase, differential):
+def test_no_estimator_lies_on_theory(modulation, phase, design_effects, differential):
     setup = link(
         estimator="none",
         modulation=modulation,
@@ -72,7 +80,7 @@ def test_no_estimator_lies_on_theory(modulation, phase, differential):
         differential=differential,
     )
     tally, theory = measure(setup, 1e6), setup.experiment.theory(setup.radio)
-    assert_ber(tally, theory.ber)
+    assert_ber(tally, theory.ber, design_effect=design_effects[differential])
     if not differential:
         assert_share(tally.symbol_errors, tally.symbols, theory.ser)
 

@@ -6,8 +6,9 @@ import pytest
 from tests.support.measure import (
     SIGMAS,
     assert_ber,
+    awgn_design_effect,
     ber,
-    ber_sigma,
+    ber_margin,
     measure,
     measure_batch,
     setup_of,
@@ -38,11 +39,10 @@ def adrift(**params):
 def test_it_loses_under_a_fifth_of_a_decibel(params):
     setup, worse = adrift(**params), adrift(**params | {"ebn0_db": params["ebn0_db"] - 0.2})
     tally = measure(setup, 3e5 if params.get("frame_symbols") != 20 else 5e4)
-    margin = SIGMAS * ber_sigma(tally) + SIGMAS * ber(tally) / np.sqrt(tally.counts.errors) * (
-        tally.frames < 30
-    )
+    theory = setup.experiment.theory(setup.radio).ber
+    margin = ber_margin(theory, tally.counts.bits, awgn_design_effect(params["modulation"]))
     assert tally.frames_lost == 0
-    assert setup.experiment.theory(setup.radio).ber - margin < ber(tally)
+    assert theory - margin < ber(tally)
     assert ber(tally) < worse.experiment.theory(worse.radio).ber + margin
 
 
@@ -65,18 +65,19 @@ def test_lost_frames_are_counted_apart_from_the_ber():
 
 
 @pytest.mark.parametrize(
-    "params",
+    ("params", "design_effect"),
     [
-        {},
-        {"modulation": "4fsk", "detection": "noncoherent"},
-        {"modulation": "16qam", "pulse": "rrc", "carrier_cycles": 2, "frame_symbols": 100},
-        {"fading": "clarke", "doppler_hz": 2000},
+        ({}, 360),
+        ({"modulation": "4fsk", "detection": "noncoherent"}, 460),
+        ({"modulation": "16qam", "pulse": "rrc", "carrier_cycles": 2, "frame_symbols": 100}, 59),
+        ({"fading": "clarke", "doppler_hz": 2000}, 38),
     ],
     ids=str,
 )
-def test_ideal_sync_on_flat_fading_lies_on_theory(params):
+def test_ideal_sync_on_flat_fading_lies_on_theory(params, design_effect):
     setup = setup_of(channel="rayleigh", ebn0_db=10, **params)
-    assert_ber(measure(setup, 1e7), setup.experiment.theory(setup.radio).ber)
+    theory = setup.experiment.theory(setup.radio).ber
+    assert_ber(measure(setup, 1e7), theory, design_effect=design_effect)
 
 
 def test_ideal_sync_follows_the_strongest_tap():

@@ -11,10 +11,13 @@ import time
 
 import pytest
 
+from campaigns.operations import waiting
+from campaigns.operations.submit import submit
 from campaigns.runner.lock import find_runner
 from results.store import Store
 from tests.support.commands import PROGRAM, children, eventually, is_alive
-from tests.support.measure import campaign_text
+from tests.support.measure import campaign_text, plan_of
+from tests.support.scheduling import end_just_ahead
 
 SHORT = campaign_text(sweep={"ebn0_db": [2, 8]}, stop={"bits": 1e7})
 ENDLESS = campaign_text(sweep={"ebn0_db": [2, 8]}, stop={"bits": 1e15})
@@ -51,9 +54,8 @@ def test_twenty_kills_move_no_count_and_leave_no_orphan(linklab):
         assert (report["runner"], report["campaigns"][0]["state"]) == (None, "queued")
         assert linklab.value("pragma integrity_check") == "ok"
         if kill == 19:
-            limit = linklab.value("select max(bits) from results") + 10**8
-            with Store(linklab.database) as store, store.transaction():
-                store.execute("update campaign set stop = json_set(stop, '$.max_bits', ?)", [limit])
+            with Store(linklab.database) as store:
+                limit = end_just_ahead(store, 1)
         linklab("runner", "start")
     linklab("queue", "campaign.toml", "--set", f"max_bits={limit}")
     linklab("wait")
@@ -61,6 +63,7 @@ def test_twenty_kills_move_no_count_and_leave_no_orphan(linklab):
     assert linklab.value("select count(*) from trace") == 8 * 7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", ["queue", "run"])
 def test_a_campaign_outlives_its_terminal(linklab, command):
     linklab("db")
@@ -77,6 +80,7 @@ def test_a_campaign_outlives_its_terminal(linklab, command):
     assert bits(linklab) >= 2e9
 
 
+@pytest.mark.long
 def test_ten_queue_commands_at_once_start_one_runner(linklab):
     path = linklab.write(SHORT)
     outputs = [child.communicate() for child in [linklab.spawn("queue", path) for _ in range(10)]]
@@ -88,9 +92,11 @@ def test_ten_queue_commands_at_once_start_one_runner(linklab):
     assert (log.count("started with"), log.count(": done")) == (1, 10)
 
 
+@pytest.mark.long
 def test_ctrl_c_pauses_and_resume_goes_on(linklab):
     process = start_run(linklab)
     workers = children(process.pid)
+    assert workers
     process.send_signal(signal.SIGINT)
     out, err = process.communicate()
     assert (process.returncode, linklab.state()) == (1, "paused")
@@ -106,6 +112,7 @@ def test_ctrl_c_pauses_and_resume_goes_on(linklab):
     assert (find_runner(linklab.database), linklab.state()) == (None, "queued")
 
 
+@pytest.mark.long
 def test_run_follows_a_live_runner_and_takes_over_when_it_dies(linklab):
     linklab("runner", "start", "--workers", 1)
     assert "overrides --workers" in linklab("run", linklab.write(SHORT), "--workers", 2).err
@@ -117,15 +124,34 @@ def test_run_follows_a_live_runner_and_takes_over_when_it_dies(linklab):
     assert process.wait() == 1
 
 
-def test_run_leaves_older_work_alone_and_hands_newer_work_over(linklab):
-    linklab("queue", linklab.write(SHORT), "--at", "+1s")
-    linklab("runner", "stop")
+@pytest.mark.long
+def test_run_leaves_older_work_alone_and_hands_newer_work_over(linklab, store):
+    submit(store, plan_of(params={"ebn0_db": 2}, stop={"bits": 1e7}))
     process = linklab.spawn("run", linklab.write(ENDLESS))
     eventually(lambda: bits(linklab, 2))
     assert linklab.state(1) == "queued"
     linklab("queue", linklab.write(SHORT))
     process.send_signal(signal.SIGINT)
     linklab("wait", 3)
+
+
+def test_a_detached_runner_serves_the_queue_and_stops_when_asked(linklab):
+    linklab("runner", "start", "--workers", 1)
+    linklab("queue", linklab.write(SHORT))
+    linklab("wait", 1)
+    runner = find_runner(linklab.database).pid
+    (worker,) = children(runner)
+    linklab("runner", "stop")
+    eventually(lambda: not is_alive(runner) and not is_alive(worker))
+    linklab("run", "campaign.toml")
+    assert linklab.counts(1) == linklab.counts(2)
+    assert bits(linklab) >= 2e7
+
+
+def test_wait_gives_up_when_no_runner_comes(linklab, store, monkeypatch):
+    monkeypatch.setattr(waiting, "_GRACE_SECONDS", 0.2)
+    submit(store, plan_of(params={"ebn0_db": 2}))
+    assert "`linklab runner start` starts one" in linklab("wait", status=1).err
 
 
 def test_the_runner_ends_when_its_database_is_removed(linklab):

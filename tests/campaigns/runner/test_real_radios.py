@@ -1,7 +1,5 @@
 """The scheduler with a radio that is no pure function, and with batches that go wrong."""
 
-import asyncio
-
 import pytest
 
 from campaigns.operations import steering
@@ -75,7 +73,7 @@ async def test_a_radio_that_was_cut_off_comes_back_paused(store, lab, tmp_path):
     assert queue_status(store)["campaigns"][0]["state"] == "paused"
     async with serving(store, lab=lab, radio_executor=InlineExecutor):
         await reaches(store, 1, "paused")
-        await asyncio.sleep(0.3)
+        await reaches(store, submit(store, on_radio(lab, "right", bits=1)), "done")
     assert not (tmp_path / "left").exists()
 
 
@@ -86,6 +84,7 @@ async def test_the_runner_s_own_lab_file_decides(store, lab):
     assert 'unknown radio "left"' in campaign(store, 1)["reason"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "reason"), [("raise", "the cable fell out"), ("die", "worker died (Killed)")]
 )
@@ -104,16 +103,29 @@ async def test_a_faulty_batch_fails_its_run_and_no_more(store, lab, tmp_path, fa
     assert (tmp_path / f"left.{fault}").read_text() == "xxx"
 
 
-async def test_a_batch_that_hangs_once_is_tried_again(store, lab):
-    submit(store, on_radio(lab, bits=1, case=[{"fault": "hang", "faults": 1}]))
-    async with serving(store, lab=lab, radio_executor=lambda: LocalWorkers(1, patience=5)):
+class BrieflyImpatient(LocalWorkers):
+    """Gives little time to its second batch only, whose worker has loaded all that it needs."""
+
+    batches = 0
+
+    async def run(self, batch):
+        self.batches += 1
+        self.patience = 0.5 if self.batches == 2 else 90
+        return await super().run(batch)
+
+
+@pytest.mark.long
+async def test_a_batch_that_hangs_once_is_tried_again(store, lab, tmp_path):
+    submit(store, on_radio(lab, bits=1, case=[{"fault": "none"}, {"fault": "hang", "faults": 1}]))
+    async with serving(store, lab=lab, radio_executor=lambda: BrieflyImpatient(1)):
         await reaches(store, 1, "done")
+    assert (tmp_path / "left.hang").read_text() == "x"
     assert "its worker hung" in messages(store)
 
 
 async def test_resume_tries_failed_runs_again(store, lab):
     submit(store, on_radio(lab, bits=1, case=[{"fault": "raise", "faults": 3}]))
-    async with serving(store, lab=lab):
+    async with serving(store, lab=lab, radio_executor=InlineExecutor):
         await reaches(store, 1, "failed")
         steering.resume(store, 1)
         await reaches(store, 1, "done")

@@ -1,6 +1,5 @@
 """The scheduler against the simulated radio."""
 
-import asyncio
 import contextlib
 import json
 import sqlite3
@@ -18,10 +17,12 @@ from campaigns.operations.status import queue_status
 from campaigns.operations.submit import submit
 from campaigns.runner.executors.local import LocalWorkers
 from results import disk, lifecycle
+from results.errors import BusyError
 from tests.support.measure import measure, plan_of
 from tests.support.scheduling import (
     InlineExecutor,
     campaign,
+    end_just_ahead,
     messages,
     reaches,
     runs,
@@ -49,6 +50,7 @@ async def finish(store, plan, executor=None):
     return campaign_id
 
 
+@pytest.mark.long
 async def test_counts_are_those_of_one_plain_loop_for_any_number_of_workers(store):
     plan = curve(precision=0.05, max_bits=3e8)
     plain = [measure(setup, 3e8, rule=plan.stop) for setup in plan.setups()]
@@ -60,7 +62,9 @@ async def test_counts_are_those_of_one_plain_loop_for_any_number_of_workers(stor
 
 async def test_one_run_is_shared_among_all_the_workers(store):
     executor = InlineExecutor(4)
-    await finish(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 2e9}), executor)
+    submit(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 2e9}))
+    async with serving(store, executor):
+        await until(lambda: len(executor.batches) > 8 or campaign(store, 1)["state"] == "done")
     assert executor.most_at_once == 4
 
 
@@ -82,6 +86,7 @@ async def test_a_run_without_errors_has_an_upper_bound(store):
     assert run["ber_high"] == pytest.approx(3.69 / run["symbols"], rel=0.01)
 
 
+@pytest.mark.long
 async def test_every_run_is_begun_before_any_is_refined(store):
     executor = InlineExecutor(2)
     submit(store, plan_of(sweep={"ebn0_db": "0:0.01:5.99"}, stop={"bits": 1e15}))
@@ -91,11 +96,13 @@ async def test_every_run_is_begun_before_any_is_refined(store):
 
 
 async def test_the_end_time_leaves_a_whole_curve_that_can_be_resumed(store):
+    executor = InlineExecutor()
     submit(store, endless())
-    async with serving(store):
-        await until(lambda: campaign(store, 1)["bits"])
+    async with serving(store, executor):
+        await until(lambda: len(executor.batches) > 4)  # There was time for a batch of each run.
         lifecycle.update(store, 1, until=lifecycle.stamp())
         await reaches(store, 1, "paused")
+        await until(lambda: campaign(store, 1)["runs_started"] == 4)
         assert all(run["bits"] for run in runs(store, 1))
         bits = campaign(store, 1)["bits"]
         steering.resume(store, 1)
@@ -103,19 +110,22 @@ async def test_the_end_time_leaves_a_whole_curve_that_can_be_resumed(store):
 
 
 async def test_pauses_and_restarts_move_no_count(store):
-    plan = curve(precision=0.03, max_bits=6e8)
-    expected = runs(store, await finish(store, plan))
-    submit(store, plan)
+    """The campaign cannot end during the pauses; its limit is then set just past where it got."""
+    submit(store, curve(precision=0.03, max_bits=1e15))
     for _ in range(3):
-        executor = InlineExecutor(3)
+        executor, before = InlineExecutor(3), campaign(store, 1)["bits"] or 0
         async with serving(store, executor):
-            await until(lambda: len(executor.batches) > 3 or campaign(store, 2)["state"] == "done")  # noqa: B023
-            with contextlib.suppress(InputError):
-                steering.pause(store, 2)
-                steering.resume(store, 2)
+            await until(lambda: (campaign(store, 1)["bits"] or 0) > before)  # noqa: B023
+            steering.pause(store, 1)
+            other = submit(store, plan_of(seed=2, params={"ebn0_db": 3}, stop={"bits": 1}))
+            await reaches(store, other, "done")
+            assert (campaign(store, 1)["state"], executor.batches[-1].seed) == ("paused", 2)
+            steering.resume(store, 1)
+            await until(lambda: executor.batches[-1].seed == 1)  # noqa: B023
+    limit = end_just_ahead(store, 1)
     async with serving(store):
-        await reaches(store, 2, "done")
-    assert runs(store, 2) == expected
+        await reaches(store, 1, "done")
+    assert runs(store, 1) == runs(store, await finish(store, curve(precision=0.03, max_bits=limit)))
 
 
 async def test_extend_gives_the_counts_of_the_tighter_rule(store):
@@ -147,7 +157,7 @@ async def test_a_higher_priority_takes_over_and_hands_back(store):
 
 
 async def test_start_times_and_chains(store):
-    start = soon(1)
+    start = soon(0.5)
     submit(store, curve(bits=1), start=start)
     submit(store, curve(bits=1), after=1, priority=9)
     submit(store, curve(bits=1), start=soon(3600))
@@ -158,20 +168,30 @@ async def test_start_times_and_chains(store):
     assert campaign(store, 3)["state"] == "queued"
 
 
-@pytest.mark.parametrize("end", [steering.cancel, lifecycle.delete_campaign])
-async def test_the_queue_goes_on_when_the_running_campaign_is_taken_away(store, end):
+@pytest.mark.parametrize(
+    ("end", "left"), [(steering.cancel, ["cancelled"] * 4), (lifecycle.delete_campaign, [])]
+)
+async def test_the_queue_goes_on_when_the_running_campaign_is_taken_away(store, end, left):
     submit(store, endless())
     submit(store, curve(bits=1), after=1)
     async with serving(store, InlineExecutor(2)):
         await until(lambda: campaign(store, 1)["bits"])
         end(store, 1)
         await reaches(store, 2, "done")
-    assert {run["state"] for run in runs(store, 1, "state")} <= {"cancelled"}
+    assert [run["state"] for run in runs(store, 1, "state")] == left
     assert store.query("pragma foreign_key_check") == []
 
 
 @pytest.mark.parametrize("begin", ["begin immediate", "begin"])
-async def test_another_program_s_lock_fails_nothing(store, begin):
+async def test_another_program_s_lock_fails_nothing(store, begin, monkeypatch):
+    refusals = []
+
+    class CountedError(BusyError):
+        def __init__(self, *arguments):
+            refusals.append(self)
+            super().__init__(*arguments)
+
+    monkeypatch.setattr("results.store.BusyError", CountedError)
     plan, executor = curve(bits=1e8), InlineExecutor()
     expected = runs(store, await finish(store, plan))
     submit(store, plan)
@@ -181,7 +201,7 @@ async def test_another_program_s_lock_fails_nothing(store, begin):
             other.execute(begin)
             other.execute("select * from results").fetchone()
             if begin == "begin immediate":
-                await asyncio.sleep(2)
+                await until(lambda: len(refusals) >= 5)
                 assert campaign(store, 2)["state"] == "running"
                 other.execute("rollback")
             await reaches(store, 2, "done")

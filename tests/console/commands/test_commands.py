@@ -108,7 +108,8 @@ def test_backup_is_whole_and_overwrites_nothing(linklab):
 
 
 def test_doctor(linklab):
-    assert "error" not in {finding["verdict"] for finding in linklab.json("doctor")}
+    verdicts = {finding["verdict"] for finding in linklab.json("doctor")}
+    assert ("ok" in verdicts, "error" in verdicts) == (True, False)
     lab = linklab.write('[notify]\ncommand = ["no-such-program"]', "lab.toml")
     assert "no-such-program" in linklab("doctor", "--config", lab, status=1).out
 

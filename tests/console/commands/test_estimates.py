@@ -81,9 +81,9 @@ def test_every_estimate_is_kept_in_24_bytes_as_forecast(linklab):
 
 
 def test_lost_frames_are_shown(linklab):
-    assert (
-        "lost" in linklab("run", "alamouti-lab", "--set", "ebn0_db=[-30,10]", "--set", "bits=1").out
-    )
+    for ebn0_db, is_shown in ("[-30,10]", True), ("30", False):
+        out = linklab("run", "alamouti-lab", "--set", f"ebn0_db={ebn0_db}", "--set", "bits=1").out
+        assert ("lost" in out) == is_shown
 
 
 def test_a_campaign_holds_its_own_copy_of_the_filter_and_preamble(linklab):

@@ -107,6 +107,7 @@ def test_the_forecast_counts_recordings(linklab):
     assert with_iq["bytes"] - without["bytes"] == pytest.approx(size, rel=0.1)
 
 
+@pytest.mark.long
 def test_a_crash_leaves_no_broken_recording_in_use(linklab):
     text = campaign_text(params={"ebn0_db": 3}, stop={"bits": 2e7}, log={"iq": "all"})
     linklab("queue", linklab.write(text))

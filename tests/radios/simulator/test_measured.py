@@ -6,12 +6,12 @@ from scipy import special
 
 from results.estimates import read_estimates
 from results.store import Store
-from tests.support.measure import SIGMAS, campaign_text
+from tests.support.measure import ber_margin, campaign_text
 from tests.support.signals import complex_noise
 
 
-def assert_near(run, ber):
-    assert abs(run["ber"] - ber) < SIGMAS / 1.96 * (run["ber_high"] - run["ber_low"]) / 2
+def assert_near(run, ber, design_effect):
+    assert abs(run["ber"] - ber) < ber_margin(ber, run["bits"], design_effect)
 
 
 def play(linklab, *changes):
@@ -24,9 +24,9 @@ def test_a_rayleigh_run_plays_back_to_its_curve(linklab):
     params = {"channel": "rayleigh", "tap_powers_db": [0, 0, 0, 0], "ebn0_db": 50}
     linklab("run", linklab.write(campaign_text("ofdm", params=params, stop={"bits": 6e6})))
     runs = play(linklab, "channel_run=1", "modulation=qpsk", "ebn0_db=[2,6]")
-    for run, rayleigh in zip(runs, (1.7964e-2, 2.0012e-3), strict=True):
+    for run, rayleigh, design_effect in zip(runs, (1.7964e-2, 2.0012e-3), (27, 14), strict=True):
         assert run["frames"] >= 2040  # It is played through, though the precision came sooner.
-        assert_near(run, rayleigh)
+        assert_near(run, rayleigh, design_effect)
     linklab("delete", 1)
     assert (
         "run 1 has stored no estimates"
@@ -44,7 +44,7 @@ def test_an_intel_5300_s_channels_give_the_ber_of_a_plain_formula(linklab, share
     )
     assert plain["theory_ber"] == pytest.approx(expected, rel=2e-3)
     for run in plain, filtered:
-        assert_near(run, expected)
+        assert_near(run, expected, design_effect=2)
     (real,) = play(
         linklab,
         f"channel_file={path}",

@@ -120,7 +120,7 @@ def test_the_dvb_s2_mask_has_its_spectrum():
 def test_delay_and_clock_move_a_pulse_to_where_the_truth_says():
     times = np.arange(50_000)
     pulses = sum(np.exp(-(((times - centre) / 4) ** 2)) for centre in (100, 49_000))
-    (capture,) = captures(pulses, delay_samples=3.4, clock_ppm=100, waveform={"told": "nothing"})
+    (capture,) = captures(pulses, delay_samples=3.4, clock_ppm=100, waveform={"genie": "nothing"})
     y, numbers = (
         capture.samples[0].real.astype(float),
         capture.first_sample + np.arange(capture.samples.shape[1]),
@@ -132,7 +132,12 @@ def test_delay_and_clock_move_a_pulse_to_where_the_truth_says():
 
 
 def test_ideal_sync_undoes_the_offsets_but_not_phase_noise():
-    offsets = {"cfo_hz": 1e3, "phase_rad": 1, "delay_samples": 2.5, "waveform": {"told": "carrier"}}
+    offsets = {
+        "cfo_hz": 1e3,
+        "phase_rad": 1,
+        "delay_samples": 2.5,
+        "waveform": {"genie": "carrier"},
+    }
     assert (heard(np.ones(99), **offsets) == 1).all()
     assert (heard(np.ones(99), linewidth_hz=100, **offsets)[0, 1:] != 1).all()
 

@@ -1,6 +1,8 @@
 """The real libuhd on the test radio. UHD broadcasts when it looks for a device, so every command
 here runs in a network namespace that has only loopback."""
 
+import fcntl
+import hashlib
 import json
 import os
 import shutil
@@ -21,6 +23,8 @@ PACKET = np.dtype(
 LIMITS = "max_tx_gain_db = 40\nbands_hz = [[690e6, 710e6]]\n"
 TUNED = {"frequency_hz": 700e6, "tx_gain_db": 30, "rx_gain_db": 30, "settle_s": 0}
 AS_ROOT = os.geteuid() == 0
+RADIO = Path(__file__).parent / "radio"
+OPTIONS = "-std=c++17 -O3 -ffast-math -fno-unsafe-math-optimizations -shared -fPIC -lSoapySDR"
 
 
 def require(condition, reason):
@@ -29,31 +33,26 @@ def require(condition, reason):
 
 
 @pytest.fixture(scope="session")
-def modules(tmp_path_factory):
+def modules(pytestconfig):
+    """The folder of the compiled test radio, which pytest's cache keeps from run to run."""
     packages = "apt-get install python3-uhd uhd-soapysdr libsoapysdr-dev g++ iproute2"
     has_bridge = any(Path("/usr/lib").glob("*/uhd/modules/libsoapySupport.so"))
     require(
         find_python() and has_bridge and shutil.which("g++") and shutil.which("ip"),
         f"needs: {packages}",
     )
-    folder, source = (
-        tmp_path_factory.mktemp("modules"),
-        Path(__file__).parent / "radio" / "radio.cpp",
-    )
-    options = (
-        "-std=c++17",
-        "-O3",
-        "-ffast-math",
-        "-fno-unsafe-math-optimizations",
-        "-shared",
-        "-fPIC",
-    )
-    built = subprocess.run(
-        ["g++", *options, source, "-o", folder / "libtestradio.so", "-lSoapySDR"],
-        capture_output=True,
-        text=True,
-    )
-    require(not built.returncode, f"needs: {packages}\n{built.stderr}")
+    sources = sorted(RADIO.glob("*.?pp"))
+    digest = hashlib.sha256(b"".join([*map(Path.read_bytes, sources), OPTIONS.encode()]))
+    cache = pytestconfig.cache.mkdir("test-radio")
+    folder = cache / digest.hexdigest()[:16]
+    with (cache / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            command = ["g++", RADIO / "radio.cpp", *OPTIONS.split(), "-o", cache / "new.so"]
+            built = subprocess.run(command, capture_output=True, text=True)
+            require(not built.returncode, f"needs: {packages}\n{built.stderr}")
+            folder.mkdir()
+            (cache / "new.so").rename(folder / "libtestradio.so")
     return folder
 
 

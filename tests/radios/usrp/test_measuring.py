@@ -48,6 +48,7 @@ def test_one_device_recovers_the_channel_matrix(lab):
     assert 0.5 < max(abs(samples).max() for _, samples in lab.packets()) <= 0.8001
 
 
+@pytest.mark.long
 def test_two_devices_recover_the_channel_matrix(lab):
     lab.describe(
         f'tx.args = "{lab.args("a")}"\nrx = {{ args = "{lab.args("b")}", antenna = "RX2" }}'
@@ -56,6 +57,7 @@ def test_two_devices_recover_the_channel_matrix(lab):
     assert (settings["tx_serials"][0][0], settings["rx_antennas"]) == ("a", ["RX2", "RX2"])
 
 
+@pytest.mark.long
 def test_two_pcs_recover_the_channel_matrix(lab, second_pc):
     lab.describe(
         f'tx.args = "{lab.args("a")}"\n[radios.bench.rx]\nargs = "{lab.args("b")}"\n{second_pc[1]}'
@@ -65,6 +67,7 @@ def test_two_pcs_recover_the_channel_matrix(lab, second_pc):
     assert_recovers_the_matrix(lab)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("experiment", "case"),
     [
@@ -83,6 +86,7 @@ def test_each_experiment_runs_clean(lab, experiment, case):
         assert run["metrics"]["measured_cfo_hz"] == pytest.approx(-300, abs=30)
 
 
+@pytest.mark.long
 def test_added_noise_brings_8psk_within_a_decibel_of_theory(lab):
     """The link's own noise is half of the 8 dB level, so it must be measured and allowed for."""
     lab.channel(noise=0.2**2 * 0.25 * 8 / 10**1.277 / 2, delay=0.4, offset_hz=200)
@@ -98,6 +102,7 @@ def test_added_noise_brings_8psk_within_a_decibel_of_theory(lab):
     assert lab.events().count("own noise is above") == 1
 
 
+@pytest.mark.long
 def test_sweeps_are_read_back_and_the_true_rate_is_used(lab):
     lab.channel(offset_hz=1000)
     sweep = {"frequency_hz": [695e6, 705e6], "sample_rate": [1.03e6], "tx_gain_db": [20.3, 40]}
@@ -113,6 +118,7 @@ def test_sweeps_are_read_back_and_the_true_rate_is_used(lab):
     assert "the receiver clips" in lab.events()
 
 
+@pytest.mark.long
 def test_a_campaign_repeats_at_its_interval(lab):
     lab.run(stop={"bits": 1}, repeat={"interval_s": "2.5 s", "times": 3})
     sql = "select round, julianday(started_at) * 86400 as at, state from modem_results"
@@ -121,6 +127,7 @@ def test_a_campaign_repeats_at_its_interval(lab):
     assert min(np.diff([row["at"] for row in rows])) > 2.49
 
 
+@pytest.mark.long
 def test_a_target_is_searched_over_the_transmit_gain(lab):
     """At 30 dB the link has an Es/N0 of 10 dB, and QPSK reaches 1e-2 at 7.33 dB."""
     lab.channel(noise=0.2**2 * 0.25 * 8 / 10)
@@ -129,6 +136,7 @@ def test_a_target_is_searched_over_the_transmit_gain(lab):
     assert found["value"] == pytest.approx(27.33, abs=1 + 0.5)  # Its gain moves in whole decibels.
 
 
+@pytest.mark.long
 def test_a_recording_from_the_air_replays_to_its_counts(lab):
     lab.channel(MATRIX, delay=2.5, offset_hz=700)
     (run,) = lab.run(

@@ -4,12 +4,12 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import pytest
 
 from campaigns.runner.lock import find_runner
 from tests.support.commands import children, eventually, is_alive
+from tests.support.marks import long
 
 FAULTS = {
     "overflow": "receive overflow",
@@ -34,26 +34,28 @@ def descendants(pid):
     return [process for child in children(pid) for process in (child, *descendants(child))]
 
 
+@pytest.mark.long
 def test_every_fault_is_logged_and_leaves_the_ber_clean(lab):
     lab.start(burst_frames=3)
-    for fault in FAULTS:
+
+    def bits():
+        return lab.linklab.value("select coalesce(bits, 0) from results")
+
+    for fault, told in FAULTS.items():
         (lab.air / "next").write_text(fault)
         (lab.air / "next").rename(lab.air / "fault")
         eventually(lambda: not (lab.air / "fault").exists())
-        time.sleep(0.3)
-    bits = lab.linklab.value("select coalesce(bits, 0) from results")
-    eventually(
-        lambda: (
-            "hung" in lab.events() and lab.linklab.value("select bits from results") > bits + 2e4
-        )
-    )
+        if fault != "short_send":
+            eventually(lambda: told in lab.events())  # noqa: B023
+        before = bits()
+        eventually(lambda: bits() > before + 2e4)  # noqa: B023
     lab("pause", 1)
     (run,) = lab.linklab.sql("select * from modem_results")
     assert (run["bit_errors"], run["frames_lost"]) == (0, 0)
     assert run["repeated_bursts"] >= len(FAULTS) - 1  # One short send is made up for.
-    assert [f for f, told in FAULTS.items() if told not in lab.events() and f != "short_send"] == []
 
 
+@pytest.mark.long
 def test_a_device_that_stays_broken_pauses_its_campaign_alone(lab):
     (lab.air / "fault.always").write_text("unplug")
     lab("queue", lab.campaign(stop={"bits": 1}))
@@ -65,6 +67,7 @@ def test_a_device_that_stays_broken_pauses_its_campaign_alone(lab):
     lab("wait", 1)
 
 
+@pytest.mark.long
 def test_a_receiver_that_hears_nothing_stops_early(lab):
     lab.channel([[0, 0], [0, 0]])
     report = lab.run(params={"burst_frames": 1}, sweep={"rx_gain_db": "21:1:40"}, status=1)
@@ -77,18 +80,20 @@ def test_a_receiver_that_hears_nothing_stops_early(lab):
     ("limits", "params", "status", "told"),
     [
         ("bands_hz = [[690e6, 710e6]]\n", {}, 2, "max_tx_gain_db"),
-        ("max_tx_gain_db = 30\n", {}, 2, "bands_hz"),
-        (None, {"tx_gain_db": 41}, 2, "over the lab file's"),
-        (None, {"frequency_hz": 709.8e6}, 2, "not inside"),
         (
             "max_tx_gain_db = 29.7\nbands_hz = [[690e6, 710e6]]\n",
             {"tx_gain_db": 29.6},
             1,
             "reads back as 30",
         ),
-        (None, {"frequency_hz": 709.485e6, "sample_rate": 1.03e6}, 1, "as read back"),
-        (None, {"sample_rate": 13e6}, 1, "sample_rate = 13000000 reads back as 16000000"),
-        (None, {"rx_gain_db": 90}, 1, "reads back as 76"),
+        (None, {"frequency_hz": 709.8e6}, 2, "not inside"),
+        *long(
+            ("max_tx_gain_db = 30\n", {}, 2, "bands_hz"),
+            (None, {"tx_gain_db": 41}, 2, "over the lab file's"),
+            (None, {"frequency_hz": 709.485e6, "sample_rate": 1.03e6}, 1, "as read back"),
+            (None, {"sample_rate": 13e6}, 1, "sample_rate = 13000000 reads back as 16000000"),
+            (None, {"rx_gain_db": 90}, 1, "reads back as 76"),
+        ),
     ],
 )
 def test_nothing_is_sent_outside_the_limits(lab, limits, params, status, told):
@@ -98,6 +103,7 @@ def test_nothing_is_sent_outside_the_limits(lab, limits, params, status, told):
     assert lab.sent_bytes() == 0
 
 
+@pytest.mark.long
 def test_the_runner_s_limits_hold_against_a_bolder_lab_file(lab):
     bold = lab.linklab.write(
         (lab.linklab.folder / "lab.toml").read_text().replace("= 40", "= 70"), "bold.toml"
@@ -107,7 +113,7 @@ def test_the_runner_s_limits_hold_against_a_bolder_lab_file(lab):
     assert (lab.sent_bytes(), "nothing was sent" in lab.events()) == (0, True)
 
 
-@pytest.mark.parametrize("cause", ["pause", "cancel", "dead runner", "dropped link"])
+@pytest.mark.parametrize("cause", ["pause", *long("cancel", "dead runner", "dropped link")])
 def test_a_burst_of_eight_seconds_is_cut_short(lab, cause, request):
     if cause == "dropped link":
         server, keys = request.getfixturevalue("second_pc")
@@ -117,17 +123,19 @@ def test_a_burst_of_eight_seconds_is_cut_short(lab, cause, request):
     lab.start(sample_rate=125e3, burst_frames=100)
     runner = find_runner(lab.linklab.database).pid
     senders = descendants(server.pid if cause == "dropped link" else runner)
+    assert senders
     if cause == "dropped link":
         server.terminate()
         os.kill(senders[0], signal.SIGKILL)
     elif cause == "dead runner":
         os.kill(runner, signal.SIGKILL)
     else:
-        lab(cause, 1)
+        lab.linklab(cause, 1)  # It opens no device, and here it takes no time to load.
     eventually(lambda: not any(map(is_alive, senders)))
     assert lab.sent_bytes() < 8 * 125e3 * 6
 
 
+@pytest.mark.long
 def test_doctor_names_what_is_wrong(lab):
     good = f'args = "{lab.args()}"'
     for keys, told in [
