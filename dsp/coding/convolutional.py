@@ -66,6 +66,7 @@ class ConvolutionalCode:
 def _checked_places(places: ArrayLike, count: int) -> Indices:
     given = np.asarray(places)
     check_shape("places", given, symbol=None)
-    if not ((given >= 0) & (given < count) & (given % 1 == 0)).all():
+    is_whole = given.dtype.kind in "iu" or (given % 1 == 0).all()
+    if given.size and not (is_whole and given.min() >= 0 and given.max() < count):
         raise ValueError(f"places must be whole numbers from 0 to {count - 1}")
     return given.astype(np.intp)
