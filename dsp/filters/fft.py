@@ -1,19 +1,34 @@
-"""Many short transforms at once, one in each SIMD lane, with OFDM's copying done on the way."""
+"""Many short transforms at once, with OFDM's copying done on the way."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy import fft
 
-from dsp.arrays import Complex, Indices, aligned
+from dsp.arrays import Complex, Indices, aligned, as_complex
+from dsp.checks import as_count, as_indices, shape_error
 from dsp.filters import _fft_kernels as kernels
 
 
 class Transform:
-    """A unitary DFT of each row. Column i of the input goes to point `inputs[i]`, and the other
-    points are zero. Column i of the output is point `outputs[i]`; they ascend, but may wrap."""
+    """A unitary DFT of each row: X[k] = the sum over n of x[n] exp(-j 2 pi k n / size) / sqrt(size).
 
-    def __init__(self, size: int, inputs: Indices, outputs: Indices, *, inverse: bool) -> None:
+    The `inverse` has +j. Column i of the input goes to point `inputs[i]`, and the other points are
+    zero. Column i of the output is point `outputs[i]`.
+
+    >>> Transform(4, [0, 2], [0, 1, 2], inverse=False)([[3, 1]]).real.tolist()
+    [[2.0, 1.0, 2.0]]
+    """
+
+    def __init__(self, size: int, inputs: ArrayLike, outputs: ArrayLike, *, inverse: bool) -> None:
+        size = as_count("size", size)
+        inputs, outputs = as_indices("inputs", inputs), as_indices("outputs", outputs)
+        if any(((points < 0) | (points >= size)).any() for points in (inputs, outputs)):
+            raise ValueError(f"inputs and outputs must be points from 0 to {size - 1}")
+        if len(np.unique(inputs)) < len(inputs):
+            raise ValueError("inputs must name no point twice")
         self._size, self._inputs, self._outputs, self._inverse = size, inputs, outputs, inverse
-        self._fits = size.bit_count() == 1 and min(len(inputs), len(outputs)) >= kernels.MIN_COLUMNS
+        self._fits = _suits_kernel(size, inputs, outputs)
         if self._fits:
             columns = np.full(size, len(inputs))  # One past the last stands for zero.
             columns[inputs] = np.arange(len(inputs))
@@ -23,16 +38,27 @@ class Transform:
             turns = np.arange(size) / size * (1 if inverse else -1)
             self._twiddles = np.exp(2j * np.pi * turns).astype(np.complex64)
 
-    def __call__(self, rows: Complex, first: int = 0) -> Complex:
-        """Transform row x column, reading from column `first` on."""
+    def __call__(self, rows: ArrayLike, first: int = 0) -> Complex:
+        """Transform row x column, reading len(inputs) columns from `first` on, to row x output."""
+        rows, first = as_complex(rows), as_count("first", first, 0)
+        if rows.ndim != 2 or rows.shape[1] < first + len(self._inputs):
+            raise shape_error("rows", rows, f"row x at least {first + len(self._inputs)}")
         if not self._fits or len(rows) < kernels.MIN_ROWS:
             grid = np.zeros((len(rows), self._size), np.complex64)
             grid[:, self._inputs] = rows[:, first : first + len(self._inputs)]
             transform = fft.ifft if self._inverse else fft.fft
             return transform(grid, norm="ortho", overwrite_x=True).take(self._outputs, axis=1)
         out = aligned((len(rows), len(self._outputs)), np.complex64)
-        floats, span = np.ascontiguousarray(rows).view(np.float32), (first, len(self._inputs))
+        floats, span = rows.view(np.float32), (first, len(self._inputs))
         kernels.transform(
             floats, span, self._sources, self._outputs, self._twiddles, out.view(np.float32)
         )
         return out
+
+
+def _suits_kernel(size: int, inputs: Indices, outputs: Indices) -> bool:
+    """The kernel takes a run of outputs to be consecutive if its ends are, as when they ascend."""
+    if size.bit_count() != 1 or min(len(inputs), len(outputs)) < kernels.MIN_COLUMNS:
+        return False
+    steps = sliding_window_view(np.diff(outputs), kernels.MIN_COLUMNS - 1)
+    return np.array_equal(steps.mean(axis=1) == 1, (steps == 1).all(axis=1))

@@ -1,31 +1,46 @@
 """Frequency shifts and phase rotation of complex samples."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Real, as_complex, as_real
+from dsp.checks import as_rows, shape_error
 from dsp.filters import _mixer_kernels as kernels
 
 _NO_PHASES = np.zeros((0, 0), np.float32)
 
 
 def rotate(
-    samples: Complex,
+    samples: ArrayLike,
     *,
     turns: ArrayLike = 0.0,
     turns_per_sample: ArrayLike = 0.0,
-    phases_rad: Real | None = None,
+    phases_rad: ArrayLike | None = None,
 ) -> Complex:
-    """Turn each row of ... x sample forwards, from `turns` on, and by `phases_rad` besides.
+    """Return samples[n] exp(j 2 pi (turns + turns_per_sample n) + j phases_rad[n]).
 
-    The rates broadcast against the leading axes. `phases_rad` is row x sample, and repeats.
+    `samples` and the result are ... x sample. `turns` and `turns_per_sample` broadcast against the
+    leading axes. `phases_rad` is one row, or row x sample; its rows repeat over those of `samples`.
+
+    >>> rotate([1, 1, 1], turns_per_sample=0.25).real.round().astype(int).tolist()
+    [1, 0, -1]
     """
-    out, lead, count = np.empty(samples.shape, np.complex64), samples.shape[:-1], samples.shape[-1]
-    first, rate = np.empty((2, math.prod(lead)))
-    first.reshape(lead)[...], rate.reshape(lead)[...] = turns, turns_per_sample
-    extra = _NO_PHASES if phases_rad is None else phases_rad
-    rows = np.ascontiguousarray(samples).reshape(len(first), count)
-    kernels.rotate(rows, first, rate, extra, out.reshape(rows.shape))
-    return out
+    samples = as_complex(samples)
+    rows, lead = as_rows("samples", samples), samples.shape[:-1]
+    first, rate = np.empty((2, len(rows)))
+    try:
+        first.reshape(lead)[...], rate.reshape(lead)[...] = turns, turns_per_sample
+    except ValueError:
+        raise ValueError(f"turns and turns_per_sample must broadcast to the shape {lead}") from None
+    extra = _NO_PHASES if phases_rad is None else _phase_rows(as_real(phases_rad), *rows.shape)
+    out = np.empty(rows.shape, np.complex64)
+    kernels.rotate(rows, first, rate, extra, out)
+    return out.reshape(samples.shape)
+
+
+def _phase_rows(phases: Real, rows: int, count: int) -> Real:
+    table = as_rows("phases_rad", phases)
+    repeats = len(table) == rows or (len(table) > 0 and rows % len(table) == 0)
+    if phases.ndim > 2 or table.shape[1] != count or not repeats:
+        raise shape_error("phases_rad", phases, f"({rows} or a divisor of it) x {count}")
+    return table

@@ -6,7 +6,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Real, as_complex
+from dsp.checks import as_count, as_rows, as_taps, shape_error
 from dsp.filters import _resampling_kernels as kernels
 from dsp.filters._fir_kernels import doubled
 from dsp.filters.pulses import SINC_REACH, windowed_sinc
@@ -17,38 +18,62 @@ _IMPULSE = np.ones(1, np.float32)
 
 
 class Interpolator:
-    """Gives the sum over m of pulse[m] x(t + m), for any real t. Outside the samples, x is 0."""
+    """Gives the sum over m of pulse[m] x(t + m), for any real t. Outside the samples, x is 0.
 
-    def __init__(self, pulse: Real | None = None, samples_per_symbol: float = 1) -> None:
-        taps = _IMPULSE if pulse is None else pulse
+    >>> Interpolator().at([np.arange(100)], [40.5], 2, 3).real.round(1).tolist()
+    [[[40.5, 42.5, 44.5]]]
+    """
+
+    def __init__(self, pulse: ArrayLike | None = None, samples_per_symbol: float = 1) -> None:
+        taps = _IMPULSE if pulse is None else as_taps(pulse)
+        if not samples_per_symbol > 0:
+            raise ValueError(f"samples_per_symbol must be above 0, not {samples_per_symbol}")
         self._table, self._first = _table(taps.tobytes(), max(2, int(_PHASES / samples_per_symbol)))
 
-    def at(self, samples: Complex, starts: ArrayLike, steps: ArrayLike, count: int) -> Complex:
-        """Return antenna x start x `count` values, at start + k x step, of antenna x sample."""
-        first, apart = (
-            np.add(starts, 0.0).ravel(),
-            np.add(steps, np.zeros(np.shape(starts))).ravel(),
-        )
-        out = np.empty((len(samples), len(first), count), np.complex64)
-        floats = np.ascontiguousarray(samples).view(np.float32)
-        kernels.interpolate(floats, self._table, first + self._first, apart, out.view(np.float32))
-        return out
+    def at(self, samples: ArrayLike, starts: ArrayLike, steps: ArrayLike, count: int) -> Complex:
+        """Return `count` values from each start, at t = start + k step: ... x sample -> ... x start x k.
+
+        `starts` is read as if flat, and `steps` broadcasts against it. A start or a step that is not
+        finite gives NaN.
+        """
+        samples, count = as_complex(samples), as_count("count", count, 0)
+        rows, first = as_rows("samples", samples), np.asarray(starts, np.float64)
+        apart = np.empty(first.shape)
+        try:
+            apart[...] = steps
+        except ValueError:
+            raise ValueError(
+                f"steps must broadcast to the shape of starts, {first.shape}"
+            ) from None
+        out = np.empty((len(rows), first.size, count), np.complex64)
+        times = first.ravel() + self._first, apart.ravel()
+        kernels.interpolate(rows.view(np.float32), self._table, *times, out.view(np.float32))
+        return out.reshape(*samples.shape[:-1], first.size, count)
 
 
 class Resampler:
-    """Takes a sample every `step`, after a filter that is clean to 0.42 of the lower rate."""
+    """Takes a sample every `step`, after a filter that is clean to 0.42 of the lower rate.
+
+    >>> Resampler(2.5)(np.arange(200), 0)[30:33].real.round(1).tolist()
+    [75.0, 77.5, 80.0]
+    """
 
     def __init__(self, step: float) -> None:
+        if not 0 < step < math.inf:
+            raise ValueError(f"step must be above 0 and finite, not {step}")
         self._step, self._reach = step, math.ceil(SINC_REACH * step) if step > 1 else 0
         taps = windowed_sinc(np.arange(-self._reach, self._reach + 1) / max(step, 1)) / max(step, 1)
         self._filter = Interpolator(taps.astype(np.float32), max(step, 1))
 
-    def __call__(self, samples: Complex, first: float) -> Complex:
-        """Return antenna x sample, from the time `first` on."""
+    def __call__(self, samples: ArrayLike, first: float) -> Complex:
+        """Return x(first + k step): ... x N samples -> ... x floor((N - first) / step)."""
+        samples = np.asarray(samples, np.complex64)
+        if not samples.ndim:
+            raise shape_error("samples", samples, "... x sample")
         if self._step == 1 and first == 0:
             return samples
-        count = int((samples.shape[1] - first) / self._step)
-        return self._filter.at(samples, first - self._reach, self._step, count)[:, 0]
+        count = max(int((samples.shape[-1] - first) / self._step), 0)
+        return self._filter.at(samples, first - self._reach, self._step, count)[..., 0, :]
 
 
 @functools.lru_cache(maxsize=8)

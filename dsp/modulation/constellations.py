@@ -24,8 +24,16 @@ MODULATIONS = tuple(_ORDERS)
 
 
 def position_labels(bits: int, *, gray: bool) -> Labels:
-    """Return the label of each of 2^`bits` positions along a line or around a circle."""
-    positions = np.arange(1 << bits, dtype=np.uint8)
+    """Return the label of each of 2^`bits` positions along a line or around a circle.
+
+    Position p has the label p xor (p >> 1) if `gray`, else p.
+
+    >>> position_labels(2, gray=True).tolist()
+    [0, 1, 3, 2]
+    """
+    if bits not in range(9):
+        raise ValueError(f"a label holds from 0 to 8 bits, not {bits}")
+    positions = np.arange(1 << int(bits), dtype=np.uint8)
     return (positions ^ (positions >> 1) if gray else positions).astype(np.uint8)
 
 
@@ -90,7 +98,11 @@ class Modulation:
         return (np.add.outer(i, 1j * q).ravel() * self.grid_step).astype(np.complex64)
 
     def positions(self, bits: int) -> Labels:
-        """Return the position of each label of `bits` bits."""
+        """Return the position of each label of `bits` bits: the inverse of `position_labels`.
+
+        >>> Modulation("8psk").positions(3).tolist()
+        [0, 1, 3, 2, 7, 6, 4, 5]
+        """
         return np.argsort(position_labels(bits, gray=self.gray)).astype(np.uint8)
 
 

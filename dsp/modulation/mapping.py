@@ -4,24 +4,39 @@ import cmath
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Labels, aligned
+from dsp.arrays import Complex, Labels, aligned, as_complex, as_labels
+from dsp.checks import label_error
 from dsp.modulation import _mapping_kernels as kernels
 from dsp.modulation.constellations import Modulation
 
 
-def map_symbols(labels: Labels, modulation: Modulation) -> Complex:
-    """Return the symbol of each label."""
+def map_symbols(labels: ArrayLike, modulation: Modulation) -> Complex:
+    """Return modulation.points[labels], in the shape of `labels`.
+
+    >>> map_symbols([0, 1, 1], Modulation("bpsk")).real.tolist()
+    [-1.0, 1.0, 1.0]
+    """
+    _refuse_fsk(modulation)
+    labels = as_labels(labels)
     symbols = aligned(labels.shape, np.complex64)
     points = modulation.points.view(np.uint64)  # One move a symbol, not two.
-    kernels.look_up(labels.reshape(-1), points, symbols.reshape(-1).view(np.uint64))
+    if not kernels.look_up(labels.ravel(), points, symbols.ravel().view(np.uint64)):
+        raise label_error(labels, modulation.order)
     return symbols
 
 
-def decide_symbols(symbols: Complex, modulation: Modulation) -> Labels:
-    """Return the label of the point nearest to each symbol."""
+def decide_symbols(symbols: ArrayLike, modulation: Modulation) -> Labels:
+    """Return the label k with the least |symbol - modulation.points[k]|, in the shape of `symbols`.
+
+    >>> decide_symbols([0.9 - 0.2j, -0.1 + 2j], Modulation("qpsk")).tolist()
+    [2, 1]
+    """
+    _refuse_fsk(modulation)
+    symbols = as_complex(symbols)
     labels = np.empty(symbols.shape, np.uint8)
-    flat = symbols.reshape(-1), labels.reshape(-1)
+    flat = symbols.ravel(), labels.ravel()
     if modulation.grid_bits is None:
         turn = cmath.exp(1j * (math.pi / modulation.order - modulation.first_phase_rad))
         kernels.decide_on_circle(*flat, modulation.bits, modulation.gray, turn)
@@ -33,6 +48,16 @@ def decide_symbols(symbols: Complex, modulation: Modulation) -> Labels:
 
 
 def geometry_of(modulation: Modulation) -> kernels.Geometry:
+    """Describe a constellation in three numbers, for kernels that find the nearest point.
+
+    >>> geometry_of(Modulation("8psk"))
+    (8.0, 0.0, 0.0)
+    """
     if modulation.grid_bits is None:
         return float(modulation.order), 0.0, modulation.first_phase_rad / (2 * math.pi)
     return 2.0 ** modulation.grid_bits[0], 2.0 ** modulation.grid_bits[1], modulation.grid_step
+
+
+def _refuse_fsk(modulation: Modulation) -> None:
+    if modulation.family == "fsk":
+        raise ValueError(f"{modulation.name} has tones and no constellation; use a ToneBank")

@@ -1,10 +1,13 @@
 """OFDM's transforms and prefix, and the smoothing of a channel across subcarriers."""
 
 import functools
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.arrays import Complex, Real, as_complex
+from dsp.checks import as_count, as_indices, shape_error
 from dsp.filters.fft import Transform
 
 _SMOOTHED_TOGETHER = 128
@@ -12,38 +15,77 @@ _NO_SIGNAL = 1e-5  # An eigenvector under this holds noise alone.
 
 
 class Multicarrier:
-    """`size` subcarriers, of which the signed indices `used` are. Both transforms are unitary."""
+    """`size` subcarriers, of which the signed indices `used` are. Both transforms are unitary.
 
-    def __init__(self, size: int, prefix: int, used: Indices) -> None:
+    A symbol is x[n] = the sum over k of X[k] exp(j 2 pi used[k] n / size) / sqrt(size), for n from
+    -`prefix` to `size` - 1.
+
+    >>> ofdm = Multicarrier(4, 1, [-1, 1])
+    >>> samples = ofdm.modulate([[1, 1]])
+    >>> samples.real.round().astype(int).tolist()
+    [0, 1, 0, -1, 0]
+    >>> ofdm.demodulate(samples).real.round().tolist()
+    [[1.0, 1.0]]
+    """
+
+    def __init__(self, size: int, prefix: int, used: ArrayLike) -> None:
+        size, prefix = as_count("size", size), as_count("prefix", prefix, 0)
+        used = as_indices("used", used)
+        if not 0 < len(used) == len(np.unique(used % size)):
+            raise ValueError(f"used must name one or more of {size} subcarriers, and none twice")
         self.size, self.prefix, self.used = size, prefix, used
         bins, times = used % size, np.arange(-prefix, size) % size
         self._to_time = Transform(size, bins, times, inverse=True)
         self._to_frequency = Transform(size, times[prefix:], bins, inverse=False)
 
-    def modulate(self, spectra: Complex) -> Complex:
-        """... x symbol x used subcarrier -> ... x sample"""
-        return self._to_time(spectra.reshape(-1, len(self.used))).reshape(*spectra.shape[:-2], -1)
+    def modulate(self, spectra: ArrayLike) -> Complex:
+        """Transform, and add each prefix: ... x symbol x used subcarrier -> ... x sample."""
+        spectra = as_complex(spectra)
+        if spectra.ndim < 2 or spectra.shape[-1] != len(self.used):
+            raise shape_error("spectra", spectra, f"... x symbol x {len(self.used)}")
+        samples = self._to_time(spectra.reshape(-1, len(self.used)))
+        return samples.reshape(*spectra.shape[:-2], spectra.shape[-2] * samples.shape[1])
 
-    def demodulate(self, samples: Complex, early: int = 0) -> Complex:
-        """The inverse of `modulate`, with each window `early` samples into its prefix."""
-        symbols = samples.reshape(-1, self.size + self.prefix)
-        spectra = self._to_frequency(symbols, self.prefix - early)
-        return spectra.reshape(*samples.shape[:-1], -1, len(self.used))
+    def demodulate(self, samples: ArrayLike, early: int = 0) -> Complex:
+        """Undo `modulate`: ... x sample -> ... x symbol x used subcarrier.
 
-    def delay(self, samples: Floats | Indices) -> Complex:
-        """Return ... x used subcarrier: the response of each delay."""
+        Each window begins `early` samples into its prefix, which multiplies by `delay(early)`.
+        """
+        samples, length = as_complex(samples), self.size + self.prefix
+        if samples.ndim < 1 or samples.shape[-1] % length:
+            raise shape_error("samples", samples, f"... x a multiple of {length}")
+        if not 0 <= early <= self.prefix:
+            raise ValueError(f"early must be from 0 to the prefix, {self.prefix}, not {early}")
+        spectra = self._to_frequency(samples.reshape(-1, length), self.prefix - int(early))
+        return spectra.reshape(*samples.shape[:-1], samples.shape[-1] // length, len(self.used))
+
+    def delay(self, samples: ArrayLike) -> Complex:
+        """Return exp(-j 2 pi used d / size), the response of each delay d: ... -> ... x used subcarrier.
+
+        >>> Multicarrier(4, 1, [-1, 1]).delay(1).imag.tolist()
+        [1.0, -1.0]
+        """
         turns = np.multiply.outer(samples, self.used) / self.size
         return np.exp(-2j * np.pi * turns).astype(np.complex64)
 
-    def smooth(self, estimates: Complex) -> Complex:
-        """Filter frame x rx x tx x subcarrier, knowing only that the delays lie in the prefix.
+    def smooth(self, estimates: ArrayLike) -> Complex:
+        """Filter frame x ... x used subcarrier, knowing only that the delays lie in the prefix.
 
-        This is Wiener's filter for a flat delay profile. The noise is measured in the directions
-        that no such channel reaches.
+        This is Wiener's filter for a flat delay profile: the part along an eigenvector of the channel's
+        covariance, with eigenvalue v, is multiplied by S v / (S v + N). Each frame's noise N is measured
+        in the directions that no such channel reaches, and its signal S is the rest of its power.
+
+        >>> ofdm = Multicarrier(16, 2, range(-8, 8))
+        >>> channel = ofdm.delay([1])
+        >>> bool(abs(ofdm.smooth(channel) - channel).max() < 0.01)
+        True
         """
+        estimates = np.asarray(estimates)
+        if estimates.ndim < 2 or estimates.shape[-1] != len(self.used):
+            raise shape_error("estimates", estimates, f"frame x ... x {len(self.used)}")
         parts = np.array_split(np.arange(len(self.used)), -(-len(self.used) // _SMOOTHED_TOGETHER))
-        out = np.array(estimates, order="C")
-        rows = out.reshape(len(out), -1, len(self.used))
+        out = np.array(estimates, np.result_type(estimates, np.complex64), order="C")
+        rows = out.reshape(len(out), math.prod(out.shape[1:-1]), len(self.used))
         for part in parts:
             shape = tuple((self.used[part] - self.used[part[0]]).tolist())
             strengths, basis = _delay_basis(self.size, self.prefix, shape)

@@ -1,33 +1,52 @@
-"""Random labels and Gaussian noise, each a pure function of a `Stream`.
+"""Random labels and Gaussian values, each a pure function of a `Stream`.
 
-The generator is xoshiro128++ (Blackman and Vigna), an independent one in each SIMD lane.
+Values are drawn in C order, and a longer draw begins with the values of a shorter one.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Labels, Samples, aligned
+from dsp.arrays import Complex, Labels, Samples, aligned, as_samples
 from dsp.random import _draw_kernels as kernels
 from dsp.random.streams import Stream
 
 
 def random_labels(stream: Stream, shape: tuple[int, ...], bits: int) -> Labels:
-    """Draw uniform labels of `bits` bits each."""
+    """Draw an array of `shape` whose labels are independent and uniform over 0 to 2^`bits` - 1.
+
+    >>> labels = random_labels(Stream(1, 0), (2, 100), 2)
+    >>> labels.shape, np.unique(labels).tolist()
+    ((2, 100), [0, 1, 2, 3])
+    """
+    if bits not in range(9):
+        raise ValueError(f"a label holds from 0 to 8 bits, not {bits}")
     count = math.prod(shape)
     words = np.empty(-(-count // 4), np.uint32)
-    kernels.fill_words(*stream, ((1 << bits) - 1) * 0x01010101, words)
+    kernels.fill_words(*stream, ((1 << int(bits)) - 1) * 0x01010101, words)
     return words.view(np.uint8)[:count].reshape(shape)
 
 
-def add_noise(stream: Stream, samples: Samples, density: float) -> Samples:
-    """Return `samples` plus white Gaussian noise of variance `density` / 2 in each real part."""
-    noisy = aligned(samples.shape, samples.dtype)
-    parts = (array.reshape(-1).view(np.float32) for array in (samples, noisy))
-    kernels.add_gaussian(*stream, math.sqrt(density / 2), *parts)
-    return noisy
-
-
 def gaussian(stream: Stream, shape: tuple[int, ...]) -> Complex:
-    """Draw complex Gaussian values of unit power."""
-    return add_noise(stream, np.zeros(shape, np.complex64), 1.0)
+    """Draw an array of `shape` whose values are independent and CN(0, 1): E|z|^2 = 1.
+
+    >>> z = gaussian(Stream(1, 0), (100, 100))
+    >>> round(float(z.var()), 1)
+    1.0
+    """
+    return gaussian_around(stream, np.zeros(shape, np.complex64), math.sqrt(0.5))
+
+
+def gaussian_around(stream: Stream, means: ArrayLike, sigma: float) -> Samples:
+    """Return means + sigma N(0, 1), of any shape. Complex means get a draw in each of I and Q.
+
+    >>> gaussian_around(Stream(1, 0), [10, 20], 0.01).round().tolist()
+    [10.0, 20.0]
+    """
+    means = as_samples(means)
+    drawn = aligned(means.shape, means.dtype)
+    kernels.add_gaussian(
+        *stream, float(sigma), means.ravel().view(np.float32), drawn.ravel().view(np.float32)
+    )
+    return drawn

@@ -27,6 +27,10 @@ class Stream(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def derive_key(key: int, text: str) -> int:
-    """Hash a key and a text into a new 63-bit key."""
+    """Hash a key and a text into a new key: the top 63 bits of the 8-byte BLAKE2b of "key/text".
+
+    >>> derive_key(1, "noise") == Stream(1, block=0).fork("noise").key
+    True
+    """
     digest = hashlib.blake2b(f"{key}/{text}".encode(), digest_size=8).digest()
     return int.from_bytes(digest) >> 1

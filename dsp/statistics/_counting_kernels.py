@@ -9,6 +9,9 @@ from dsp.simd.lanes import LANES, convert, full, load, load_until, popcount
 from dsp.simd.shuffles import total
 
 _RUN = 4096  # Sums leave float32 after this many terms, before they can lose precision.
+_LABEL_RUN = 1 << 24  # Counts leave int32 after this many labels, before 8^2 for each overflows.
+
+assert _RUN % LANES == _LABEL_RUN % LANES == 0, "runs must not overlap"
 
 
 @kernel
@@ -18,17 +21,20 @@ def count_errors(
     all_bits = all_symbols = all_frames = all_squares = 0
     for frame in range(len(sent)):
         ours, theirs = sent[frame], decided[frame]
-        bits = symbols = squares = full(0, np.int32)
-        for i in range(0, ours.size, LANES):
-            wrong = convert(popcount(load(ours, i) ^ load(theirs, i)), np.int32)
-            bits += wrong
-            symbols += min(wrong, 1)
-            squares += wrong * wrong
-        by_frame[frame] = total(bits)
-        all_bits += total(bits)
-        all_symbols += total(symbols)
-        all_frames += total(bits) > 0
-        all_squares += total(squares)
+        frame_bits = 0
+        for start in range(0, ours.size, _LABEL_RUN):
+            bits = symbols = squares = full(0, np.int32)
+            for i in range(start, min(start + _LABEL_RUN, ours.size), LANES):
+                wrong = convert(popcount(load(ours, i) ^ load(theirs, i)), np.int32)
+                bits += wrong
+                symbols += min(wrong, 1)
+                squares += wrong * wrong
+            frame_bits += total(bits)
+            all_symbols += total(symbols)
+            all_squares += total(squares)
+        by_frame[frame] = frame_bits
+        all_bits += frame_bits
+        all_frames += frame_bits > 0
     return all_bits, all_symbols, all_frames, all_squares
 
 

@@ -25,11 +25,12 @@ class ErrorCounts(NamedTuple):
 def error_rate_interval(counts: ErrorCounts) -> tuple[float, float]:
     """Return a 95% interval for errors / bits.
 
-    This is the Clopper-Pearson interval, carried over to bursts. Each limit is a quantile of the
-    beta distribution with the mean and the variance of the rate, after one imagined unit is added:
-    a clean one for the lower limit, and one more burst for the upper. That burst is the mean of the
-    bursts seen and of one unit that is wholly wrong. So with a bit to a unit the interval is exactly
-    Clopper-Pearson's, and with no errors its upper end is about 3.7 / units.
+    This is the Clopper-Pearson interval, adjusted for burst errors through an effective sample
+    size n. Each limit is a quantile of Beta(p n, (1 - p) n) at the rate p. It has the mean and
+    the variance of the rate, after one imagined unit is added: a clean one for the lower limit, and
+    one more burst for the upper. That burst is the mean of the bursts seen and of one unit that is
+    wholly wrong. So with a bit to a unit the interval is exactly Clopper-Pearson's, and with no
+    errors its upper end is about 3.7 / units.
 
     >>> low, high = error_rate_interval(ErrorCounts(1000, 0, 3000, 0, 9000, 0, 0))
     >>> low, round(high, 5)

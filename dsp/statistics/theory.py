@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from dsp.arrays import Floats
@@ -30,6 +30,9 @@ def awgn_error_rates(
 ) -> ErrorRates:
     """Return the exact error rates of a modulation. FSK's tones are taken to be orthogonal.
 
+    BPSK has Q(sqrt(2 Es/N0)). A grid sums such terms over its decision boundaries, other PSK uses
+    Owen's T, and FSK integrates over the output of the right correlator.
+
     >>> f"{awgn_error_rates('16qam', 16).ber:.4e}"
     '1.7912e-03'
     """
@@ -40,8 +43,17 @@ def awgn_error_rates(
     return _circle_rates(scheme, esn0) if scheme.grid_bits is None else _grid_rates(scheme, esn0)
 
 
-def mean_error_rates(modulation: str, esn0: Floats, *, gray: bool = True) -> ErrorRates:
-    """Return the mean error rates over some linear Es/N0, such as those of OFDM's subcarriers."""
+def mean_error_rates(modulation: str, esn0: ArrayLike, *, gray: bool = True) -> ErrorRates:
+    """Return the mean of `awgn_error_rates` over linear Es/N0 of any shape, such as OFDM's subcarriers'.
+
+    >>> round(mean_error_rates("bpsk", [0, 1000]).ber, 6)
+    0.25
+    """
+    esn0 = np.ravel(esn0)
+    if esn0.dtype != np.float32:
+        esn0 = esn0.astype(np.float64)
+    if not esn0.size or (esn0 < 0).any():
+        raise ValueError("esn0 must hold one or more ratios of 0 or above, and not decibels")
     decibels = 10 * np.log10(esn0 + 1e-30)
     step = 1e-9 if len(esn0) <= 256 else 0.04  # Near values share their mean, which is off by 0.1%.
     _, groups, counts = np.unique(np.rint(decibels / step), return_inverse=True, return_counts=True)
@@ -82,12 +94,19 @@ def _rates_at_node(modulation: str, node: int, gray: bool, coherent: bool) -> Er
 
 
 def two_tone_error_rate(spacing: float, samples: int, esn0_db: float, *, coherent: bool) -> float:
-    """Return the error rate of 2-FSK whose tones, of `samples` samples, need not be orthogonal."""
+    """Return the error rate of 2-FSK whose tones, of `samples` samples, need not be orthogonal.
+
+    With the tones' correlation r, it is Q(sqrt(Es/N0 (1 - Re r))) if `coherent`. Otherwise it is
+    Q1(a, b) - exp(-(a^2 + b^2) / 2) I0(ab) / 2, with a^2, b^2 = Es/N0 (1 -+ sqrt(1 - |r|^2)) / 2.
+
+    >>> f"{two_tone_error_rate(1, 8, 10, coherent=False):.4e}"  # Orthogonal: exp(-5) / 2.
+    '3.3690e-03'
+    """
     esn0 = 10 ** (esn0_db / 10)
     overlap = np.exp(2j * np.pi * spacing * (np.arange(samples) + 0.5) / samples).mean()
     if coherent:
         return float(special.ndtr(-math.sqrt(esn0 * (1 - overlap.real))))
-    # Q1(a, b) - exp(-(a^2 + b^2) / 2) I0(ab) / 2, as a series of positive terms.
+    # Marcum's Q1 is summed as a series of positive terms.
     root = math.sqrt(1 - abs(overlap) ** 2)
     a, b = math.sqrt(esn0 / 2 * (1 - root)), math.sqrt(esn0 / 2 * (1 + root))
     if (b - a) ** 2 > _BEYOND_DOUBLES:
@@ -124,6 +143,11 @@ def turned_psk_error_rates(
     """Return the error rates of Gray PSK decided with a fixed phase error.
 
     With `differential` the data is the difference of two such decisions.
+
+    BPSK, for one, has Q(sqrt(2 Es/N0) cos(phase)).
+
+    >>> round(turned_psk_error_rates(2, 0, math.pi / 3, differential=False).ber, 4)
+    0.2398
     """
     edges = (2 * np.arange(order) - 1) * np.pi / order - phase_rad
     edges = (edges + np.pi) % (2 * np.pi) - np.pi

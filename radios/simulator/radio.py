@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, Real, Samples
-from dsp.channel.fading import dvb_s2_phase, wiener_phase
+from dsp.channel.noise import add_noise
+from dsp.channel.phase_noise import dvb_s2_phase, wiener_phase
 from dsp.filters.mixers import rotate
 from dsp.filters.passband import analytic
 from dsp.filters.resampling import Interpolator
-from dsp.random.draws import add_noise
 from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, Signal, Truth
 from radios.simulator.front_end import distort

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dsp.arrays import Samples
+from dsp.channel.noise import add_noise
 from dsp.filters.passband import analytic
-from dsp.random.draws import add_noise
 from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, RadioError, SettingError, Signal
 from radios.parameters import ParameterError

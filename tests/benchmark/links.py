@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.random.draws import add_noise
+from dsp.channel.noise import add_noise
 from dsp.random.streams import Stream
 from tests.benchmark import peers
 from tests.benchmark.harness import Figure, baseline, best_in_turns, kernel_rate, warm_link

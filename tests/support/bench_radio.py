@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from campaigns.definition.lab import Lab
-from dsp.random.draws import add_noise
+from dsp.channel.noise import add_noise
 from radios.contract import Capture, Radio, RadioParameters
 from radios.parameters import Count
 

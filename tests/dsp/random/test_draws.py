@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from dsp.channel.noise import add_noise
 from dsp.random._draw_kernels import direction, radius
-from dsp.random.draws import add_noise, random_labels
+from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
 from dsp.simd.jit import kernel
 from dsp.simd.lanes import LANES, load, store

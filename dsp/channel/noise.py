@@ -1,0 +1,24 @@
+"""Additive white Gaussian noise."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Samples
+from dsp.random.draws import gaussian_around
+from dsp.random.streams import Stream
+
+
+def add_noise(stream: Stream, samples: ArrayLike, density: float) -> Samples:
+    """Return samples + n, of any shape, where each real part of n has variance N0 / 2.
+
+    N0 is `density`. So complex samples get noise of power N0. Real samples are passband: they stay
+    real, and get N0 / 2. Give real symbols, such as BPSK's, a complex dtype to get noise in Q too.
+
+    >>> noisy = add_noise(Stream(1, 0), [1j] * 10_000, 0.5)
+    >>> round(float(noisy.var()), 1)
+    0.5
+    """
+    if not density >= 0:
+        raise ValueError(f"the noise density must be 0 or more, not {density}")
+    return gaussian_around(stream, samples, math.sqrt(density / 2))
