@@ -58,14 +58,12 @@ def detect(
     alphabet: Complex,
     tracker: Settings,
     trellis: Trellis,
-    group: int,
-    all_metrics: Real,
+    out: Real,
     taps: Complex,
     metric: Real,
 ) -> None:
-    """Detect one group, and give its packets' part of `all_metrics`, symbol x label x packet."""
-    (memory, lag, soft_delay), (count, _, packets) = trellis, all_metrics.shape
-    out = scratch((count, 4, LANES))
+    """Detect one group. `out` gets its soft metrics, symbol x label x lane."""
+    (memory, lag, soft_delay), count = trellis, len(out)
     states, lead, size = 4**memory, len(y) - count - memory, trackers.entries(tracker)
     bank, next_bank = (
         scratch((states, size, 2, LANES)),
@@ -116,9 +114,15 @@ def detect(
             _decisions_back(costs, choices, t, lag, alphabet, now, symbols)
             _learn(tracker, bank, 0, y, lead + t - lag, symbols, gains)
     _finish(costs, choices, bank, lag == NONE, soft_delay == NONE, out, taps, metric)
-    for row in range(4 * count):
+
+
+@kernel
+def put_group(lanes: Real, group: int, soft_metrics: Real) -> None:
+    """Copy a group's symbol x label x lane to its place in symbol x label x packet."""
+    packets = soft_metrics.shape[2]
+    for row in range(4 * len(lanes)):
         first = row * packets
-        store_until(all_metrics, first + group * LANES, first + packets, _lanes(out, row))
+        store_until(soft_metrics, first + group * LANES, first + packets, _lanes(lanes, row))
 
 
 @kernel
