@@ -1,4 +1,4 @@
-"""The radio contract: what every radio is told, and what it must do."""
+"""The radio contract. A radio is given samples and their description, and knows no experiment."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -28,8 +28,8 @@ class SettingError(Exception):
     """The radio cannot do this run, and trying again would not help. It may do others."""
 
 
-class Carriers(NamedTuple):
-    """The symbols of an OFDM frame, which begin at its origin."""
+class SubcarrierGrid(NamedTuple):
+    """The time-frequency grid of a multicarrier frame, which begins at its origin."""
 
     size: int
     prefix: int
@@ -38,7 +38,7 @@ class Carriers(NamedTuple):
 
 
 class Waveform(NamedTuple):
-    """One frame of an experiment's signal, as a radio sees it. Lengths are in samples."""
+    """One frame of a signal, as a radio sees it. Lengths are in samples."""
 
     samples: int  # At each antenna.
     tx: int = 1
@@ -58,14 +58,12 @@ class Waveform(NamedTuple):
     """The share of the sample rate that it occupies, about the radio's centre frequency."""
     block_samples: int = 1 << 16
     """Few enough for a block to stay in cache, and enough to hide the interpreter's share."""
-    carriers: Carriers | None = None
-    margin: int = 0
-    """For another's recording, `samples` is a block of it, which is read with so much on each side."""
+    grid: SubcarrierGrid | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """All that a radio knows of an experiment's signal. A burst is `frames` frames, end to end."""
+    """All that a radio knows of a signal. A burst is `frames` frames, end to end."""
 
     waveform: Waveform
     sample_rate: float
@@ -99,7 +97,7 @@ class Truth(NamedTuple):
 class Capture(NamedTuple):
     """What came back: antenna x sample.
 
-    For a receiver that is told the timing it is as long as the burst. For any other it is longer,
+    For a receiver that is given the timing it is as long as the burst. For any other it is longer,
     and holds the burst somewhere.
     """
 
@@ -111,8 +109,6 @@ class Capture(NamedTuple):
     """When it began, in seconds since 1970, where that is not the present."""
     sample_rate: float | None = None
     """The true rate, where it may differ from the one asked for."""
-    recorded: tuple[int, int] | None = None
-    """The samples that another's recording has. Beyond its ends there are zeros."""
     sums: Mapping[str, float] = {}
     """What the radio measured. They add up over a run, for `RadioParameters.measure`."""
 
@@ -127,6 +123,10 @@ class Channel(NamedTuple):
     """The carrier's phase, if it stands still."""
     is_clean: bool = True
     """Whether it is free of phase noise and front-end faults, which no theory here covers."""
+    doppler_hz: float | None = 0.0
+    """How fast it changes, if that is known."""
+    responses: Complex | None = None
+    """A measured channel that is played back: frame x rx x tx x used subcarrier."""
 
     @property
     def is_flat(self) -> bool:
@@ -148,19 +148,16 @@ class RadioParameters(Parameters):
     simulated: ClassVar[bool] = False
     """Whether an exchange is a pure function of its arguments, and may run anywhere, in any order."""
     transmits: ClassVar[bool] = False
-    """Whether it is a radio of the lab file, which goes on the air."""
+    """Whether it is a radio of the lab file, which goes on the air. See `radios.limits`."""
+    is_recording: ClassVar[bool] = False
+    """Whether its samples are on disk already, and come to an end."""
     metrics: ClassVar[Mapping[str, str]] = {}
     """The description of each key that `measure` returns."""
 
     @property
     def knows_truth(self) -> bool:
-        """Whether its captures come with the truth, so that a receiver may be told of it."""
+        """Whether its captures come with the truth, so that a receiver may be given it."""
         return self.simulated
-
-    @property
-    def is_foreign(self) -> bool:
-        """Whether another radio made its signal, which is then analysed and not received."""
-        return False
 
     def blocks(self, signal: Signal) -> int:
         """Return how many exchanges it has to give."""
@@ -171,9 +168,8 @@ class RadioParameters(Parameters):
         """Return how many frames make one exchange."""
 
     @classmethod
-    def check_entry(cls, entry: Mapping[str, Any]) -> str | None:
-        """Refuse a wrong entry of the lab file. Return what keeps a right one from transmitting."""
-        return None
+    def check_entry(cls, entry: Mapping[str, Any]) -> None:
+        """Refuse a wrong entry of the lab file. Its transmit limits are checked elsewhere."""
 
     @classmethod
     def devices(cls, entry: Mapping[str, Any]) -> list[str]:
@@ -193,10 +189,6 @@ class RadioParameters(Parameters):
         """Return the independent unit on this radio."""
         return "block"
 
-    def played_back(self, waveform: Waveform) -> Complex | None:
-        """Return the measured channel that it repeats: frame x rx x tx x used subcarrier."""
-        return None
-
     def block_seconds(self, signal: Signal) -> float | None:
         """Forecast an exchange's time, where the air sets it."""
         return None
@@ -205,12 +197,11 @@ class RadioParameters(Parameters):
         """Return its metrics, from the sums of a run's captures."""
         return {}
 
-    def doppler(self, symbol_rate: float) -> float:
-        """Return the Doppler, in hertz, that a tracker should expect."""
-        return 1e-4 * symbol_rate
+    def channel_on_paper(self, tap_rate: float, waveform: Waveform | None = None) -> Channel | None:
+        """Return the channel, at so many taps a second, where theory can be compared with it.
 
-    def channel_on_paper(self, tap_rate: float) -> Channel | None:
-        """Return the channel, at so many taps a second, where theory can be compared with it."""
+        Without a waveform, a symbol is taken to last one tap.
+        """
         return None
 
 
@@ -220,8 +211,8 @@ class Radio(ABC):
     @abstractmethod
     def __init__(self, params: Any, signal: Signal, entry: Mapping[str, Any]) -> None: ...
 
-    def recorded_labels(self, block: int) -> Labels | None:
-        """Return the data of a block that was sent long ago, before its exchange."""
+    def recorded_data(self, block: int) -> Labels | None:
+        """Return the data that a recorded block carries. It is called before the block's exchange."""
         return None
 
     def prepare(self) -> None:  # noqa: B027
@@ -229,7 +220,7 @@ class Radio(ABC):
 
     @abstractmethod
     def exchange(self, burst: Samples, stream: Stream) -> Capture:
-        """Send a burst of antenna x sample, and leave it unchanged. All chance is from `stream`."""
+        """Send a burst of antenna x sample, and leave it unchanged. It draws only from `stream`."""
 
     def settings(self) -> dict[str, Any]:
         """Return the settings as the device read them back."""

@@ -111,6 +111,11 @@ class Parameters(BaseModel):
             self._files = found
         return self
 
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any], files: Mapping[tuple[str, str], Any]) -> Self:
+        """Rebuild it from a run's stored parameters. They were checked then, and are not again."""
+        return cls.model_construct(**stored).with_files(files)
+
     def file(self, key: str) -> Any:
         """Return the array of the file that `key` names, or None."""
         return self._files.get(key)
@@ -174,6 +179,19 @@ def unit_of(field: FieldInfo) -> str | None:
 def takes_list(field: FieldInfo) -> bool:
     """Tell whether one value of this field is itself a list."""
     return any(typing.get_origin(part) is list for part in _parts(field.annotation))
+
+
+class ListSweeps:
+    """Marks a field that takes a list, where a plain list still sweeps outside `[params]`."""
+
+
+def list_sweeps(field: FieldInfo) -> bool:
+    return ListSweeps in field.metadata
+
+
+def is_numeric(field: FieldInfo) -> bool:
+    """Tell whether one value of this field is one number."""
+    return unit_of(field) is not None and not takes_list(field)
 
 
 def describe_allowed(field: FieldInfo) -> str:

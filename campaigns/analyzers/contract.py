@@ -1,65 +1,91 @@
-"""What the analyses share. Each is a link that sends nothing, and finds as many frames as there are.
+"""The analyzer contract, for recordings of signals that linklab did not send.
 
-A block comes with a margin on each side. A frame belongs to the block in which it begins, judged on a
-grid that is fixed to the file, so one that lies across an edge is found once.
+Like an experiment it has two halves. An `Analysis` is an experiment's parameters as they apply to
+such a recording, and imports no numba. Its `Analyzer` finds and measures whatever frames there are.
+
+A recording is read in blocks, each with a margin on both sides. A frame belongs to the block in which
+it begins, judged on a grid that is fixed to the file, so one that lies across an edge is found once.
 """
 
-import math
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from campaigns.experiments.contract import Experiment, Link, Sent
+from campaigns.experiments.contract import Estimates, Experiment
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, Labels
-from dsp.filters.resampling import Resampler
-from dsp.random.streams import Stream
-from dsp.statistics.counting import LabelErrors
-from radios.contract import Capture
+from dsp.arrays import Complex, Floats
+from radios.contract import RadioParameters, Unit
+
+if TYPE_CHECKING:
+    from dsp.statistics.counting import Energy, LabelErrors
+
+
+class Analysis(Experiment):
+    """Mixed in ahead of the experiment whose keys it takes. Its frame's waveform is one block."""
+
+    @property
+    @abstractmethod
+    def analyzer(self) -> str:
+        """The `Analyzer`, as "module:class"."""
+
+    @property
+    @abstractmethod
+    def working_rate(self) -> float:
+        """The samples a second to which the recording is first brought."""
+
+    @property
+    @abstractmethod
+    def margin(self) -> int:
+        """The file's samples that are read on each side of a block."""
+
+    @property
+    @abstractmethod
+    def frame_spacing(self) -> int:
+        """The file's samples from frame to frame, as a forecast assumes."""
+
+    def unit(self) -> Unit:
+        return "frame"
+
+    def theory(self, radio: RadioParameters) -> None:
+        return None
+
+    def notices(self, radio: RadioParameters) -> list[str]:
+        return []
 
 
 class Window(NamedTuple):
-    """A capture at the analysis's own rate. All the places count its samples."""
+    """A block and its margins at the working rate. All the places count its samples."""
 
     samples: Complex  # antenna x sample
     own: tuple[int, int]
+    """The block without its margins."""
     recorded: tuple[float, float]
+    """What the recording covers. Beyond it there are zeros."""
+    first_sample: int
+    """The number of its first sample, on the grid that is fixed to the file."""
     step: float
-    origin: float
+    """The file's samples for each of its own."""
 
-    def in_capture(self, places: Floats) -> Floats:
-        return self.origin + places * self.step
-
-
-class Analyser(Link):
-    """It works at `rate` samples a second."""
-
-    def __init__(self, params: Experiment, rate: float) -> None:
-        self._waveform, self._step = params.frame().waveform, params.sample_rate / rate
-        self._resampler = Resampler(self._step)
-
-    def draw(self, stream: Stream) -> Labels:
-        return np.zeros((0, 0), np.uint8)
-
-    def transmit(self, labels: Labels, probe: Probe) -> Sent:
-        nothing = np.zeros((0, 0), np.complex64)
-        return Sent(labels, nothing, nothing)
-
-    def window(self, capture: Capture, probe: Probe) -> Window:
-        assert capture.recorded
-        step, first, margin = self._step, capture.first_sample, self._waveform.margin
-        probe.signal("recording", capture.samples[0, slice(*capture.recorded)])
-        skipped = math.ceil(first / step)
-        origin = skipped * step - first
-        begin, end = (
-            math.ceil((first + margin + n) / step) - skipped for n in (0, self._waveform.samples)
-        )
-        low, high = ((edge - origin) / step for edge in capture.recorded)
-        return Window(
-            self._resampler(capture.samples, origin), (begin, end), (low, high), step, origin
-        )
+    def in_file(self, places: Floats) -> Floats:
+        return (self.first_sample + places) * self.step
 
 
-def no_errors(frames: int) -> LabelErrors:
-    """Stands for the errors of frames whose data nobody knows."""
-    return LabelErrors(0, 0, 0, 0, np.zeros(frames, np.int64))
+class Findings(NamedTuple):
+    """The frames that begin in one block. Their `start_sample` counts the file's samples."""
+
+    estimates: Estimates
+    energy: "Energy"
+    errors: "LabelErrors | None" = None
+    """None where nobody knows the data."""
+    sums: Mapping[str, float] = {}
+
+
+class Analyzer(ABC):
+    """Set-up may be costly; a block must leave no state behind."""
+
+    @abstractmethod
+    def __init__(self, params: Any) -> None: ...
+
+    @abstractmethod
+    def analyze(self, window: Window, probe: Probe) -> Findings | None:
+        """Return None if no frame begins in the window's own samples."""

@@ -5,24 +5,22 @@ recording -> resampling -> search -> fit of timing, rate and frequency -> gain -
 
 import numpy as np
 
-from campaigns.analyzers.contract import Analyser
+from campaigns.analyzers.contract import Analyzer, Findings, Window
 from campaigns.analyzers.parameters import RATE_ERROR, ModemAnalysis
-from campaigns.experiments.contract import Estimates, Reception, Sent, summed
+from campaigns.experiments.contract import Estimates, summed
 from campaigns.experiments.probe import Probe
 from dsp.modulation.constellations import position_labels
 from dsp.modulation.mapping import decide_symbols
 from dsp.statistics.counting import count_errors, error_energy
 from dsp.sync.known_symbols import KnownPoints
 from dsp.sync.known_tones import KnownTones
-from radios.contract import Capture
 
 
-class KnownAnalyser(Analyser):
-    def __init__(self, params: ModemAnalysis, frames: int) -> None:
+class KnownAnalyzer(Analyzer):
+    def __init__(self, params: ModemAnalysis) -> None:
         self._params, self._reference, step = params, params.reference, params.working_samples
-        super().__init__(params, params.nominal_rate * step)
         self._finder: KnownPoints | KnownTones
-        limits = {"step": step, "max_cfo": params.cfo_reach, "max_rate_error": RATE_ERROR}
+        limits = {"step": step, "max_cfo": params.max_cfo_symbols, "max_rate_error": RATE_ERROR}
         if params.is_fsk:
             tones = (
                 np.arange(params.scheme.order) - (params.scheme.order - 1) / 2
@@ -32,8 +30,8 @@ class KnownAnalyser(Analyser):
             pulse = params.model_copy(update={"samples_per_symbol": step}).pulse_taps()
             self._finder = KnownPoints(self._reference.symbols, pulse, **limits)  # type: ignore[arg-type]
 
-    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        params, window, scheme = self._params, self.window(capture, probe), self._params.scheme
+    def analyze(self, window: Window, probe: Probe) -> Findings | None:
+        params, scheme = self._params, self._params.scheme
         samples, (low, high) = window.samples[0], window.recorded
         places = [
             p for p in self._finder.search(samples) if window.own[0] <= p.start < window.own[1]
@@ -57,14 +55,14 @@ class KnownAnalyser(Analyser):
             probe.constellation(symbols)
         energy = error_energy(symbols, wanted)
         starts, steps, cfo = np.array([(fit.start, fit.step, fit.cfo) for fit in found]).T
-        rate = params.nominal_rate * params.working_samples
+        rate = params.working_rate
         gains = np.array([fit.gain for fit in found]) / self._reference.turn
         estimates = Estimates(
             frames=np.arange(len(found)),
-            start_sample=window.in_capture(starts),
+            start_sample=window.in_file(starts),
             cfo_hz=cfo * rate,
             snr_db=10 * np.log10(energy.by_frame[:, 1] / (energy.by_frame[:, 0] + 1e-30)),
             coefficients=gains.astype(np.complex64).reshape(-1, 1, 1, 1),
         )
         errors = count_errors(np.tile(self._reference.labels, (len(found), 1)), decided)
-        return Reception(errors, energy, summed("symbol_rate", rate / steps), estimates)
+        return Findings(estimates, energy, errors, summed("symbol_rate", rate / steps))

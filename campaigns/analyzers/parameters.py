@@ -1,19 +1,20 @@
-"""`modem` and `ofdm` as they apply to another's recording."""
+"""`modem` and `ofdm` as they apply to a third-party recording."""
 
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
+from campaigns.analyzers.contract import Analysis
 from campaigns.analyzers.reference import Reference, read_reference
 from campaigns.experiments.contract import FrameFormat
 from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.parameters import Ofdm
-from radios.contract import RadioParameters, Unit, Waveform
+from radios.contract import RadioParameters, Waveform
 from radios.file.parameters import FileParameters
 from radios.parameters import ParameterError
 
 WIFI_RATE = 20e6
-WIFI_MARGIN = 768  # Samples at that rate.
+_WIFI_MARGIN = 768  # Samples at that rate.
 RATE_ERROR = 0.006
 """How far from its nominal value a symbol rate is searched for."""
 FEWEST_BLIND_SYMBOLS = 200
@@ -25,13 +26,13 @@ _NOW_IN_USE = ("reference_file", "window", "samples_per_symbol")
 _NOT_OURS = "a signal that linklab sends"
 
 
-class ModemAnalysis(Modem):
+class ModemAnalysis(Analysis, Modem):
     """Against the symbols of `reference_file`, or else blind."""
 
     @property
-    def link(self) -> str:  # type: ignore[override]
+    def analyzer(self) -> str:
         name = "blind:Blind" if self.reference_file is None else "known:Known"
-        return f"campaigns.analyzers.{name}Analyser"
+        return f"campaigns.analyzers.{name}Analyzer"
 
     @property
     def reference(self) -> Reference:
@@ -47,11 +48,25 @@ class ModemAnalysis(Modem):
     def working_samples(self) -> int:
         """The samples a symbol to which the recording is first brought."""
         if self.is_fsk:
-            return max(8, math.ceil((self._width + 2 * self.cfo_reach) / 0.8))
+            return max(8, math.ceil((self._width + 2 * self.max_cfo_symbols) / 0.8))
         return 4 if self.pulse == "rrc" else 8
 
     @property
-    def cfo_reach(self) -> float:
+    def working_rate(self) -> float:
+        return self.nominal_rate * self.working_samples
+
+    @property
+    def margin(self) -> int:
+        frames = 1 if self.reference_file is None else 2
+        symbols = frames * 1.01 * self.frame_symbols + self.span_symbols + self.window + 16
+        return math.ceil(self.sample_rate / self.nominal_rate * symbols)
+
+    @property
+    def frame_spacing(self) -> int:
+        return round(self.sample_rate / self.nominal_rate * self.frame_symbols)
+
+    @property
+    def max_cfo_symbols(self) -> float:
         """The largest offset that is searched for, in symbol rates."""
         if self.max_cfo_hz is None:
             return 1.0 if self.is_fsk else 0.0625
@@ -107,7 +122,7 @@ class ModemAnalysis(Modem):
         resolved = self.model_copy(
             update=filled | ({"detection": "noncoherent"} if self.is_fsk else {})
         )
-        if resolved.frame().waveform.margin > _MOST_MARGIN:
+        if resolved.margin > _MOST_MARGIN:
             problem = "is so far below the sample rate that a frame would not fit in memory"
             raise ParameterError(
                 "symbol_rate", f"{problem}. Use shorter frames, or decimate the file"
@@ -116,32 +131,31 @@ class ModemAnalysis(Modem):
 
     def frame(self) -> FrameFormat:
         ratio, symbols = self.sample_rate / self.nominal_rate, self.frame_symbols
-        spare = self.span_symbols + self.window + 16
-        margin = math.ceil(
-            ratio * ((1 if self.reference_file is None else 2) * 1.01 * symbols + spare)
-        )
         values_a_symbol = self.working_samples * (self.scheme.order if self.is_fsk else 1)
-        block = min(max(2 * margin, round(ratio * _BLOCK_SAMPLES / values_a_symbol)), _MOST_BLOCK)
-        waveform = Waveform(
-            block, genie="nothing", bandwidth=min(1, self._width / ratio), margin=margin
-        )
+        block = max(2 * self.margin, round(ratio * _BLOCK_SAMPLES / values_a_symbol))
+        waveform = Waveform(min(block, _MOST_BLOCK), bandwidth=min(1, self._width / ratio))
         bits = 0 if self.reference_file is None else symbols * self.scheme.bits
-        return FrameFormat(bits, symbols, waveform, 1, round(ratio * symbols))
-
-    def unit(self) -> Unit:
-        return "frame"
-
-    def theory(self, radio: RadioParameters) -> None:
-        return None
-
-    def notices(self, radio: RadioParameters) -> list[str]:
-        return []
+        return FrameFormat(bits, symbols, waveform, 1)
 
 
-class WifiAnalysis(Ofdm):
+class WifiAnalysis(Analysis, Ofdm):
     """The channel of each 802.11a packet, from its long training field."""
 
-    link: ClassVar = "campaigns.analyzers.wifi:WifiAnalyser"
+    @property
+    def analyzer(self) -> str:
+        return "campaigns.analyzers.wifi:WifiAnalyzer"
+
+    @property
+    def working_rate(self) -> float:
+        return WIFI_RATE
+
+    @property
+    def margin(self) -> int:
+        return math.ceil(_WIFI_MARGIN * self.sample_rate / WIFI_RATE)
+
+    @property
+    def frame_spacing(self) -> int:
+        return round(2000 * self.sample_rate / WIFI_RATE)
 
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
         assert isinstance(radio, FileParameters)
@@ -162,22 +176,13 @@ class WifiAnalysis(Ofdm):
 
     def resolve(self) -> Self:
         if not self.is_wifi:
-            raise ParameterError(
-                "layout", 'must be "ieee80211a" for a recording that is not linklab\'s'
-            )
+            raise ParameterError("layout", 'must be "ieee80211a" for a third-party recording')
         if not 0.85 * WIFI_RATE <= self.sample_rate <= 50 * WIFI_RATE:
             problem = f"{self.sample_rate:g} cannot be 802.11a, which needs from 17 MS/s to 1 GS/s"
             raise ParameterError("sample_rate", problem)
         return super().resolve().model_copy(update={"ebn0_db": None, "esn0_db": None})
 
     def frame(self) -> FrameFormat:
-        ratio = self.sample_rate / WIFI_RATE
-        margin, bandwidth = math.ceil(WIFI_MARGIN * ratio), min(1.0, 0.83 / ratio)
-        waveform = Waveform(
-            _BLOCK_SAMPLES, 1, self.rx, genie="nothing", bandwidth=bandwidth, margin=margin
-        )
-        data = len(wifi.USED) - len(wifi.PILOTS)
-        return FrameFormat(0, data, waveform, self.rx * len(wifi.USED), round(2000 * ratio))
-
-    def theory(self, radio: RadioParameters) -> None:
-        return None
+        bandwidth = min(1.0, 0.83 * WIFI_RATE / self.sample_rate)
+        waveform = Waveform(_BLOCK_SAMPLES, 1, self.rx, bandwidth=bandwidth)
+        return FrameFormat(0, len(wifi.USED) - len(wifi.PILOTS), waveform, self.rx * len(wifi.USED))

@@ -1,4 +1,4 @@
-"""The symbols that another's frame is known to hold, from the numbers of a text file."""
+"""The symbols that a third-party frame is known to hold, from the numbers of a text file."""
 
 from typing import NamedTuple
 

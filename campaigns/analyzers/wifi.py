@@ -1,4 +1,4 @@
-"""Sounds the channel with other people's 802.11a packets.
+"""Sounds the channel with third-party 802.11a packets.
 
 short field -> coarse frequency -> long field -> start, fine frequency, channel -> SIGNAL's EVM
 """
@@ -7,18 +7,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from campaigns.analyzers.contract import Analyser, no_errors
+from campaigns.analyzers.contract import Analyzer, Findings, Window
 from campaigns.analyzers.parameters import WIFI_RATE, WifiAnalysis
-from campaigns.experiments.contract import Estimates, Reception, Sent
+from campaigns.experiments.contract import Estimates
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, Indices, Real
+from dsp.arrays import Complex, Floats, Indices, squared_magnitude
 from dsp.filters.fft import Transform
 from dsp.filters.mixers import rotate
 from dsp.modulation.ofdm import Multicarrier
 from dsp.statistics.counting import error_energy
 from dsp.sync.repetition import repetition_ends
-from radios.contract import Capture
 
 _SIZE, _SHORT = wifi.SIZE, 16
 _LONG_AT = wifi.SHORT_FIELD + 32  # Where the first long symbol begins.
@@ -32,13 +31,10 @@ _LEAST_IN_DELAYS = (
 _LEAST_SNR = 0.7
 
 
-class WifiAnalyser(Analyser):
-    def __init__(self, params: WifiAnalysis, frames: int) -> None:
-        super().__init__(params, WIFI_RATE)
-        self._smooths, self._carriers = (
-            params.csi == "smoothed",
-            Multicarrier(_SIZE, wifi.PREFIX, wifi.USED),
-        )
+class WifiAnalyzer(Analyzer):
+    def __init__(self, params: WifiAnalysis) -> None:
+        self._carriers = Multicarrier(_SIZE, wifi.PREFIX, wifi.USED)
+        self._estimator, self._context = params.channel_estimator.bind(params), params.context()
         spectrum = np.zeros(_SIZE, np.complex64)
         spectrum[wifi.USED] = wifi.LONG
         self._long_filter = fft.fft(fft.ifft(spectrum), _SEARCHED).conj()
@@ -51,10 +47,9 @@ class WifiAnalyser(Analyser):
         self._to_carriers = Transform(_SIZE, every[:_SIZE], wifi.USED % _SIZE, inverse=False)
         self._data = np.delete(np.arange(len(wifi.USED)), wifi.PILOTS)
 
-    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        window = self.window(capture, probe)
+    def analyze(self, window: Window, probe: Probe) -> Findings | None:
         samples, (begin, end) = window.samples, window.own
-        skip = -round((capture.first_sample + window.origin) / window.step) % _SHORT
+        skip = -window.first_sample % _SHORT
         ends, coarse = repetition_ends(samples, _SHORT, skip)
         near = (ends >= begin) & (ends < end + 2 * _LONG_AT)
         if not near.any():
@@ -66,21 +61,22 @@ class WifiAnalyser(Analyser):
             return None
         spectra, cfo = self._spectra(samples, starts[is_ours], coarse[is_ours])
         channel = (spectra[:, :, 0] + spectra[:, :, 1]) * (wifi.LONG / 2)
-        noise = _power(spectra[:, :, 0] - spectra[:, :, 1]).mean(axis=(1, 2)) / 2 + 1e-30
-        power = _power(channel).sum(axis=(1, 2))
+        noise = squared_magnitude(spectra[:, :, 0] - spectra[:, :, 1]).mean(axis=(1, 2)) / 2 + 1e-30
+        power = squared_magnitude(channel).sum(axis=(1, 2))
         snr = power / channel[0].size / noise - 0.5
-        in_delays = _power(channel @ self._to_delays).sum(axis=(1, 2))
+        in_delays = squared_magnitude(channel @ self._to_delays).sum(axis=(1, 2))
         found = np.flatnonzero((snr > _LEAST_SNR) & (in_delays > _LEAST_IN_DELAYS * power))
         found = found[np.diff(starts[is_ours][found], prepend=-_LONG_AT) >= _LONG_AT]
         if not len(found):
             return None
-        channel = channel[found, :, None]
-        channel = self._carriers.smooth(channel) if self._smooths else channel
+        channel = self._estimator(
+            channel[found, :, None], wifi.USED, noise[found] / 2, context=self._context
+        )
         symbols = self._equalise(spectra[found, :, 2], channel[:, :, 0])
         probe.constellation(symbols)
         estimates = Estimates(
             frames=np.arange(len(found)),
-            start_sample=window.in_capture(starts[is_ours][found].astype(float)),
+            start_sample=window.in_file(starts[is_ours][found].astype(float)),
             cfo_hz=cfo[found] * WIFI_RATE,
             snr_db=10 * np.log10(snr[found], dtype=float),
             coefficients=channel * self._carriers.delay(np.array(-_EARLY)),
@@ -88,12 +84,12 @@ class WifiAnalyser(Analyser):
             k=wifi.USED,
         )
         energy = error_energy(symbols, np.sign(symbols.real + 1e-30).astype(np.complex64))
-        return Reception(no_errors(len(found)), energy, estimates=estimates)
+        return Findings(estimates, energy)
 
     def _starts(self, samples: Complex, ends: Indices, cfo: Floats) -> Indices:
         """Return where each packet would begin, by the first strong path of its two long symbols."""
         rows = _rows(samples, ends - _BEFORE_END, _SEARCHED, cfo)
-        match = _power(
+        match = squared_magnitude(
             self._backward(self._forward(rows.reshape(-1, _SEARCHED)) * self._long_filter)
         )
         match = match.reshape(rows.shape).sum(axis=1)
@@ -119,7 +115,7 @@ class WifiAnalyser(Analyser):
         """Return SIGNAL's BPSK, with the common phase of its own decisions removed."""
         matched = (spectra * channel.conj()).sum(axis=1)[:, self._data]
         turn = (matched * np.sign(matched.real)).sum(axis=1, keepdims=True)
-        weights = _power(channel).sum(axis=1)[:, self._data] * abs(turn) + 1e-36
+        weights = squared_magnitude(channel).sum(axis=1)[:, self._data] * abs(turn) + 1e-36
         return np.ascontiguousarray(matched * turn.conj() / weights, np.complex64)
 
 
@@ -127,7 +123,3 @@ def _rows(samples: Complex, firsts: Indices, count: int, cfo: Floats) -> Complex
     """Return packet x rx x sample, less each packet's frequency offset."""
     rows = sliding_window_view(samples, count, axis=1).transpose(1, 0, 2)[firsts]
     return rotate(rows, turns_per_sample=-cfo[:, None])
-
-
-def _power(values: Complex) -> Real:
-    return values.real**2 + values.imag**2

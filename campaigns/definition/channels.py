@@ -1,6 +1,5 @@
 """Measured channels, of which a campaign holds its own copy: frame x column x rx x tx."""
 
-import tokenize
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +7,18 @@ import numpy as np
 from campaigns.definition.textfile import Notice
 from campaigns.errors import InputError
 from dsp.arrays import Complex
+from radios.file.formats import map_npy, reading
+from radios.file.source import RecordingError
 
 _MOST_COEFFICIENTS = 1 << 21  # The copy travels with every batch.
 
 
 def channel_of_file(path: Path, notice: Notice) -> Complex:
     try:
-        array = np.lib.format.open_memmap(path, "r")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    except (ValueError, EOFError, SyntaxError, tokenize.TokenError):
-        raise InputError(
-            f"{path}: is truncated, or is no .npy file. Write it with numpy.save."
-        ) from None
+        with reading():
+            array = map_npy(path)
+    except RecordingError as error:
+        raise InputError(f"{error}.") from None
     if array.ndim != 4 or not array.size or array.dtype.kind not in "cfiu":
         raise InputError(
             f"{path}: holds {array.dtype} {array.shape}. Give frame x subcarrier x rx x tx."

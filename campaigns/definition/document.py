@@ -25,7 +25,7 @@ class Heading(Parameters):
     experiment: str | None = Field(None, description="What is measured.")
     radio: str = Field("sim", description="sim, file, or a radio of the lab file.")
     seed: Count | None = Field(
-        None, ge=0, le=2**63 - 1, description="Fixes all chance; drawn and recorded if left out."
+        None, ge=0, le=2**63 - 1, description="Random seed; drawn and recorded if left out."
     )
 
 

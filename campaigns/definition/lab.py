@@ -12,6 +12,7 @@ from campaigns.errors import InputError
 from campaigns.paths import default_lab_file
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
+from radios.limits import limits_of
 from radios.parameters import ParameterError, Parameters, unknown
 
 
@@ -101,6 +102,7 @@ def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:
         raise InputError(f"{path}: [radios.{name}] kind: {unknown('kind', kind, kinds)}.")
     try:
         KINDS[kind].check_entry(entry)
+        limits_of(entry)
     except ParameterError as error:
         raise InputError(f"{path}: [radios.{name}] {error}.") from None
     return entry | {"kind": kind}

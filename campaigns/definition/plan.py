@@ -26,8 +26,8 @@ from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.target import Target
 from radios.contract import RadioParameters
-from radios.file.parameters import FileParameters
-from radios.parameters import ParameterError, suggest
+from radios.limits import check_limits
+from radios.parameters import ParameterError, list_sweeps, suggest
 
 _MAX_FRAME_SAMPLES = 1 << 22
 _MAX_NAME = 200
@@ -88,8 +88,8 @@ class Plan:
         """Return the index of every run, or of one from each of `most` equal stretches of them."""
         if self.runs <= most:
             return range(self.runs)
-        edges, chance = [self.runs * k // most for k in range(most + 1)], random.Random(0)
-        return [chance.randrange(*stretch) for stretch in itertools.pairwise(edges)]
+        edges, draws = [self.runs * k // most for k in range(most + 1)], random.Random(0)
+        return [draws.randrange(*stretch) for stretch in itertools.pairwise(edges)]
 
     def setups(self) -> Iterator[Setup]:
         return map(self.setup, range(self.runs))
@@ -147,7 +147,7 @@ def make_plan(
         kind=kind,
         radio_entry=lab.radios.get(radio, {}),
         seed=heading.seed,
-        stop=rule_for(kind.kind, document.read_rule("stop")),
+        stop=rule_for(kind, document.read_rule("stop")),
         log=document.read_rule("log"),
         repeat=document.read_rule("repeat") if document.rules["repeat"] else None,
         target=read_target(document, notices.append),
@@ -162,7 +162,7 @@ def make_plan(
     _refuse_shadowed(document, plan)
     _attach_files(document, plan, held_files or {}, lab.database)
     checked = plan.sample(most_checked)
-    if kind is not FileParameters:
+    if not kind.is_recording:
         plan.shared = plan.experiment.shared_defaults(plan.written(k).experiment for k in checked)
     elif plan.log.iq != "none":
         plan.notices.append("[log] iq is set aside, since the samples are in a file already")
@@ -185,8 +185,9 @@ def _read_parameters(document: Document, plan: Plan) -> None:
         values = {}
         for key, value in table.items():
             model, swept = owners[key], table is document.sweep
+            info = model.model_fields[key]
             try:
-                if not swept and key != "path" and is_sweep(model, key, value):
+                if not swept and not list_sweeps(info) and is_sweep(model, key, value):
                     raise ParameterError(key, "takes one value here. Move it under [sweep]")
                 read = read_sweep(model, key, value) if swept else model.read_value(key, value)
             except ParameterError as error:
@@ -282,9 +283,10 @@ def _check(setup: Setup, plan: Plan) -> list[str]:
             f"makes a frame of {setup.frame_samples:,} samples, over the memory limit of "
             f"{_MAX_FRAME_SAMPLES:,}. Use shorter frames; a run sends as many as it needs",
         )
+    check_limits(setup.radio, setup.signal(), plan.radio_entry)
     notices = setup.radio.check(setup.signal(), plan.radio_entry)
     rate = plan.params.get("sample_rate", setup.experiment.sample_rate)
-    if setup.radio.is_foreign and rate != setup.experiment.sample_rate:
+    if setup.radio.is_recording and not math.isclose(rate, setup.experiment.sample_rate):
         notices.append(f"the file's own sample rate of {setup.experiment.sample_rate:g} is used")
     return notices + setup.experiment.notices(setup.radio)
 

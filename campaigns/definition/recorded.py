@@ -5,7 +5,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from campaigns.analyzers import ANALYSES
 from campaigns.experiments.contract import Experiment
+from campaigns.measuring.analysis import AnalysisSetup
 from campaigns.measuring.setup import Setup
 from radios.file import own
 from radios.file.parameters import FileParameters
@@ -28,10 +30,21 @@ def on_recording(
         raise ParameterError("path", str(error)) from None
 
 
+def restore_on_recording(
+    experiment: type[Experiment], params: Mapping[str, Any], radio: FileParameters, files: Files
+) -> Setup:
+    if radio.is_third_party:
+        return AnalysisSetup(ANALYSES[experiment.name].restore(params, files), radio)
+    return Setup(experiment.restore(params, files), radio)
+
+
 def _analysis(
     experiment: type[Experiment], given: Mapping[str, Any], radio: FileParameters, files: Files
 ) -> Setup:
-    analysis, source = experiment.analysis_type(), radio.source()
+    if experiment.name not in ANALYSES:
+        problem = f"{experiment.name} replays only linklab's own recordings"
+        raise ParameterError("experiment", f"{problem}. Use {' or '.join(ANALYSES)}")
+    analysis, source = ANALYSES[experiment.name], radio.source()
     rate = source.sample_rate or given.get("sample_rate")
     if samples := given.get("samples_per_symbol"):  # It gives whichever rate is left out.
         symbol_rate = given.get("symbol_rate") or (rate and rate / samples)
@@ -47,7 +60,7 @@ def _analysis(
         raise ParameterError("sample_rate", problem)
     radio = radio.bounded(rate)
     model = analysis.model_validate({**given, "sample_rate": rate}).with_files(files)
-    return Setup(model.on(radio), radio)
+    return AnalysisSetup(model.on(radio), radio)
 
 
 def _replay(

@@ -4,7 +4,7 @@ from campaigns.definition.document import Document
 from campaigns.definition.textfile import Notice
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
-from radios.parameters import ParameterError, takes_list, unit_of, unknown
+from radios.parameters import ParameterError, is_numeric, unknown
 
 _ERRORS_AT_TARGET = 4000  # The default limit lets a run at the target collect so many.
 
@@ -14,10 +14,7 @@ def read_target(document: Document, notice: Notice) -> Target | None:
         return None
     target: Target = document.read_rule("target")
     over = target.over
-    fields = {key: model.model_fields[key] for key, model in document.owners.items()}
-    numeric = [
-        key for key, field in fields.items() if unit_of(field) is not None and not takes_list(field)
-    ]
+    numeric = [key for key, model in document.owners.items() if is_numeric(model.model_fields[key])]
     if over not in numeric:
         raise document.error("[target]", "over", unknown("numeric parameter", over, numeric))
     if document.rules["repeat"]:

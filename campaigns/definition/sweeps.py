@@ -4,7 +4,16 @@ import datetime
 from decimal import Decimal
 from typing import Any
 
-from radios.parameters import ParameterError, Parameters, choices_of, quote, takes_list, unit_of
+from radios.parameters import (
+    ParameterError,
+    Parameters,
+    choices_of,
+    is_numeric,
+    list_sweeps,
+    quote,
+    takes_list,
+    unit_of,
+)
 from radios.quantities import plain_text, read_number
 
 MAX_RUNS = 100_000
@@ -15,7 +24,7 @@ _FORM = 'A range is "start:step:stop", such as "0:2:8"'
 
 def is_sweep(model: type[Parameters], key: str, value: object) -> bool:
     """Tell whether `value` stands for several values of a parameter."""
-    if not takes_list(model.model_fields[key]) or key == "path":
+    if not takes_list(model.model_fields[key]) or list_sweeps(model.model_fields[key]):
         return isinstance(value, list) or _range_text(model, key, value) is not None
     names = [item for item in value if isinstance(item, str)] if isinstance(value, list) else []
     if choices_of(model.model_fields[key]) and any(
@@ -46,7 +55,7 @@ def read_sweep(model: type[Parameters], key: str, value: object) -> list[Any]:
 
 def _range_text(model: type[Parameters], key: str, value: object) -> str | None:
     field = model.model_fields[key]
-    if unit_of(field) is None or takes_list(field):
+    if not is_numeric(field):
         return None
     if isinstance(value, datetime.time):  # To TOML, 10:10:30 without quotes is a time of day.
         return value.isoformat()

@@ -10,7 +10,9 @@ from campaigns.definition.document import Heading
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.measuring.log_rule import LogRule
+from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
+from campaigns.measuring.target import Target
 from radios.kinds import KINDS
 from radios.parameters import Parameters, describe_allowed, unknown
 
@@ -34,11 +36,16 @@ def commented_preset(name: str) -> str:
         "[sweep]": '# Any parameter: a list, or "start:step:stop" with the stop included.\n',
         "[stop]": "# A run ends at the first rule that holds.\n" + _describe(StopRule, used),
         "[log]": _describe(LogRule, used),
+        **{
+            f"[{table}]": f"# {model.__doc__}\n{_describe(model, toml.get(table, ()))}"
+            for table, model in (("repeat", RepeatRule), ("target", Target))
+        },
     }
     heading, *tables = (part.rstrip() + "\n" for part in text.split("\n\n"))
     sections = [heading + notes.pop("")]
     sections += [table + notes.pop(table.partition("\n")[0], "") for table in tables]
-    return "\n".join(sections + [f"{table}\n{note}" for table, note in notes.items()])
+    sections += [f"{table}\n{note}" for table, note in notes.items()]
+    return "\n".join(sections)
 
 
 def _describe(model: type[Parameters], used: Collection[str]) -> str:
@@ -46,8 +53,7 @@ def _describe(model: type[Parameters], used: Collection[str]) -> str:
     for key, field in model.model_fields.items():
         if key not in used:
             words = f"{field.description} Allowed: {describe_allowed(field)}."
-            lines.append(
-                f"# {key} = {'...' if field.default is None else json.dumps(field.default)}"
-            )
+            has_default = not field.is_required() and field.default is not None
+            lines.append(f"# {key} = {json.dumps(field.default) if has_default else '...'}")
             lines += textwrap.wrap(words, 80, initial_indent="#     ", subsequent_indent="#     ")
     return "".join(f"{line}\n" for line in lines)

@@ -1,9 +1,9 @@
-"""One run's models, from the values that its campaign gives it."""
+"""One run's models, from the values that its campaign gives it or from those that were stored."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from campaigns.definition.recorded import Files, on_recording
+from campaigns.definition.recorded import Files, on_recording, restore_on_recording
 from campaigns.experiments.contract import Experiment
 from campaigns.measuring.setup import Setup
 from radios.contract import RadioParameters
@@ -25,3 +25,16 @@ def write_run(
     if isinstance(radio, FileParameters):
         return on_recording(experiment, given, radio, files)
     return Setup(experiment.model_validate(given).with_files(files).on(radio), radio)
+
+
+def restore_run(
+    experiment: type[Experiment],
+    kind: type[RadioParameters],
+    params: Mapping[str, Any],
+    files: Files,
+) -> Setup:
+    """Rebuild a set-up from what its `params()` returned."""
+    radio = kind.restore(params, files)
+    if isinstance(radio, FileParameters):
+        return restore_on_recording(experiment, params, radio, files)
+    return Setup(experiment.restore(params, files), radio)

@@ -5,7 +5,6 @@ numba, so campaigns are checked quickly. Its `Link` is the transmitter and recei
 worker loads, and which are the same on every radio.
 """
 
-import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from campaigns.experiments.probe import Probe
+from campaigns.experiments.stages import Stage, unused_keys
 from dsp import ErrorRates
 from dsp.arrays import Complex, Floats, Indices, Labels, Samples
 from dsp.random.streams import Stream
@@ -44,8 +44,6 @@ class FrameFormat(NamedTuple):
     waveform: Waveform
     coefficients: int | None = None
     """How many are stored of a frame. None if the receiver estimates nothing at all."""
-    spacing: int | None = None
-    """In another's recording: the samples from frame to frame that a forecast assumes."""
 
 
 class Experiment(Parameters):
@@ -54,12 +52,12 @@ class Experiment(Parameters):
     name: ClassVar[str]
     link: ClassVar[str]
     """The `Link`, as "module:class"."""
-    analysis: ClassVar[str | None] = None
-    """Likewise its `analysis_type`, if it has one."""
     metrics: ClassVar[Mapping[str, str]]
     """The description of each key that `measure` returns."""
     receiver_only: ClassVar[frozenset[str]]
     """Parameters that change neither a block's samples nor its size."""
+    stages: ClassVar[Mapping[str, Mapping[str, Stage]]] = {}
+    """For each key that chooses a stage, the choices. `with_stages` fills it in."""
 
     ebn0_db: Decibels | None = Field(
         None, ge=-100, le=300, description="Energy of a data bit over N0. Give this or esn0_db."
@@ -70,33 +68,35 @@ class Experiment(Parameters):
     sample_rate: Hertz = Field(1e6, ge=1e-3, le=1e12, description="Samples a second.")
     sync: Annotated[Sync, spelled(Sync)] = Field(
         "ideal",
-        description="Whether the receiver is told the timing, frequency, phase and gain, or finds "
-        "them. A real radio has only preamble.",
+        description="ideal: the receiver is given the true timing, frequency, phase and gain "
+        "(simulator only); preamble: it estimates them from a header and pilots.",
     )
     max_cfo_hz: Hertz | None = Field(
         None,
         ge=0,
         le=1e12,
-        description="The largest offset searched for: 2.5% of the symbol rate, or 2.5 subcarriers.",
+        description="The frequency search range: by default 2.5% of the symbol rate, or 2.5 "
+        "subcarriers.",
     )
-
-    @classmethod
-    def analysis_type(cls) -> "type[Experiment]":
-        """Return the model that takes its place on another's recording."""
-        if cls.analysis is None:
-            raise ParameterError(
-                "experiment", f"{cls.name} replays only linklab's own recordings. Use modem or ofdm"
-            )
-        return pkgutil.resolve_name(cls.analysis)
 
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
         """Return the defaults that differ on this radio, or that follow from another parameter."""
-        return {} if radio.knows_truth else {"sync": "preamble"}
+        defaults: dict[str, Any] = {} if radio.knows_truth else {"sync": "preamble"}
+        for stage in self._chosen_stages():
+            defaults |= stage.defaults(self, radio)
+        return defaults
+
+    def _chosen_stages(self) -> list[Stage]:
+        return [entries[getattr(self, key)] for key, entries in self.stages.items()]
 
     def on(self, radio: RadioParameters) -> Self:
         """Fill in the defaults for this radio."""
         missing = self._missing(self.defaults_on(radio))
         return self.model_copy(update=missing) if missing else self
+
+    def _check_stages(self) -> None:
+        for stage in self._chosen_stages():
+            stage.check(self)
 
     def _missing(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in defaults.items() if key not in self.model_fields_set}
@@ -107,13 +107,16 @@ class Experiment(Parameters):
         return {}
 
     def unused(self) -> dict[str, str]:
-        return {"max_cfo_hz": 'sync = "preamble"'} if self.sync == "ideal" else {}
+        unused = {"max_cfo_hz": 'sync = "preamble"'} if self.sync == "ideal" else {}
+        for key in self.stages:
+            unused |= unused_keys(type(self), key, getattr(self, key))
+        return unused
 
     def check(self, radio: RadioParameters) -> None:
         """Refuse what cannot work on this radio."""
         if self.sync == "ideal" and not radio.knows_truth:
             raise ParameterError(
-                "sync", 'only the simulator can tell it. Use "preamble", the default'
+                "sync", 'ideal sync needs the simulator. Use "preamble", the default'
             )
 
     @abstractmethod

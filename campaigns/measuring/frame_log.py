@@ -7,14 +7,23 @@ import numpy as np
 
 from campaigns.experiments.contract import Reception
 from campaigns.measuring.setup import Setup
-from radios.contract import Capture
 from results.frames import FrameRows, coefficient_rows, stored_bytes
 
 
 def log_frames(
-    setup: Setup, first_frame: int, capture: Capture, reception: Reception, every: int
+    setup: Setup,
+    reception: Reception,
+    *,
+    first_frame: int,
+    first_sample: float,
+    began: float | None,
+    sample_rate: float,
+    every: int,
 ) -> FrameRows | None:
-    """Return the rows of every `every`th frame, or None if the block has none."""
+    """Return the rows of every `every`th frame, or None if the block has none.
+
+    The estimates count from `first_frame`, and from `first_sample`, which came at the time `began`.
+    """
     estimates = reception.estimates
     if estimates is None:
         return None
@@ -26,14 +35,13 @@ def log_frames(
     def column(values: Any) -> list[Any]:
         return values[kept].tolist() if isinstance(values, np.ndarray) else [values] * len(kept)
 
-    rate = capture.sample_rate or setup.experiment.sample_rate
-    seconds = (capture.time or time.time()) + estimates.start_sample / rate
+    seconds = (began or time.time()) + estimates.start_sample / sample_rate
     error, reference = reception.energy.by_frame.T
     bits = setup.frame.bits or None
     columns = (
         numbers,
         np.rint(1000 * seconds).astype(np.int64),
-        np.round(capture.first_sample + estimates.start_sample, 3),
+        np.round(first_sample + estimates.start_sample, 3),
         estimates.cfo_hz,
         estimates.snr_db,
         10 * np.log10((error + 1e-30) / reference) if reference.all() else None,

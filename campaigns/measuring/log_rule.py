@@ -16,5 +16,7 @@ class LogRule(Parameters):
         1, ge=1, le=10**15, description="Keep the receiver's estimates of every Nth frame."
     )
     iq: Annotated[Iq, spelled(Iq)] = Field(
-        "none", description="Which blocks' samples are kept, as SigMF files beside the database."
+        "none",
+        description="IQ samples, kept as SigMF files beside the database. none; errors: of the blocks "
+        "with an error or a lost frame; all: of every block.",
     )

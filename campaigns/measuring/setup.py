@@ -2,9 +2,9 @@
 
 import functools
 import json
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from campaigns.experiments.contract import Experiment, FrameFormat
 from campaigns.measuring.log_rule import LogRule
@@ -25,22 +25,15 @@ class Setup:
     experiment: Experiment
     radio: RadioParameters
 
-    @classmethod
-    def restore(
-        cls,
-        experiment: type[Experiment],
-        radio: type[RadioParameters],
-        params: Mapping[str, Any],
-        files: Mapping[tuple[str, str], Any],
-    ) -> "Setup":
-        """Rebuild a set-up from what `params()` returned. It was checked then, and is not again."""
-        settings = radio.model_construct(**params).with_files(files)
-        model = experiment.analysis_type() if settings.is_foreign else experiment
-        return cls(model.model_construct(**params).with_files(files), settings)
+    @property
+    def meter(self) -> str:
+        """The `Meter` that a worker opens for it, as "module:class"."""
+        name = "PipelinedMeter" if self.radio.transmits else "LinkMeter"
+        return f"campaigns.measuring.link_meter:{name}"
 
-    def resolved(self) -> "Setup":
+    def resolved(self) -> Self:
         """Return a set-up as it was written, with the values that follow from it filled in."""
-        return Setup(self.experiment.resolve(), self.radio)
+        return type(self)(self.experiment.resolve(), self.radio)
 
     def params(self) -> dict[str, Any]:
         """Return every parameter, defaults filled in, in one flat namespace."""
@@ -80,17 +73,22 @@ class Setup:
         return self.experiment.measure(tally.sums) | self.radio.measure(tally.sums)
 
     def columns(self, tally: Tally) -> dict[str, Any]:
-        """Return the columns of `results`. Where nobody knows the data, no error is counted."""
-        columns = tally.columns()
-        if not self.frame.bits:
-            columns |= dict.fromkeys(("bits", "bit_errors", "symbol_errors", "ser", "frame_errors"))
-            columns["symbols"] = int(tally.sums.get("symbols", tally.symbols))
-        return columns
+        """Return the columns of `results`."""
+        return tally.columns()
 
     @functools.cached_property
     def blocks(self) -> int:
         """The most that the radio has to give."""
         return self.radio.blocks(self.signal())
+
+    def blocks_for(self, bits: float) -> int:
+        """Return how many blocks it may take to send so many bits: at least one."""
+        return min(self.blocks, max(1, -(-math.ceil(bits) // self.block_bits)))
+
+    @property
+    def typical_block_frames(self) -> float:
+        """The frames that a forecast expects of a block."""
+        return self.block_frames
 
     @property
     def recording_bytes(self) -> int:
@@ -106,9 +104,7 @@ class Setup:
         size = blocks * recorded * self.recording_bytes
         if coefficients is None:
             return size
-        frames = (
-            blocks * self.block_frames * waveform.samples / (self.frame.spacing or waveform.samples)
-        )
+        frames = blocks * self.typical_block_frames
         return size + stored_bytes(frames / log.every, waveform.tx * waveform.rx, coefficients)
 
     def signal(self) -> Signal:

@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import Field, PrivateAttr
 
 from campaigns.measuring.tally import Tally
+from radios.contract import RadioParameters
 from radios.parameters import Count, ParameterError, Parameters, Ratio, Seconds
 
 _DEFAULT_PRECISION = 0.1
@@ -124,7 +125,7 @@ class OnceThrough(StopRule):
         return _MOST
 
 
-def rule_for(kind: str, given: StopRule) -> StopRule:
+def rule_for(kind: type[RadioParameters], given: StopRule) -> StopRule:
     """Return the rule that holds on this kind of radio."""
-    is_open = kind == "file" and not given.model_dump(exclude_none=True)
+    is_open = kind.is_recording and not given.model_dump(exclude_none=True)
     return OnceThrough.model_construct() if is_open else given

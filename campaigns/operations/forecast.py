@@ -118,9 +118,7 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
         # The first block pays for cold caches, and the others for whatever else the machine does.
         cost = statistics.median_high(part.seconds / part.blocks for part in pilot.tallies)
         size, overhead = run_bytes(pilot.snapshot), _SCHEDULING_SECONDS
-    blocks = setup.blocks
-    if not setup.radio.is_foreign:
-        blocks = min(blocks, max(1, math.ceil(bits / setup.block_bits)))
+    blocks = setup.blocks_for(bits)
     in_error = 1.0 if ber is None else -math.expm1(-ber * setup.block_bits / burst)
     return Forecast(
         blocks * setup.block_bits,

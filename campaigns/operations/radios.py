@@ -12,6 +12,7 @@ from campaigns.operations.forecast import pilot
 from campaigns.runner.radio_lock import RadioBusyError, hold_devices, holder_of
 from campaigns.words import count_text
 from radios.contract import RadioError
+from radios.limits import limits_of
 from radios.parameters import quote
 
 _TRIAL = 'experiment = "modem"\nparams.ebn0_db = 6\nstop.bits = 1e9'
@@ -48,7 +49,7 @@ def try_real_radio(lab: Lab, name: str) -> tuple[Verdict, str]:
     kind, entry = lab.find_radio(name)[1], lab.radios[name]
     try:
         with hold_devices(kind.devices(entry), f"{operator()} (a test, process {os.getpid()})"):
-            found, lack = kind.examine(entry), kind.check_entry(entry)
+            found, lack = kind.examine(entry), limits_of(entry).missing()
         return ("warning", f"{found}; but {lack}") if lack else ("ok", found)
     except RadioBusyError as holder:
         return "warning", f"not tested, since it is held by {holder}"

@@ -64,7 +64,7 @@ def check(
     time = f"about {duration_text(seconds)} on {plural(workers, 'worker')}" if seconds else None
     click.echo(printable(f"{plan.name}: valid; {plan.experiment.name} on radio {plan.radio}"))
     click.echo(f"  runs  {plural(plan.runs, 'run')}, each until {rules}")
-    if plan.kind.kind != "file":
+    if not plan.kind.is_recording:
         click.echo(f"  bits  about {count_text(forecast.bits)}")
     click.echo(f"  time  {time or 'known once the radio has been measured'}")
     if plan.kind.transmits:

@@ -1,13 +1,14 @@
-"""Opening other people's files, by their extension or by the format that is named."""
+"""Opening third-party files, by their extension or by the format that is named."""
 
 import contextlib
 import tokenize
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from radios.contract import SettingError
 from radios.file import sigmf
 from radios.file.source import Encoding, RecordingError, Source, Stretch, Track
 from radios.file.wav import open_wav
@@ -55,6 +56,25 @@ def format_of(path: Path) -> Format:
     )
 
 
+@contextlib.contextmanager
+def failing_the_run() -> Iterator[None]:
+    """As `reading`, within a worker."""
+    try:
+        with reading():
+            yield
+    except RecordingError as error:
+        raise SettingError(str(error)) from None
+
+
+def map_npy(path: Path) -> np.memmap[Any, Any]:
+    """Open a .npy file without reading it."""
+    try:
+        return np.lib.format.open_memmap(path, "r")
+    except (ValueError, EOFError, SyntaxError, tokenize.TokenError):
+        problem = "is truncated, or is no .npy file of numbers. Write it with numpy.save"
+        raise RecordingError(f"{path} {problem}") from None
+
+
 def open_source(paths: Sequence[Path], format: Format) -> Source:
     """Several files are the antennas of one recording."""
     with reading():
@@ -81,10 +101,7 @@ def _open(path: Path, format: Format) -> Source:
 
 def _open_npy(path: Path) -> Source:
     """The shorter axis is that of the antennas, but two real columns are I and Q."""
-    try:
-        array = np.lib.format.open_memmap(path, "r")
-    except (ValueError, EOFError, SyntaxError, tokenize.TokenError) as error:
-        raise RecordingError(f"{path} is truncated, or is no array of numbers ({error})") from None
+    array = map_npy(path)
     dtype, shape = array.dtype, array.shape[:: 1 if array.flags.c_contiguous else -1]
     rows, columns = (*shape, 1, 1)[:2]
     if dtype.kind not in "cfiu" or len(shape) > 2 or min(rows, columns) > _MOST_ANTENNAS:

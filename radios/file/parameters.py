@@ -12,20 +12,26 @@ from radios.contract import Channel, RadioParameters, Signal, Unit, Waveform
 from radios.file.formats import Format, format_of, open_source, reading
 from radios.file.source import RecordingError, Source
 from radios.file.survey import Survey, survey_in
-from radios.parameters import Count, Hertz, ParameterError, Seconds, spelled
+from radios.parameters import Count, Hertz, ListSweeps, ParameterError, Seconds, spelled
 
 _VERIFIED_AT_ONCE = 1 << 28  # Bytes. A longer file's checksum is left to the worker.
-_FOREIGN_KEYS = ("format", "offset_hz", "start_s", "duration_s", "invert_spectrum", "antenna")
+_THIRD_PARTY_KEYS = ("format", "offset_hz", "start_s", "duration_s", "invert_spectrum", "antenna")
+
+
+def settings_of(survey: Survey, sample_rate: float) -> dict[str, Any]:
+    """Return what a run records of its files."""
+    return {"sample_rate": sample_rate, "first_file": survey.files[0], "files": len(survey.files)}
 
 
 class FileParameters(RadioParameters):
     """A recording, fed to the receiver once through."""
 
     kind = "file"
-    driver = "radios.file.radio:FileRadio"
+    driver = "radios.file.replay:Replay"
+    is_recording = True
     file_keys = ("path",)
 
-    path: str | Annotated[list[str], Field(min_length=1)] | None = Field(
+    path: Annotated[str | Annotated[list[str], Field(min_length=1)] | None, ListSweeps] = Field(
         None,
         description="The recording, or the folder of a run's. Several files are antennas.",
         json_schema_extra={
@@ -54,7 +60,8 @@ class FileParameters(RadioParameters):
         return survey_in(self.file("path").tobytes())
 
     @property
-    def is_foreign(self) -> bool:
+    def is_third_party(self) -> bool:
+        """Whether another program made the signal, which is then analysed and not replayed."""
         return self.survey.origin is None
 
     @functools.cached_property
@@ -72,7 +79,7 @@ class FileParameters(RadioParameters):
             return _open(paths, self.format or format_of(paths[0]), paths[0].stat().st_mtime_ns)
 
     def bounded(self, rate: float) -> Self:
-        """Fill in the format and the duration of another's recording."""
+        """Fill in the format and the duration of a third-party recording."""
         seconds = self.source().length / rate
         if round(self.start_s * rate) >= self.source().length:
             raise ParameterError(
@@ -93,15 +100,15 @@ class FileParameters(RadioParameters):
     def unused(self) -> dict[str, str]:
         return (
             {}
-            if self.is_foreign
-            else dict.fromkeys(_FOREIGN_KEYS, "a recording that is not linklab's")
+            if self.is_third_party
+            else dict.fromkeys(_THIRD_PARTY_KEYS, "a third-party recording")
         )
 
     def frames_per_block(self, waveform: Waveform) -> int:
         return self.survey.origin["frames"] if self.survey.origin else 1
 
     def blocks(self, signal: Signal) -> int:
-        if not self.is_foreign:
+        if not self.is_third_party:
             return len(self.survey.files)
         first, end = self.span(signal.sample_rate)
         return max(1, -((first - end) // signal.waveform.samples))
@@ -137,11 +144,8 @@ class FileParameters(RadioParameters):
     def unit(self, waveform: Waveform) -> Unit:
         return self._original.unit(waveform) if self._original else "frame"
 
-    def doppler(self, symbol_rate: float) -> float:
-        return self._original.doppler(symbol_rate) if self._original else 0.0
-
-    def channel_on_paper(self, tap_rate: float) -> Channel | None:
-        return self._original.channel_on_paper(tap_rate) if self._original else None
+    def channel_on_paper(self, tap_rate: float, waveform: Waveform | None = None) -> Channel | None:
+        return self._original.channel_on_paper(tap_rate, waveform) if self._original else None
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,10 +1,14 @@
 """A measured channel, applied to each subcarrier of an OFDM burst."""
 
+from typing import Any
+
 import numpy as np
 from scipy import fft
 
 from dsp.arrays import Complex
 from radios.contract import Waveform
+
+_last_fit: list[Any] = []  # The theory, the stop rule and the radio all ask for the same one.
 
 
 def fit_to_waveform(stored: Complex, waveform: Waveform, *, is_indexed: bool) -> Complex:
@@ -13,8 +17,15 @@ def fit_to_waveform(stored: Complex, waveform: Waveform, *, is_indexed: bool) ->
     With `is_indexed` the middle column is subcarrier 0, and one that was not measured is NaN. Columns
     that do not cover the used subcarriers are spread evenly over them.
     """
-    assert waveform.carriers
-    used, present = np.array(waveform.carriers.used), np.flatnonzero(~np.isnan(stored[0, :, 0, 0]))
+    if _last_fit and _last_fit[0] is stored and _last_fit[1] == (waveform, is_indexed):
+        return _last_fit[2]
+    _last_fit[:] = stored, (waveform, is_indexed), _fit(stored, waveform, is_indexed)
+    return _last_fit[2]
+
+
+def _fit(stored: Complex, waveform: Waveform, is_indexed: bool) -> Complex:
+    assert waveform.grid
+    used, present = np.array(waveform.grid.used), np.flatnonzero(~np.isnan(stored[0, :, 0, 0]))
     columns = used + stored.shape[1] // 2
     if not (is_indexed and np.isin(columns, present).all()):
         columns = present[((np.arange(len(used)) + 0.5) * len(present) / len(used)).astype(int)]
@@ -26,9 +37,9 @@ def fit_to_waveform(stored: Complex, waveform: Waveform, *, is_indexed: bool) ->
 def apply_to_subcarriers(burst: Complex, gains: Complex, waveform: Waveform) -> Complex:
     """Return rx x sample. Each symbol is taken from the middle of its prefix, multiplied, and given
     its prefix anew; so none disturbs another, whatever the channel's delays."""
-    assert waveform.carriers
+    assert waveform.grid
     (size, prefix, used, count), step, origin = (
-        waveform.carriers,
+        waveform.grid,
         waveform.tap_samples,
         waveform.origin,
     )

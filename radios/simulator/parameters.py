@@ -43,7 +43,9 @@ class SimulatorParameters(RadioParameters):
     file_keys = ("channel_run", "channel_file")
 
     channel: Annotated[ChannelName, spelled(ChannelName)] = Field(
-        "awgn", description="Noise alone, fixed taps, taps that fade, or for ofdm a measured one."
+        "awgn",
+        description="awgn: noise alone; static: fixed taps; rayleigh: fading taps; measured: stored "
+        "estimates played back by subcarrier (ofdm only).",
     )
     taps: Annotated[
         Annotated[list[ComplexNumber], Field(min_length=1, max_length=_MOST_TAPS)] | Proakis | None,
@@ -67,10 +69,14 @@ class SimulatorParameters(RadioParameters):
         json_schema_extra={"allowed": "a list of powers in dB, such as [0, -3, -6]"},
     )
     profile: Annotated[Profile | None, spelled(Profile)] = Field(
-        None, description="rayleigh: a standard profile, at its true delays."
+        None,
+        description="rayleigh: a standard power delay profile. epa, eva, etu: LTE's pedestrian, "
+        "vehicular and urban; tu6: GSM's typical urban.",
     )
     fading: Annotated[Fading, spelled(Fading)] = Field(
-        "block", description="New each frame, with Clarke's Doppler spectrum, or filtered and held."
+        "block",
+        description="block: independent in each frame; clarke: Clarke's Doppler spectrum; held: "
+        "low-pass noise, each value held for hold_symbols.",
     )
     doppler_hz: Hertz = Field(
         100.0, ge=0, le=1e12, description="clarke: the largest Doppler shift."
@@ -96,7 +102,7 @@ class SimulatorParameters(RadioParameters):
     cfo_hz: Hertz = Field(0.0, description="Frequency offset; above 0 the phase turns forwards.")
     linewidth_hz: Hertz = Field(0.0, ge=0, description="Wiener phase noise: the line's 3 dB width.")
     phase_mask: Annotated[PhaseMask, spelled(PhaseMask)] = Field(
-        "none", description="Phase noise with a standard spectrum."
+        "none", description="none; or dvb-s2: phase noise with that standard's mask."
     )
     delay_samples: Ratio = Field(0.0, ge=0, le=1e6, description="Delay, which may be fractional.")
     clock_ppm: Annotated[float, quantity("ppm")] = Field(
@@ -151,9 +157,9 @@ class SimulatorParameters(RadioParameters):
         return []
 
     def _check_measured(self, waveform: Waveform) -> None:
-        if waveform.carriers is None:
+        if waveform.grid is None:
             raise ParameterError(
-                "channel", 'measured is applied by subcarrier, so it needs experiment = "ofdm"'
+                "channel", 'measured is applied by subcarrier, so it needs a signal such as "ofdm"'
             )
         if (self.channel_run is None) == (self.channel_file is None):
             problem = (
@@ -169,8 +175,9 @@ class SimulatorParameters(RadioParameters):
     def _stored(self) -> Any:
         return self.file("channel_file" if self.channel_run is None else "channel_run")
 
-    def played_back(self, waveform: Waveform) -> Complex | None:
-        if self.channel != "measured":
+    def measured_responses(self, waveform: Waveform) -> Complex | None:
+        """Return the channel that is played back: frame x rx x tx x used subcarrier."""
+        if self.channel != "measured" or self._stored() is None:
             return None
         from radios.simulator.measured import fit_to_waveform
 
@@ -217,16 +224,20 @@ class SimulatorParameters(RadioParameters):
             return "block"
         return "symbol" if self.channel == "awgn" and not self.has_phase_noise else "frame"
 
-    def doppler(self, symbol_rate: float) -> float:
+    def _doppler_hz(self, symbol_rate: float) -> float:
         if self.channel != "rayleigh" or self.fading == "block":
             return 0.0
         held = symbol_rate / self.hold_symbols * self.hold_cutoff / 2
         return self.doppler_hz if self.fading == "clarke" else held
 
-    def channel_on_paper(self, tap_rate: float) -> Channel:
+    def channel_on_paper(self, tap_rate: float, waveform: Waveform | None = None) -> Channel:
         is_clean = not (self.has_phase_noise or self.has_front_end_faults)
         if self.channel == "measured":
-            return Channel(fading="measured", phase_rad=None, is_clean=is_clean)
+            responses = self.measured_responses(waveform) if waveform else None
+            return Channel(
+                fading="measured", phase_rad=None, is_clean=is_clean, responses=responses
+            )
+        taps_a_symbol = waveform.symbol_samples / waveform.tap_samples if waveform else 1
         delays, gains = None, [1 + 0j]
         if self.channel == "static":
             gains = self._static_taps()
@@ -241,6 +252,7 @@ class SimulatorParameters(RadioParameters):
             fading=fading,
             phase_rad=None if self.cfo_hz or self.has_phase_noise else self.phase_rad,
             is_clean=is_clean,
+            doppler_hz=self._doppler_hz(tap_rate / taps_a_symbol),
         )
 
     def _static_taps(self) -> list[complex]:

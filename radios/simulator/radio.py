@@ -25,7 +25,7 @@ from radios.simulator.measured import apply_to_subcarriers
 from radios.simulator.parameters import SimulatorParameters
 from radios.simulator.paths import PathModel
 
-_LEAD_TAPS = 64  # A receiver that is told nothing hears from 1 to 2 times this before the burst.
+_LEAD_TAPS = 64  # Without ideal sync, a capture begins from 1 to 2 times this before the burst.
 _NOTHING_DONE = Truth()
 
 
@@ -35,7 +35,7 @@ class Simulator(Radio):
         self._paths = (
             PathModel(params, signal) if params.channel in ("static", "rayleigh") else None
         )
-        self._measured = params.played_back(signal.waveform)
+        self._measured = params.measured_responses(signal.waveform)
         self._carrier = _NOTHING_DONE
         if self._waveform.genie != "carrier":
             self._carrier = Truth(None, params.phase_rad, params.cfo_hz / signal.sample_rate)

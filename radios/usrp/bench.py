@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import Complex
 from radios.contract import RadioError, SettingError
 from radios.usrp.connection import Connection, DeviceError
-from radios.usrp.entry import End, Entry
+from radios.usrp.entry import End, UsrpEntry
 
 SILENCE = 4096
 """Samples at the start of each capture that hold noise alone."""
@@ -48,7 +48,7 @@ class TimedSamples(NamedTuple):
 class Bench:
     """`antennas` are the counts of the transmitter and the receiver. `open` opens the devices."""
 
-    def __init__(self, entry: Entry, antennas: tuple[int, int]) -> None:
+    def __init__(self, entry: UsrpEntry, antennas: tuple[int, int]) -> None:
         self._entry, self._antennas = entry, dict(zip(("tx", "rx"), antennas, strict=True))
         self._ends = {"tx": entry.tx, "rx": entry.rx}
         self._agents: dict[str, Connection] = {}
@@ -227,7 +227,7 @@ def _clock_offset(agent: Connection) -> tuple[float, float]:
     return min(readings)[::-1]
 
 
-def describe_bench(entry: Entry) -> str:
+def describe_bench(entry: UsrpEntry) -> str:
     with contextlib.closing(
         Bench(entry, (len(entry.tx.channels or [0]), len(entry.rx.channels or [0])))
     ) as bench:

@@ -6,25 +6,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from radios.parameters import Count, Decibels, Hertz, ParameterError, Parameters, unknown
+from radios.limits import TransmitLimits, limits_of
+from radios.parameters import Count, Hertz, ParameterError, Parameters, unknown
 
 _NAMING_KEY = re.compile(r"(serial|addr|resource|name)\d*")
 
 
 def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
-
-
-def _pairs(value: object) -> object:
-    return (
-        [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
-    )
-
-
-def _rising(band: list[float]) -> list[float]:
-    if len(band) != 2 or not 0 < band[0] < band[1]:
-        raise ValueError("has a band that is not a low edge and a higher one")
-    return band
 
 
 def _distinct(channels: list[int]) -> list[int]:
@@ -100,53 +89,20 @@ class End(Parameters):
         return [f"usrp {self.host or ''} {name}" for name in named or [" ".join(kinds)]]
 
 
-class Limits(Parameters):
-    """A radio with `kind = "usrp"`. Nothing is sent without both of these."""
-
-    max_tx_gain_db: Decibels | None = Field(None, description="The highest transmit gain.")
-    bands_hz: Annotated[
-        list[Annotated[list[Hertz], AfterValidator(_rising)]] | None, BeforeValidator(_pairs)
-    ] = Field(
-        None,
-        description="Where it may send. The centre, with half the sample rate to each side, must lie "
-        "in one band.",
-        json_schema_extra={"allowed": "a list of bands, such as [[690e6, 710e6]]"},
-    )
-
-    def missing(self) -> str | None:
-        """Say what keeps the radio from sending at all."""
-        absent = ["max_tx_gain_db"] * (self.max_tx_gain_db is None) + ["bands_hz"] * (
-            not self.bands_hz
-        )
-        if not absent:
-            return None
-        return (
-            f"nothing is sent until the lab file gives this radio {' and '.join(absent)}, as in "
-            "max_tx_gain_db = 30 and bands_hz = [[690e6, 710e6]]"
-        )
-
-    def band_of(self, centre: float, rate: float) -> list[float] | None:
-        fitting = (
-            b
-            for b in self.bands_hz or ()
-            if b[0] <= centre - rate / 2 and centre + rate / 2 <= b[1]
-        )
-        return next(fitting, None)
-
-
-class Entry:
-    def __init__(self, limits: Limits, tx: End, rx: End) -> None:
+class UsrpEntry:
+    def __init__(self, limits: TransmitLimits, tx: End, rx: End) -> None:
         self.limits, self.tx, self.rx = limits, tx, rx
 
     @classmethod
     def read(cls, table: Mapping[str, Any]) -> Self:
-        known = ["kind", "tx", "rx", *Limits.model_fields, *End.model_fields]
+        known = ["kind", "tx", "rx", *TransmitLimits.model_fields, *End.model_fields]
         for key in table.keys() - known:
             raise ParameterError(key, unknown("key", key, known))
         common = {key: value for key, value in table.items() if key in End.model_fields}
         End.read(common)
-        limits = Limits.read({key: table[key] for key in Limits.model_fields if key in table})
-        return cls(limits, *(_end(name, common, table.get(name, {})) for name in ("tx", "rx")))
+        return cls(
+            limits_of(table), *(_end(name, common, table.get(name, {})) for name in ("tx", "rx"))
+        )
 
     @property
     def is_one_device(self) -> bool:

@@ -4,23 +4,21 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from pydantic import Field
-
-from radios.contract import Channel, RadioParameters, Signal, Waveform
-from radios.parameters import Count, Decibels, Hertz, ParameterError, Seconds
-from radios.usrp.entry import Entry
+from radios.contract import Channel, Signal, Waveform
+from radios.limits import TransmitterParameters
+from radios.parameters import ParameterError
+from radios.usrp.entry import UsrpEntry
 
 _LONGEST_BURST_SECONDS = 10
 _MOST_BURST_SAMPLES = 1 << 23
 _SECONDS_BETWEEN_BURSTS = 0.03
 
 
-class UsrpParameters(RadioParameters):
+class UsrpParameters(TransmitterParameters):
     """A USRP bench of the lab file."""
 
     kind = "usrp"
     driver = "radios.usrp.radio:Usrp"
-    transmits = True
     metrics: ClassVar = {
         "rx_power_dbfs": "The received signal's mean power. It is not calibrated to dBm.",
         "noise_dbfs": "The noise power, in the silence before each burst.",
@@ -29,51 +27,24 @@ class UsrpParameters(RadioParameters):
         "repeated_bursts": "Captures that were thrown away for a fault.",
     }
 
-    frequency_hz: Hertz | None = Field(None, gt=0, le=1e12, description="Centre frequency.")
-    tx_gain_db: Decibels = Field(0.0, ge=-50, le=150, description="Transmit gain.")
-    rx_gain_db: Decibels = Field(0.0, ge=-50, le=150, description="Receive gain.")
-    settle_s: Seconds = Field(0.1, ge=0, le=60, description="Wait after tuning.")
-    burst_frames: Count = Field(10, ge=1, le=100_000, description="Frames in one burst.")
-
-    def frames_per_block(self, waveform: Waveform) -> int:
-        return self.burst_frames
-
     @classmethod
-    def check_entry(cls, entry: Mapping[str, Any]) -> str | None:
-        return Entry.read(entry).limits.missing()
+    def check_entry(cls, entry: Mapping[str, Any]) -> None:
+        UsrpEntry.read(entry)
 
     @classmethod
     def devices(cls, entry: Mapping[str, Any]) -> list[str]:
-        bench = Entry.read(entry)
+        bench = UsrpEntry.read(entry)
         return bench.tx.devices() + bench.rx.devices()
 
     @classmethod
     def examine(cls, entry: Mapping[str, Any]) -> str:
         from radios.usrp.bench import describe_bench
 
-        return describe_bench(Entry.read(entry))
+        return describe_bench(UsrpEntry.read(entry))
 
     def check(self, signal: Signal, entry: Mapping[str, Any]) -> list[str]:
         bench, rate = _read_once(entry), signal.sample_rate
-        limits, waveform = bench.limits, signal.waveform
-        if problem := limits.missing():
-            raise ParameterError("radio", problem)
-        if self.frequency_hz is None:
-            raise ParameterError("frequency_hz", 'is missing. Give the centre, such as "700 MHz"')
-        if self.tx_gain_db > (limits.max_tx_gain_db or 0):
-            limit = f"max_tx_gain_db of {limits.max_tx_gain_db:g}"
-            raise ParameterError(
-                "tx_gain_db", f"{self.tx_gain_db:g} is over the lab file's {limit}"
-            )
-        if not limits.band_of(self.frequency_hz, rate):
-            bands = ", ".join(
-                f"{low / 1e6:g} to {high / 1e6:g}" for low, high in limits.bands_hz or ()
-            )
-            low, high = ((self.frequency_hz + side * rate / 2) / 1e6 for side in (-1, 1))
-            problem = (
-                f"the signal spans {low:.9g} to {high:.9g} MHz, which is not inside the lab file's"
-            )
-            raise ParameterError("frequency_hz", f"{problem} bands_hz: {bands} MHz")
+        waveform = signal.waveform
         for key, end in ("tx", bench.tx), ("rx", bench.rx):
             if end.channels and len(end.channels) < (needed := getattr(waveform, key)):
                 problem = (
@@ -93,9 +64,9 @@ class UsrpParameters(RadioParameters):
             )
         return []
 
-    def channel_on_paper(self, tap_rate: float) -> Channel:
+    def channel_on_paper(self, tap_rate: float, waveform: Waveform | None = None) -> Channel:
         """A cable: the theory that a bench is held against is that of plain noise."""
-        return Channel(phase_rad=None)
+        return Channel(phase_rad=None, doppler_hz=None)
 
     def block_seconds(self, signal: Signal) -> float:
         return (
@@ -115,11 +86,11 @@ class UsrpParameters(RadioParameters):
         }
 
 
-_last_read: list[tuple[Mapping[str, Any], Entry]] = []
+_last_read: list[tuple[Mapping[str, Any], UsrpEntry]] = []
 
 
-def _read_once(entry: Mapping[str, Any]) -> Entry:
+def _read_once(entry: Mapping[str, Any]) -> UsrpEntry:
     """Every run of a campaign is checked against the same entry."""
     if not _last_read or _last_read[0][0] != entry:
-        _last_read[:] = [(dict(entry), Entry.read(entry))]
+        _last_read[:] = [(dict(entry), UsrpEntry.read(entry))]
     return _last_read[0][1]

@@ -18,7 +18,7 @@ from radios.contract import Capture, Radio, RadioError, SettingError, Signal
 from radios.parameters import ParameterError
 from radios.usrp.bench import SILENCE, BadCaptureError, Bench, Tuning, explain
 from radios.usrp.connection import DeviceError
-from radios.usrp.entry import Entry
+from radios.usrp.entry import UsrpEntry
 from radios.usrp.levels import Levels, is_clipped, transmit_scale
 from radios.usrp.parameters import UsrpParameters
 
@@ -45,7 +45,7 @@ class Usrp(Radio):
         if (key := repr((entry, antennas))) not in _open_benches:
             while _open_benches:
                 _open_benches.popitem()[1].close()
-            _open_benches[key] = Bench(Entry.read(entry), antennas)
+            _open_benches[key] = Bench(UsrpEntry.read(entry), antennas)
         self._bench, self._signal, self._settle_s = _open_benches[key], signal, params.settle_s
         self._tuning = Tuning(
             params.frequency_hz or 0, signal.sample_rate, params.tx_gain_db, params.rx_gain_db

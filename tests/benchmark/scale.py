@@ -5,7 +5,6 @@ import itertools
 import subprocess
 import time
 
-from campaigns.measuring.blocks import Bench
 from tests.benchmark.harness import (
     Figure,
     best_in_turns,
@@ -21,7 +20,7 @@ from tests.benchmark.harness import (
 from tests.benchmark.links import LINKS
 from tests.support.cluster import Dask
 from tests.support.commands import PROGRAM
-from tests.support.measure import setup_of
+from tests.support.measure import meter_of, setup_of
 
 NEIGHBOURS = {
     "psk8": {"modulation": ["qpsk", "8psk", "16psk", "32psk"]},
@@ -33,8 +32,8 @@ NEIGHBOURS = {
 
 def sample_rate(experiment, params):
     setup = setup_of(experiment, **params)
-    bench = Bench.of(setup)
-    return lambda: kernel_rate(lambda: bench.measure(1, 5), 4 * setup.block_samples, seconds=0.05)
+    meter = meter_of(setup)
+    return lambda: kernel_rate(lambda: meter.measure(1, 5), 4 * setup.block_samples, seconds=0.05)
 
 
 def cliffs():

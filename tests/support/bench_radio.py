@@ -8,15 +8,16 @@ from typing import Literal
 
 from campaigns.definition.lab import Lab
 from dsp.channel.noise import add_noise
-from radios.contract import Capture, Radio, RadioParameters
-from radios.parameters import Count
+from radios.contract import Capture, Radio
+from radios.limits import TransmitterParameters
+from radios.parameters import Count, Hertz
 
 
-class BenchParameters(RadioParameters):
+class BenchParameters(TransmitterParameters):
     kind = "bench"
     driver = "tests.support.bench_radio:Bench"
-    transmits = True
 
+    frequency_hz: Hertz | None = 700e6
     fault: Literal["none", "raise", "hang", "die"] = "none"
     faults: Count = 1000
 
@@ -54,4 +55,7 @@ class Bench(Radio):
 
 
 def bench_lab(folder, *names):
-    return Lab(radios={name: {"kind": "bench", "device": str(folder / name)} for name in names})
+    limits = {"max_tx_gain_db": 30, "bands_hz": [[690e6, 710e6]]}
+    return Lab(
+        radios={name: limits | {"kind": "bench", "device": str(folder / name)} for name in names}
+    )

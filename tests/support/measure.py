@@ -6,7 +6,7 @@ import math
 from campaigns.definition.lab import Lab
 from campaigns.definition.plan import make_plan
 from campaigns.measuring.batch import Batch
-from campaigns.measuring.blocks import run_batch
+from campaigns.measuring.blocks import open_meter, run_batch
 from campaigns.measuring.tally import Tally
 
 SIGMAS = 4.5
@@ -28,6 +28,10 @@ def plan_of(experiment="modem", *, lab=None, **tables):
 
 def setup_of(experiment="modem", **params):
     return plan_of(experiment, params=params).setup(0)
+
+
+def meter_of(setup):
+    return open_meter(Batch(setup=setup, seed=0, start=0, end=1, expected_seconds=0))
 
 
 def measure_batch(setup, bits, *, seed=1, rule=None):

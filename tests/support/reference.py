@@ -6,8 +6,9 @@ from campaigns.definition.document import RULES, Heading
 from campaigns.definition.lab import TABLES
 from campaigns.experiments import EXPERIMENTS
 from radios.kinds import KINDS
+from radios.limits import TransmitLimits
 from radios.parameters import describe_allowed
-from radios.usrp.entry import End, Limits
+from radios.usrp.entry import End
 
 
 def section(title, model):
@@ -32,7 +33,10 @@ def reference_page():
     models |= {f"Experiment `{name}`": model for name, model in EXPERIMENTS.items()}
     models |= {f"Radio `{name}`": model for name, model in KINDS.items()}
     models |= {f"Lab file: `[{name}]`": model for name, model in TABLES.items()}
-    models |= {"Lab file: `[radios.NAME]`": Limits, "Lab file: `[radios.NAME.tx]` and `.rx`": End}
+    models |= {
+        "Lab file: `[radios.NAME]`": TransmitLimits,
+        "Lab file: `[radios.NAME.tx]` and `.rx`": End,
+    }
     heading = (
         "# Reference\n\nEvery key of the campaign and lab files. `make docs` writes this page.\n"
     )

@@ -10,7 +10,7 @@ from campaigns.definition.drafting.values import typed_text
 from campaigns.definition.plan import Plan
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
-from radios.parameters import choices_of, describe_allowed, unit_of
+from radios.parameters import choices_of, describe_allowed, is_numeric, unit_of
 
 
 class Field(NamedTuple):
@@ -100,7 +100,7 @@ def field_of(draft: Draft, section: Section, key: str) -> Field:
         choices = [
             k
             for k, f in (draft.experiment.model_fields | draft.kind.model_fields).items()
-            if unit_of(f) is not None
+            if is_numeric(f)
         ]
     allowed = ", ".join(choices) if section == HEADING and choices else describe_allowed(info)
     return Field(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
 from campaigns.experiments.contract import Estimates
 from campaigns.experiments.equalizer.parameters import (
     DATA_SYMBOLS,
@@ -19,7 +20,6 @@ from campaigns.experiments.single_carrier.front_end import Shaper
 from dsp.arrays import Complex, Indices, Samples
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
-from dsp.sync.acquisition import FrameSearch
 from dsp.sync.pilots import HEADER_SYMBOLS, known_symbols
 from dsp.sync.tap_timing import SEGMENTS, TapTiming
 from radios.contract import Capture, Truth
@@ -30,11 +30,12 @@ _PACKET_SYMBOLS = TRAINING_SYMBOLS + DATA_SYMBOLS
 
 class Packets(NamedTuple):
     samples: Complex
-    """packet x symbol, from the training to the channel's tail, over `gain`."""
-    placed: Estimates
+    """packet x symbol, from the training to the channel's tail, over `gain`. The frequency offset
+    has been removed about each frame's origin."""
+    found: AcquiredFrames
+    estimates: Estimates
     noise: float  # N0, over `gain` squared.
     gain: float = 1.0
-    cfo: float = 0.0  # Cycles a sample, removed about each frame's origin.
 
 
 class PacketFrontEnd:
@@ -44,17 +45,17 @@ class PacketFrontEnd:
         self._frames = np.zeros(
             (frames, self._lead + _PACKET_SYMBOLS + SILENT_SYMBOLS), np.complex64
         )
-        self._sampler, self._search = Interpolator(self._shaper.taps, params.step), None
+        self._sampler = Interpolator(self._shaper.taps, params.step)
+        self._acquirer = FrameAcquirer(self._waveform, frames)
         self._first_tap: int | None = None
         if params.sync == "preamble":
             headers = known_symbols("linklab header", (frames, HEADER_SYMBOLS))
             self._frames[:, :HEADER_SYMBOLS] = headers
             self._timing = TapTiming(headers, params.memory + 1, self._sampler, params.step)
-            self._search = FrameSearch(
+            self._acquirer.search_for(
                 headers[:, None],
-                self._sampler,
+                self._shaper.taps,
                 step=params.step,
-                frame_samples=self._waveform.samples,
                 max_cfo=params.max_cfo,
                 spread=_SPREAD,
                 segments=SEGMENTS,
@@ -65,33 +66,33 @@ class PacketFrontEnd:
         frames[:, self._lead : self._lead + _PACKET_SYMBOLS] = packets
         return self._shaper.send(frames, probe)
 
-    def hear(self, capture: Capture, probe: Probe) -> Packets | None:
+    def receive(self, capture: Capture, probe: Probe) -> Packets | None:
         """Return None if no packet is found."""
-        params, waveform = self._params, self._waveform
-        if self._search is None:
-            chips, frames = self._shaper.hear_on_time(capture, probe), np.arange(len(self._frames))
-            first = self._told_first_tap(capture.truth)
-            chips = np.roll(chips, -first) if first else chips
-            starts = frames.astype(float) * waveform.samples + first * params.step
+        params, rate = self._params, self._params.sample_rate
+        if params.sync == "ideal":
+            symbols, found = self._shaper.receive_aligned(capture, probe), self._acquirer.as_sent
+            if first := self._true_first_tap(capture.truth):
+                symbols = np.roll(symbols, -first)
+                found = found._replace(starts=found.starts + first * params.step)
             noise = 10 ** (-(params.esn0_db or 0) / 10)
-            return Packets(chips[:, : self._length], Estimates(frames, starts), noise)
+            return Packets(symbols[:, : self._length], found, found.estimates(rate), noise)
         samples = self._shaper.baseband(capture.samples, probe)
-        seen = self._search.find(samples)
-        if seen is None:
-            return None
-        samples = rotate(samples, turns_per_sample=-seen.cfo)
-        starts, signal, noises = self._timing.fit(samples, seen)
-        chips = self._sampler.at(
-            samples, starts + self._lead * params.step, params.step, self._length
-        )[0]
-        gain = float(signal.mean()) ** 0.5
-        chips = rotate(chips, turns=seen.cfo * (starts + waveform.origin)) / np.float32(gain)
-        placed = Estimates(
-            seen.frames, starts, seen.cfo * params.sample_rate, 10 * np.log10(signal / noises)
-        )
-        return Packets(chips, placed, float(noises.mean()) / gain**2, gain, seen.cfo)
+        acquired = self._acquirer.acquire(samples)
+        return acquired and self._sample(samples, acquired)
 
-    def _told_first_tap(self, truth: Truth | None) -> int:
+    def _sample(self, samples: Complex, found: AcquiredFrames) -> Packets:
+        """Take each packet's symbols at the instants that suit the trellis."""
+        assert found.correlation
+        step, samples = self._params.step, rotate(samples, turns_per_sample=-found.cfo)
+        starts, signal, noises = self._timing.fit(samples, found.correlation)
+        found, gain = found._replace(starts=starts), float(signal.mean()) ** 0.5
+        symbols = self._sampler.at(samples, starts + self._lead * step, step, self._length)[0]
+        symbols = rotate(symbols, turns=found.cfo * (starts + self._waveform.origin))
+        estimates = found.estimates(self._params.sample_rate, snr_db=10 * np.log10(signal / noises))
+        noise = float(noises.mean()) / gain**2
+        return Packets(symbols / np.float32(gain), found, estimates, noise, gain)
+
+    def _true_first_tap(self, truth: Truth | None) -> int:
         """Return the lag, in symbols, from which the trellis holds most of the channel's power."""
         if self._first_tap is None:
             self._first_tap, taps = 0, self._params.memory + 1
@@ -103,14 +104,14 @@ class PacketFrontEnd:
         return self._first_tap
 
     def true_taps(self, truth: Truth, packets: Packets, symbols: Indices) -> Complex:
-        """Return packet x (symbol or 1) x tap: the channel as `hear` meets it at these symbols."""
+        """Return packet x (symbol or 1) x tap: the channel as `receive` meets it at these symbols."""
         waveform, step, paths = self._waveform, self._params.step, truth.paths
-        frames, starts = packets.placed[:2]
+        frames, starts = packets.found[:2]
         firsts, times = frames * waveform.samples, waveform.origin + symbols * step
         late = truth.start + (firsts + waveform.origin) * truth.stretch - starts - waveform.origin
-        lags, is_told = paths.lags if paths else np.zeros(1), self._search is None
+        lags, is_ideal = paths.lags if paths else np.zeros(1), self._params.sync == "ideal"
         pulse, taps = self._shaper.taps.astype(np.complex64)[None], self._params.memory + 1
-        apart = -np.add.outer(late[:1] if is_told else late, lags)
+        apart = -np.add.outer(late[:1] if is_ideal else late, lags)
         response = self._sampler.at(pulse, apart, step, taps).reshape(*apart.shape, taps)
         if paths:
             instants = times[:1] if paths.is_constant_over(waveform.samples) else times
@@ -118,9 +119,9 @@ class PacketFrontEnd:
             channel = paths.at(instants)[:, :, 0, 0] @ response
         else:
             channel = np.broadcast_to(response, (len(frames), 1, taps))
-        if is_told:
+        if is_ideal:
             return channel
-        removed = 2 * np.pi * packets.cfo * (times - waveform.origin)
+        removed = 2 * np.pi * packets.found.cfo * (times - waveform.origin)
         phase = (
             truth.carrier_rad(waveform, frames, times)
             - removed

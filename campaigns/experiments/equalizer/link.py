@@ -4,17 +4,15 @@ bits -> code -> interleaver -> points -> training -> front end -> radio
      -> front end -> trellis detector -> de-interleaver -> decoder
 """
 
-import math
-
 import numpy as np
 
 from campaigns.experiments.contract import Link, Reception, Sent, summed
 from campaigns.experiments.equalizer.front_end import PacketFrontEnd, Packets
 from campaigns.experiments.equalizer.parameters import COLUMNS, DATA_SYMBOLS, ROWS, Equalizer
+from campaigns.experiments.equalizer.trackers import TRACKERS
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Labels, Real
 from dsp.coding.convolutional import ConvolutionalCode
-from dsp.equalization import trackers
 from dsp.equalization.decisions import hard_decisions
 from dsp.equalization.mlse import detect_known
 from dsp.equalization.survivors import detect_conventionally, detect_per_survivor
@@ -27,13 +25,14 @@ from radios.contract import Capture
 
 _TRAINING = {"gsm": "00100101110000100010010111", "constant": "0" * 26}
 _QPSK = modulation_of("qpsk")
-_LEAST_NOISE = 1e-5  # The Kalman filter is never told of less; its model is not that good.
+_LEAST_NOISE = 1e-5  # The Kalman filter is never given less; its model is not that good.
 
 
 class EqualizerLink(Link):
     def __init__(self, params: Equalizer, frames: int) -> None:
         self._params, self._shape = params, (frames, params.packet_bits)
         self._front_end = PacketFrontEnd(params, frames)
+        self._tracker = TRACKERS.chosen(params).bind(params)
         self._code = ConvolutionalCode(params.generators) if params.generators else None
         self._training = _QPSK.points[[3 * int(bit) for bit in _TRAINING[params.training]]]
         self._sending_order = np.arange(DATA_SYMBOLS).reshape(ROWS, COLUMNS).T.ravel()
@@ -52,11 +51,11 @@ class EqualizerLink(Link):
         return labels.take(self._sending_order, axis=1)
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        packets = self._front_end.hear(capture, probe)
+        packets = self._front_end.receive(capture, probe)
         if packets is None:
             return None
         probe.constellation(packets.samples)
-        bits, (soft, taps) = sent.labels[packets.placed.frames], self._detect(packets, capture)
+        bits, (soft, taps) = sent.labels[packets.found.rows], self._detect(packets, capture)
         decided = hard_decisions(soft)
         raw = count_errors(self._on_air(bits), decided)
         if self._code:
@@ -66,9 +65,9 @@ class EqualizerLink(Link):
             decoded = np.stack([labels >> 1, labels & 1], axis=2).reshape(bits.shape)
         errors = count_errors(bits, decoded)._replace(symbols=raw.symbols)
         sums: dict[str, float] = {"raw_ber": raw.bits, "raw_ber/count": 2 * decided.size}
-        estimates = packets.placed if self._params.sync == "preamble" else None
+        estimates = packets.estimates if self._params.sync == "preamble" else None
         if taps is not None:
-            estimates = packets.placed._replace(coefficients=taps[:, None, None])
+            estimates = packets.estimates._replace(coefficients=taps[:, None, None])
             if capture.truth:
                 end = np.array([packets.samples.shape[1] - 1])
                 miss = taps - self._front_end.true_taps(capture.truth, packets, end)[:, 0]
@@ -83,7 +82,9 @@ class EqualizerLink(Link):
             assert capture.truth
             taps = self._front_end.true_taps(capture.truth, packets, np.arange(y.shape[1]))
             return detect_known(y, taps / np.float32(packets.gain), self._training), None
-        tracker = self._tracker(packets.noise)
+        tracker = self._tracker(
+            params.memory + 1, max(packets.noise, _LEAST_NOISE), params.symbol_rate, context=None
+        )
         if params.detector == "conventional":
             found = detect_conventionally(y, self._training, tracker, delay)
         else:
@@ -92,19 +93,3 @@ class EqualizerLink(Link):
                 y, self._training, tracker, soft_delay, spare=params.spare_memory
             )
         return found.soft_metrics, found.taps * np.float32(packets.gain)
-
-    def _tracker(self, noise: float) -> trackers.Tracker:
-        params = self._params
-        doppler = (
-            2
-            * math.pi
-            * (params.tracker_doppler_hz or 0)
-            * params.samples_per_symbol
-            / params.sample_rate
-        )
-        kind, rate = {
-            "lms": (trackers.LMS, params.step_size),
-            "rls": (trackers.RLS, params.forgetting),
-            "kalman": (trackers.KALMAN, doppler),
-        }[params.tracker]
-        return trackers.Tracker(kind, params.memory + 1, float(rate), max(noise, _LEAST_NOISE))

@@ -6,22 +6,24 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field
 
 from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Sums, mean_of
+from campaigns.experiments.equalizer.trackers import TRACKERS
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
+from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates, awgn_error_rates
 from dsp.statistics.theory import rayleigh_error_rates
 from dsp.sync.pilots import HEADER_SYMBOLS
 from radios.contract import RadioParameters, Unit
-from radios.parameters import Count, Hertz, ParameterError, Ratio, spelled
+from radios.parameters import Count, ParameterError, spelled
 from radios.quantities import plain_text
 
 Detector = Literal["known", "conventional", "psp_mlse", "psp_ssa"]
-TrackerName = Literal["rls", "lms", "kalman"]
 Training = Literal["gsm", "constant"]
 
 ROWS, COLUMNS = 19, 12  # Of the interleaver.
 DATA_SYMBOLS, TRAINING_SYMBOLS, SILENT_SYMBOLS = ROWS * COLUMNS, 26, 12
-_PACKETS_TOGETHER = 16  # The trellis kernels' lanes.
-_FASTEST_DOPPLER = 0.1  # Of the symbol rate.
+_PACKET_GROUP = 16
+"""A block is whole groups of packets, which the trellis kernels take side by side. Counts depend
+on this number, so it stays whatever their SIMD width."""
 
 
 def _read_code(value: object) -> str:
@@ -34,6 +36,7 @@ def _read_code(value: object) -> str:
     return ",".join(pair.groups())
 
 
+@with_stages(TRACKERS)
 class Equalizer(SingleCarrier):
     """Coded QPSK packets through multipath that fades fast, with trellis equalisers."""
 
@@ -44,8 +47,7 @@ class Equalizer(SingleCarrier):
         "channel_mse": "Mean squared error of a tap at a packet's end. Simulator only.",
     }
     receiver_only = frozenset(
-        {"detector", "tracker", "memory", "spare_memory", "decision_delay", "max_cfo_hz"}
-        | {"forgetting", "step_size", "tracker_doppler_hz"}
+        {"detector", "memory", "spare_memory", "decision_delay", "max_cfo_hz"}
     )
 
     code: Annotated[str, BeforeValidator(_read_code)] = Field(
@@ -54,37 +56,34 @@ class Equalizer(SingleCarrier):
         json_schema_extra={"allowed": 'two octal generators up to 777, such as "133,171"; or none'},
     )
     training: Annotated[Training, spelled(Training)] = Field(
-        "gsm", description="The 26 known symbols. constant can hardly tell the taps apart."
+        "gsm",
+        description="The 26 training symbols. gsm: a GSM training sequence; constant: one repeated "
+        "point, which can hardly tell the taps apart.",
     )
     detector: Annotated[Detector, spelled(Detector)] = Field(
-        "psp_ssa", description="Told the channel, with one estimate, or with one for each survivor."
+        "psp_ssa",
+        description="known: MLSE with perfect CSI; conventional: adaptive MLSE with one channel "
+        "estimate; psp_mlse: per-survivor processing; psp_ssa: the same with soft survivors.",
     )
     memory: Count = Field(2, ge=1, le=3, description="The trellis has 4^memory states.")
     spare_memory: Count = Field(
         0,
         ge=0,
         le=2,
-        description="Symbols more by which survivors are kept apart, each at 4 times the work. For "
+        description="Extra symbols of trellis state, each at 4 times the work. For "
         "kalman with a memory under 3 the default is 1.",
     )
     decision_delay: Count | None = Field(
         None,
         ge=0,
         le=DATA_SYMBOLS + 3,
-        description="Symbols until psp_ssa gives soft output, or conventional learns. Left out, memory.",
+        description="Symbols until psp_ssa gives soft output, or conventional adapts. Left out, memory.",
     )
-    tracker: Annotated[TrackerName, spelled(TrackerName)] = Field(
-        "rls", description="How an estimate follows the channel."
-    )
-    forgetting: Ratio = Field(0.95, ge=0.1, le=1, description="rls: the weight of the past.")
-    step_size: Ratio = Field(
-        0.1, gt=0, le=1, description="lms: under 2 / (memory + 1) to converge."
-    )
-    tracker_doppler_hz: Hertz | None = Field(
-        None,
-        ge=0,
-        description="kalman: the Doppler that it expects. Left out, the simulated one.",
-    )
+    tracker: str = "rls"
+
+    @property
+    def is_per_survivor(self) -> bool:
+        return self.detector in ("psp_mlse", "psp_ssa")
 
     @property
     def generators(self) -> tuple[int, int] | None:
@@ -104,60 +103,43 @@ class Equalizer(SingleCarrier):
         return (HEADER_SYMBOLS + SILENT_SYMBOLS) * (self.sync == "preamble")
 
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
-        defaults = super().defaults_on(radio) | {"decision_delay": self.memory}
-        if self.tracker == "kalman":
-            defaults["tracker_doppler_hz"] = radio.doppler(self._symbol_rate_on(radio))
-            defaults["spare_memory"] = int(self.memory < 3 and self.detector.startswith("psp"))
-        return defaults
+        return super().defaults_on(radio) | {"decision_delay": self.memory}
 
-    def _symbol_rate_on(self, radio: RadioParameters) -> float:
-        shaped = self.model_copy(update=self._missing(super().defaults_on(radio)))
-        return self.symbol_rate or self.sample_rate / (
-            1 if shaped.pulse == "none" else self.samples_per_symbol
-        )
+    def symbol_rate_on(self, radio: RadioParameters) -> float:
+        """Return the symbol rate that will follow from the defaults on this radio."""
+        shaped = self.model_copy(update=self._missing(self._pulse_defaults(radio)))
+        samples = 1 if shaped.pulse == "none" else self.samples_per_symbol
+        return self.symbol_rate or self.sample_rate / samples
 
     def unused(self) -> dict[str, str]:
-        unused, tracker = super().unused(), None if self.detector == "known" else self.tracker
-        if tracker is None:
-            unused["tracker"] = 'a detector other than "known"'
-        for key, owner in (
-            ("forgetting", "rls"),
-            ("step_size", "lms"),
-            ("tracker_doppler_hz", "kalman"),
-        ):
-            if tracker != owner:
-                unused[key] = f'tracker = "{owner}", and a detector other than "known"'
-        if self.detector in ("known", "conventional"):
+        unused = super().unused()
+        if self.detector == "known":
+            keys = "tracker", *TRACKERS.chosen(self).keys
+            unused |= dict.fromkeys(keys, 'a detector other than "known"')
+        if not self.is_per_survivor:
             unused["spare_memory"] = 'detector = "psp_mlse" or "psp_ssa"'
         if self.detector in ("known", "psp_mlse"):
             unused["decision_delay"] = 'detector = "psp_ssa" or "conventional"'
         return unused
 
     def resolve(self) -> Self:
-        resolved, unused = self._with_rates(1 if self.generators else 2), self.unused()
+        resolved = self._with_rates(1 if self.generators else 2)
         if self.detector == "psp_ssa" and (self.decision_delay or 0) < self.memory:
-            problem = (
-                f"is under the memory, within which no symbol is settled. Use {self.memory} or more"
-            )
+            problem = f"is shorter than the channel memory. Use {self.memory} or more"
             raise ParameterError("decision_delay", problem)
-        if "step_size" not in unused and self.step_size >= 2 / (self.memory + 1):
-            problem = f"makes LMS diverge. Keep it under {2 / (self.memory + 1):.3g}"
-            raise ParameterError("step_size", problem)
-        fastest = _FASTEST_DOPPLER * (resolved.symbol_rate or 0)
-        if "tracker_doppler_hz" not in unused and (self.tracker_doppler_hz or 0) > fastest:
-            problem = f"is beyond what a value and a slope can follow. Give at most {fastest:g} Hz"
-            raise ParameterError("tracker_doppler_hz", problem)
+        if self.detector != "known":
+            resolved._check_stages()
         return resolved
 
     def check(self, radio: RadioParameters) -> None:
         super().check(radio)
         if self.detector == "known" and not radio.knows_truth:
-            raise ParameterError("detector", 'only the simulator knows the channel. Use "psp_ssa"')
+            raise ParameterError("detector", 'perfect CSI needs the simulator. Use "psp_ssa"')
 
     def frame(self) -> FrameFormat:
         lead = self.lead_symbols
         waveform = self._waveform(lead + TRAINING_SYMBOLS + DATA_SYMBOLS + SILENT_SYMBOLS, lead)
-        group = _PACKETS_TOGETHER * waveform.samples
+        group = _PACKET_GROUP * waveform.samples
         waveform = waveform._replace(
             block_samples=group * max(1, waveform.block_samples // (2 * group))
         )

@@ -12,6 +12,7 @@ from campaigns.experiments.contract import Reception, Sent
 from campaigns.experiments.modem.link import ModemLink
 from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.probe import Probe
+from campaigns.experiments.single_carrier.front_end import Payloads
 from dsp.arrays import Complex
 from dsp.modulation.mapping import decide_symbols
 from dsp.statistics.counting import count_errors
@@ -24,17 +25,14 @@ class ImportanceLink(ModemLink):
         super().__init__(params, frames)
         self._density = 10 ** (-(params.esn0_db or 0) / 10)
 
-    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        plain = super().receive(sent, capture, probe)
-        assert plain
-        labels, clean = sent.labels.ravel(), self._outputs(Capture(sent.burst))
-        noise, chance = (
-            self._outputs(capture) - clean,
-            np.random.default_rng(zlib.crc32(labels.data)),
-        )
+    def _detect(self, sent: Sent, payloads: Payloads, probe: Probe) -> Reception:
+        plain, labels = super()._detect(sent, payloads, probe), sent.labels.ravel()
+        clean = self._outputs(self._front_end.shaper.receive_aligned(Capture(sent.burst), Probe()))
+        noise = self._outputs(payloads.chips) - clean
+        generator = np.random.default_rng(zlib.crc32(labels.data))
         if self._tones:
             moved, weights = bias_tone_noise(
-                noise, labels, self._density, chance, coherent=self._coherent
+                noise, labels, self._density, generator, coherent=self._coherent
             )
             decided = (
                 (np.real if self._coherent else np.abs)(clean + moved)
@@ -42,7 +40,7 @@ class ImportanceLink(ModemLink):
                 .astype(np.uint8)
             )
         else:
-            moved, weights = bias_noise(noise, labels, self._scheme, self._density, chance)
+            moved, weights = bias_noise(noise, labels, self._scheme, self._density, generator)
             decided = decide_symbols(clean + moved, self._scheme)
         wrong = np.bitwise_count(labels ^ decided)
         bits = weights * wrong
@@ -54,7 +52,6 @@ class ImportanceLink(ModemLink):
         errors = count_errors(sent.labels, decided.reshape(sent.labels.shape))
         return Reception(errors, plain.energy, {key: float(value) for key, value in sums.items()})
 
-    def _outputs(self, capture: Capture) -> Complex:
+    def _outputs(self, chips: Complex) -> Complex:
         """Return what is decided on: a value for each symbol, or symbol x tone."""
-        chips = self._front_end.shaper.hear_on_time(capture, Probe())
         return self._tones.correlate(chips) if self._tones else chips.ravel()

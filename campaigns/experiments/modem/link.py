@@ -8,7 +8,7 @@ import numpy as np
 from campaigns.experiments.contract import Link, Reception, Sent
 from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.probe import Probe
-from campaigns.experiments.single_carrier.front_end import FrontEnd
+from campaigns.experiments.single_carrier.front_end import FrontEnd, Payloads
 from dsp.arrays import Labels
 from dsp.modulation.fsk import ToneBank
 from dsp.modulation.mapping import decide_symbols, map_symbols
@@ -41,16 +41,19 @@ class ModemLink(Link):
         return Sent(labels, symbols, self._front_end.send(chips, probe))
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        heard = self._front_end.hear(capture, probe)
-        if heard is None:
-            return None
-        labels = sent.labels[heard.frames]
-        chips = heard.chips if heard.gains is None else heard.chips * (1 / (heard.gains + 1e-30))
+        payloads = self._front_end.receive(capture, probe)
+        return payloads and self._detect(sent, payloads, probe)
+
+    def _detect(self, sent: Sent, payloads: Payloads, probe: Probe) -> Reception:
+        rows, chips, gains = payloads.found.rows, payloads.chips, payloads.gains
+        labels = sent.labels[rows]
+        if gains is not None:
+            chips = chips * (1 / (gains + 1e-30))
         if self._tones:
             decided, symbols = self._tones.detect(chips, labels, coherent=self._coherent)
             probe.signal("matched filter", symbols, decimation=self._samples_per_symbol)
         else:
             decided, symbols = decide_symbols(chips, self._scheme), chips
         probe.constellation(symbols)
-        energy = error_energy(symbols, sent.symbols[heard.frames])
-        return Reception(count_errors(labels, decided), energy, estimates=heard.estimates)
+        energy = error_energy(symbols, sent.symbols[rows])
+        return Reception(count_errors(labels, decided), energy, estimates=payloads.estimates)

@@ -26,12 +26,11 @@ class Modem(SingleCarrier):
     """Bit and symbol error rates of PSK, QAM and FSK."""
 
     name = "modem"
-    analysis = "campaigns.analyzers.parameters:ModemAnalysis"
     file_keys = ("reference_file",)
     metrics: ClassVar = SYNC_METRICS | {
         "bits_per_hz": "Bit rate over bandwidth. The bandwidth is the symbol rate (for FSK, the "
         "tones times their spacing), widened by the roll-off of an RRC pulse.",
-        "measured_symbol_rate": "In another's recording: the mean over frames.",
+        "measured_symbol_rate": "In a third-party recording: the mean over frames.",
     }
     receiver_only = frozenset({"detection", "sampling", "max_cfo_hz"})
 
@@ -39,29 +38,31 @@ class Modem(SingleCarrier):
         "qpsk", description="The constellation, or the number of tones."
     )
     labelling: Annotated[Labelling, spelled(Labelling)] = Field(
-        "gray", description="How bits are given to neighbouring points or tones."
+        "gray",
+        description="gray: neighbouring points or tones differ in one bit; natural: they count up.",
     )
     frame_symbols: Count = Field(1000, ge=1, le=1 << 22, description="Data symbols in a frame.")
     carrier_cycles: Ratio = Field(
         0.0, ge=0, description="Cycles a symbol of a real carrier; 0 is complex baseband."
     )
     detection: Annotated[Detection, spelled(Detection)] = Field(
-        "coherent", description="FSK: compare the correlators' real parts, or their envelopes."
+        "coherent",
+        description="FSK. coherent: compares the correlators' real parts; noncoherent: their envelopes.",
     )
     tone_spacing: Ratio = Field(
         1.0, ge=0.1, le=64, description="FSK: the distance between tones, in symbol rates."
     )
     sampling: Annotated[Sampling, spelled(Sampling)] = Field(
         "plain",
-        description="importance favours errors and weighs them back: for plain noise alone.",
+        description="plain: Monte Carlo; importance: importance sampling, for rare errors on AWGN.",
     )
     reference_file: str | None = Field(
         None,
-        description="For another's recording: one complex symbol, or tone number from 0, a line. "
-        "Without it, PSK is analysed blind.",
+        description="For third-party IQ recordings: the known symbols, one complex symbol or tone "
+        "number (from 0) a line. Without it, PSK is analysed blind.",
     )
     window: Count = Field(
-        33, ge=1, le=1025, description="Blind analysis: symbols behind each phase."
+        33, ge=1, le=1025, description="Blind analysis: symbols averaged for each phase estimate."
     )
 
     @property
@@ -103,8 +104,8 @@ class Modem(SingleCarrier):
 
     def unused(self) -> dict[str, str]:
         fsk_only = () if self.is_fsk else ("detection", "tone_spacing")
-        foreign = dict.fromkeys(("reference_file", "window"), "a recording that is not linklab's")
-        return super().unused() | dict.fromkeys(fsk_only, "an FSK modulation") | foreign
+        third_party = dict.fromkeys(("reference_file", "window"), "a third-party recording")
+        return super().unused() | dict.fromkeys(fsk_only, "an FSK modulation") | third_party
 
     def resolve(self) -> Self:
         resolved = self._with_rates(self.scheme.bits)
@@ -158,7 +159,7 @@ class Modem(SingleCarrier):
         if self.sampling == "importance" and (obstacle := self._obstacle_to_importance(radio)):
             raise ParameterError(
                 "sampling",
-                f"importance needs to know all of each decision's noise, so it needs {obstacle}",
+                f"importance sampling must know each decision's noise exactly, so it needs {obstacle}",
             )
 
     def _obstacle_to_importance(self, radio: RadioParameters) -> str | None:
@@ -215,7 +216,7 @@ class Modem(SingleCarrier):
         return self.is_fsk and not _is_whole(self.tone_spacing / self._orthogonal_spacing)
 
     def _image_leaks(self) -> bool:
-        """Tell whether FSK's correlators hear the mixer's image, at the sum of two tones."""
+        """Tell whether FSK's correlators pick up the mixer's image, at the sum of two tones."""
         if not (self.is_fsk and self.carrier_cycles and self.pulse != "rrc"):
             return False
         on_grid = _is_whole(2 * self.carrier_cycles / self._orthogonal_spacing)

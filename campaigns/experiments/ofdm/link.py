@@ -8,7 +8,7 @@ import numpy as np
 
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent, summed
 from campaigns.experiments.ofdm import wifi
-from campaigns.experiments.ofdm.front_end import OfdmFrontEnd, Placement
+from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, Labels
@@ -30,7 +30,8 @@ class OfdmLink(Link):
         self._front_end = OfdmFrontEnd(params, frames)
         self._shape = frames, params.frame().symbols
         self._preamble = params.preamble()[None]
-        self._is_told = params.csi == "perfect" and params.sync == "ideal"
+        self._is_genie = params.channel_estimator.is_genie and params.sync == "ideal"
+        self._estimator, self._context = params.channel_estimator.bind(params), params.context()
         self._used = params.used
         self._known = np.zeros((frames, params.frame_symbols, len(self._used)), np.complex64)
         self._known[:, :PREAMBLE_SYMBOLS] = self._preamble
@@ -48,47 +49,47 @@ class OfdmLink(Link):
         return Sent(labels, symbols, self._front_end.send(spectra, probe))
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        params, place = self._params, self._front_end.place(capture)
-        if place is None:
+        params, windows = self._params, self._front_end.acquire(capture)
+        if windows is None:
             return None
         if params.sync == "preamble" and params.frame_symbols > _DRIFT_SYMBOLS:
-            spectra = self._front_end.hear(capture, place, Probe(), _DRIFT_SYMBOLS)
-            drifts = self._track(spectra, self._estimate(spectra, capture, place))[2]
-            place = place._replace(drift=float(np.median(drifts)))
-        spectra = self._front_end.hear(capture, place, probe)
-        channel, cfo = self._estimate(spectra, capture, place), None
+            spectra = self._front_end.receive(capture, windows, Probe(), _DRIFT_SYMBOLS)
+            drifts = self._track(spectra, self._estimate(spectra, sent, capture, windows))[2]
+            windows = windows._replace(drift=float(np.median(drifts)))
+        spectra = self._front_end.receive(capture, windows, probe)
+        channel, cfo = self._estimate(spectra, sent, capture, windows), None
         if params.sync == "preamble":
             data, turned, _ = self._track(spectra, channel)
             cfo = (
-                place.cfo + turned / self._front_end.waveform.symbol_samples
+                windows.found.cfo + turned / self._front_end.waveform.symbol_samples
             ) * params.sample_rate
         else:
             data = self._on_data(spectra)
         symbols = alamouti.combine(data, self._on_data(channel), PREAMBLE_SYMBOLS)
         probe.constellation(symbols)
         symbols = symbols.reshape(len(symbols), -1)
-        found = slice(None) if len(symbols) == len(sent.labels) else place.frames
+        found = windows.found.rows
         errors = count_errors(sent.labels[found], decide_symbols(symbols, self._scheme))
         energy = error_energy(symbols, sent.symbols[found])
-        if self._is_told:
+        if self._is_genie:
             assert params.esn0_db is not None
             noise = np.full(len(symbols), 10 ** (-params.esn0_db / 10))
             return Reception(errors, energy, self._quality(channel, noise))
         snr, noise = self._measure_noise(data, sent.symbols[found])
         estimates = Estimates(
-            frames=place.frames,
-            start_sample=place.starts,
+            frames=windows.found.frames,
+            start_sample=windows.found.starts,
             cfo_hz=cfo,
             snr_db=10 * np.log10(snr),
             domain="subcarrier",
             k=self._used,
         )
         sums = self._quality(channel, noise)
-        if params.csi != "perfect":
-            undo = self._front_end.carriers.delay(-place.early) / self._front_end.filter_gain
+        if not params.channel_estimator.is_genie:
+            undo = self._front_end.carriers.delay(-windows.early) / self._front_end.filter_gain
             estimates = estimates._replace(coefficients=channel[:, 0] * undo[:, None, None])
             if capture.truth:
-                true = self._front_end.true_channel(capture.truth, place, 1)
+                true = self._front_end.true_channel(capture.truth, windows, 1)
                 miss = abs((channel - true)[:, 0] * undo[:, None, None]) ** 2
                 sums |= summed("channel_mse", miss)
         return Reception(errors, energy, sums, estimates)
@@ -103,15 +104,25 @@ class OfdmLink(Link):
     def _on_data(self, values: Complex) -> Complex:
         return values if self._data is None else values.take(self._data, axis=-1)
 
-    def _estimate(self, spectra: Complex, capture: Capture, place: Placement) -> Complex:
-        if self._params.csi == "perfect":
+    def _estimate(
+        self, spectra: Complex, sent: Sent, capture: Capture, windows: FftWindows
+    ) -> Complex:
+        """Return the channel as frame x (1, or pair of symbols) x rx x tx x subcarrier."""
+        params, entry, front_end = self._params, self._params.channel_estimator, self._front_end
+        if entry.is_genie:
             assert capture.truth
-            return self._front_end.true_channel(capture.truth, place, spectra.shape[2] // 2)
-        channel = alamouti.fit_channel(spectra, self._preamble, self._params.tx)[0]
-        if self._params.csi == "smoothed":
-            gain = self._front_end.filter_gain
-            return self._front_end.carriers.smooth(channel / gain) * gain
-        return channel
+            return front_end.true_channel(capture.truth, windows, spectra.shape[2] // 2)
+        channel = alamouti.fit_channel(spectra, self._preamble, params.tx)[0]
+        if not entry.refines:
+            return channel
+        variance, gain = None, front_end.filter_gain
+        if entry.needs_noise:
+            is_tracked = params.sync == "preamble"
+            data = self._track(spectra, channel)[0] if is_tracked else self._on_data(spectra)
+            noise = self._measure_noise(data, sent.symbols[windows.found.rows])[1]
+            variance = noise * params.tx / PREAMBLE_SYMBOLS * float(np.mean(gain**-2.0))
+        refined = self._estimator(channel[:, 0] / gain, self._used, variance, context=self._context)
+        return (refined * gain)[:, None]
 
     def _track(self, spectra: Complex, channel: Complex) -> tuple[Complex, Floats, Floats]:
         """Return the data subcarriers turned back, and each frame's frequency and clock offset."""
@@ -125,8 +136,8 @@ class OfdmLink(Link):
     def _measure_noise(self, spectra: Complex, sent: Complex) -> tuple[Floats, Floats]:
         """Return each frame's Es/N0 and N0, from a channel fitted to all that was sent."""
         rx, _, symbols, width = spectra.shape
-        tx = self._params.tx
-        channel, left = alamouti.fit_channel(spectra, self._on_data(self._framed(sent)), tx)
+        tx, known = self._params.tx, self._on_data(self._framed(sent))[:, :symbols]
+        channel, left = alamouti.fit_channel(spectra, np.ascontiguousarray(known), tx)
         noise = left / (rx * width * (symbols - tx)) + 1e-30
         signal = (abs(channel) ** 2).mean(axis=(1, 2, 3, 4), dtype=np.float64)
         return np.maximum(signal / noise - tx / symbols, 1e-9), noise

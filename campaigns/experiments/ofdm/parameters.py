@@ -17,21 +17,22 @@ from campaigns.experiments.contract import (
     mean_of,
 )
 from campaigns.experiments.ofdm import wifi
+from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS, ChannelEstimator
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
+from campaigns.experiments.stages import Context, with_stages
 from dsp import ErrorRates
 from dsp.arrays import Complex, Indices, Real
 from dsp.filters.pulses import rrc_pulse
 from dsp.modulation.constellations import Modulation, modulation_of
 from dsp.statistics.theory import mean_error_rates, rayleigh_error_rates
 from dsp.sync.pilots import known_symbols
-from radios.contract import Carriers, Channel, RadioParameters, Unit, Waveform
+from radios.contract import Channel, RadioParameters, SubcarrierGrid, Unit, Waveform
 from radios.parameters import Count, ParameterError, Ratio, spelled
 from radios.quantities import plain_text, split_list
 
 ModulationName = Literal[
     "bpsk", "qpsk", "8psk", "16psk", "32psk", "4pam", "16qam", "64qam", "256qam"
 ]
-Csi = Literal["perfect", "ls", "smoothed"]
 Layout = Literal["alamouti", "ieee80211a"]
 
 PREAMBLE_SYMBOLS = 2
@@ -55,25 +56,27 @@ def _expand_runs(value: object) -> object:
     return indices
 
 
+@with_stages(CHANNEL_ESTIMATORS)
 class Ofdm(Experiment):
     """OFDM with Alamouti coding, on 1 or 2 transmit and 1 to 4 receive antennas."""
 
     name = "ofdm"
     link = "campaigns.experiments.ofdm.link:OfdmLink"
-    analysis = "campaigns.analyzers.parameters:WifiAnalysis"
     metrics: ClassVar = SYNC_METRICS | {
         "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
         "condition_number_db": "The ratio of the singular values of the receiver's channel: the "
         "mean over frames and subcarriers, each at most 60 dB.",
         "capacity_bits_per_hz": "Mean log2 det(I + SNR / tx H H*) of the receiver's channel.",
     }
-    receiver_only = frozenset({"csi", "max_cfo_hz"})
+    receiver_only = frozenset({"max_cfo_hz"})
     file_keys = ("filter_file", "preamble_file")
 
     tx: Count = Field(2, ge=1, le=2, description="Transmit antennas.")
     rx: Count = Field(2, ge=1, le=4, description="Receive antennas.")
     subcarriers: Count = Field(64, ge=2, le=_MOST_SUBCARRIERS, description="The size of the FFT.")
-    cyclic_prefix: Count = Field(16, ge=0, description="Samples of the FFT; fewer than it has.")
+    cyclic_prefix: Count = Field(
+        16, ge=0, description="Its length in FFT samples; under `subcarriers`."
+    )
     null_carriers: Annotated[list[Count] | None, BeforeValidator(_expand_runs)] = Field(
         None,
         description="Subcarriers left empty. By default 0, and 7 in 64 at each edge.",
@@ -86,11 +89,9 @@ class Ofdm(Experiment):
         "qpsk", description="The constellation on each subcarrier."
     )
     labelling: Annotated[Labelling, spelled(Labelling)] = Field(
-        "gray", description="How bits are given to neighbouring points."
+        "gray", description="gray: neighbouring points differ in one bit; natural: they count up."
     )
-    csi: Annotated[Csi, spelled(Csi)] = Field(
-        "ls", description="The channel: told, by least squares, or smoothed across subcarriers."
-    )
+    csi: str = "ls"
     oversampling: Count = Field(
         1, ge=1, le=2, description="2 inserts zeros and filters, with a matched filter to follow."
     )
@@ -100,12 +101,27 @@ class Ofdm(Experiment):
     filter_file: str | None = Field(None, description="A text file of taps, in place of the RRC.")
     preamble_file: str | None = Field(None, description="A text file of the preamble's symbols.")
     layout: Annotated[Layout, spelled(Layout)] = Field(
-        "alamouti", description="ieee80211a has one antenna, and that standard's fields and pilots."
+        "alamouti",
+        description="alamouti: a preamble pair, then data; ieee80211a: one antenna, with that "
+        "standard's training fields and pilots.",
     )
 
     @property
     def scheme(self) -> Modulation:
         return modulation_of(self.modulation, self.labelling == "gray")
+
+    @property
+    def channel_estimator(self) -> ChannelEstimator:
+        return CHANNEL_ESTIMATORS.chosen(self)
+
+    def context(self) -> Context:
+        return Context(
+            sample_rate=self.sample_rate,
+            points=self.scheme.points,
+            labels=np.arange(self.scheme.order, dtype=np.uint8),
+            fft_size=self.subcarriers,
+            cyclic_prefix=self.cyclic_prefix,
+        )
 
     @property
     def is_wifi(self) -> bool:
@@ -117,13 +133,13 @@ class Ofdm(Experiment):
         return _used(self.subcarriers, tuple(self.null_carriers or ()))
 
     @property
-    def header_chips(self) -> int:
+    def header_length(self) -> int:
         """The length of the header by which a frame is found, in samples of the FFT."""
         return max(256, 2 * self.subcarriers) if self.sync == "preamble" else 0
 
     @property
-    def lead_chips(self) -> int:
-        return self.header_chips + self.is_wifi * wifi.SHORT_FIELD
+    def lead_length(self) -> int:
+        return self.header_length + self.is_wifi * wifi.SHORT_FIELD
 
     @property
     def max_cfo(self) -> float:
@@ -179,6 +195,7 @@ class Ofdm(Experiment):
         if self.frame_symbols % 2:
             problem = f"is odd, but symbols go in pairs. Use {self.frame_symbols - 1} or "
             raise ParameterError("frame_symbols", f"{problem}{self.frame_symbols + 1}")
+        self._check_stages()
         snrs = self._both_snrs(10 * math.log10(self.scheme.bits))
         resolved = self.model_copy(update={"null_carriers": self._nulls()} | snrs)
         if self.filter_file is not None or self.preamble_file is not None:
@@ -202,42 +219,40 @@ class Ofdm(Experiment):
 
     def check(self, radio: RadioParameters) -> None:
         super().check(radio)
-        if self.csi == "perfect" and not radio.knows_truth:
-            raise ParameterError(
-                "csi", 'only the simulator knows the channel. Use "ls" or "smoothed"'
-            )
+        if self.channel_estimator.is_genie and not radio.knows_truth:
+            raise ParameterError("csi", 'perfect CSI needs the simulator. Use "ls" or "smoothed"')
 
     def frame(self) -> FrameFormat:
         used, step, taps = self.used, self.oversampling, len(self.filter_taps())
         symbols = (self.frame_symbols - PREAMBLE_SYMBOLS) * (
             len(used) - self.is_wifi * len(wifi.PILOTS)
         )
-        symbol_chips = self.subcarriers + self.cyclic_prefix
+        symbol_length = self.subcarriers + self.cyclic_prefix
         waveform = Waveform(
-            samples=(self.lead_chips + self.frame_symbols * symbol_chips + (taps - 1) // step)
+            samples=(self.lead_length + self.frame_symbols * symbol_length + (taps - 1) // step)
             * step,
             tx=self.tx,
             rx=self.rx,
             tap_samples=step,
-            symbol_samples=symbol_chips * step,
-            origin=self.lead_chips * step + (taps - 1) // 2,
+            symbol_samples=symbol_length * step,
+            origin=self.lead_length * step + (taps - 1) // 2,
             genie="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (2 * int(abs(used).max()) + 1) / (self.subcarriers * step)),
-            carriers=Carriers(
+            grid=SubcarrierGrid(
                 self.subcarriers, self.cyclic_prefix, tuple(used.tolist()), self.frame_symbols
             ),
             block_samples=1 << (19 if self.sync == "preamble" else 16),
         )
         stored: int | None = self.tx * self.rx * len(used)
-        if self.csi == "perfect":
+        if self.channel_estimator.is_genie:
             stored = 0 if self.sync == "preamble" else None
         return FrameFormat(symbols * self.scheme.bits, symbols, waveform, stored)
 
     def unit(self) -> Unit:
-        return "symbol" if self.csi == "perfect" and self.sync == "ideal" else "frame"
+        return "symbol" if self.channel_estimator.is_genie and self.sync == "ideal" else "frame"
 
     def channel(self, radio: RadioParameters) -> Channel | None:
-        return radio.channel_on_paper(self.sample_rate / self.oversampling)
+        return radio.channel_on_paper(self.sample_rate / self.oversampling, self.frame().waveform)
 
     def theory(self, radio: RadioParameters) -> ErrorRates | None:
         channel, gray = self.channel(radio), self.labelling == "gray"
@@ -249,7 +264,7 @@ class Ofdm(Experiment):
         if channel.fading == "block":
             branch_db = self.esn0_db - 10 * math.log10(self.tx)
             return rayleigh_error_rates(self.modulation, branch_db, self.tx * self.rx, gray=gray)
-        if (measured := radio.played_back(self.frame().waveform)) is not None:
+        if (measured := channel.responses) is not None:
             data = np.delete(measured, wifi.PILOTS, axis=3) if self.is_wifi else measured
             energies = (abs(data) ** 2).sum(axis=(1, 2), dtype=float).ravel() / self.tx
             return mean_error_rates(

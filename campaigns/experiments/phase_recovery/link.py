@@ -7,15 +7,16 @@ places -> points -> front end -> radio -> front end -> frequency -> phase -> amb
 Random places are the differential code of their own steps, so one signal serves both codings.
 """
 
+import dataclasses
 import math
-from typing import cast
 
 import numpy as np
 
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent
 from campaigns.experiments.phase_recovery.parameters import WORD_SYMBOLS, PhaseRecovery
 from campaigns.experiments.probe import Probe
-from campaigns.experiments.single_carrier.front_end import FrontEnd, Heard
+from campaigns.experiments.single_carrier.front_end import FrontEnd, Payloads
+from campaigns.experiments.stages import Context
 from dsp.arrays import Complex, Floats, Labels, Real
 from dsp.filters.mixers import rotate
 from dsp.modulation.mapping import decide_symbols, map_symbols
@@ -23,7 +24,7 @@ from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
 from dsp.statistics.counting import count_errors, error_energy
 from dsp.statistics.phase_errors import phase_error_stats
-from dsp.sync import phase as estimators
+from dsp.sync.phase import fold_phase, frequency_offset
 from radios.contract import Capture
 
 
@@ -33,6 +34,13 @@ class PhaseRecoveryLink(Link):
         self._shape = frames, params.payload_symbols
         self._front_end = FrontEnd(params, frames, params.payload_symbols)
         self._first_point = params.scheme.points[0]
+        self._estimator, self._reach = params.phase_estimator.bind(params), params.reach
+        places = np.arange(self._order, dtype=np.uint8)
+        self._context = Context(
+            sample_rate=params.sample_rate,
+            points=params.scheme.points * self._first_point.conj(),
+            labels=places ^ (places >> np.uint8(1)),
+        )
         guard = params.guard_symbols or 0
         self._estimated = slice(guard, params.payload_symbols - guard)
         self._counted = slice(guard + WORD_SYMBOLS, params.payload_symbols - guard)
@@ -45,25 +53,25 @@ class PhaseRecoveryLink(Link):
         return Sent(labels, symbols, self._front_end.send(symbols, probe))
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        heard = self._front_end.hear(capture, probe)
-        if heard is None:
+        payloads = self._front_end.receive(capture, probe)
+        if payloads is None:
             return None
-        params, known = self._params, sent.symbols[heard.frames]
-        y, gain, removed = self._level(heard)
+        params, known = self._params, sent.symbols[payloads.found.rows]
+        y, gain, removed = self._level(payloads)
         phase, cycles = self._estimate(y, known)
         symbols = rotate(y[:, self._estimated], phases_rad=-phase)
         decided = decide_symbols(symbols * self._first_point, self._scheme)
         errors = count_errors(
-            self._data(sent.labels[heard.frames, self._estimated]), self._data(decided)
+            self._data(sent.labels[payloads.found.rows, self._estimated]), self._data(decided)
         )
         symbols, phase = np.ascontiguousarray(symbols[:, WORD_SYMBOLS:]), phase[:, WORD_SYMBOLS:]
         reference = np.ascontiguousarray(known[:, self._counted])
-        if params.differential:  # Which of the points of lock it holds is then no error.
+        if params.differential:  # A phase ambiguity is then no error.
             reference = (
                 map_symbols(decided, self._scheme)[:, WORD_SYMBOLS:] * self._first_point.conj()
             )
         probe.constellation(symbols)
-        true, sums = self._true_phase(capture, heard, removed), {}
+        true, sums = self._true_phase(capture, payloads, removed), {}
         probe.phase_track(phase[0], None if true is None else true[0], params.samples_per_symbol)
         if true is not None:
             modulo = 2 * math.pi / (self._order if params.differential else 1)
@@ -72,34 +80,32 @@ class PhaseRecoveryLink(Link):
             )
             sums = {"phase_bias": bias, "phase_mse": squares, "cycle_slips": slips}
             sums |= {"phase_bias/count": phase.size, "phase_mse/count": phase.size}
-        estimates = self._log(heard, gain * np.exp(1j * phase.mean(axis=1)), cycles)
+        estimates = self._log(payloads, gain * np.exp(1j * phase.mean(axis=1)), cycles)
         return Reception(errors, error_energy(symbols, reference), sums, estimates)
 
-    def _level(self, heard: Heard) -> tuple[Complex, Real | float, float]:
+    def _level(self, payloads: Payloads) -> tuple[Complex, Real | float, float]:
         """Return the symbols at unit gain with the carrier's phase in them, that gain, and the
         cycles a sample that sync has removed about the frame's origin."""
-        if heard.estimates is None or heard.gains is None:
-            return heard.chips, 1.0, 0.0
-        gain, times = abs(heard.gains).mean(axis=1), self._front_end.times
-        removed = cast(float, heard.estimates.cfo_hz) / self._params.sample_rate
+        if payloads.estimates is None or payloads.gains is None:
+            return payloads.chips, 1.0, 0.0
+        gain, times = abs(payloads.gains).mean(axis=1), self._front_end.times
+        removed = payloads.found.cfo
         turns = removed * (times[self._counted.start] - times[0])
-        return rotate(heard.chips / gain[:, None], turns=turns), gain, removed
+        return rotate(payloads.chips / gain[:, None], turns=turns), gain, removed
 
     def _estimate(self, y: Complex, known: Complex) -> tuple[Real, Floats | None]:
         """Return the phase of the word and the counted symbols, and each frame's cycles a symbol."""
-        params, (before, after), cycles = self._params, self._params.reach, None
-        if params.estimator == "none":
-            return np.zeros(y[:, self._estimated].shape, np.float32), None
-        flat = y
+        params, entry, flat, cycles = self._params, self._params.phase_estimator, y, None
+        if not entry.estimates:
+            return self._run_estimator(y, known), None
         if params.track_frequency:
-            if params.estimator == "data_aided":
-                cycles = estimators.frequency_offset(y * known.conj(), 1, power=1)
+            if entry.is_data_aided:
+                cycles = frequency_offset(y * known.conj(), 1, power=1)
             else:
-                weight = 2 if "power" in params.unused() else params.power
-                cycles = estimators.frequency_offset(y, self._order, power=weight)
+                power = getattr(params, "power", 2) if "power" in entry.keys else 2
+                cycles = frequency_offset(y, self._order, power=power)
             flat = rotate(y, turns=cycles * self._counted.start, turns_per_sample=-cycles)
-        span = slice(self._estimated.start - before, self._estimated.stop + after)
-        phase = self._run_estimator(flat[:, span], known[:, span])
+        phase = self._run_estimator(flat, known)
         if cycles is not None:
             turns = np.outer(cycles, np.arange(phase.shape[1]) - WORD_SYMBOLS)
             phase = phase + (2 * np.pi * turns).astype(np.float32)
@@ -107,31 +113,20 @@ class PhaseRecoveryLink(Link):
             word = slice(self._estimated.start, self._counted.start)
             match = y[:, word] * known[:, word].conj() * np.exp(-1j * phase[:, :WORD_SYMBOLS])
             left = np.angle(match.sum(axis=1, keepdims=True))
-            phase = phase + (left - estimators.fold_phase(left, self._order))
+            phase = phase + (left - fold_phase(left, self._order))
         return np.ascontiguousarray(phase), cycles
 
     def _run_estimator(self, y: Complex, known: Complex) -> Real:
-        params, order, window, unwrap = (
-            self._params,
-            self._order,
-            self._params.window,
-            self._params.unwrap,
-        )
-        match params.estimator:
-            case "vv":
-                return estimators.viterbi_viterbi_phase(
-                    y, order, window, power=params.power, unwrap=unwrap
-                )
-            case "data_aided":
-                return estimators.data_aided_phase(y, known, window, unwrap=unwrap)
-            case "multipass":
-                return estimators.multipass_phase(
-                    y, order, window, power=params.power, passes=params.passes, unwrap=unwrap
-                )
-            case "pll":
-                return estimators.pll_phase(y, order, window, unwrap=unwrap)[:, window:]
-        rule = cast(estimators.Rule, params.estimator)
-        return estimators.barycenter_phase(y, order, window, rule=rule, unwrap=unwrap)
+        """Return the phase of the word and the counted symbols."""
+        (before, after), estimated = self._reach, self._estimated
+        span = slice(estimated.start - before, estimated.stop + after)
+        context = dataclasses.replace(self._context, sent=known[:, span])
+        phase = self._estimator(y[:, span], self._order, context=context)
+        if phase.shape[1] == span.stop - span.start:
+            phase = phase[:, before : phase.shape[1] - after]
+        if self._params.unwrap and "unwrap" not in self._params.phase_estimator.keys:
+            phase = np.unwrap(phase, period=2 * np.pi / self._order).astype(np.float32)
+        return phase
 
     def _data(self, places: Labels) -> Labels:
         """Return the Gray labels of the counted symbols, from their places and the word's."""
@@ -140,25 +135,21 @@ class PhaseRecoveryLink(Link):
             data = (data - places[:, WORD_SYMBOLS - 1 : -1]) & np.uint8(self._order - 1)
         return data ^ (data >> np.uint8(1))
 
-    def _true_phase(self, capture: Capture, heard: Heard, removed: float) -> Floats | None:
+    def _true_phase(self, capture: Capture, payloads: Payloads, removed: float) -> Floats | None:
         if capture.truth is None:
             return None
-        waveform, frames = self._front_end.shaper.waveform, np.arange(self._shape[0])[heard.frames]
+        waveform, frames = self._front_end.shaper.waveform, payloads.found.frames
         times = self._front_end.times[self._counted]
         phase = capture.truth.carrier_rad(waveform, frames, times)
         if (gains := self._front_end.true_gains(capture)) is not None:
             phase = phase + np.angle(np.broadcast_to(gains, self._shape)[frames, self._counted])
         return phase - 2 * np.pi * removed * (times - waveform.origin)
 
-    def _log(self, heard: Heard, taps: Complex, cycles: Floats | None) -> Estimates | None:
-        params, estimates = self._params, heard.estimates
-        if params.estimator == "none":
+    def _log(self, payloads: Payloads, taps: Complex, cycles: Floats | None) -> Estimates | None:
+        params, estimates = self._params, payloads.estimates
+        if not params.phase_estimator.estimates:
             return estimates and estimates._replace(coefficients=None)
-        if estimates is None:
-            frames = np.arange(len(taps))
-            estimates = Estimates(
-                frames, frames.astype(float) * self._front_end.shaper.waveform.samples
-            )
+        estimates = estimates or payloads.found.estimates(params.sample_rate)
         if cycles is not None:
             hertz = cycles * params.sample_rate / params.samples_per_symbol
             estimates = estimates._replace(cfo_hz=hertz + (estimates.cfo_hz or 0.0))

@@ -1,6 +1,8 @@
 """Between a single-carrier link's chips and the radio's samples.
 
 chips -> pilots -> pulse -> carrier -> radio -> mixer -> sync -> matched filter -> chips
+
+A chip is the value under one pulse: a symbol, or for FSK one sample of its tone.
 """
 
 import dataclasses
@@ -8,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
 from campaigns.experiments.contract import Estimates
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
@@ -19,6 +22,8 @@ from dsp.filters.pulses import sampled_response
 from dsp.sync.pilot_sync import PilotSync
 from dsp.sync.pilots import PilotFrames
 from radios.contract import Capture
+
+_SPREAD_SYMBOLS = 4  # Paths so far apart are seen.
 
 
 class Shaper:
@@ -61,7 +66,7 @@ class Shaper:
             probe.signal("matched filter", samples, taps=self.taps if self.step > 1 else None)
         return samples
 
-    def hear_on_time(self, capture: Capture, probe: Probe) -> Complex:
+    def receive_aligned(self, capture: Capture, probe: Probe) -> Complex:
         """Return frame x chip, from a capture that is exactly the burst."""
         samples = self.baseband(capture.samples.reshape(-1, self.waveform.samples), probe)
         if self.step > 1:
@@ -84,25 +89,34 @@ class Shaper:
         return chips * self.step + (len(self.taps) - 1) // 2
 
 
-class Heard(NamedTuple):
-    """The frames that were found. Under a preamble, the last two are the receiver's estimates."""
+class Payloads(NamedTuple):
+    """The payloads of the frames that were found."""
 
-    frames: Indices | slice
+    found: AcquiredFrames
     chips: Complex  # frame x chip
-    gains: Complex | None  # frame x (chip or 1). None is 1.
+    gains: Complex | None
+    """frame x (chip or 1): true under ideal sync, else estimated. None is 1."""
     estimates: Estimates | None = None
 
 
 class FrontEnd:
-    """Sends frames of `payload_symbols`, and hears them with the gain of the strongest tap."""
+    """Sends frames of `payload_symbols`, and receives them with the gain of the strongest tap."""
 
     def __init__(self, params: SingleCarrier, frames: int, payload_symbols: int) -> None:
         self.shaper, self._rate, self._frames = Shaper(params), params.sample_rate, frames
+        self._acquirer = FrameAcquirer(self.shaper.waveform, frames)
         self._layout, self._sync = None, None
         places = np.arange(payload_symbols * params.chips)
         if params.sync == "preamble":
             self._layout = PilotFrames(frames, payload_symbols, params.chips)
             places = self._layout.data_at
+            self._acquirer.search_for(
+                self._layout.headers,
+                self.shaper.taps,
+                step=params.step,
+                max_cfo=params.max_cfo,
+                spread=_SPREAD_SYMBOLS * params.chips,
+            )
             self._sync = PilotSync(
                 self._layout,
                 self.shaper.taps,
@@ -116,23 +130,25 @@ class FrontEnd:
     def send(self, chips: Complex, probe: Probe) -> Samples:
         return self.shaper.send(self._layout.fill(chips) if self._layout else chips, probe)
 
-    def hear(self, capture: Capture, probe: Probe) -> Heard | None:
+    def receive(self, capture: Capture, probe: Probe) -> Payloads | None:
         """Return None if no frame is found."""
         if self._sync is None:
-            return Heard(
-                slice(None), self.shaper.hear_on_time(capture, probe), self.true_gains(capture)
-            )
-        synced = self._sync.receive(self.shaper.baseband(capture.samples, probe))
-        if synced is None:
+            chips = self.shaper.receive_aligned(capture, probe)
+            return Payloads(self._acquirer.as_sent, chips, self.true_gains(capture))
+        samples = self.shaper.baseband(capture.samples, probe)
+        found = self._acquirer.acquire(samples)
+        if found is None:
             return None
-        estimates = Estimates(
-            frames=synced.frames,
-            start_sample=synced.starts,
-            cfo_hz=synced.cfo * self._rate,
+        assert found.correlation
+        synced = self._sync.refine(samples, found.correlation)
+        assert synced
+        found = found._replace(starts=synced.starts, cfo=synced.cfo)
+        estimates = found.estimates(
+            self._rate,
             snr_db=10 * np.log10(synced.snr),
             coefficients=synced.gains.mean(axis=1).reshape(-1, 1, 1, 1),
         )
-        return Heard(synced.frames, synced.payload, synced.gains, estimates)
+        return Payloads(found, synced.payload, synced.gains, estimates)
 
     def true_gains(self, capture: Capture) -> Complex | None:
         """Return a simulator's gain as frame x (chip or 1), where it is not 1."""

@@ -25,8 +25,8 @@ class SingleCarrier(Experiment):
 
     pulse: Annotated[Pulse, spelled(Pulse)] = Field(
         "none",
-        description="The pulse shape; none is one sample a symbol, or for FSK a tone. With a "
-        "preamble the default is rrc.",
+        description="none: one sample a symbol, or for FSK a plain tone; rect: rectangular; rrc: root "
+        "raised cosine, the default with a preamble.",
     )
     rolloff: Ratio = Field(0.35, ge=0, le=1, description="Excess bandwidth of the RRC pulse.")
     span_symbols: Count = Field(12, ge=1, le=256, description="Length of the RRC pulse.")
@@ -62,9 +62,11 @@ class SingleCarrier(Experiment):
         return _pulse(self.pulse == "rrc", self.step, self.rolloff, self.span_symbols)
 
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
-        defaults = super().defaults_on(radio)
-        sync = self.sync if "sync" in self.model_fields_set else defaults.get("sync")
-        return defaults | ({"pulse": "rrc"} if sync == "preamble" else {})
+        return super().defaults_on(radio) | self._pulse_defaults(radio)
+
+    def _pulse_defaults(self, radio: RadioParameters) -> dict[str, Any]:
+        by_default = "sync" not in self.model_fields_set and not radio.knows_truth
+        return {"pulse": "rrc"} if by_default or self.sync == "preamble" else {}
 
     def unused(self) -> dict[str, str]:
         unused = super().unused()

@@ -89,10 +89,11 @@ class RunWork:
     def next_batch(self, sharing: int) -> Batch:
         """Return the next range of blocks. `sharing` workers may divide the rest of the run."""
         setup, tally, start = self._setup, self.tally, self._sent_to
-        last, most = setup.blocks, ENDLESS
-        if not setup.radio.is_foreign:
-            sent = tally.bits_sent + (start - tally.blocks) * setup.block_bits
-            last = min(last, start + max(1, -((sent - self._rule.bit_limit) // setup.block_bits)))
+        sent = tally.bits_sent + (start - tally.blocks) * setup.block_bits
+        last, most = (
+            min(setup.blocks, start + setup.blocks_for(self._rule.bit_limit - sent)),
+            ENDLESS,
+        )
         if self._settings.log.iq != "none":
             most = _BATCH_BYTES // setup.recording_bytes
         if tally.blocks:

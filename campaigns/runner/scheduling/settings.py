@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from campaigns.definition.written import restore_run
 from campaigns.errors import WorkError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.experiments.contract import Experiment
@@ -52,7 +53,8 @@ class CampaignSettings:
             kind=KINDS[campaign["radio_kind"]],
             seed=campaign["seed"],
             rule=rule_for(
-                campaign["radio_kind"], StopRule.model_construct(**json.loads(campaign["stop"]))
+                KINDS[campaign["radio_kind"]],
+                StopRule.model_construct(**json.loads(campaign["stop"])),
             ),
             log=LogRule.model_construct(**json.loads(campaign["log"])),
             repeat=campaign["repeat"]
@@ -68,9 +70,10 @@ class CampaignSettings:
         rule = self.rule
         if self.target:
             rule = SearchRule.of(rule, self.target, setup, precision)
-        measured = setup.radio.played_back(setup.frame.waveform)
+        channel = setup.experiment.channel(setup.radio)
+        measured = channel.responses if channel else None
         return rule.after_frames(0 if measured is None else len(measured))
 
     def setup(self, params: Mapping[str, Any]) -> Setup:
         """Return the set-up of a run, from its stored parameters."""
-        return Setup.restore(self.experiment, self.kind, params, self.files)
+        return restore_run(self.experiment, self.kind, params, dict(self.files))

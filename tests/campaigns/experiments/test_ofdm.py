@@ -4,7 +4,6 @@ from scipy import stats
 
 from campaigns.errors import InputError
 from campaigns.experiments.ofdm import wifi
-from campaigns.measuring.blocks import Bench
 from dsp import error_rate_interval
 from tests.support.marks import long
 from tests.support.measure import (
@@ -13,6 +12,7 @@ from tests.support.measure import (
     ber,
     ber_margin,
     measure,
+    meter_of,
     metrics,
     plan_of,
     setup_of,
@@ -141,8 +141,8 @@ def test_intervals_cover_the_truth_where_binomial_ones_fail(fading):
 
 def test_the_wifi_layout_sends_the_standard_s_fields():
     setup = setup_of("ofdm", layout="ieee80211a", ebn0_db=0)
-    bench = Bench.of(setup)
-    x = bench.send(0).burst[0] / 8  # The standard's example divides by 64, and we by 8.
+    meter = meter_of(setup)
+    x = meter.send(0).burst[0] / 8  # The standard's example divides by 64, and we by 8.
     np.testing.assert_allclose(
         x[1:4], [-0.132 + 0.002j, -0.013 - 0.079j, 0.143 - 0.013j], atol=1e-3
     )

@@ -1,0 +1,139 @@
+"""Stages: the parts of a receiver among which one key of an experiment chooses.
+
+A stage is a function. Its docstring is its help, and its keyword-only arguments, with their
+annotations and defaults, are its parameters. A `Registry` holds the stages of one contract, and
+`with_stages` gives an experiment their names as a key's choices, and their parameters as keys.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import Field, create_model
+
+from dsp.arrays import Complex, Labels
+from radios.contract import RadioParameters
+from radios.parameters import Parameters, spelled
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Model = TypeVar("Model", bound=Parameters)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What a stage gets as its argument `context`. What does not apply is None."""
+
+    sample_rate: float
+    points: Complex | None = None
+    """The constellation."""
+    labels: Labels | None = None
+    """The bits of each point, as one number."""
+    fft_size: int | None = None
+    cyclic_prefix: int | None = None
+    noise: float | None = None
+    """N0, where a symbol has unit energy: as simulated, or else as the receiver measures it."""
+    sent: Complex | None = None
+    """The symbols that were sent. A stage that reads them is a bound, and not a receiver."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """One entry of a registry. A contract's subclass adds what its link must know of an entry."""
+
+    name: str
+    function: Callable[..., Any]
+    check: Callable[[Any], None] = lambda params: None
+    """Raises `ParameterError` for an experiment's parameters that do not suit it."""
+    defaults: Callable[[Any, RadioParameters], dict[str, Any]] = lambda params, radio: {}
+    """Gives the defaults that differ with this stage."""
+
+    @property
+    def help(self) -> str:
+        return " ".join((self.function.__doc__ or "").strip().split("\n\n")[0].split())
+
+    @functools.cached_property
+    def keys(self) -> Mapping[str, inspect.Parameter]:
+        """The argument behind each of its keys."""
+        return {
+            name: argument
+            for name, argument in self._arguments.items()
+            if argument.kind is argument.KEYWORD_ONLY and name != "context"
+        }
+
+    @functools.cached_property
+    def _arguments(self) -> Mapping[str, inspect.Parameter]:
+        return inspect.signature(self.function).parameters
+
+    def bind(self, params: Parameters) -> Callable[..., Any]:
+        """Return the function with a run's parameters filled in. It always takes `context`."""
+        values = {argument.name: getattr(params, key) for key, argument in self.keys.items()}
+        if "context" in self._arguments:
+            return functools.partial(self.function, **values)
+        return lambda *arrays, context: self.function(*arrays, **values)
+
+
+Entry = TypeVar("Entry", bound=Stage)
+
+
+@dataclass(frozen=True, eq=False)
+class Registry(Generic[Entry]):
+    """The stages among which `key` chooses."""
+
+    key: str
+    contract: type[Entry]
+    entries: dict[str, Entry] = field(default_factory=dict)
+
+    def register(self, name: str, **traits: Any) -> Callable[[Function], Function]:
+        """Add the decorated function. `traits` are the other fields of the contract."""
+
+        def add(function: Function) -> Function:
+            self.entries[name] = self.contract(name=name, function=function, **traits)
+            return function
+
+        return add
+
+    def chosen(self, params: Any) -> Entry:
+        """Return the stage of a run."""
+        return params.stages[self.key][getattr(params, self.key)]
+
+
+def with_stages(registry: Registry[Any]) -> Callable[[type[Model]], type[Model]]:
+    """Decorate an experiment that declares the registry's key as text, with its default."""
+    return lambda model: add_stages(model, registry.key, registry.entries.values())
+
+
+def add_stages(model: Any, key: str, stages: Iterable[Stage]) -> Any:
+    """Return the model with more choices for `key`, and with their parameters.
+
+    An argument that is named like one of the model's own keys is given that key's value.
+    """
+    added = {stage.name: stage for stage in stages}
+    entries = {**model.stages.get(key, {}), **added}
+    names: Any = Literal[*entries]
+    meanings = "; ".join(f"{name}: {stage.help.rstrip('.')}" for name, stage in entries.items())
+    default = model.model_fields[key].default
+    fields: dict[str, Any] = {
+        key: (Annotated[names, spelled(names)], Field(default, description=f"{meanings}."))
+    }
+    for stage in added.values():
+        for name, argument in stage.keys.items():
+            if name not in model.model_fields:
+                fields[name] = argument.annotation, argument.default
+    extended = create_model(
+        model.__name__, __base__=model, __module__=model.__module__, __doc__=model.__doc__, **fields
+    )
+    extended.stages = {**model.stages, key: entries}
+    extended.receiver_only = model.receiver_only.union(fields)
+    return extended
+
+
+@functools.lru_cache(maxsize=256)
+def unused_keys(model: Any, key: str, chosen: str) -> Mapping[str, str]:
+    """Return the keys that only other stages than the `chosen` take, each with what it needs."""
+    entries, users = model.stages[key], dict[str, list[str]]()
+    for stage in entries.values():
+        for name in stage.keys.keys() - entries[chosen].keys:
+            users.setdefault(name, []).append(f'"{stage.name}"')
+    return {name: f"{key} = {' or '.join(stages)}" for name, stages in users.items()}

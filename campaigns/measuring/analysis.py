@@ -1,0 +1,36 @@
+"""The set-up of a run that analyses a third-party recording."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from campaigns.analyzers.contract import Analysis
+from campaigns.measuring.setup import Setup
+from campaigns.measuring.tally import Tally
+from radios.file.parameters import FileParameters
+
+
+@dataclass(frozen=True)
+class AnalysisSetup(Setup):
+    """Nothing is sent, and a block holds as many frames as it happens to."""
+
+    experiment: Analysis
+    radio: FileParameters
+
+    @property
+    def meter(self) -> str:
+        return "campaigns.measuring.analysis_meter:AnalysisMeter"
+
+    def blocks_for(self, bits: float) -> int:
+        return self.blocks
+
+    @property
+    def typical_block_frames(self) -> float:
+        return self.frame.waveform.samples / self.experiment.frame_spacing
+
+    def columns(self, tally: Tally) -> dict[str, Any]:
+        """Where nobody knows the data, no error is counted."""
+        columns = tally.columns()
+        if not self.frame.bits:
+            columns |= dict.fromkeys(("bits", "bit_errors", "symbol_errors", "ser", "frame_errors"))
+            columns["symbols"] = int(tally.sums.get("symbols", tally.symbols))
+        return columns

@@ -1,0 +1,104 @@
+"""The path of a third-party recording's blocks: read, resample, analyse."""
+
+import math
+import pkgutil
+import time
+from typing import Any
+
+import numpy as np
+
+from campaigns.analyzers.contract import Analyzer, Findings, Window
+from campaigns.experiments.contract import Reception
+from campaigns.experiments.probe import Probe
+from campaigns.measuring.analysis import AnalysisSetup
+from campaigns.measuring.batch import Batch
+from campaigns.measuring.frame_log import log_frames
+from campaigns.measuring.meter import Meter
+from campaigns.measuring.snapshot import Snapshot
+from campaigns.measuring.tally import Tally, tally_blocks
+from dsp.filters.resampling import Resampler
+from dsp.simd.jit import work_clock
+from dsp.statistics.counting import LabelErrors
+from radios.file.excerpts import Excerpt, ExcerptReader
+from radios.file.parameters import settings_of
+from results.frames import FrameRows
+from results.recordings import Recording
+
+
+class AnalysisMeter(Meter):
+    """The snapshot is of the first block that holds a frame, or else of the last."""
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        assert isinstance(batch.setup, AnalysisSetup)
+        self._setup, params, waveform = (
+            batch.setup,
+            batch.setup.experiment,
+            batch.setup.frame.waveform,
+        )
+        self._length, self._margin = waveform.samples, params.margin
+        self._reader = ExcerptReader(
+            self._setup.radio,
+            params.sample_rate,
+            antennas=waveform.rx,
+            length=self._length,
+            margin=self._margin,
+        )
+        self._step = params.sample_rate / params.working_rate
+        self._resampler = Resampler(self._step)
+        self._analyzer: Analyzer = pkgutil.resolve_name(params.analyzer)(params)
+        self._frames_found = batch.ending[1].frames if batch.ending else 0
+
+    def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
+        setup, began, found_before = self._setup, work_clock(), self._frames_found
+        receptions: list[Reception | None] = []
+        kept: list[FrameRows | Recording | None] = []
+        for block in range(start, end):
+            excerpt = self._reader.read(block)
+            findings = self._analyze(excerpt, is_last=block == setup.blocks - 1)
+            reception = findings and _as_reception(findings)
+            receptions.append(reception)
+            if reception:
+                rows = log_frames(
+                    setup,
+                    reception,
+                    first_frame=self._frames_found,
+                    first_sample=0,
+                    began=(excerpt.time or time.time()) - excerpt.first_sample / self._sample_rate,
+                    sample_rate=self._sample_rate,
+                    every=self._log.every,
+                )
+                kept.append(rows)
+                self._frames_found += len(reception.errors.bits_by_frame)
+        tally = tally_blocks(receptions, self._frames_found - found_before, setup.frame, setup.unit)
+        return tally._replace(seconds=work_clock() - began), list(filter(None, kept))
+
+    def _analyze(self, excerpt: Excerpt, *, is_last: bool) -> Findings | None:
+        if self._frames_found:
+            return self._analyzer.analyze(self._window(excerpt), Probe())
+        snapshot = Snapshot(self._sample_rate)
+        snapshot.signal("recording", excerpt.samples[0, slice(*excerpt.recorded)])
+        findings = self._analyzer.analyze(self._window(excerpt), snapshot)
+        if findings or is_last:
+            self._snapshot = snapshot
+        return findings
+
+    def _window(self, excerpt: Excerpt) -> Window:
+        step, first = self._step, excerpt.first_sample
+        skipped = math.ceil(first / step)
+        origin = skipped * step - first
+        begin, end = (
+            math.ceil((first + self._margin + n) / step) - skipped for n in (0, self._length)
+        )
+        low, high = ((edge - origin) / step for edge in excerpt.recorded)
+        samples = self._resampler(excerpt.samples, origin)
+        return Window(samples, (begin, end), (low, high), skipped, step)
+
+    def radio_settings(self) -> dict[str, Any]:
+        return settings_of(self._setup.radio.survey, self._sample_rate)
+
+
+def _as_reception(findings: Findings) -> Reception:
+    frames = len(findings.estimates.frames)
+    errors = findings.errors or LabelErrors(0, 0, 0, 0, np.zeros(frames, np.int64))
+    return Reception(errors, findings.energy, findings.sums, findings.estimates)

@@ -1,0 +1,155 @@
+"""The one path that every block takes, on every radio: transmit, exchange, receive."""
+
+import pkgutil
+from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from campaigns.experiments.contract import Link, Reception, Sent
+from campaigns.experiments.probe import Probe
+from campaigns.measuring.batch import Batch
+from campaigns.measuring.frame_log import log_frames
+from campaigns.measuring.iq_log import log_iq
+from campaigns.measuring.meter import Meter
+from campaigns.measuring.tally import Tally, tally_blocks
+from dsp.random.streams import Stream
+from dsp.simd.jit import work_clock
+from radios.contract import Capture, Radio, SettingError
+from radios.limits import check_limits
+from radios.parameters import ParameterError
+from results.frames import FrameRows
+from results.recordings import Recording
+
+_NO_PROBE = Probe()
+
+
+class LinkMeter(Meter):
+    """A run's link and its open radio. The first block gives the snapshot."""
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        setup = self._setup = batch.setup
+        try:
+            check_limits(setup.radio, setup.signal(), batch.radio_entry)
+        except ParameterError as error:
+            raise SettingError(f"nothing was sent: {error}") from None
+        self._key = setup.stream_key(batch.seed)
+        self._link: Link = pkgutil.resolve_name(setup.experiment.link)(
+            setup.experiment, setup.block_frames
+        )
+        self._radio: Radio = pkgutil.resolve_name(setup.radio.driver)(
+            setup.radio, setup.signal(), batch.radio_entry
+        )
+
+    def prepare(self) -> None:
+        self._radio.prepare()
+
+    def send(self, block: int) -> Sent:
+        """Return what a block transmits."""
+        labels = self._radio.recorded_data(block)
+        if labels is None:
+            labels = self._link.draw(Stream(self._key, block).fork("data"))
+        return self._link.transmit(labels, self._probe(block))
+
+    def exchange(self, block: int) -> tuple[Sent, Capture]:
+        sent = self.send(block)
+        return sent, self._radio.exchange(sent.burst, Stream(self._key, block).fork("radio"))
+
+    def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
+        setup, log, began = self._setup, self._log, work_clock()
+        receptions: list[Reception | None] = []
+        kept: list[FrameRows | Recording | None] = []
+        sums: Counter[str] = Counter()
+        for block in range(start, end):
+            sent, capture = self.exchange(block)
+            reception = self._link.receive(sent, capture, self._probe(block))
+            if reception and capture.sample_rate:
+                reception = _at_rate(reception, capture.sample_rate / self._sample_rate)
+            receptions.append(reception)
+            if capture.sums:
+                sums.update(capture.sums)
+            if reception and reception.estimates:
+                rows = log_frames(
+                    setup,
+                    reception,
+                    first_frame=block * setup.block_frames,
+                    first_sample=capture.first_sample,
+                    began=capture.time,
+                    sample_rate=capture.sample_rate or self._sample_rate,
+                    every=log.every,
+                )
+                kept.append(rows)
+            if log.iq != "none":
+                kept.append(log_iq(setup, block, sent, capture, reception, log.iq))
+        tally = tally_blocks(
+            receptions, (end - start) * setup.block_frames, setup.frame, setup.unit
+        )
+        return tally.plus(Tally(seconds=work_clock() - began, sums=sums)), list(filter(None, kept))
+
+    def _probe(self, block: int) -> Probe:
+        return _NO_PROBE if block else self._snapshot
+
+    def radio_settings(self) -> dict[str, Any]:
+        return self._radio.settings()
+
+    def warnings(self) -> list[str]:
+        return self._radio.warnings()
+
+    def close(self) -> None:
+        self._radio.close()
+
+
+class PipelinedMeter(LinkMeter):
+    """Keeps a real radio busy: a thread makes the next exchange while this one is received.
+
+    It lasts from one batch of its run to the next, so that the radio does not wait for those either.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self._identity, self._next_block = _identity(batch), batch.start
+        self._last_block = batch.last_block
+        self._thread = ThreadPoolExecutor(1)
+        self._ahead: tuple[Sent, Future[Capture]] | None = None
+
+    def exchange(self, block: int) -> tuple[Sent, Capture]:
+        current = self._ahead or self._begin(block)
+        self._next_block = block + 1
+        self._ahead = (
+            self._begin(self._next_block, current[1])
+            if self._next_block < self._last_block
+            else None
+        )
+        return current[0], current[1].result()
+
+    def _begin(
+        self, block: int, previous: Future[Capture] | None = None
+    ) -> tuple[Sent, Future[Capture]]:
+        """Only the radio works in the thread, since a link's two halves may share their buffers."""
+        sent = self.send(block)
+
+        def exchange() -> Capture:
+            if previous:
+                previous.result()  # After a failure, nothing more is sent.
+            return self._radio.exchange(sent.burst, Stream(self._key, block).fork("radio"))
+
+        return sent, self._thread.submit(exchange)
+
+    def continues_with(self, batch: Batch) -> bool:
+        return (self._identity, self._next_block) == (_identity(batch), batch.start)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        super().close()
+
+
+def _identity(batch: Batch) -> str:
+    return repr((batch.setup.params(), batch.seed, batch.radio_entry, batch.last_block))
+
+
+def _at_rate(reception: Reception, ratio: float) -> Reception:
+    """Correct the hertz of a receiver whose samples came `ratio` times as fast as it was told."""
+    estimates = reception.estimates
+    if estimates is None or estimates.cfo_hz is None:
+        return reception
+    return reception._replace(estimates=estimates._replace(cfo_hz=estimates.cfo_hz * ratio))
