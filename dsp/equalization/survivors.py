@@ -103,10 +103,11 @@ def _run(
     alphabet = np.zeros((y.shape[1] + memory, 4), np.complex64)
     alphabet[memory:][: len(known)] = known[:, None]
     alphabet[memory + len(known) :][:count] = _POINTS
-    lanes = empty_lanes(1, (count, 4), np.float32)[0]
-    for group in range(len(y)):
-        kernels.detect(y[group], alphabet, settings, trellis, lanes, taps[group], metric[group])
-        kernels.put_group(lanes, group, soft_metrics)
+    lanes = empty_lanes(packets, (count, 4), np.float32)
+    for i in range(len(y)):
+        kernels.detect(y[i], alphabet, settings, trellis, lanes[i], taps[i], metric[i])
+    for i in range(len(y)):  # All at once, so that the target stays in the cache.
+        kernels.put_group(lanes[i], i, soft_metrics)
     return Detection(
         soft_metrics.transpose(2, 0, 1), from_lanes(taps, packets), metric.ravel()[:packets]
     )
