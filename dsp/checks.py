@@ -54,3 +54,32 @@ def as_count(name: str, value: float, least: int = 1) -> int:
     if not (value >= least and value % 1 == 0):
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value}")
     return int(value)
+
+
+def check_shape(
+    name: str, array: NDArray[Any], /, **axes: int | tuple[int, ...] | None
+) -> tuple[int, ...]:
+    """Return the shape, or raise ValueError. An axis has one size, one of several, or any (None).
+
+    >>> check_shape("taps", np.ones((5, 3)), packet=None, tap=(1, 2))
+    Traceback (most recent call last):
+    ValueError: the shape of taps must be packet x tap (1 or 2), not (5, 3)
+    """
+    shape = array.shape
+    if len(shape) == len(axes):
+        for size, wanted in zip(shape, axes.values(), strict=True):
+            if not (
+                wanted is None or (size in wanted if type(wanted) is tuple else size == wanted)
+            ):
+                break
+        else:
+            return shape
+    layout = " x ".join(axis + _sizes(wanted) for axis, wanted in axes.items())
+    raise shape_error(name, array, layout)
+
+
+def _sizes(wanted: int | tuple[int, ...] | None) -> str:
+    if wanted is None:
+        return ""
+    sizes = sorted(set(wanted)) if isinstance(wanted, tuple) else [wanted]
+    return f" ({' or '.join(map(str, sizes))})"

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Indices, Labels, as_labels, as_real
+from dsp.checks import check_shape
 from dsp.coding import _convolutional_kernels as kernels
-from dsp.shapes import check_shape
 from dsp.simd.packets import empty_lanes, from_lanes
 
 _MOST_MEMORY = 15  # The encoder's register has 16 bits.

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Complex, as_complex
-from dsp.shapes import check_shape
+from dsp.checks import check_shape
 
 _MOST_MEMORY = 6  # 4096 states.
 

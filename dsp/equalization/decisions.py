@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Labels, as_real
+from dsp.checks import check_shape
 from dsp.equalization import _decisions_kernels as kernels
-from dsp.shapes import check_shape
 
 
 def hard_decisions(soft_metrics: ArrayLike) -> Labels:

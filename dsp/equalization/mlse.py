@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Real, aligned, as_complex
+from dsp.checks import check_shape
 from dsp.equalization import _mlse_kernels as kernels
 from dsp.equalization._trellis import checked_packets
-from dsp.shapes import check_shape
 from dsp.simd.packets import to_lanes
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Complex, Floats, aligned, as_complex
+from dsp.checks import check_shape
 from dsp.mimo import _alamouti_kernels as kernels
-from dsp.shapes import check_shape
 
 
 def encode(symbols: ArrayLike, tx: int) -> Complex:

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Complex, Floats, Real, as_complex
+from dsp.checks import check_shape
 from dsp.mimo import _capacity_kernels as kernels
-from dsp.shapes import check_shape
 
 
 def channel_quality(channel: ArrayLike, noise: ArrayLike) -> tuple[Real | None, Real]:

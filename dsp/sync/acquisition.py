@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from scipy import fft, ndimage, special
 
 from dsp.arrays import Complex, Floats, Indices, Real, as_complex, as_real, squared_magnitude
+from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
-from dsp.shapes import check_shape
 
 _FALSE_BURSTS = 1e-8  # The chance that noise passes for a burst.
 _FALSE_FRAMES = 1e-4  # The chance that, in a burst, noise passes for a frame.

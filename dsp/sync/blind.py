@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from dsp.arrays import Complex, Real, as_complex, as_real
+from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 from dsp.filters.spectrum import strongest_line
-from dsp.shapes import check_shape
 from dsp.sync.phase import viterbi_viterbi_phase
 
 _CARRIER_LINE, _TIMING_LINE = 20.0, 6.0  # Over their floors. Noise passes the first once in 1e5.

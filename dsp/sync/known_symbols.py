@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
 from dsp.arrays import Complex, Floats, Indices, as_complex, as_real
+from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 from dsp.filters.spectrum import strongest_line
-from dsp.shapes import check_shape
 
 SEARCHED_SYMBOLS = 1024
 _CANDIDATE = 11.0  # Over its mean on noise. A candidate only costs a fit.

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage, optimize
 
 from dsp.arrays import Complex, Floats, as_complex
+from dsp.checks import check_shape
 from dsp.filters.resampling import Interpolator
-from dsp.shapes import check_shape
 from dsp.sync.known_symbols import (
     SEARCHED_SYMBOLS,
     Fit,

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dsp.arrays import Floats, as_complex, as_real
+from dsp.checks import check_shape
 from dsp.mimo import alamouti
 from dsp.modulation.constellations import Modulation
 from dsp.modulation.mapping import geometry_of
-from dsp.shapes import check_shape
 from dsp.sync import _ofdm_tracking_kernels as kernels
 
 _TURN = 2 * math.pi

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Complex, Floats, Indices, as_complex, as_real
+from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
-from dsp.shapes import check_shape
 from dsp.sync import _pilot_sync_kernels as kernels
 from dsp.sync.acquisition import Acquisition, FrameSearch
 from dsp.sync.pilots import PILOT_PERIOD_SYMBOLS, PilotFrames

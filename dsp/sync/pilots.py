@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Complex, Indices, as_complex
-from dsp.shapes import check_shape
+from dsp.checks import check_shape
 
 CELL_SYMBOLS = 16
 HEADER_CELLS = 8

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dsp.arrays import Complex, Floats, Indices, as_complex, squared_magnitude
-from dsp.shapes import check_shape
+from dsp.checks import check_shape
 from dsp.sync import _repetition_kernels as kernels
 
 _LEAST_MATCH = 0.2

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from dsp.arrays import Complex, Floats, as_complex
+from dsp.checks import check_shape
 from dsp.filters.resampling import Interpolator
-from dsp.shapes import check_shape
 from dsp.sync.acquisition import Acquisition
 
 SEGMENTS = 4

@@ -176,7 +176,7 @@ def test_an_axis_too_many_or_too_few_is_refused(case):
     function, *arrays = CASES[case]
     for i, array in enumerate(arrays):
         for wrong in array[None], array[0]:
-            with pytest.raises(ValueError, match="but its shape is"):
+            with pytest.raises(ValueError, match=r"the shape of .* must be"):
                 function(*arrays[:i], wrong, *arrays[i + 1 :])
 
 
