@@ -11,7 +11,7 @@ from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 from dsp.sync import _pilot_sync_kernels as kernels
-from dsp.sync.acquisition import Acquisition, FrameSearch
+from dsp.sync.acquisition import Acquisition
 from dsp.sync.pilots import PILOT_PERIOD_SYMBOLS, PilotFrames
 
 _DRIFT_SIGMA = 3e-5  # The prior standard deviation of a clock's rate error.
@@ -33,40 +33,26 @@ class Synced(NamedTuple):
 
 
 class PilotSync:
-    """`max_cfo` is in cycles a chip, and a chip is `step` samples under `pulse`.
+    """Refines what a `FrameSearch` found. A chip is `step` samples under `pulse`.
 
     A cell's gain is sum(y conj(known)) / sum(|known|^2), and the gains between cells are smoothed.
 
     >>> from dsp.filters.pulses import rrc_pulse
+    >>> from dsp.sync.acquisition import FrameSearch
     >>> layout, pulse = PilotFrames(1, 64, 1), rrc_pulse(2, 0.5, 8)
     >>> sent = np.convolve(np.kron(layout.fill(np.ones((1, 64)))[0], [1, 0]), pulse)
-    >>> sync = PilotSync(layout, pulse, step=2, frame_samples=len(sent), max_cfo=0.01)
-    >>> synced = sync.receive([np.pad(0.5j * sent, 30)])
+    >>> y, sampler = [np.pad(0.5j * sent, 30)], Interpolator(pulse, 2)
+    >>> search = FrameSearch(layout.headers, sampler, step=2, frame_samples=len(sent), max_cfo=0.01)
+    >>> synced = PilotSync(layout, pulse, step=2).refine(y, search.find(y))
     >>> synced.starts.round().tolist(), np.allclose(synced.payload / synced.gains, 1, atol=0.05)
     ([30.0], True)
     """
 
-    def __init__(
-        self,
-        layout: PilotFrames,
-        pulse: ArrayLike,
-        *,
-        step: int,
-        frame_samples: int,
-        max_cfo: float,
-    ) -> None:
+    def __init__(self, layout: PilotFrames, pulse: ArrayLike, *, step: int) -> None:
         pulse = as_real(pulse)
         check_shape("pulse", pulse, tap=None)
         self._layout, self._step, self._centre = layout, step, (len(pulse) - 1) / 2
         self._sampler = Interpolator(pulse, step)
-        self._search = FrameSearch(
-            layout.headers,
-            self._sampler,
-            step=step,
-            frame_samples=frame_samples,
-            max_cfo=max_cfo,
-            spread=4 * layout.chips,
-        )
         self._times = layout.known_at.mean(axis=1)
         alone = pulse.astype(np.complex64)[None]
         early, late = self._sampler.at(alone, np.array([0.95, 1.05]) * step, 1, 1).real.ravel()
@@ -74,11 +60,6 @@ class PilotSync:
         place = np.interp(layout.data_at, self._times, np.arange(len(self._times)))
         self._before = place.astype(np.intp)
         self._share = (place - self._before).astype(np.float32)
-
-    def receive(self, samples: ArrayLike) -> Synced | None:
-        """Return the payloads in 1 x sample, or None if it holds no frame."""
-        acquisition = self._search.find(samples)
-        return None if acquisition is None else self.refine(samples, acquisition)
 
     def refine(self, samples: ArrayLike, acquisition: Acquisition) -> Synced | None:
         """Return the payloads of the acquired frames in 1 x sample, or None if there are none."""

@@ -52,7 +52,7 @@ def time_taps(headers, samples):
 def synchronise(pulse, samples):
     limits = {"step": 4, "frame_samples": 4 * LAYOUT.length + len(PULSE), "max_cfo": 0.01}
     acquisition = FrameSearch(LAYOUT.headers, Interpolator(PULSE, 4), **limits).find(FRAME)
-    return PilotSync(LAYOUT, pulse, **limits).refine(samples, acquisition)
+    return PilotSync(LAYOUT, pulse, step=4).refine(samples, acquisition)
 
 
 def fit_blindly(pulse, samples):

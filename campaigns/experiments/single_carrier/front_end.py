@@ -117,13 +117,7 @@ class FrontEnd:
                 max_cfo=params.max_cfo,
                 spread=_SPREAD_SYMBOLS * params.chips,
             )
-            self._sync = PilotSync(
-                self._layout,
-                self.shaper.taps,
-                step=params.step,
-                frame_samples=self.shaper.waveform.samples,
-                max_cfo=params.max_cfo,
-            )
+            self._sync = PilotSync(self._layout, self.shaper.taps, step=params.step)
         self.times = self.shaper.centres(places)
         """Where each chip of the payload lies in its frame."""
 
