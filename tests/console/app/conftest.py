@@ -10,7 +10,6 @@ from campaigns.runner.lock import RunnerInfo
 def short_waits(monkeypatch):
     monkeypatch.setattr("console.app.main._POLL_SECONDS", 0.05)
     monkeypatch.setattr("console.app.screens.queue._PREVIEW_SECONDS", 0)
-    monkeypatch.setattr("results.store._QUIET_WAIT_SECONDS", 0.1)
 
 
 @pytest.fixture

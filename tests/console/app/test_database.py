@@ -19,7 +19,8 @@ async def test_a_damaged_database_gives_a_message_until_it_is_mended(linklab):
         await operator.sees("Pick a preset")
 
 
-async def test_a_locked_database_gives_a_message(linklab, store):
+async def test_a_locked_database_gives_a_message(linklab, store, monkeypatch):
+    monkeypatch.setattr("results.store._QUIET_WAIT_SECONDS", 0.1)
     submit(store, plan_of(params={"ebn0_db": 3}))
     async with console(linklab.database, size=(200, 24)) as operator:
         await operator.sees("queued", "No runner")
