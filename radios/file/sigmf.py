@@ -9,13 +9,15 @@ import itertools
 import json
 import math
 import tarfile
+from collections.abc import Iterator
 from datetime import UTC, datetime
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 from radios.file.source import Encoding, RecordingError, Source, Stretch, Track
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+_CLOCK_SECONDS = 1.0  # Some recorders give a capture's time in whole seconds.
 
 
 def read_meta(path: Path) -> dict[str, Any]:
@@ -24,8 +26,7 @@ def read_meta(path: Path) -> dict[str, Any]:
 
 def open_pair(path: Path, meta: dict[str, Any] | None = None) -> Source:
     meta = meta or read_meta(path)
-    named = meta["global"].get("core:dataset")
-    data = path.with_name(Path(str(named)).name) if named else path.with_suffix(DATA)
+    data = path.parent / _dataset_name(path, meta)
     return _source(path.with_suffix(META), meta, data, Stretch(0, data.stat().st_size))
 
 
@@ -34,8 +35,7 @@ def open_archive(path: Path) -> tuple[Source, dict[str, Any]]:
         with tarfile.open(path, "r:") as archive:
             members = {member.name: member for member in archive if member.isfile()}
             names = [name for name in members if name.endswith(META) and "/._" not in f"/{name}"]
-            data = members.get(names[0].removesuffix(META) + DATA) if len(names) == 1 else None
-            if data is None or data.issparse():
+            if len(names) != 1:
                 raise RecordingError(
                     f"{path} does not hold exactly one recording. Unpack it with tar, and name one"
                 )
@@ -45,7 +45,22 @@ def open_archive(path: Path) -> tuple[Source, dict[str, Any]]:
         raise RecordingError(
             f"{path} is truncated, compressed or no tar archive ({error}). Copy it again, or unpack it"
         ) from None
+    inner = PurePosixPath(names[0])
+    wanted = _dataset_name(inner, meta)
+    beside = {PurePosixPath(name): member for name, member in members.items()}
+    # Some writers rename the dataset as they pack it, and leave core:dataset as it was.
+    data = beside.get(inner.parent / wanted) or beside.get(inner.with_suffix(DATA))
+    if data is None:
+        raise RecordingError(f"{path} lacks its samples, {wanted[:80]}. Pack it again with them")
+    if data.issparse():
+        raise RecordingError(f"{path} holds its samples as a sparse file. Unpack it with tar")
     return _source(path, meta, path, Stretch(data.offset_data, data.size)), meta
+
+
+def _dataset_name(path: PurePath, meta: dict[str, Any]) -> str:
+    """Return the name of the samples' file, which lies beside the metadata at `path`."""
+    named = meta["global"].get("core:dataset")
+    return PurePath(str(named or "")).name or path.with_suffix(DATA).name
 
 
 def _parse(path: Path, text: bytes) -> dict[str, Any]:
@@ -68,7 +83,7 @@ def _source(name: Path, meta: dict[str, Any], data: Path, whole: Stretch) -> Sou
 
     def whole_number(table: dict[str, Any], key: str, least: int = 0) -> int:
         value = table.get(f"core:{key}", least)
-        if type(value) not in (int, float) or not least <= value < 2**64 or value % 1:
+        if not _is_index(value) or value < least:
             raise RecordingError(f"{name}: core:{key} must be a whole number from {least}")
         return int(value)
 
@@ -94,9 +109,56 @@ def _source(name: Path, meta: dict[str, Any], data: Path, whole: Stretch) -> Sou
         at += size
     checksum = head.get("core:sha512")
     track = Track(data, encoding, channels, stretches, (str(checksum), whole) if checksum else None)
-    is_retuned = len({str(capture.get("core:frequency")) for capture in captures}) > 1
-    notice = f"{name} is retuned between its captures, and offset_hz counts from each one's centre"
-    return Source([track], rate and float(rate), [notice] * is_retuned)
+    notices = [f"{name} {notice}" for notice in _notices(head, captures)]
+    return Source([track], rate and float(rate), notices)
+
+
+def _notices(head: dict[str, Any], captures: list[dict[str, Any]]) -> Iterator[str]:
+    """Yield what the metadata says that reading the samples end to end leaves out."""
+    frequencies = [capture.get("core:frequency") for capture in captures]
+    if len({f if type(f) in (int, float) else str(f) for f in frequencies if f is not None}) > 1:
+        yield "is retuned between its captures, and offset_hz counts from each one's centre"
+    gaps = [
+        int(after.get("core:sample_start", 0) - captures[0].get("core:sample_start", 0))
+        for before, after in itertools.pairwise(captures)
+        if _has_gap(before, after, head.get("core:sample_rate"))
+    ]
+    if gaps:
+        yield (
+            f"has gaps between its captures ({len(gaps):,}, the first after {gaps[0]:,} samples). "
+            "They are read as if joined, which spoils a frame that spans one. "
+            "Choose an unbroken part with start_s and duration_s"
+        )
+    extensions = head.get("core:extensions")
+    required = [
+        str(extension.get("name"))
+        for extension in (extensions if isinstance(extensions, list) else [])
+        if isinstance(extension, dict) and extension.get("optional") is False
+    ]
+    if unknown := ", ".join(name for name in required if name != "linklab"):
+        yield (
+            f"requires SigMF extensions that linklab does not read ({unknown[:80]}). "
+            "If they change what the samples mean, the results are wrong"
+        )
+
+
+def _has_gap(before: dict[str, Any], after: dict[str, Any], rate: float | None) -> bool:
+    """Whether the radio's sample counter, or else its clock, jumps between two captures."""
+    starts = [capture.get("core:sample_start", 0) for capture in (before, after)]
+    stored = starts[1] - starts[0]
+    if "core:global_index" in before or "core:global_index" in after:
+        # By the standard, one that is left out equals sample_start.
+        first = before.get("core:global_index", starts[0])
+        second = after.get("core:global_index", starts[1])
+        return not all(_is_index(index) for index in (first, second)) or second - first != stored
+    began, ended = _time(before.get("core:datetime")), _time(after.get("core:datetime"))
+    if began is None or ended is None or not rate:
+        return False
+    return not math.isclose(ended - began, stored / rate, rel_tol=1e-3, abs_tol=_CLOCK_SECONDS)
+
+
+def _is_index(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value < 2**64 and not value % 1
 
 
 def _time(text: object) -> float | None:
