@@ -3,15 +3,17 @@
 numba's own cache misses a change to a callee in another file, and fails where the install is
 read-only. Here each module's kernels lie in a writable folder that is named after a hash of that
 module and all that it imports from `dsp`. So nothing goes stale, and an edit recompiles only what
-depends on it.
+depends on it. Each file ends in a checksum: a damaged one counts as missing, and is written anew.
 """
 
 import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
@@ -74,7 +76,54 @@ def _imports(source: Path) -> set[Path]:
             files |= {place / f"{name}.py" for name in re.findall(r"\w+", names)}
         else:
             files.add(place.with_suffix(".py"))
-    return set(filter(Path.is_file, files))
+    return set(filter(Path.is_file, files)) - {Path(__file__)}  # No kernel's code depends on it.
+
+
+def damaged_files() -> list[Path]:
+    """Return the files of this version's kernels that will have to be compiled again."""
+    folders = map(folder_of, (_TOP / "dsp").rglob("*.py"))
+    return [path for folder in folders for path in folder.glob("*.nb[ci]") if not _read(path)]
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+def _read(path: Path) -> bytes | None:
+    with contextlib.suppress(OSError):
+        content = path.read_bytes()
+        if content[:-4] and _checksum(content[:-4]) == content[-4:]:
+            return content[:-4]
+    return None
+
+
+class _Files(caching.IndexDataCacheFile):
+    """A kernel's index, and the machine code of each signature.
+
+    The code carries its key, since an index that was begun again may name an older file.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        stored_key, data = super().load(key) or (None, None)
+        return data if stored_key == key else None
+
+    def _load_index(self) -> Any:
+        return self._load_data(self._index_name) or {}
+
+    def _save_index(self, overloads: Any) -> None:
+        self._save_data(self._index_name, overloads)
+
+    def _load_data(self, name: str) -> Any:
+        content = _read(Path(self._data_path(name)))
+        return content and pickle.loads(content)
+
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(content + _checksum(content))
 
 
 class _Locator(caching._CacheLocator):
@@ -100,6 +149,14 @@ class _Implementation(caching.CompileResultCacheImpl):
 
 
 class KernelCache(caching.FunctionCache):
-    """One kernel's cache."""
+    """One kernel's cache. Where it cannot be written, each process compiles for itself."""
 
     _impl_class = _Implementation
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, 0)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
