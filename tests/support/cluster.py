@@ -15,10 +15,12 @@ LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0
 
 
 class Dask:
-    def __init__(self, folder, *options):
+    def __init__(self, folder, *options, **environment):
         self._folder, self._options, self._processes = folder, options, []
         file = folder / "scheduler.json"
-        self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
+        self.scheduler = self._start(
+            "scheduler", "--port", "0", "--scheduler-file", file, **environment
+        )
 
         def address():
             with contextlib.suppress(OSError, ValueError):
@@ -26,8 +28,8 @@ class Dask:
 
         self.address = eventually(address)
 
-    def worker(self, **environment):
-        options = "--nthreads", "1", "--no-nanny", "--local-directory", self._folder
+    def worker(self, *options, **environment):
+        options += "--nthreads", "1", "--no-nanny", "--local-directory", self._folder
         process = self._start("worker", self.address, *options, **environment)
         eventually(lambda: "Registered to" in process.log.read_text())
         return process
@@ -35,7 +37,8 @@ class Dask:
     def _start(self, *arguments, **environment):
         log = self._folder / f"dask-{len(self._processes)}.log"
         with log.open("w") as file:
-            command = [DASK, *map(str, (*arguments, *LOCAL, *self._options))]
+            local = LOCAL[2:] if "--listen-address" in arguments else LOCAL  # It replaces --host.
+            command = [DASK, *map(str, (*arguments, *local, *self._options))]
             env = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | environment
             process = subprocess.Popen(command, stdout=file, stderr=file, cwd=self._folder, env=env)
         process.log = log

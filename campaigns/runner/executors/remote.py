@@ -1,7 +1,9 @@
 """What a Dask worker runs. Its scheduler imports this too, so all that is heavy loads late."""
 
+import asyncio
 import functools
 import hashlib
+import importlib
 import pickle
 import sys
 import traceback
@@ -25,11 +27,25 @@ def identity() -> str:
     )
 
 
+async def load_error() -> str | None:
+    """Import what measuring needs, and return why that fails. The worker answers Dask meanwhile."""
+    try:
+        for module in "numba", "scipy.special", "campaigns.measuring.blocks":
+            await asyncio.to_thread(importlib.import_module, module)
+    except Exception as error:
+        return one_line(error)
+    return None
+
+
+def one_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+
+
 def measure(batch: bytes) -> bytes:
     """Return the pickle of a `BatchResult` or a `BatchError`. As bytes, Dask need not look inside."""
-    from campaigns.measuring.blocks import run_batch
-
     try:
+        from campaigns.measuring.blocks import run_batch
+
         return pickle.dumps(run_batch(pickle.loads(batch)), pickle.HIGHEST_PROTOCOL)
     except Exception as error:
         return pickle.dumps(explained(error))

@@ -2,10 +2,14 @@
 
 import contextlib
 import shutil
+import socket
 import subprocess
 
 import pytest
 
+from campaigns.definition.lab import Cluster
+from campaigns.runner.executors.contract import ExecutorLostError
+from campaigns.runner.executors.dask_client import tls_files
 from tests.conftest import ROOT
 from tests.support.cluster import Dask
 from tests.support.commands import eventually
@@ -13,6 +17,16 @@ from tests.support.measure import campaign_text
 from tests.support.scheduling import end_just_ahead
 
 TABLES = {"params": {"pulse": "rect"}, "sweep": {"ebn0_db": [3, 9]}}
+OLDER_DASK = """
+def dask_setup(worker):
+    worker.handlers["versions"] = lambda: {"packages": {"distributed": "2024.1.0"}}
+"""
+SWELLING = """
+import os
+
+def dask_setup(worker):  # Dask pauses a worker at 80% of its limit.
+    worker.monitor.get_process_memory = lambda: 9 * 10**10 if os.path.exists("full") else 0
+"""
 
 
 @pytest.fixture
@@ -68,6 +82,7 @@ def test_a_lost_worker_moves_no_count_and_a_lost_scheduler_pauses(linklab, store
     _, told = running.communicate()
     assert (running.returncode, linklab.state(3)) == (1, "paused")
     assert f"scheduler {dask.address} was lost" in told
+    assert "start them again too" in " ".join(told.split())
     assert "Traceback" not in told, told
 
 
@@ -95,7 +110,7 @@ def test_tls(linklab, tmp_path, monkeypatch):
     with contextlib.closing(Dask(tmp_path, *options)) as dask:
         dask.worker()
         with monkeypatch.context() as patch:
-            patch.setattr("campaigns.runner.executors.cluster._ANSWER_SECONDS", 1)
+            patch.setattr("campaigns.runner.executors.dask_client.ANSWER_SECONDS", 1)
             refused = linklab("run", "qam16", "--cluster", dask.address, status=1)
         assert "cannot be reached" in refused.err
         keys = f'tls_ca_file = "{cert}"\ntls_cert = "{cert}"\ntls_key = "{key}"\n'
@@ -107,4 +122,70 @@ def test_tls(linklab, tmp_path, monkeypatch):
             "--config",
             linklab.write(f"[cluster]\n{keys}", "lab.toml"),
         )
+        monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT", str(cert))
+        monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY", str(key))
+        lab = linklab.write(f'[cluster]\ntls_ca_file = "{cert}"\n', "lab.toml")
+        running = linklab.spawn("run", "qam16", "--cluster", dask.address, "--config", lab)
+        told = running.communicate()
+        assert running.returncode == 0, told
     assert "simulating on tls://" in events(linklab)
+
+
+def test_only_the_tls_files_that_are_set_go_to_dask(tmp_path):
+    def files(**keys):
+        return tls_files(Cluster.read(keys))
+
+    cert, both = str(tmp_path / "cert.pem"), str(tmp_path / "both.pem")
+    (tmp_path / "cert.pem").write_text("CERTIFICATE")
+    (tmp_path / "both.pem").write_text("CERTIFICATE, PRIVATE KEY")
+    assert files() == {}
+    assert files(tls_ca_file=cert) == {"tls_ca_file": cert}
+    assert files(tls_cert=cert) == {"tls_client_cert": cert}
+    assert files(tls_key=both) == {"tls_client_key": both}
+    assert files(tls_cert=both) == {"tls_client_cert": both, "tls_client_key": both}
+    with pytest.raises(ExecutorLostError, match=r"gone\.pem.*cannot be read"):
+        files(tls_key=str(tmp_path / "gone.pem"))
+
+
+@pytest.mark.long
+def test_each_unfit_worker_is_named_with_its_cause(linklab, dask, tmp_path):
+    (tmp_path / "broken").mkdir()
+    (tmp_path / "broken/numba.py").write_text("raise OSError('libllvmlite.so is missing')")
+    dask.worker(PYTHONPATH=f"{tmp_path / 'broken'}:{ROOT}")
+    dask.worker("--preload", linklab.write(OLDER_DASK, "older.py"))
+    told = linklab("run", "qam16", "--cluster", dask.address, status=1).err
+    assert ("every worker" in told, linklab.state()) == (True, "paused")
+    assert "no linklab that loads (OSError: libllvmlite.so is missing)" in events(linklab)
+    assert "is refused: it has Dask 2024.1.0, and the runner" in events(linklab)
+    assert "lost" not in events(linklab)
+
+
+@pytest.mark.long
+def test_a_scheduler_of_another_dask_is_named(linklab, dask, monkeypatch):
+    monkeypatch.setattr("distributed.__version__", "2099.1.0")
+    linklab("run", "qam16", "--cluster", dask.address, status=1)
+    assert f"scheduler {dask.address} is refused: it has Dask" in events(linklab)
+
+
+@pytest.mark.long
+def test_work_goes_past_a_silent_worker_and_a_paused_one(linklab, store, dask, tmp_path):
+    with socket.socket() as closed:  # It never listens, as if behind a firewall.
+        closed.bind(("127.0.0.1", 0))
+        hidden = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        dask.worker("--listen-address", "tcp://127.0.0.1:0", "--contact-address", hidden)
+        dask.worker("--preload", linklab.write(SWELLING, "swelling.py"), "--memory-limit", "100GB")
+        path = linklab.write(campaign_text(**TABLES, stop={"precision": 1e-5, "max_bits": 1e15}))
+        linklab.spawn("run", path, "--cluster", dask.address)
+        eventually(lambda: f"{hidden} does not answer the scheduler" in events(linklab))
+        eventually(lambda: bits(linklab) > 0)
+        (tmp_path / "full").touch()
+        eventually(lambda: "is paused by Dask" in events(linklab))
+        other = dask.worker()
+        before = bits(linklab)
+        eventually(lambda: bits(linklab) > before + 1e8)
+        other.kill()
+        eventually(lambda: "was lost" in events(linklab))
+        before = bits(linklab)
+        (tmp_path / "full").unlink()
+        eventually(lambda: bits(linklab) > before + 1e8)
+    assert events(linklab).count("does not answer") == events(linklab).count("paused by") == 1
