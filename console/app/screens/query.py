@@ -30,7 +30,7 @@ _LONGEST_CELL = 200
 
 
 class QueryEditor(TextArea):
-    async def _on_key(self, event: events.Key) -> None:
+    def on_key(self, event: events.Key) -> None:
         """Leave enter to the screen. A priority binding would overtake keys typed just before it."""
         if event.key == "enter":
             event.prevent_default()
