@@ -1,5 +1,6 @@
 """Writes docs/reference.md from the parameter models."""
 
+import inspect
 import json
 
 from campaigns.definition.document import RULES, Heading
@@ -12,7 +13,7 @@ from radios.usrp.entry import End
 
 
 def section(title, model):
-    lines = [f"## {title}", "", model.__doc__.split("\n\n")[0].strip(), ""]
+    lines = [f"## {title}", "", inspect.cleandoc(model.__doc__).split("\n\n")[0], ""]
     lines += ["| Key | Default | Meaning | Allowed |", "|---|---|---|---|"]
     for key, field in model.model_fields.items():
         default = (
