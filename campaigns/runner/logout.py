@@ -1,14 +1,23 @@
 """Whether the runner outlives its operator's login, and the systemd unit that sees to it."""
 
-import configparser
 import contextlib
+import re
+import shlex
+import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from campaigns.machine import operator
 
 _CONFIG_FOLDERS = ("usr/lib/systemd", "usr/local/lib/systemd", "run/systemd", "etc/systemd")
+_LOGIND = "org.freedesktop.login1", "/org/freedesktop/login1", "org.freedesktop.login1.Manager"
+_ANSWER_SECONDS = 2
+_BOOLEANS = {
+    **dict.fromkeys(("1", "yes", "y", "true", "t", "on"), True),
+    **dict.fromkeys(("0", "no", "n", "false", "f", "off"), False),
+}
 _LINGER = "loginctl enable-linger"
 _SERVICE = (
     "Run it as a service instead:\n"
@@ -17,6 +26,15 @@ _SERVICE = (
     f"  {_LINGER}\n"
     "  linklab runner stop; systemctl --user enable --now linklab"
 )
+
+
+@dataclass
+class _KillSettings:
+    """logind's KillUserProcesses, KillOnlyUsers and KillExcludeUsers."""
+
+    kills: bool | None = None  # None: as systemd was built. Distributions differ.
+    only: list[str] = field(default_factory=list)
+    excluded: list[str] = field(default_factory=list)
 
 
 def logout_danger(pid: int | None, root: Path = Path("/")) -> str | None:
@@ -30,30 +48,72 @@ def logout_danger(pid: int | None, root: Path = Path("/")) -> str | None:
         return f"logout will kill the runner, since your services do not linger. Run `{_LINGER}`."
     if "/system.slice/" in group:
         return None
-    settings = _logind_settings(root)
-    if user in settings.get("killexcludeusers", "").split():
+    has_systemd = (root / "run/systemd/system").is_dir()
+    settings = (_ask_logind() if has_systemd else None) or _read_logind_conf(root)
+    if user in settings.excluded or (settings.only and user not in settings.only):
         return None
-    if only := settings.get("killonlyusers", "").split():
-        cause = "KillOnlyUsers" if user in only else None
-    else:
-        kills = settings.get("killuserprocesses", "").casefold() in ("yes", "true", "on", "1")
-        cause = "KillUserProcesses=yes" if kills else None
-    if cause is None:
-        return None
-    whose = "any runner but root's" if user == "root" else "the runner"
-    return f"logout will kill {whose}, since logind.conf has {cause}. {_SERVICE}"
+    whose = "any runner but root's" if user == "root" and not settings.excluded else "the runner"
+    if settings.only or settings.kills:
+        cause = "KillOnlyUsers" if settings.only else "KillUserProcesses=yes"
+        return f"logout will kill {whose}, since logind has {cause}. {_SERVICE}"
+    if settings.kills is None and (has_systemd or "/session-" in group):
+        return (
+            f"logout may kill {whose}: logind does not answer, and logind.conf does not set "
+            f"KillUserProcesses, which on some systems then is yes. {_SERVICE}"
+        )
+    return None
 
 
-def _logind_settings(root: Path) -> dict[str, str]:
+def _ask_logind() -> _KillSettings | None:
+    """Return the settings in force, or None if logind does not answer."""
+    names = "KillUserProcesses", "KillOnlyUsers", "KillExcludeUsers"
+    try:
+        answer = subprocess.run(
+            ["busctl", "get-property", *_LOGIND, *names],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=_ANSWER_SECONDS,
+            check=True,
+        )
+        # A line each, such as `b true` or `as 2 "ann" "bob"`.
+        (_, kills), only, excluded = map(shlex.split, answer.stdout.splitlines())
+        return _KillSettings(_BOOLEANS[kills], only[2:], excluded[2:])
+    except (OSError, subprocess.SubprocessError, ValueError, KeyError):
+        return None
+
+
+def _read_logind_conf(root: Path) -> _KillSettings:
     """Read logind.conf and its drop-ins in systemd's own order."""
     folders = [root / folder for folder in _CONFIG_FOLDERS]
     mains = [folder / "logind.conf" for folder in folders if (folder / "logind.conf").exists()]
     drops = {path.name: path for folder in folders for path in folder.glob("logind.conf.d/*.conf")}
-    parser = configparser.ConfigParser(strict=False, interpolation=None)
+    settings = _KillSettings()
+    lists = {"KillOnlyUsers": settings.only, "KillExcludeUsers": settings.excluded}
     for path in [*mains[-1:], *(drops[name] for name in sorted(drops))]:
-        with contextlib.suppress(configparser.Error, UnicodeError):
-            parser.read(path)
-    return dict(parser["Login"]) if "Login" in parser else {}
+        for key, value in _assignments(path):
+            if key == "KillUserProcesses":
+                settings.kills = _BOOLEANS.get(value.casefold(), settings.kills)
+            elif key in lists and value:
+                with contextlib.suppress(ValueError):
+                    lists[key] += shlex.split(value)
+            elif key in lists:
+                lists[key].clear()
+    return settings
+
+
+def _assignments(path: Path) -> Iterator[tuple[str, str]]:
+    """Yield those of [Login]. Unlike in configparser, keys repeat and indentation means nothing."""
+    text, section = "", ""
+    with contextlib.suppress(OSError):
+        text = path.read_text("utf-8-sig", errors="replace")
+    text = re.sub(r"(?m)^[ \t]*[#;].*\n?", "", text).replace("\\\n", " ")
+    for line in map(str.strip, text.splitlines()):
+        key, equals, value = line.partition("=")
+        if line.startswith("["):
+            section = line
+        elif equals and section == "[Login]":
+            yield key.strip(), value.strip()
 
 
 def systemd_unit(arguments: Sequence[str]) -> str:
@@ -63,7 +123,8 @@ def systemd_unit(arguments: Sequence[str]) -> str:
         "# Save as ~/.config/systemd/user/linklab.service, then:\n"
         f"#   {_LINGER}; systemctl --user enable --now linklab\n"
         "[Unit]\nDescription=linklab runner\nStartLimitIntervalSec=0\n\n"
-        f"[Service]\nExecStart={command}\nRestart=on-failure\nRestartSec=10\nKillMode=mixed\n\n"
+        f"[Service]\nExecStart={command}\nRestart=on-failure\nRestartSec=10\nKillMode=mixed\n"
+        "# A worker that is killed for memory must not stop the runner.\nOOMPolicy=continue\n\n"
         "[Install]\nWantedBy=default.target\n"
     )
 
