@@ -11,10 +11,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, create_model
 
+from campaigns.experiments.arguments import SignatureError, field_of, keyword_arguments
 from dsp.arrays import Complex, Labels
-from radios.contract import RadioParameters
+from radios.contract import RadioParameters, SettingError
+from radios.kinds import KINDS
 from radios.parameters import Parameters, spelled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -56,11 +60,7 @@ class Stage:
     @functools.cached_property
     def keys(self) -> Mapping[str, inspect.Parameter]:
         """The argument behind each of its keys."""
-        return {
-            name: argument
-            for name, argument in self._arguments.items()
-            if argument.kind is argument.KEYWORD_ONLY and name != "context"
-        }
+        return keyword_arguments(self.function)
 
     @functools.cached_property
     def _arguments(self) -> Mapping[str, inspect.Parameter]:
@@ -72,6 +72,23 @@ class Stage:
         if "context" in self._arguments:
             return functools.partial(self.function, **values)
         return lambda *arrays, context: self.function(*arrays, **values)
+
+    def checked(self, result: Any, dtype: Any, *shapes: tuple[int, ...]) -> NDArray[Any]:
+        """Return what the function gave as an array, or fail the run. The first shape is named."""
+        array = np.asarray(result)
+        if array.dtype.kind not in ("biufc" if np.dtype(dtype).kind == "c" else "biuf"):
+            kind = "complex values" if array.dtype.kind == "c" else type(result).__name__
+            raise self.error(f"returned {kind}, where an array of {np.dtype(dtype)} is needed")
+        if array.shape not in shapes:
+            raise self.error(f"returned the shape {array.shape}, where {shapes[0]} is needed")
+        with np.errstate(over="ignore"):
+            array = array.astype(dtype, copy=False)
+        if not np.isfinite(array).all():
+            raise self.error("returned NaN or infinity")
+        return array
+
+    def error(self, problem: str) -> SettingError:
+        return SettingError(f"{self.name} {problem}")
 
 
 Entry = TypeVar("Entry", bound=Stage)
@@ -107,7 +124,8 @@ def with_stages(registry: Registry[Any]) -> Callable[[type[Model]], type[Model]]
 def add_stages(model: Any, key: str, stages: Iterable[Stage]) -> Any:
     """Return the model with more choices for `key`, and with their parameters.
 
-    An argument that is named like one of the model's own keys is given that key's value.
+    An argument without a default is given the model's own key of that name. Stages share any other
+    key only by declaring it alike.
     """
     added = {stage.name: stage for stage in stages}
     entries = {**model.stages.get(key, {}), **added}
@@ -117,10 +135,15 @@ def add_stages(model: Any, key: str, stages: Iterable[Stage]) -> Any:
     fields: dict[str, Any] = {
         key: (Annotated[names, spelled(names)], Field(default, description=f"{meanings}."))
     }
+    declared: dict[str, inspect.Parameter] = {}
     for stage in added.values():
         for name, argument in stage.keys.items():
-            if name not in model.model_fields:
-                fields[name] = argument.annotation, argument.default
+            if name in model.model_fields and argument.default is argument.empty:
+                continue
+            is_taken = any(name in owner.model_fields for owner in (model, *KINDS.values()))
+            if is_taken or declared.setdefault(name, argument) != argument:
+                raise SignatureError(f"{stage.name} has an argument {name}, which is already a key")
+            fields[name] = field_of(argument, stage.name)
     extended = create_model(
         model.__name__, __base__=model, __module__=model.__module__, __doc__=model.__doc__, **fields
     )

@@ -63,7 +63,7 @@ def advise(
         return Answer(None, trouble=_no_crossing(trials, target))
     before, after = bracket or _widest(trials, sides, changes[0])
     low, high = before.x, after.x
-    value, doubt, slope = _crossing(trials, before, after, target)
+    value, sigma, slope = _crossing(trials, before, after, target)
     if bracket and high - low <= 2 * tolerance * (1 + 1e-9):
         return Answer(min(max(value, high - tolerance), low + tolerance), low, high)
     if not may_go_on:
@@ -73,12 +73,12 @@ def advise(
         )
         return Answer(value, bounds[0], bounds[1], trouble)
     needed = min(max(slope * tolerance / (2 * CAUTION), 0.002), ROUGH)
-    if doubt > tolerance / 2:
+    if sigma > tolerance / 2:
         is_slow = len(trials) > 9 and len(trials) % 2 == 0  # The line does not fit: bisect as well.
         share = 0.5 if is_slow else min(max((value - low) / (high - low), 0.05), 0.95)
         places, needed = (
             [low + share * (high - low)],
-            min(max(slope * doubt / 2, needed * 1.5), ROUGH),
+            min(max(slope * sigma / 2, needed * 1.5), ROUGH),
         )
     elif sides[before] and value - low <= tolerance:
         places = [low + 1.98 * tolerance]
@@ -128,11 +128,11 @@ def _crossing(
         covariance = np.linalg.pinv(design.T @ design)
         offset, rise = covariance @ design.T @ (heights / errors)
         if rise * (before.ber - after.ber) > 0 and abs(place := -offset / rise) < 0.6:
-            doubt = math.sqrt(np.array([1, place]) @ covariance @ [1, place]) / abs(rise)
+            sigma = math.sqrt(np.array([1, place]) @ covariance @ [1, place]) / abs(rise)
             slope = abs(rise * math.log(target)) / width
             return (
                 float(middle + np.clip(place, -0.5, 0.5) * width),
-                float(doubt * width),
+                float(sigma * width),
                 float(slope),
             )
     return middle, width / 2, math.inf

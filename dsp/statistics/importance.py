@@ -21,7 +21,7 @@ def bias_noise(
     labels: ArrayLike,
     modulation: Modulation,
     density: float,
-    chance: np.random.Generator,
+    generator: np.random.Generator,
 ) -> tuple[Complex, Floats]:
     """Return the moved noise z of each PSK or QAM symbol, and its weight. All have one axis, symbol.
 
@@ -37,7 +37,7 @@ def bias_noise(
         raise shape_error("noise", noise, f"one axis, and that of labels, {labels.shape}")
     _check(labels, modulation.order, density)
     moves = _moves(modulation)[labels]
-    choice = chance.integers(moves.shape[1], size=len(noise))
+    choice = generator.integers(moves.shape[1], size=len(noise))
     moved = noise + moves[np.arange(len(noise)), choice]
     exponents = (2 * (moved[:, None] * moves.conj()).real - abs(moves) ** 2) / density
     return moved.astype(np.complex64), _weights(exponents)
@@ -47,7 +47,7 @@ def bias_tone_noise(
     noise: ArrayLike,
     labels: ArrayLike,
     density: float,
-    chance: np.random.Generator,
+    generator: np.random.Generator,
     *,
     coherent: bool,
 ) -> tuple[Complex, Floats]:
@@ -57,8 +57,8 @@ def bias_tone_noise(
     the weight is 1 / the mean over the tones k of exp((Re(z[k] - z[label]) - 1/2) / N0), in which the
     label's own term is 1.
 
-    >>> chance = np.random.default_rng(1)
-    >>> moved, _ = bias_tone_noise(np.zeros((50, 2)), [0] * 50, 0.1, chance, coherent=True)
+    >>> generator = np.random.default_rng(1)
+    >>> moved, _ = bias_tone_noise(np.zeros((50, 2)), [0] * 50, 0.1, generator, coherent=True)
     >>> np.unique(moved.real, axis=0).tolist()
     [[-0.5, 0.5], [0.0, 0.0]]
     """
@@ -68,7 +68,7 @@ def bias_tone_noise(
     _check(labels, noise.shape[1], density)
     rows, moved = np.arange(len(noise)), noise.astype(np.complex128)
     moved[rows, labels] -= 0.5
-    moved[rows, chance.integers(noise.shape[1], size=len(noise))] += 0.5
+    moved[rows, generator.integers(noise.shape[1], size=len(noise))] += 0.5
     if coherent:
         gained = moved.real / density
     else:  # An envelope cannot tell the phase of what it gained, so that counts as uniform.

@@ -79,8 +79,8 @@ class KnownTones:
                 scores = fft.ifft((spectrum * spread).sum(axis=0)).real / ideal
                 choice[scores > best] = trial, offset / step
                 np.maximum(best, scores, out=best)
-        chance = 1 / math.sqrt(ideal * len(template))
-        threshold = min(max(_SIGMAS * chance, _LEAST_MATCH), 0.8)
+        sigma = 1 / math.sqrt(ideal * len(template))
+        threshold = min(max(_SIGMAS * sigma, _LEAST_MATCH), 0.8)
         found = peaks(best[: len(samples)], threshold, int(0.9 * template.shape[1] * step))
         return [Place(int(start), *choice[start]) for start in found]
 

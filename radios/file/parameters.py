@@ -44,7 +44,7 @@ class FileParameters(RadioParameters):
     offset_hz: Hertz = Field(0.0, description="The signal's centre in the file.")
     start_s: Seconds = Field(0.0, ge=0, le=1e9, description="Where to begin.")
     duration_s: Seconds | None = Field(
-        None, gt=0, le=1e9, description="How much to read; all of it."
+        None, gt=0, le=1e9, description="How much to read. Left out, all of it."
     )
     invert_spectrum: bool = Field(
         False, description="Mirror the signal, as when I and Q are swapped."

@@ -122,7 +122,7 @@ class OfdmLink(Link):
             noise = self._measure_noise(data, sent.symbols[windows.found.rows])[1]
             variance = noise * params.tx / PREAMBLE_SYMBOLS * float(np.mean(gain**-2.0))
         refined = self._estimator(channel[:, 0] / gain, self._used, variance, context=self._context)
-        return (refined * gain)[:, None]
+        return (entry.checked(refined, np.complex64, channel[:, 0].shape) * gain)[:, None]
 
     def _track(self, spectra: Complex, channel: Complex) -> tuple[Complex, Floats, Floats]:
         """Return the data subcarriers turned back, and each frame's frequency and clock offset."""

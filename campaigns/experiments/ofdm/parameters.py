@@ -75,7 +75,7 @@ class Ofdm(Experiment):
     rx: Count = Field(2, ge=1, le=4, description="Receive antennas.")
     subcarriers: Count = Field(64, ge=2, le=_MOST_SUBCARRIERS, description="The size of the FFT.")
     cyclic_prefix: Count = Field(
-        16, ge=0, description="Its length in FFT samples; under `subcarriers`."
+        16, ge=0, description="The prefix's length in FFT samples; under `subcarriers`."
     )
     null_carriers: Annotated[list[Count] | None, BeforeValidator(_expand_runs)] = Field(
         None,

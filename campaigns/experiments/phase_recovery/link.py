@@ -122,6 +122,8 @@ class PhaseRecoveryLink(Link):
         span = slice(estimated.start - before, estimated.stop + after)
         context = dataclasses.replace(self._context, sent=known[:, span])
         phase = self._estimator(y[:, span], self._order, context=context)
+        shapes = (y[:, part].shape for part in (span, estimated))
+        phase = self._params.phase_estimator.checked(phase, np.float32, *shapes)
         if phase.shape[1] == span.stop - span.start:
             phase = phase[:, before : phase.shape[1] - after]
         if self._params.unwrap and "unwrap" not in self._params.phase_estimator.keys:
