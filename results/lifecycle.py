@@ -90,11 +90,8 @@ def move(
 
 
 def request_work(store: Store, campaign_id: int, reason: str) -> None:
-    """Queue a campaign again. An end time that has passed no longer holds."""
+    """Queue a campaign again."""
     with store.transaction():
-        store.execute(
-            "update campaign set until = null where id = ? and until <= ?", [campaign_id, stamp()]
-        )
         if not move(
             store, campaign_id, "queued", source=("paused", "done", "failed"), reason=reason
         ):

@@ -3,7 +3,7 @@
 from sqlite_utils import Database, Migrations
 
 APPLICATION_ID = int.from_bytes(b"LkLb")
-VERSION = 1
+VERSION = 2
 """The number of migrations, kept in `pragma user_version`."""
 
 migrations = Migrations("linklab")
@@ -241,4 +241,12 @@ def m001_campaigns_and_runs(db: Database) -> None:
 
         create view events as select time, campaign_id, run_id, level, message
         from event order by id;
+    """)
+
+
+@migrations()
+def m002_forecasts_and_round_seeds(db: Database) -> None:
+    db.executescript("""
+        alter table campaign add expected_seconds real;  -- by a trial run, if one was made
+        alter table campaign add round_seed_step real;   -- campaigns/measuring/repeat.py tells
     """)

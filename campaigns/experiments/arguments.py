@@ -75,9 +75,8 @@ def _read(annotation: Any) -> Any:
         kind = _read(float if set(given) == {int, float} else given[0] if len(given) == 1 else None)
         return kind | None if len(given) < len(members) else kind
     if (origin or annotation) in (list, tuple):
-        return Annotated[
-            list[_PLAIN[members[0] if members else float]], BeforeValidator(split_list)
-        ]  # type: ignore[misc]
+        items = types.GenericAlias(list, _PLAIN[members[0] if members else float])
+        return Annotated[items, BeforeValidator(split_list)]
     return _PLAIN[annotation]
 
 

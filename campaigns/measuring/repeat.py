@@ -7,6 +7,10 @@ from radios.parameters import Count, Parameters, Seconds
 ROUND = "round"
 """The parameter that counts a repeated campaign's rounds, from 0."""
 
+ROUND_SEED_STEP = 1 << 64
+"""A round's seed is so far above the last one's. No campaign's seed is that large, so no two share a
+round. A campaign records its step; one that records none has a step of 1."""
+
 
 class RepeatRule(Parameters):
     """All the runs are measured again at an interval, to follow a channel through the night."""

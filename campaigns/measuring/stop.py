@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Self
 
 from pydantic import Field, PrivateAttr
@@ -68,19 +68,22 @@ class StopRule(Parameters):
 
     def reason(self, tally: Tally) -> str | None:
         """Return the rule that ends a run with this tally, if any does."""
+        return next(self.reasons(tally), None)
+
+    def reasons(self, tally: Tally) -> Iterator[str]:
+        """Yield each rule that holds."""
         counts, precision = tally.counts, self.in_force.get("precision")
         is_fair = tally.frames >= self._least_frames
         if precision and is_fair and counts.units_in_error >= MIN_UNITS_IN_ERROR:
             ber, low, high = tally.rate()
             if (high - low) / 2 <= precision * ber or not ber:
-                return "precision"
+                yield "precision"
         if self.min_errors and is_fair and counts.errors >= self.min_errors:
-            return "min_errors"
+            yield "min_errors"
         if tally.bits_sent >= self.bit_limit:
-            return "bits" if self.bits else "max_bits"
+            yield "bits" if self.bits else "max_bits"
         if self.max_seconds and tally.seconds >= self.max_seconds:
-            return "max_seconds"
-        return None
+            yield "max_seconds"
 
     def expected_bits(self, ber: float | None, burst: float) -> float:
         """Forecast the bits that a run sends, at a BER whose errors come `burst` at a time."""

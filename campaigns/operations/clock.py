@@ -44,7 +44,8 @@ def _read(flag: str, text: str, now: datetime, after: datetime) -> datetime:
             return now + timedelta(seconds=sum(float(n) * _UNITS[unit[0]] for n, unit in parts))
         if (clock := _CLOCK.fullmatch(plain)) and (clock[2] or clock[4]):
             return _next_occurrence(_time_of_day(clock), after)
-        return datetime.fromisoformat(plain.upper()).astimezone(UTC)
+        given = datetime.fromisoformat(plain.upper())
+        return given.astimezone(UTC) if given.tzinfo else _first_after(_moments(given), after)
     except (ValueError, OverflowError, OSError):
         raise InputError(f"{flag} {text}: is not a time. {_FORMS}") from None
 
@@ -59,11 +60,17 @@ def _time_of_day(clock: re.Match[str]) -> time:
 
 
 def _next_occurrence(clock: time, after: datetime) -> datetime:
-    """A time that the clocks repeat is its first still to come; one they skip comes an hour on."""
-    today = after.astimezone().date()
-    moments = []
-    for days in range(3):
-        local = datetime.combine(today + timedelta(days), clock)
-        first, second = local.timestamp(), local.replace(fold=1).timestamp()
-        moments += [first, second] if second > first else [first]
-    return datetime.fromtimestamp(min(m for m in moments if m > after.timestamp()), UTC)
+    days = (after.astimezone().date() + timedelta(days) for days in range(3))
+    return _first_after([m for day in days for m in _moments(datetime.combine(day, clock))], after)
+
+
+def _moments(local: datetime) -> list[float]:
+    """A time that the clocks repeat comes twice, and one that they skip comes an hour on."""
+    first, second = local.timestamp(), local.replace(fold=1).timestamp()
+    return [first, second] if second > first else [first]
+
+
+def _first_after(moments: list[float], after: datetime) -> datetime:
+    """Return the first that is still to come, or else the last."""
+    coming = (moment for moment in moments if moment > after.timestamp())
+    return datetime.fromtimestamp(min(coming, default=moments[-1]), UTC)

@@ -1,49 +1,80 @@
-"""Tightening a campaign's stop rule, so that its runs continue from their counts."""
+"""Tightening a campaign's stop rule, so that its runs go on from their counts."""
 
 import json
 from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
 
 from campaigns.definition.overrides import Override
 from campaigns.errors import InputError
 from campaigns.machine import operator
 from campaigns.measuring.sizes import bytes_to_come
-from campaigns.measuring.stop import StopRule
+from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.tally import Tally
-from campaigns.operations.steering import require_state
+from campaigns.operations.steering import renew_end, require_state
+from radios.kinds import KINDS
 from radios.parameters import ParameterError
 from results import lifecycle
 from results.store import Store
 
+_ONLY_TIGHTENS = "and extend only tightens. To end the campaign sooner, pause or cancel it."
 
-def extend(store: Store, campaign_id: int, overrides: Sequence[Override]) -> tuple[int, list[str]]:
-    """Change the rule. Return how many runs are open now, and which rules still stop the others."""
+
+class Extended(NamedTuple):
+    open_runs: int
+    holding: list[str]
+    """The rules that still end the other runs."""
+    is_paused: bool
+    """A paused campaign stays so."""
+
+
+def extend(
+    store: Store, campaign_id: int, overrides: Sequence[Override], until: datetime | None = None
+) -> Extended:
+    """Change the rule, and open the runs that it no longer ends. `until` is a new end time."""
     with store.transaction():
         states = "paused", "done", "failed", *lifecycle.ACTIVE
         campaign = require_state(store, campaign_id, "extended", *states)
         rule = _tightened(StopRule.model_construct(**json.loads(campaign["stop"])), overrides)
-        left, holding = {}, set()
-        sql = (
-            "select id, tally, theory_ber, bytes from run where campaign_id = ? and state = 'done' "
-            "and stop_reason != 'end_of_recording' "
-            "and (target_id is null or stop_reason in ('max_bits', 'max_seconds'))"
-        )
-        for run in store.query(sql, [campaign_id]):
-            tally = Tally.from_json(run["tally"])
-            if reason := rule.reason(tally):
-                holding.add(reason)
-                store.execute("update run set stop_reason = ? where id = ?", [reason, run["id"]])
-            else:
-                more = rule.bits_left(tally, run["theory_ber"]) / tally.bits_sent
-                left[run["id"]] = more * tally.seconds, bytes_to_come(run["bytes"], more)
+        if kind := KINDS.get(campaign["radio_kind"]):
+            rule = rule_for(kind, rule)
+        left, holding = _reopenable(store, campaign_id, rule)
         lifecycle.reopen_runs(store, campaign_id, left)
         lifecycle.update(store, campaign_id, stop=json.dumps(rule.model_dump(exclude_none=True)))
-        ended = campaign["runs_done"] + campaign["runs_failed"] - len(left)
+        open_runs = campaign["runs"] - campaign["runs_done"] - campaign["runs_failed"] + len(left)
         message = f"extended by {operator()}: {' '.join(override.flag for override in overrides)}"
-        if ended < campaign["runs"]:
+        is_paused = campaign["state"] == "paused"
+        goes_on = open_runs and not is_paused
+        if goes_on or until:
+            renew_end(store, campaign, until, "extend")
+        if goes_on:
             lifecycle.request_work(store, campaign_id, message)
         else:
             store.log("info", message, campaign_id)
-    return campaign["runs"] - ended, sorted(holding)
+    return Extended(open_runs, sorted(holding), is_paused)
+
+
+def _reopenable(
+    store: Store, campaign_id: int, rule: StopRule
+) -> tuple[dict[int, tuple[float, float]], set[str]]:
+    """Return the seconds and bytes to come of each run that goes on, and what ends the others."""
+    left, holding = {}, set()
+    sql = (
+        "select id, tally, theory_ber, bytes, stop_reason from run where campaign_id = ? "
+        "and state = 'done' and stop_reason != 'end_of_recording' "
+        "and (target_id is null or stop_reason in ('max_bits', 'max_seconds'))"
+    )
+    for run in store.query(sql, [campaign_id]):
+        tally = Tally.from_json(run["tally"])
+        if reasons := list(rule.reasons(tally)):
+            reason = run["stop_reason"] if run["stop_reason"] in reasons else reasons[0]
+            holding.add(reason)
+            store.execute("update run set stop_reason = ? where id = ?", [reason, run["id"]])
+        else:  # A run that counts no bits is forecast anew by its next batch.
+            sent = tally.bits_sent
+            more = rule.bits_left(tally, run["theory_ber"]) / sent if sent else 1.0
+            left[run["id"]] = more * tally.seconds, bytes_to_come(run["bytes"], more)
+    return left, holding
 
 
 def _tightened(old: StopRule, overrides: Sequence[Override]) -> StopRule:
@@ -58,18 +89,39 @@ def _tightened(old: StopRule, overrides: Sequence[Override]) -> StopRule:
         values.pop(override.key, None)
         if override.text is not None:
             changes[override.key] = override.value()
-    if changes and ("bits" in values or "bits" in changes):  # `bits` stands alone.
+    if "bits" in changes:  # It stands alone.
         values = {}
+    elif changes and (bits := values.pop("bits", 0)) > StopRule.read({}).bit_limit:
+        values["max_bits"] = bits
     try:
         new = StopRule.read(values | changes)
     except ParameterError as error:
         raise InputError(f"--set {error}.") from None
-    before, after = (rule.in_force | {"bits": rule.bit_limit} for rule in (old, new))
-    for key in changes:
-        was = before.get("bits" if key == "max_bits" else key)
-        if was is not None and (after[key] > was if key == "precision" else after[key] < was):
-            raise InputError(
-                f"--set {key}={after[key]:g}: is looser than the present {was:g}, and extend only "
-                "tightens. To end the campaign sooner, pause or cancel it."
-            )
+    for override in overrides:
+        if problem := _loosening(old, new, override.key):
+            raise InputError(f"{override.flag}: is looser than {problem}, {_ONLY_TIGHTENS}")
     return new
+
+
+def _loosening(old: StopRule, new: StopRule, key: str) -> str | None:
+    """Name the part of the old rule that `key` of the new one would cut short."""
+    before, after = (
+        rule.in_force | dict.fromkeys(("bits", "max_bits"), rule.bit_limit) for rule in (old, new)
+    )
+    if key not in after:
+        return None
+    if key in before:
+        is_looser = after[key] > before[key] if key == "precision" else after[key] < before[key]
+        return f"the present {before[key]:g}" if is_looser else None
+    # A run ends at the first rule that holds, so a new goal must ask no fewer errors than the old.
+    rival = {"precision": "min_errors", "min_errors": "precision"}.get(key)
+    if rival is None or rival not in before:
+        return None
+    if rival not in after and new.bit_limit > old.bit_limit:
+        return None  # It takes the old goal's place, for the runs that had reached their limit.
+    asked, had = _errors(key, after[key]), _errors(rival, before[rival])
+    return f"{rival} = {before[rival]:g} (about {had:,.0f} errors)" if asked < had else None
+
+
+def _errors(key: str, value: float) -> float:
+    return (1.96 / value) ** 2 if key == "precision" else value

@@ -5,11 +5,15 @@ import functools
 import math
 import statistics
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from campaigns.definition.plan import Plan
+from campaigns.definition.sweeps import MAX_RUNS
 from campaigns.errors import InputError, WorkError
+from campaigns.machine import available_cores
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.sizes import TYPICAL_RUN_BYTES, run_bytes
@@ -17,6 +21,8 @@ from campaigns.measuring.tally import Tally
 from campaigns.measuring.target import SearchRule
 from campaigns.runner.executors.contract import BatchError
 from campaigns.runner.executors.local import LocalWorkers
+from campaigns.runner.lock import find_runner
+from campaigns.runner.rounds_ahead import rounds_between
 from campaigns.words import size_text
 from results.disk import spare_bytes
 
@@ -34,17 +40,51 @@ class Forecast(NamedTuple):
     bytes: float
     work_seconds: float | None
     """On one worker. None where no speed was measured."""
+    rounds: float = 1
+    """Those of a repeat that it covers."""
+
+
+class Hours(NamedTuple):
+    """When a campaign may be served, and by how many workers. That decides a repeat's rounds."""
+
+    start: datetime | None = None
+    until: datetime | None = None
+    workers: int = 1
+
+
+def workers_for(plan: Plan, database: Path) -> int:
+    """Return how many workers would share a campaign: the live runner's, or a new one's."""
+    if not plan.kind.simulated:
+        return 1
+    runner = find_runner(database)
+    return runner.workers if runner else available_cores()
+
+
+def over_all_rounds(plan: Plan, one: Forecast, hours: Hours) -> Forecast:
+    """Scale one round's forecast to the campaign's. Of a repeat without end, it stays one round's."""
+    if plan.repeat is None or (plan.repeat.times is None and hours.until is None):
+        return one
+    period = max(plan.repeat.interval_s, (one.work_seconds or 0) / hours.workers)
+    most = min(plan.repeat.times or math.inf, MAX_RUNS // plan.runs)
+    rounds = max(1, rounds_between(hours.start, hours.until, period_s=period, most=most))
+    seconds = one.work_seconds and rounds * one.work_seconds
+    return Forecast(rounds * one.bits, rounds * one.samples, rounds * one.bytes, seconds, rounds)
 
 
 def forecast_on_paper(plan: Plan) -> Forecast:
-    """Forecast from theory. A run that has none is taken to reach its limit."""
+    """Forecast one round from theory. A run that has none is taken to reach its limit."""
     setups = _sample(plan, _PAPER_RUNS)
     return _total(plan, [_run_forecast(plan, setup, None) for setup in setups])
 
 
 def forecast_by_pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
     """Simulate some of the runs for a moment, to learn their speed, size and error rate."""
-    return asyncio.run(pilot(plan, on_compile))
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return asyncio.run(pilot(plan, on_compile))
+    with ThreadPoolExecutor(1) as thread:  # As in a notebook, whose own loop is running.
+        return thread.submit(asyncio.run, pilot(plan, on_compile)).result()
 
 
 async def pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) -> Forecast:
@@ -82,14 +122,18 @@ async def pilot(plan: Plan, on_compile: Callable[[str], None] = lambda _: None) 
     return await asyncio.to_thread(lambda: _total(plan, [_run_forecast(plan, *p) for p in pairs]))
 
 
-def fit_to_disk(plan: Plan, forecast: Forecast, database: Path) -> Forecast:
-    """Refuse a campaign that the disk cannot hold. Return the forecast that was used."""
-    free = max(0, spare_bytes(database.resolve()))
+def fit_to_disk(plan: Plan, one_round: Forecast, database: Path, hours: Hours) -> Forecast:
+    """Refuse a campaign that the disk cannot hold. Return the whole forecast that was judged."""
+    free, forecast = (
+        max(0, spare_bytes(database.resolve())),
+        over_all_rounds(plan, one_round, hours),
+    )
     if forecast.bytes > free > 0 and forecast.work_seconds is None:
-        forecast = forecast_by_pilot(plan)
+        forecast = over_all_rounds(plan, forecast_by_pilot(plan), hours)
     if forecast.bytes > free:
+        rounds = f" in {forecast.rounds:,.0f} rounds" if forecast.rounds > 1 else ""
         raise InputError(
-            f"{plan.source}: would store about {size_text(forecast.bytes)}, but the disk of "
+            f"{plan.source}: would store about {size_text(forecast.bytes)}{rounds}, but the disk of "
             f"{database} has {size_text(free)} to spare. Keep fewer estimates with [log] every, "
             "fewer samples with [log] iq, ask for fewer runs or bits, or free some space."
         )
@@ -129,6 +173,6 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
 
 
 def _total(plan: Plan, runs: list[Forecast]) -> Forecast:
-    scale = plan.runs / len(runs) * ((plan.repeat and plan.repeat.times) or 1)
+    scale = plan.runs / len(runs)
     bits, samples, size, seconds = (scale * sum(run[k] or 0 for run in runs) for k in range(4))
     return Forecast(bits, samples, size, seconds or None)

@@ -1,9 +1,12 @@
 """When a draft is to run: what `linklab queue` takes as flags, as fields of the form."""
 
+from datetime import datetime
+
 from campaigns.definition.drafting.fields import Field, Group
 from campaigns.definition.plan import Plan
 from campaigns.errors import InputError
 from campaigns.operations.clock import read_window
+from campaigns.operations.forecast import Forecast
 from campaigns.operations.submit import submit
 from radios.quantities import plain_text
 from results.store import Store
@@ -51,11 +54,16 @@ class Schedule:
         self.meaning(key, text)
         self._texts[key] = text.strip()
 
-    def submit(self, store: Store, plan: Plan) -> int:
+    def window(self) -> tuple[datetime | None, datetime | None]:
+        return read_window(self._texts.get("at") or None, self._texts.get("until") or None)
+
+    def submit(self, store: Store, plan: Plan, trial: Forecast | None) -> int:
         texts = self._texts
-        start, until = read_window(texts.get("at") or None, texts.get("until") or None)
+        start, until = self.window()
         priority, after = (_whole(key, texts.get(key, "")) for key in ("priority", "after"))
-        return submit(store, plan, start=start, until=until, priority=priority or 0, after=after)
+        return submit(
+            store, plan, start=start, until=until, priority=priority or 0, after=after, trial=trial
+        )
 
 
 def _whole(key: str, text: str) -> int | None:

@@ -11,7 +11,7 @@ from results.store import Store
 
 _NEEDED = (
     *("simulated", "transmits", "runs_started", "seconds", "seconds_left", "bytes_left"),
-    *("expected_samples", "expected_bytes"),
+    *("expected_samples", "expected_bytes", "expected_seconds", "repeat", "rounds"),
 )
 _RATE_CAMPAIGNS = 10
 
@@ -39,8 +39,9 @@ def queue_status(store: Store, campaign_id: int | None = None) -> dict[str, Any]
 def _seconds_per_sample(store: Store, experiment: str, radio: str) -> float | None:
     """Return the speed of the latest campaigns of this experiment on this radio."""
     (row,) = store.query(
-        """select sum(seconds) / sum(samples) as cost from (select seconds, samples from campaign
-        where experiment = ? and radio = ? and samples > 0 order by id desc limit ?)""",
+        """select coalesce(sum(seconds) / sum(samples), sum(expected_seconds) / sum(expected_samples))
+        as cost from (select * from campaign where experiment = ? and radio = ?
+            and (samples > 0 or expected_seconds > 0) order by id desc limit ?)""",
         [experiment, radio, _RATE_CAMPAIGNS],
     )
     cost: float | None = row["cost"]

@@ -1,8 +1,9 @@
 """Pause, resume, cancel, reorder and delete. The runner follows at its next batch."""
 
+import json
 from datetime import datetime
 
-from campaigns.errors import InputError
+from campaigns.errors import EndTimeNeededError, InputError
 from campaigns.machine import operator
 from results import lifecycle
 from results.recordings import campaign_folder, remove_recordings
@@ -19,13 +20,29 @@ def pause(store: Store, campaign_id: int) -> None:
 def resume(store: Store, campaign_id: int, until: datetime | None = None) -> None:
     """Queue a paused campaign again, or give the failed runs of a failed one another try."""
     with store.transaction():
-        require_state(store, campaign_id, "resumed", "paused", "failed", *lifecycle.ACTIVE)
+        states = "paused", "failed", *lifecycle.ACTIVE
+        renew_end(store, require_state(store, campaign_id, "resumed", *states), until, "resume")
         sql = "select id from run where campaign_id = ? and state = 'failed'"
         if failed := store.query(sql, [campaign_id]):
             lifecycle.reopen_runs(store, campaign_id, {row["id"]: (0, 0) for row in failed})
         lifecycle.request_work(store, campaign_id, f"resumed by {operator()}")
-        if until:
-            lifecycle.update(store, campaign_id, until=stamp(until))
+
+
+def renew_end(store: Store, campaign: Row, until: datetime | None, command: str) -> None:
+    """Give a campaign that is to go on its end time. One that has passed no longer holds.
+
+    A repeat with rounds to come would then go on without end, so it needs a new one.
+    """
+    if until is None and (campaign["until"] is None or campaign["until"] > stamp()):
+        return
+    repeat = campaign["repeat"] and json.loads(campaign["repeat"])
+    if until is None and repeat and repeat["times"] != campaign["rounds"]:
+        ended = datetime.fromisoformat(campaign["until"]).astimezone()
+        raise EndTimeNeededError(
+            f"campaign {campaign['id']} repeats, and its end time, {ended:%Y-%m-%d %H:%M}, has passed. "
+            f"Give it a new one: add --until 7am, or --until +2h, to `linklab {command}`."
+        )
+    lifecycle.update(store, campaign["id"], until=until and stamp(until))
 
 
 def cancel(store: Store, campaign_id: int) -> None:

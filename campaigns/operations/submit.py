@@ -1,17 +1,26 @@
 """Putting a checked campaign into the queue."""
 
+import contextlib
 import json
 import platform
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 
 from campaigns import machine
 from campaigns.definition.plan import Plan
+from campaigns.errors import InputError, WorkError
 from campaigns.experiments import EXPERIMENTS
-from campaigns.measuring.repeat import ROUND
+from campaigns.measuring.repeat import ROUND, ROUND_SEED_STEP
 from campaigns.measuring.search import ROUGH
-from campaigns.operations.forecast import fit_to_disk, forecast_on_paper
+from campaigns.operations.forecast import (
+    Forecast,
+    Hours,
+    fit_to_disk,
+    forecast_by_pilot,
+    forecast_on_paper,
+    workers_for,
+)
 from radios.kinds import KINDS
 from results import lifecycle
 from results.attachments import save_attachments
@@ -38,9 +47,14 @@ def submit(
     until: datetime | None = None,
     priority: int = 0,
     after: int | None = None,
+    trial: Forecast | None = None,
 ) -> int:
-    """Queue a campaign, with its own copy of all that defines it, and return its id."""
-    forecast = fit_to_disk(plan, forecast_on_paper(plan), store.path)
+    """Queue a campaign, with its own copy of all that defines it, and return its id.
+
+    `trial` is the forecast of one round from a trial run, if one was made.
+    """
+    hours = Hours(start, until, workers_for(plan, store.path))
+    forecast = fit_to_disk(plan, trial or forecast_on_paper(plan), store.path, hours)
     columns = {
         "name": plan.name,
         "experiment": plan.experiment.name,
@@ -60,6 +74,8 @@ def submit(
         "after_id": after,
         "expected_samples": forecast.samples,
         "expected_bytes": forecast.bytes,
+        "expected_seconds": forecast.work_seconds,
+        "round_seed_step": float(ROUND_SEED_STEP),
         "operator": machine.operator(),
         "host": platform.node(),
         "versions": json.dumps(machine.versions()),
@@ -78,6 +94,27 @@ def submit(
         for notice in plan.notices:
             store.log("warning", notice, campaign_id)
     return campaign_id
+
+
+def trial_if_needed(
+    store: Store, plan: Plan, *, is_delayed: bool, on_compile: Callable[[str], None]
+) -> Forecast | None:
+    """Try a campaign for a moment, if it must wait and no earlier one tells its speed."""
+    if (is_delayed or _is_taken(store, plan.radio)) and not _has_known_speed(store, plan):
+        with contextlib.suppress(InputError, WorkError):  # The runs themselves will tell.
+            return forecast_by_pilot(plan, on_compile)
+    return None
+
+
+def _is_taken(store: Store, radio: str) -> bool:
+    sql = "select 1 from campaign where state in ('queued', 'running') and radio = ? limit 1"
+    return bool(store.query(sql, [radio]))
+
+
+def _has_known_speed(store: Store, plan: Plan) -> bool:
+    sql = """select 1 from campaign where experiment = ? and radio = ?
+        and (samples > 0 or expected_seconds > 0) limit 1"""
+    return bool(store.query(sql, [plan.experiment.name, plan.radio]))
 
 
 def _searches(plan: Plan, over: str) -> Iterator[tuple[str, str, str]]:

@@ -45,14 +45,14 @@ def check(
 
     The forecast comes from a short simulation of some runs. Nothing is stored or transmitted.
     """
-    from campaigns.machine import available_cores
-    from campaigns.operations.forecast import fit_to_disk, forecast_by_pilot
+    from campaigns.operations.forecast import Hours, fit_to_disk, forecast_by_pilot, workers_for
     from results.disk import refuse_network_disk, spare_bytes
 
     plan = paths.load_plan(campaign, sets, unsets)
     refuse_network_disk(paths.database)
-    forecast = fit_to_disk(plan, forecast_by_pilot(plan, tell), paths.database)
-    workers = available_cores() if plan.kind.simulated else 1
+    workers = workers_for(plan, paths.database)
+    one_round = forecast_by_pilot(plan, tell)
+    forecast = fit_to_disk(plan, one_round, paths.database, Hours(workers=workers))
     seconds = forecast.work_seconds and forecast.work_seconds / workers
     if as_json:
         heading = {"name": plan.name, "experiment": plan.experiment.name, "radio": plan.radio}
@@ -64,6 +64,12 @@ def check(
     time = f"about {duration_text(seconds)} on {plural(workers, 'worker')}" if seconds else None
     click.echo(printable(f"{plan.name}: valid; {plan.experiment.name} on radio {plan.radio}"))
     click.echo(f"  runs  {plural(plan.runs, 'run')}, each until {rules}")
+    if plan.repeat:
+        times = plan.repeat.times
+        rounds = (
+            plural(times, "round") if times else "rounds until --until; these figures are of one"
+        )
+        click.echo(f"  every {duration_text(plan.repeat.interval_s)}: {rounds}")
     if not plan.kind.is_recording:
         click.echo(f"  bits  about {count_text(forecast.bits)}")
     click.echo(f"  time  {time or 'known once the radio has been measured'}")

@@ -108,20 +108,28 @@ def queue(
     """Queue a campaign, start a runner if there is none, and print the id."""
     from campaigns.operations.clock import read_window
     from campaigns.operations.status import queue_status
-    from campaigns.operations.submit import submit
+    from campaigns.operations.submit import submit, trial_if_needed
     from console.display.queue import describe_window
 
     plan = paths.load_plan(campaign, sets, unsets)
     start, end = read_window(at, until)
     store = paths.open(create=True)
-    campaign_id = submit(store, plan, start=start, until=end, priority=priority, after=after)
-    (summary,) = queue_status(store, campaign_id)["campaigns"]
-    if as_json:
-        print_json(summary)
-    else:
-        click.echo(campaign_id)
+    is_delayed = start is not None or after is not None
+    trial = trial_if_needed(store, plan, is_delayed=is_delayed, on_compile=tell)
+    campaign_id = submit(
+        store, plan, start=start, until=end, priority=priority, after=after, trial=trial
+    )
+    try:
+        ensure_runner(paths)  # First, since printing to a closed pipe ends the command.
+    finally:
+        (summary,) = queue_status(store, campaign_id)["campaigns"]
+        if as_json:
+            print_json(summary)
+        else:
+            click.echo(campaign_id)
     tell(", ".join([f"queued {plural(plan.runs, 'run')}", *describe_window(summary)]))
-    ensure_runner(paths)
+    if plan.repeat and not (plan.repeat.times or end):
+        tell("it repeats until you pause it; --until or [repeat] times would end it", "warning")
 
 
 @click.command()
@@ -163,7 +171,7 @@ def resume(paths: Paths, campaign_id: int, until: str | None) -> None:
 
     store = paths.open()
     steering.resume(store, campaign_id, read_window(None, until)[1])
-    _report_and_ensure_runner(paths, store, campaign_id)
+    _ensure_runner_and_report(paths, store, campaign_id)
 
 
 @click.command()
@@ -180,23 +188,31 @@ def cancel(paths: Paths, campaign_id: int) -> None:
 @click.command()
 @campaign_id_argument
 @with_overrides
+@_until_option
 @with_paths
-def extend(paths: Paths, campaign_id: int, sets: Sequence[str], unsets: Sequence[str]) -> None:
+def extend(
+    paths: Paths, campaign_id: int, sets: Sequence[str], unsets: Sequence[str], until: str | None
+) -> None:
     """Tighten a campaign's stop rule, and continue from its counts.
 
-    For example: --set precision=0.02 --set max_bits=1e10
+    For example: --set precision=0.02 --set max_bits=1e10. A paused campaign stays paused.
     """
     from campaigns.definition.overrides import read_overrides
+    from campaigns.operations.clock import read_window
     from campaigns.operations.extend import extend
 
     if not (sets or unsets):
         raise click.UsageError("Say what to tighten, such as --set precision=0.02.")
     store = paths.open()
-    opened, holding = extend(store, campaign_id, read_overrides(sets, unsets))
+    changes, end = read_overrides(sets, unsets), read_window(None, until)[1]
+    opened, holding, is_paused = extend(store, campaign_id, changes, end)
     held = f"; the others have reached {' or '.join(holding)}" if holding else ""
-    if opened:
+    if opened and is_paused:
         tell(f"{plural(opened, 'run')} to continue{held}")
-        _report_and_ensure_runner(paths, store, campaign_id)
+        tell(f"campaign {campaign_id} stays paused; `linklab resume {campaign_id}` continues it")
+    elif opened:
+        _ensure_runner_and_report(paths, store, campaign_id)
+        tell(f"{plural(opened, 'run')} to continue{held}")
     else:
         tell(f"no run continues: each has reached {' or '.join(holding) or 'its end'}", "warning")
 
@@ -223,11 +239,12 @@ def delete(paths: Paths, campaign_id: int) -> None:
     tell(f"campaign {campaign_id} is deleted")
 
 
-def _report_and_ensure_runner(paths: Paths, store: "Store", campaign_id: int) -> None:
+def _ensure_runner_and_report(paths: Paths, store: "Store", campaign_id: int) -> None:
     from results.lifecycle import read_campaign
 
-    tell(f"campaign {campaign_id} is {read_campaign(store, campaign_id)['state']}")
+    state = read_campaign(store, campaign_id)["state"]
     ensure_runner(paths)
+    tell(f"campaign {campaign_id} is {state}")
 
 
 COMMANDS = run, queue, wait, pause, resume, cancel, extend, priority, delete

@@ -80,9 +80,9 @@ def describe_runner(
         by_radio[campaign["radio"]] = by_radio.get(campaign["radio"], 0) + left
     bound = "at least" if any(campaign["seconds_left"] is None for campaign in active) else "about"
     size = size_text(sum(campaign["bytes_left"] for campaign in active))
-    return Text(
-        f"{text}; {bound} {duration_text(max(by_radio.values()))} of work and {size} to come"
-    )
+    if not (seconds := max(by_radio.values())) and bound == "at least":
+        return Text(f"{text}; {size} to come, in a time not yet known")
+    return Text(f"{text}; {bound} {duration_text(seconds)} of work and {size} to come")
 
 
 def queue_table(campaigns: Sequence[Summary], *, bars: bool = False) -> Table:

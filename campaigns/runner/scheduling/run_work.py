@@ -42,7 +42,10 @@ class RunWork:
         self.is_dirty = False
         self._settings = settings
         params = json.loads(row["params"])
-        self._setup, self._seed = settings.setup(params), settings.seed + params.get(ROUND, 0)
+        self._setup, self._seed = (
+            settings.setup(params),
+            settings.seed + params.get(ROUND, 0) * settings.round_seed_step,
+        )
         self._rule = settings.rule_of(self._setup, row["precision"])
         self.radio_fault: str | None = None
         """Why its radio, or the cluster that simulates it, cannot go on."""

@@ -10,11 +10,11 @@ from campaigns.measuring.search import Answer, Next, Trial, advise
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.target import Target
 from campaigns.runner.scheduling.settings import CampaignSettings
+from campaigns.words import SNR_KEYS
 from radios.parameters import ParameterError, unit_of
 from results import targets
 from results.store import Row, Store
 
-_SNRS = ("ebn0_db", "esn0_db")
 _LIMITS = ("max_bits", "max_seconds", "bits")
 _THEORY_MARGIN_DB = 30
 
@@ -58,7 +58,7 @@ def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Ro
         advice = advise(trials, target.ber, tolerance, may_go_on=False)
     assert isinstance(advice, Answer)
     theory = _theory_crossing(target, min(tried), max(tried), setup_at)
-    is_loss = target.over in _SNRS and advice.value is not None and theory is not None
+    is_loss = target.over in SNR_KEYS and advice.value is not None and theory is not None
     loss = (advice.value or 0) - (theory or 0) if is_loss else None
     targets.settle(store, row["id"], *advice[:3], theory, loss, advice.trouble)
     if advice.trouble:
@@ -114,7 +114,7 @@ def _theory_crossing(
             raise ValueError
         return math.log(max(theory.ber, 1e-300) / target.ber)
 
-    margins = (0, _THEORY_MARGIN_DB) if target.over in _SNRS else (0,)
+    margins = (0, _THEORY_MARGIN_DB) if target.over in SNR_KEYS else (0,)
     for margin in margins:
         with contextlib.suppress(ValueError, ParameterError):
             return float(

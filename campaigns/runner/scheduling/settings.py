@@ -29,6 +29,7 @@ class CampaignSettings:
     experiment: type[Experiment]
     kind: type[RadioParameters]
     seed: int
+    round_seed_step: int
     rule: StopRule
     log: LogRule
     repeat: RepeatRule | None
@@ -52,6 +53,7 @@ class CampaignSettings:
             experiment=EXPERIMENTS[campaign["experiment"]],
             kind=KINDS[campaign["radio_kind"]],
             seed=campaign["seed"],
+            round_seed_step=int(campaign["round_seed_step"] or 1),
             rule=rule_for(
                 KINDS[campaign["radio_kind"]],
                 StopRule.model_construct(**json.loads(campaign["stop"])),

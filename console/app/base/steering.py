@@ -1,14 +1,17 @@
 """Pause, resume, extend, cancel and clone: the keys of the queue and campaign screens."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from datetime import datetime
 from typing import Any
 
 from textual import work
 from textual.binding import Binding
 
 from campaigns.definition.overrides import Override, read_overrides
+from campaigns.errors import EndTimeNeededError
 from campaigns.operations import steering
+from campaigns.operations.clock import read_window
 from campaigns.runner.control import start_runner
 from campaigns.runner.logout import logout_danger
 from campaigns.words import plural
@@ -63,8 +66,21 @@ class SteeringPage(Page):
     @work
     async def action_resume(self) -> None:
         with self.reporting_errors():
-            await self.database.call(steering.resume, campaign_id := self.campaign["id"])
-            await ensure_runner(self, f"Campaign {campaign_id} is resumed.")
+            campaign_id = self.campaign["id"]
+            if await self._with_end_time(steering.resume, campaign_id):
+                await ensure_runner(self, f"Campaign {campaign_id} is resumed.")
+
+    async def _with_end_time(self, operation: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """Do an operation, asking for an end time if it needs one. Return its result, or nothing."""
+        try:
+            return [await self.database.call(operation, *arguments, None)]
+        except EndTimeNeededError:
+            hint = "Its end time has passed. Write 7am, +2h or an ISO date."
+            prompt = Prompt("Repeat until when?", hint, check=_end_time)
+            answer = await self.app.push_screen_wait(prompt)
+        return (
+            [await self.database.call(operation, *arguments, _end_time(answer))] if answer else []
+        )
 
     @work
     async def action_cancel(self) -> None:
@@ -81,13 +97,16 @@ class SteeringPage(Page):
         )
         if answer := await self.app.push_screen_wait(prompt):
             with self.reporting_errors():
-                opened, holding = await self.database.call(_extend, campaign_id, answer)
-                if opened:
-                    await ensure_runner(self, f"{plural(opened, 'run')} to continue.")
-                else:
-                    self.flash(
-                        f"No run continues: each has reached {' or '.join(holding)}.", "warning"
-                    )
+                for opened, holding, is_paused in await self._with_end_time(
+                    _extend, campaign_id, answer
+                ):
+                    if not opened:
+                        reached = " or ".join(holding)
+                        self.flash(f"No run continues: each has reached {reached}.", "warning")
+                    elif is_paused:
+                        self.flash(f"{plural(opened, 'run')} to continue, once it is resumed.")
+                    else:
+                        await ensure_runner(self, f"{plural(opened, 'run')} to continue.")
 
     def action_clone(self) -> None:
         self.app.open_draft("campaign", str(self.campaign["id"]))
@@ -105,7 +124,13 @@ def _overrides(text: str) -> list[Override]:
     )
 
 
-def _extend(store: Store, campaign_id: int, text: str) -> tuple[int, list[str]]:
+def _end_time(text: str) -> datetime | None:
+    return read_window(None, text)[1]
+
+
+def _extend(
+    store: Store, campaign_id: int, text: str, until: datetime | None
+) -> tuple[int, list[str], bool]:
     from campaigns.operations.extend import extend
 
-    return extend(store, campaign_id, _overrides(text))
+    return extend(store, campaign_id, _overrides(text), until)

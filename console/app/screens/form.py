@@ -1,6 +1,7 @@
 """The form of a new campaign. It knows no parameter by name: the models give them all."""
 
 import asyncio
+import contextlib
 import os
 from pathlib import Path
 from typing import ClassVar
@@ -18,7 +19,7 @@ from campaigns.definition.numbers import numbers_text
 from campaigns.definition.plan import Plan
 from campaigns.errors import InputError
 from campaigns.machine import available_cores
-from campaigns.operations.forecast import Forecast, forecast_on_paper, pilot
+from campaigns.operations.forecast import Forecast, Hours, forecast_on_paper, over_all_rounds, pilot
 from campaigns.operations.schedule import WHEN, Schedule
 from campaigns.words import count_text, duration_text, plural, size_text
 from console.app.base.contract import DraftOrigin
@@ -76,6 +77,10 @@ class FormPage(Page):
     def __init__(self, draft: Draft) -> None:
         super().__init__()
         self.draft, self.verdict = draft, ""
+        self._trial: tuple[str, Forecast | None] = (
+            "",
+            None,
+        )  # The text that was tried, and how it went.
         self._schedule, self._given = Schedule(), [*draft.sweep, *draft.params]
         self._plan: Plan | None = None
         self._is_queueing = False
@@ -126,13 +131,16 @@ class FormPage(Page):
             self._show()
             self._forecast(plan, await asyncio.to_thread(forecast_on_paper, plan))
             await asyncio.sleep(_PILOT_DELAY_SECONDS)
-            self._forecast(plan, await pilot(plan))
+            self._trial = plan.text, await pilot(plan)
+            self._forecast(plan, self._trial[1])
         except USER_ERRORS as error:
             self._show_error(error)
 
     def _forecast(self, plan: Plan, forecast: Forecast) -> None:
         runner = self.database.runner
         workers = (runner.workers if runner else available_cores()) if plan.kind.simulated else 1
+        with contextlib.suppress(InputError):  # A start that was typed may have passed since.
+            forecast = over_all_rounds(plan, forecast, Hours(*self._schedule.window(), workers))
         parts = [plural(plan.runs, "run"), f"about {count_text(forecast.bits)} bits"]
         parts.append(f"{size_text(forecast.bytes)} of disk")
         if forecast.work_seconds:
@@ -276,7 +284,8 @@ class FormPage(Page):
     def _submit(self, text: str) -> int:
         plan = self.draft.plan(text)
         with self.database.open(create=True) as store:
-            return self._schedule.submit(store, plan)
+            tried, trial = self._trial
+            return self._schedule.submit(store, plan, trial if tried == text else None)
 
     @work
     async def action_back(self) -> None:
