@@ -59,6 +59,8 @@ class Waveform(NamedTuple):
     block_samples: int = 1 << 16
     """Few enough for a block to stay in cache, and enough to hide the interpreter's share."""
     grid: SubcarrierGrid | None = None
+    search_cells: float = 0.0
+    """The cells of delay and frequency that its receiver tries, for each sample of unknown delay."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,35 @@ from pydantic.fields import FieldInfo
 
 from radios.quantities import plain_text, read_complex, read_number
 
+_MOST_NAMED = 16
+_SYNONYMS = {
+    word: keys.split()
+    for keys, words in {
+        "ebn0_db": "snr snrdb ebno ebnodb ebn0 eb/n0 eb/no sinr noise",
+        "esn0_db": "esno esnodb esn0 es/n0 es/no",
+        "modulation": "mod constellation scheme order m",
+        "sample_rate": "fs rate samprate samplingrate",
+        "symbol_rate": "baud baudrate rs",
+        "samples_per_symbol oversampling": "sps osr upsampling",
+        "rolloff": "alpha beta excessbw",
+        "subcarriers": "nfft fft fftsize fftlen",
+        "cyclic_prefix": "cp ncp cplen guardinterval",
+        "frequency_hz": "fc freq centerfreq centrefreq carrier",
+        "cfo_hz": "freqoffset frequencyoffset",
+        "doppler_hz": "fd",
+        "tx_gain_db": "gain power txpower",
+        "tx": "nt ntx",
+        "rx": "nr nrx antennas",
+        "frame_symbols": "symbols nsym framelength framesize",
+        "bits": "nbits numbits trials",
+        "max_seconds": "timeout time",
+        "min_errors": "errors maxerrors",
+        "path": "file filename recording",
+    }.items()
+    for word in words.split()
+}
+"""What other tools and textbooks call our keys."""
+
 
 class ParameterError(Exception):
     """A value that cannot be used. The text says why, and what would do."""
@@ -44,6 +73,8 @@ class Number:
             return None
         if type(value) is float and self.unit != "count" and value - value == 0:
             return value + 0.0  # The common case, with -0.0 made 0.0.
+        if type(value) is int and self.unit == "count" and value.bit_length() < 64:
+            return value
         number = read_number(value, self.unit)
         if abs(number) > 1e300:
             raise ValueError("is too large")
@@ -82,7 +113,7 @@ class _Complex(Number):
 
     def __call__(self, value: object) -> Any:
         number = read_complex(value)
-        if abs(number) > 1e30:
+        if max(abs(number.real), abs(number.imag)) > 1e30:
             raise ValueError("is too large")
         return str(number).strip("()") if number.imag else number.real + 0.0
 
@@ -138,8 +169,12 @@ class Parameters(BaseModel):
             return _adapter(cls, key).validate_python(value, strict=True)
         except ValidationError as error:
             field = cls.model_fields[key]
-            causes = (found.get("ctx", {}).get("error") for found in error.errors())
+            errors = error.errors(include_url=False)
+            causes = (found.get("ctx", {}).get("error") for found in errors)
             cause = next(filter(None, causes), "is not allowed")
+            for found in errors:
+                if found["type"] == "too_long":
+                    cause = f"is over the limit of {found['ctx']['max_length']:,} values"
             hint = suggest(value, _choices(field.annotation)) if isinstance(value, str) else ""
             allowed = describe_allowed(field)
             raise ParameterError(key, f"{quote(value)} {cause}.{hint} Allowed: {allowed}") from None
@@ -226,7 +261,11 @@ def quote(value: object) -> str:
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that names the nearest right spelling, or nothing."""
     typed, by_bare = _bare(word[:100]), {_bare(name): name for name in known}
-    near = [bare for bare in by_bare if sorted(bare) == sorted(typed)]
+    near = [_bare(key) for key in _SYNONYMS.get(typed, ()) if _bare(key) in by_bare]
+    near += [bare for bare in by_bare if sorted(bare) == sorted(typed)]
+    near += [
+        bare for bare, name in by_bare.items() if _bare(name.rpartition("_")[0]) == typed != ""
+    ]
     near += difflib.get_close_matches(typed, by_bare, n=1, cutoff=0.6)
     near += [bare for bare in by_bare if len(typed) > 2 and (typed in bare or bare in typed)]
     return f" Did you mean {by_bare[near[0]]}?" if near else ""
@@ -235,4 +274,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def unknown(noun: str, word: str, known: Iterable[str]) -> str:
     """Return the problem with a name that is not among the `known`."""
     names = list(known)
-    return f"unknown {noun}.{suggest(word, names)} Allowed: {', '.join(names)}"
+    if len(names) <= _MOST_NAMED:
+        return f"unknown {noun}.{suggest(word, names)} Allowed: {', '.join(names)}"
+    return f"unknown {noun}.{suggest(word, names)} Allowed: those in docs/reference.md"

@@ -1,6 +1,7 @@
 """Numbers as people type them: `1e8`, `"700 MHz"`, `"−3 dB"`."""
 
 import cmath
+import functools
 import math
 import re
 import unicodedata
@@ -39,6 +40,7 @@ _SCALES: dict[str, dict[str, int | Decimal]] = {
 
 _NUMBER = re.compile(r"([+-]?) ?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?(\D*)")
 _SHARE_OF_PI = re.compile(r"([+-]?)(\d+(?:\.\d+)?)?\*?(?:pi|π)(?:/([1-9]\d*))?")
+_LONGEST = 400  # Characters of one number. Reading takes time that grows with their square.
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
 
 
@@ -54,12 +56,16 @@ def read_number(value: object, unit: str = "") -> Decimal:
     1920000.0
     """
     if isinstance(value, int) and not isinstance(value, bool):
+        if value.bit_length() > 1000:
+            raise ValueError("is too large")
         return Decimal(value)
     if isinstance(value, float):
         if not math.isfinite(value):
             raise ValueError("is not a finite number")
         return Decimal(repr(value))
     if isinstance(value, str):
+        if len(value) > _LONGEST:
+            raise ValueError("is too long for a number")
         if unit == "rad" and (share := _SHARE_OF_PI.fullmatch(plain_text(value).replace(" ", ""))):
             sign, times, over = share.groups()
             return Decimal(sign + (times or "1")) * Decimal(repr(math.pi)) / Decimal(over or 1)
@@ -79,8 +85,15 @@ def read_complex(value: object) -> complex:
     >>> read_complex("0.5 − 0.4i"), read_complex("(1,2)")
     ((0.5-0.4j), (1+2j))
     """
-    if not isinstance(value, str):
+    if isinstance(value, float) and math.isfinite(value):
+        return complex(value)
+    if not isinstance(value, str) or len(value) > _LONGEST:
         return complex(read_number(value))
+    return _spelled_complex(value)
+
+
+@functools.lru_cache(maxsize=4096)  # Each run of a sweep reads the same taps.
+def _spelled_complex(value: str) -> complex:
     text = re.sub(r"\*?1?[ij]$" if "*" in value else "[ij]$", "j", _unwrapped(value))
     try:
         parts = text.split(",") if value.strip().startswith("(") else [text]

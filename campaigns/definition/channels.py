@@ -13,7 +13,7 @@ from radios.file.source import RecordingError
 _MOST_COEFFICIENTS = 1 << 21  # The copy travels with every batch.
 
 
-def channel_of_file(path: Path, notice: Notice) -> Complex:
+def channel_of_file(path: Path) -> Complex:
     try:
         with reading():
             array = map_npy(path)
@@ -23,7 +23,14 @@ def channel_of_file(path: Path, notice: Notice) -> Complex:
         raise InputError(
             f"{path}: holds {array.dtype} {array.shape}. Give frame x subcarrier x rx x tx."
         )
-    kept = np.array(array[: _frames_kept(len(array), array[0].size, notice)], np.complex128)
+    if array.size > _MOST_COEFFICIENTS:
+        most = _MOST_COEFFICIENTS // array[0].size
+        cure = f"Keep at most {most:,} frames" if most else "Keep fewer subcarriers or antennas"
+        raise InputError(
+            f"{path}: holds {array.size:,} coefficients, over the limit of "
+            f"{_MOST_COEFFICIENTS:,}. {cure}."
+        )
+    kept = np.array(array, np.complex128)
     if not (np.isfinite(kept).all() and kept.any()):
         raise InputError(f"{path}: has NaN or infinite values, or only zeros. Remove those frames.")
     return (kept / abs(kept).max()).astype(np.complex64)

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from campaigns.definition.overrides import Override
-from campaigns.definition.sweeps import is_sweep
+from campaigns.definition.sweeps import MAX_RUNS, is_sweep
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.measuring.log_rule import LogRule
@@ -56,6 +56,9 @@ class Document:
             raise self.error(
                 "", "case", "write each case under its own [[case]], in double brackets"
             )
+        if len(self.cases) > MAX_RUNS:
+            problem = f"there are {len(self.cases):,}, over the limit of {MAX_RUNS:,} runs"
+            raise self.error("", "[[case]]", f"{problem}. Split the campaign")
         self.params, self.sweep = (self._table(n, rest.pop(n, {})) for n in ("params", "sweep"))
         self.rules = {name: self._table(name, rest.pop(name, {})) for name in RULES}
         self.heading = rest
@@ -102,7 +105,9 @@ class Document:
             raise self.error("", "experiment", f"must be named at the top. Allowed: {allowed}")
         plain = name.strip().casefold().replace("-", "_").replace(" ", "_")
         if plain not in EXPERIMENTS:
-            raise self.error("", "experiment", unknown(f'experiment "{name}"', name, EXPERIMENTS))
+            raise self.error(
+                "", "experiment", unknown(f'experiment "{name[:60]}"', name, EXPERIMENTS)
+            )
         self.experiment = EXPERIMENTS[plain]
         self.owners = owners_of(self.experiment)
 
@@ -111,12 +116,14 @@ class Document:
         if table is None:
             table = next((name for name in RULES if key in RULES[name].model_fields), "params")
         if table not in _TABLES:
-            raise InputError(f"{self.source}: {override.flag}: {unknown('table', table, _TABLES)}.")
+            raise InputError(
+                f"{self.source}: {override.short_flag}: {unknown('table', table, _TABLES)}."
+            )
         known = RULES[table].model_fields if table in RULES else self.owners
         if key not in known:
             everything = [*known, *self._homes()] if override.table is None else known
             problem = unknown("key", key, dict.fromkeys(everything))
-            raise InputError(f"{self.source}: {override.flag}: {problem}.")
+            raise InputError(f"{self.source}: {override.short_flag}: {problem}.")
         if table == "stop" and override.text is not None:
             for rival in set(self.rules["stop"]) - set(self._flags):  # `bits` stands alone.
                 if "bits" in (key, rival):
@@ -136,7 +143,7 @@ class Document:
             table.pop(override.key, None)
         else:
             table[override.key] = override.value(as_text=as_text)
-            self._flags[override.key] = override.flag
+            self._flags[override.key] = override.short_flag
 
     def _homes(self) -> dict[str, str]:
         homes = dict.fromkeys(self.owners, "under [params]")

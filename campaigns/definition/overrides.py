@@ -1,10 +1,10 @@
 """Changes to a campaign from the command line: `--set KEY=VALUE` and `--unset KEY`."""
 
 import datetime
-import tomllib
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from campaigns.definition.textfile import load_toml
 from campaigns.errors import InputError
 from radios.quantities import plain_text
 
@@ -28,6 +28,11 @@ class Override(NamedTuple):
         name = f"{self.table}.{self.key}" if self.table else self.key
         return f"--unset {name}" if self.text is None else f"--set {name}={self.text}"
 
+    @property
+    def short_flag(self) -> str:
+        """The flag as a message shows it."""
+        return self.flag if len(self.flag) <= 100 else f"{self.flag[:97]}..."
+
     def value(self, *, as_text: bool = False) -> object:
         """Return the text as a TOML value if it is one, and as it stands if not.
 
@@ -36,6 +41,8 @@ class Override(NamedTuple):
         """
         assert self.text is not None
         value = _toml_or_text(self.text)
+        if isinstance(value, str) and "\\" in self.text and not value.isprintable():
+            value = self.text.strip('"')  # The backslashes of "C:\new\taps.txt" are no escapes.
         if as_text:
             return value if isinstance(value, str) else self.text
         if value is self.text and self.text.startswith("[") and self.text.endswith("]"):
@@ -46,8 +53,8 @@ class Override(NamedTuple):
 def _toml_or_text(text: str) -> object:
     try:
         # The brackets keep a "#" or a line break in the text from ending the value early.
-        (value,) = tomllib.loads(f"value = [{text}]")["value"]
-    except (ValueError, RecursionError):
+        (value,) = load_toml(f"value = [{text}]")["value"]
+    except ValueError:
         return text
     is_bare = isinstance(value, datetime.date | datetime.time) or text.endswith(",")
     return text if is_bare else value
@@ -59,9 +66,13 @@ def read_overrides(sets: Iterable[str] = (), unsets: Iterable[str] = ()) -> list
     for assignment in sets:
         name, equals, text = assignment.partition("=")
         if not (equals and name.strip() and text.strip()):
-            raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set ebn0_db=0:2:8.")
+            raise InputError(
+                f"--set {assignment[:80]}: write KEY=VALUE, such as --set ebn0_db=0:2:8."
+            )
         if any("\ud800" <= character <= "\udfff" for character in assignment):
-            raise InputError(f"--set {name}: is not valid text. Set the terminal to UTF-8.")
+            raise InputError(
+                f"--set {name[:80]}: is not UTF-8. Set the terminal to UTF-8, or rename the file."
+            )
         overrides.append(_split(name, text.strip()))
     return overrides
 

@@ -1,8 +1,10 @@
 """A checked campaign, and its runs."""
 
+import contextlib
 import itertools
 import math
 import random
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +16,7 @@ from campaigns.definition.document import Document, Heading, read_table
 from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import Override
 from campaigns.definition.searched import limits_of_search, read_target
-from campaigns.definition.sweeps import MAX_RUNS, is_sweep, read_sweep
+from campaigns.definition.sweeps import MAX_RUNS, is_sweep, listed, read_sweep, refuse_long_lists
 from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.definition.written import write_run
 from campaigns.errors import InputError
@@ -30,6 +32,8 @@ from radios.limits import check_limits
 from radios.parameters import ParameterError, list_sweeps, suggest
 
 _MAX_FRAME_SAMPLES = 1 << 22
+_MAX_HELD = 1 << 23
+_MAX_HELD_BY_RUNS = 1 << 26  # Each run is checked against its files.
 _MAX_NAME = 200
 _MAX_NOTICES = 10
 
@@ -61,6 +65,12 @@ class Plan:
     @property
     def runs(self) -> int:
         return len(self.cases) * math.prod(map(len, self.sweep.values()))
+
+    @property
+    def values_read(self) -> dict[str, int]:
+        """How many values each file held, by the key and the name that it was given."""
+        files = self.files.items()
+        return {f"{key} {name}": a.size for (key, name), a in files if key.endswith("_file")}
 
     @property
     def varied(self) -> list[str]:
@@ -109,7 +119,7 @@ def load_plan(campaign: str, overrides: Sequence[Override], lab: Lab) -> Plan:
         ) from None
     plan = make_plan(read_text(path, notices.append), str(path), overrides, lab)
     plan.source = str(path.absolute())
-    plan.notices[:0] = notices
+    plan.notices[:0] = map(_as_text, notices)
     return plan
 
 
@@ -130,7 +140,7 @@ def make_plan(
     notices: list[str] = []
     document = Document(source, parse_toml(text, source, notices.append), overrides)
     heading = read_table(document, "", Heading, document.heading)
-    name = (heading.name or "").strip() or Path(source).stem
+    name = (heading.name or "").strip() or _as_text(Path(source).stem)
     if len(name) > _MAX_NAME:
         raise document.error("", "name", f"is too long. Use at most {_MAX_NAME} characters")
     try:
@@ -161,6 +171,8 @@ def make_plan(
             raise document.error("[target]", "over", problem)
     _refuse_shadowed(document, plan)
     _attach_files(document, plan, held_files or {}, lab.database)
+    _refuse_heavy_runs(document, plan)
+    notices[:] = map(_as_text, notices)
     checked = plan.sample(most_checked)
     if not kind.is_recording:
         plan.shared = plan.experiment.shared_defaults(plan.written(k).experiment for k in checked)
@@ -176,11 +188,16 @@ def make_plan(
     return plan
 
 
+def _as_text(file_name: str) -> str:
+    """A file's name may hold bytes that are not UTF-8, which no database takes."""
+    return file_name.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def _read_parameters(document: Document, plan: Plan) -> None:
     """Read every value, and set aside those that belong to another kind of radio."""
     ours = dict.fromkeys(plan.experiment.model_fields, plan.experiment)
     owners = document.owners | dict.fromkeys(plan.kind.model_fields, plan.kind) | ours
-    aside, runs = dict[str, None](), len(document.cases)
+    aside, runs, size = dict[str, None](), len(document.cases), 0
     for name, table in document.parameter_tables():
         values = {}
         for key, value in table.items():
@@ -190,6 +207,7 @@ def _read_parameters(document: Document, plan: Plan) -> None:
                 if not swept and not list_sweeps(info) and is_sweep(model, key, value):
                     raise ParameterError(key, "takes one value here. Move it under [sweep]")
                 read = read_sweep(model, key, value) if swept else model.read_value(key, value)
+                refuse_long_lists(key, size := size + listed(read))
             except ParameterError as error:
                 raise document.error(name, key, error.problem) from None
             if model in (plan.experiment, plan.kind):
@@ -230,16 +248,46 @@ def _attach_files(
     for key in (*plan.experiment.file_keys, *plan.kind.file_keys):
         folders = [*([Path()] * document.was_set(key)), Path(plan.source).parent]
         given = [table[key] for table in (plan.params, *plan.cases) if key in table]
-        for value in [*given, *plan.sweep.get(key, ())]:
+        values = {str(value): value for value in [*given, *plan.sweep.get(key, ())]}
+        size = sum(copy.size for copy in plan.files.values())
+        for name, value in values.items():
             try:
-                copy = held.get((key, str(value)))
+                copy = held.get((key, name))
                 if copy is None:
                     copy = read_attachment(key, value, folders, database, plan.notices.append)
-                plan.files[key, str(value)] = copy
+                plan.files[key, name] = copy
+                if (size := size + copy.size) > _MAX_HELD:
+                    raise InputError(
+                        f"takes the campaign's files over the limit of {_MAX_HELD:,} values. "
+                        "Split the campaign"
+                    )
             except InputError as error:
                 raise document.error(
                     _table_of(document, key), key, str(error).rstrip(".")
                 ) from None
+
+
+def _refuse_heavy_runs(document: Document, plan: Plan) -> None:
+    """Judge by a sample what it would take to check and store every run."""
+    lists, held, sample = Counter[str](), Counter[str](), plan.sample(32)
+    for index in sample:
+        values = plan.values(index)
+        names = ((key, str(value)) for key, value in values.items() if key != "path")
+        held.update({name[0]: plan.files[name].size for name in names if name in plan.files})
+        with contextlib.suppress(ParameterError):  # The check of that run tells of it.
+            values = plan.setup(index).params()
+        lists.update({key: listed(value) for key, value in values.items()})
+    try:
+        for key, _ in lists.most_common(1):
+            refuse_long_lists(key, lists.total() * plan.runs // len(sample))
+        if (count := held.total() * plan.runs // len(sample)) > _MAX_HELD_BY_RUNS:
+            raise ParameterError(
+                held.most_common(1)[0][0],
+                f"brings the files of all the runs to {count:,} values, over the limit of "
+                f"{_MAX_HELD_BY_RUNS:,}. Sweep fewer values, or shorten the file",
+            )
+    except ParameterError as error:
+        raise document.error(_table_of(document, error.key), error.key, error.problem) from None
 
 
 def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[str, str]:
@@ -253,7 +301,7 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
             setup = written.resolved()
             found = _check(setup, plan)
         except ParameterError as error:
-            point = ", ".join(f"{key} = {value}" for key, value in plan.point(index).items())
+            point = ", ".join(f"{key} = {value!s:.60}" for key, value in plan.point(index).items())
             problem = f"{error.problem} (in the run with {point})" if point else error.problem
             raise document.error(_table_of(document, error.key), error.key, problem) from None
         unused = written.experiment.unused() | written.radio.unused()
@@ -262,7 +310,7 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
         if len(notices) < _MAX_NOTICES:
             notices |= dict.fromkeys(found)
         distinct.add(hash(repr([v for k, v in setup.params().items() if k not in unused])))
-    plan.notices += notices
+    plan.notices += map(_as_text, notices)
     if repeats := len(checked) - len(distinct):
         plan.notices.append(f"{repeats} of the runs repeat another, and will give the same counts")
     return idle

@@ -17,6 +17,8 @@ from radios.parameters import (
 from radios.quantities import plain_text, read_number
 
 MAX_RUNS = 100_000
+MAX_LISTED = 2_000_000
+"""The values in the lists of all a campaign's runs. Each run checks and stores its own."""
 
 _SLACK = Decimal("1e-9")  # A step such as pi/40 is rounded.
 _FORM = 'A range is "start:step:stop", such as "0:2:8"'
@@ -50,7 +52,27 @@ def read_sweep(model: type[Parameters], key: str, value: object) -> list[Any]:
         values += [item] if text is None else _expand(key, text, unit, MAX_RUNS - len(values))
     if not values:
         raise ParameterError(key, "the list is empty. Give at least one value")
-    return [model.read_value(key, item) for item in values]
+    read, size = [], 0
+    for item in values:
+        read.append(model.read_value(key, item))
+        refuse_long_lists(key, size := size + listed(read[-1]))
+    return read
+
+
+def listed(value: object) -> int:
+    """Return how many values a parameter's list holds. Long text counts as a list of words."""
+    if isinstance(value, list):
+        return len(value) + sum(listed(item) for item in value if isinstance(item, list | str))
+    return len(value) // 64 if isinstance(value, str) else 0
+
+
+def refuse_long_lists(key: str, count: int) -> None:
+    if count > MAX_LISTED:
+        raise ParameterError(
+            key,
+            f"brings the lists of all the runs to {count:,} values, over the limit of "
+            f"{MAX_LISTED:,}. Sweep fewer values, or split the campaign",
+        )
 
 
 def _range_text(model: type[Parameters], key: str, value: object) -> str | None:
@@ -84,7 +106,8 @@ def _expand(key: str, text: str, unit: str, room: int) -> list[object]:
         raise ParameterError(
             key, f"{quote(text)} is over the limit of {MAX_RUNS:,} runs. Take a larger step"
         )
-    return [f"{start + k * step:f}" for k in range(int(steps + _SLACK) + 1)]
+    form = "f" if all(abs(number.adjusted()) < 30 for number in numbers) else "e"
+    return [format(start + k * step, form) for k in range(int(steps + _SLACK) + 1)]
 
 
 def _refuse_mixed_units(key: str, text: str, parts: list[str], unit: str) -> None:

@@ -210,6 +210,11 @@ def summed(name: str, values: NDArray[Any]) -> dict[str, float]:
     return {name: float(values.sum(dtype=np.float64)), f"{name}/count": values.size}
 
 
+def offsets_searched(header_length: int, max_cfo: float) -> float:
+    """Return about how many frequencies a frame search tries: they lie half a header's bin apart."""
+    return 1 + 4 * header_length * min(max_cfo, 0.5)
+
+
 def mean_of(sums: Sums, name: str) -> float | None:
     count = sums.get(f"{name}/count")
     return sums[name] / count if count else None

@@ -58,7 +58,9 @@ def check(
         heading = {"name": plan.name, "experiment": plan.experiment.name, "radio": plan.radio}
         costs = {"bits": round(forecast.bits), "seconds": seconds, "bytes": round(forecast.bytes)}
         rest = {"workers": workers, "stop": plan.stop.in_force, "notices": plan.notices}
-        return print_json(heading | {"runs": plan.runs} | costs | rest)
+        return print_json(
+            heading | {"runs": plan.runs, "values_read": plan.values_read} | costs | rest
+        )
     rules = " or ".join(f"{key} = {value:g}" for key, value in plan.stop.in_force.items())
     rules = rules or "the recording ends"
     time = f"about {duration_text(seconds)} on {plural(workers, 'worker')}" if seconds else None

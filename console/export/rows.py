@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+from console.display.output import printable
 from console.export.files import extension_of, replacing
 
 EXTENSIONS = (".csv", ".json")
@@ -33,11 +34,18 @@ def _cell(value: object) -> object:
     """A spreadsheet takes text that begins like a formula for one, unless a quote leads it."""
     value = _plain(value)
     if isinstance(value, dict | list):
-        return json.dumps(value, ensure_ascii=False)
-    is_formula = isinstance(value, str) and (
-        value.lstrip().startswith(_FORMULA) or value[:1] in ("\t", "\r")
-    )
-    return f"'{value}" if is_formula else value
+        return _json(value)
+    if not isinstance(value, str):
+        return value
+    is_formula = value.lstrip().startswith(_FORMULA) or value[:1] in ("\t", "\r")
+    text = "\n".join(map(printable, value.split("\n")))  # A file may be shown in a terminal.
+    return f"'{text}" if is_formula else text
+
+
+def _json(value: object) -> str:
+    """Return JSON with every control character escaped, and other letters as they are."""
+    text = json.dumps(value, ensure_ascii=False)
+    return text if printable(text) == text else json.dumps(value)
 
 
 def _write_json(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
@@ -45,7 +53,7 @@ def _write_json(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[An
     file.write("[")
     for count, row in enumerate(rows, 1):
         record = dict(zip(columns, map(_plain, row), strict=True))
-        file.write(f"{',' * (count > 1)}\n{json.dumps(record, ensure_ascii=False)}")
+        file.write(f"{',' * (count > 1)}\n{_json(record)}")
     file.write("\n]\n")
     return count
 

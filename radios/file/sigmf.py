@@ -17,16 +17,21 @@ from typing import Any
 from radios.file.source import Encoding, RecordingError, Source, Stretch, Track
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+_MOST_META_BYTES = 1 << 27  # Our own recordings hold their channel there.
+_MOST_META_VALUES = 1 << 22
 _CLOCK_SECONDS = 1.0  # Some recorders give a capture's time in whole seconds.
 
 
 def read_meta(path: Path) -> dict[str, Any]:
-    return _parse(path, path.with_suffix(META).read_bytes())
+    with path.with_suffix(META).open("rb") as file:
+        return _parse(path, file.read(_MOST_META_BYTES + 1))
 
 
 def open_pair(path: Path, meta: dict[str, Any] | None = None) -> Source:
     meta = meta or read_meta(path)
     data = path.parent / _dataset_name(path, meta)
+    if data.is_dir():
+        raise RecordingError(f"{path}: its samples, {data}, are a folder. Correct core:dataset")
     return _source(path.with_suffix(META), meta, data, Stretch(0, data.stat().st_size))
 
 
@@ -40,8 +45,8 @@ def open_archive(path: Path) -> tuple[Source, dict[str, Any]]:
                     f"{path} does not hold exactly one recording. Unpack it with tar, and name one"
                 )
             text = archive.extractfile(members[names[0]])
-            meta = _parse(path, text.read() if text else b"")
-    except tarfile.TarError as error:
+            meta = _parse(path, text.read(_MOST_META_BYTES + 1) if text else b"")
+    except (tarfile.TarError, ValueError, OverflowError) as error:
         raise RecordingError(
             f"{path} is truncated, compressed or no tar archive ({error}). Copy it again, or unpack it"
         ) from None
@@ -60,10 +65,18 @@ def open_archive(path: Path) -> tuple[Source, dict[str, Any]]:
 def _dataset_name(path: PurePath, meta: dict[str, Any]) -> str:
     """Return the name of the samples' file, which lies beside the metadata at `path`."""
     named = meta["global"].get("core:dataset")
-    return PurePath(str(named or "")).name or path.with_suffix(DATA).name
+    return (
+        PurePath(str(named or "").encode(errors="replace").decode().replace("\0", "?")).name
+        or path.with_suffix(DATA).name
+    )
 
 
 def _parse(path: Path, text: bytes) -> dict[str, Any]:
+    if len(text) > _MOST_META_BYTES or sum(map(text.count, b",[{")) > _MOST_META_VALUES:
+        raise RecordingError(
+            f"{path}: its metadata is over the limit of 128 MB or {_MOST_META_VALUES:,} values. "
+            "Remove its annotations"
+        )
     try:
         # A code page can only spoil a comment or a name, which are not read.
         meta = json.loads(text.decode(json.detect_encoding(text), errors="replace"))
@@ -93,8 +106,8 @@ def _source(name: Path, meta: dict[str, Any], data: Path, whole: Stretch) -> Sou
             f'{name}: core:datatype is "{datatype[:40]}", not one such as "ci16_le"'
         )
     rate = head.get("core:sample_rate")
-    if rate is not None and (type(rate) not in (int, float) or not 0 < rate < math.inf):
-        raise RecordingError(f"{name}: core:sample_rate must be a number above 0")
+    if rate is not None and (type(rate) not in (int, float) or not 0 < rate <= 1e12):
+        raise RecordingError(f"{name}: core:sample_rate must be a number above 0, up to 1e12")
     channels, first = whole_number(head, "num_channels", 1), whole_number(head, "offset")
     starts = [whole_number(capture, "sample_start") for capture in captures]
     if starts[0] >= first:  # They count from core:offset by the standard, and from 0 in some files.
@@ -162,7 +175,7 @@ def _is_index(value: Any) -> bool:
 
 
 def _time(text: object) -> float | None:
-    with contextlib.suppress(ValueError):
+    with contextlib.suppress(ValueError, OverflowError):
         moment = datetime.fromisoformat(str(text))
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     return None

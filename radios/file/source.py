@@ -13,6 +13,8 @@ import numpy as np
 
 from dsp.arrays import Samples
 
+MOST_CHANNELS = 1024
+
 
 class RecordingError(Exception):
     """A file cannot be read rightly. The text names it, the cause and the cure."""
@@ -75,6 +77,11 @@ class Track:
     checksum: tuple[str, Stretch] | None = None  # SHA-512
 
     def __post_init__(self) -> None:
+        if self.channels > MOST_CHANNELS:
+            raise RecordingError(
+                f"{self.path} has {self.channels:,} channels, over the limit of {MOST_CHANNELS:,}. "
+                "Keep those that you need"
+            )
         if any(stretch.size < 0 or stretch.size % self._stride for stretch in self.stretches):
             raise RecordingError(
                 f"{self.path} is truncated, or has another format: it does not hold a whole number of "

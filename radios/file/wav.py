@@ -9,6 +9,7 @@ from radios.file.source import Encoding, RecordingError, Source, Stretch, Track
 _CHUNK = struct.Struct("<4sI")
 _NAME = re.compile(rb"[A-Za-z0-9 _]{4}")
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_MOST_CHUNKS = 100_000
 _UNKNOWN_SIZES = (
     0xFFFFFFFF,
     0x7FFFFFFF,
@@ -30,10 +31,14 @@ def open_wav(path: Path) -> Source:
             raise RecordingError(
                 f"{path} has no WAV header. If it is raw samples, give their format"
             )
-        at = 12
+        at, chunks = 12, 0
         while at + _CHUNK.size <= end and _NAME.fullmatch(read(at, 4)):
             name, size = _CHUNK.unpack(read(at, _CHUNK.size))
-            at += _CHUNK.size
+            at, chunks = at + _CHUNK.size, chunks + 1
+            if chunks > _MOST_CHUNKS:
+                raise RecordingError(
+                    f"{path} is over the limit of {_MOST_CHUNKS:,} chunks. Convert it with sox"
+                )
             if name == b"RIFF":  # Another header, in the middle of the file.
                 size = 4
             elif name == b"ds64":
@@ -65,11 +70,11 @@ def open_wav(path: Path) -> Source:
 def _format(path: Path, chunk: bytes) -> tuple[Encoding, int, float]:
     tag, channels, rate, _, stride, _ = struct.unpack("<HHIIHH", chunk[:16].ljust(16, b"\0"))
     tag = int.from_bytes(chunk[24:26], "little") if tag == _EXTENSIBLE else tag
-    bits = 8 * stride // max(channels, 1)
+    bits = 8 * stride / channels if channels else 0
     if bits not in {_INTEGER: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(tag, ()):
         raise RecordingError(
             f"{path} is truncated, or holds no plain samples. Convert it to PCM or float"
         )
     is_complex = channels % 2 == 0
     kind = "f" if tag == _FLOAT else "u" if bits == 8 else "i"
-    return Encoding(kind, bits, is_complex), channels // (1 + is_complex), float(rate)
+    return Encoding(kind, int(bits), is_complex), channels // (1 + is_complex), float(rate)

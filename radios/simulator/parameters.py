@@ -30,6 +30,9 @@ PhaseMask = Literal["none", "dvb-s2"]
 _MOST_TAPS = 1024
 _MOST_LAG = 1 << 20
 _MOST_GAINS = 1 << 23  # Of one block's fading, or a worker's memory would show it.
+_MOST_SEARCHED = 1 << 24  # Cells of delay and frequency, of about 16 bytes each.
+LEAD_TAPS = 64
+"""Without ideal sync, a capture begins from 1 to 2 times this before the burst."""
 KNOTS_A_CYCLE = 64
 """Clarke fading is drawn this often in a Doppler cycle, which puts the lines between 60 dB down."""
 
@@ -149,6 +152,8 @@ class SimulatorParameters(RadioParameters):
             self._check_measured(waveform)
         elif self.channel != "awgn":
             self._check_size(signal)
+        if waveform.genie == "nothing":
+            self._check_search(signal)
         undone = {"nothing": (), "timing": ("delay_samples", "clock_ppm")}.get(
             waveform.genie, ("delay_samples", "clock_ppm", "cfo_hz", "phase_rad")
         )
@@ -171,6 +176,30 @@ class SimulatorParameters(RadioParameters):
                 raise ParameterError(
                     key, f"is more than the measured channel has. Use at most {count}"
                 )
+        frames, used = len(self._stored()), len(waveform.grid.used)
+        if frames > (most := _MOST_GAINS // (used * waveform.rx * waveform.tx)):
+            raise ParameterError(
+                "channel_file" if self.channel_run is None else "channel_run",
+                f"has {frames:,} frames, which on {used:,} subcarriers are over the limit of "
+                f"{_MOST_GAINS:,} coefficients. Keep {most:,} frames, or use fewer subcarriers",
+            )
+
+    def _check_search(self, signal: Signal) -> None:
+        """The receiver searches all by which the capture is longer than the burst."""
+        waveform = signal.waveform
+        spans = {
+            "max_cfo_hz": 3 * LEAD_TAPS * waveform.tap_samples + 2 * waveform.symbol_samples,
+            "delay_samples": self.delay_samples,
+            "clock_ppm": max(self.clock_ppm, 0) * 1e-6 * signal.frames * waveform.samples,
+        }
+        cells = sum(spans.values()) * waveform.search_cells
+        if cells > _MOST_SEARCHED:
+            key = max(spans, key=spans.__getitem__)
+            raise ParameterError(
+                key,
+                f"makes the receiver search {cells:,.0f} cells of delay and frequency, over the "
+                f"limit of {_MOST_SEARCHED:,}. Lower {' or '.join(dict.fromkeys([key, 'max_cfo_hz']))}",
+            )
 
     def _stored(self) -> Any:
         return self.file("channel_file" if self.channel_run is None else "channel_run")

@@ -22,10 +22,9 @@ from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, Signal, Truth
 from radios.simulator.front_end import distort
 from radios.simulator.measured import apply_to_subcarriers
-from radios.simulator.parameters import SimulatorParameters
+from radios.simulator.parameters import LEAD_TAPS, SimulatorParameters
 from radios.simulator.paths import PathModel
 
-_LEAD_TAPS = 64  # Without ideal sync, a capture begins from 1 to 2 times this before the burst.
 _NOTHING_DONE = Truth()
 
 
@@ -54,7 +53,7 @@ class Simulator(Radio):
         if self._has_phase_noise:
             truth = truth._replace(phase_noise=self._phase_noise(stream))
         if waveform.genie == "nothing":
-            reach = _LEAD_TAPS * waveform.tap_samples
+            reach = LEAD_TAPS * waveform.tap_samples
             lead = reach + int(np.random.default_rng(stream.fork("lead")).integers(reach))
             stretch = 1 + self._params.clock_ppm * 1e-6
             truth = truth._replace(start=lead + self._params.delay_samples, stretch=stretch)
@@ -94,7 +93,7 @@ class Simulator(Radio):
 
     def _place(self, samples: Complex, truth: Truth) -> Complex:
         """Put the burst into a longer capture, whose length does not tell where it is."""
-        slack = 3 * _LEAD_TAPS * self._waveform.tap_samples + self._params.delay_samples
+        slack = 3 * LEAD_TAPS * self._waveform.tap_samples + self._params.delay_samples
         count = math.ceil(samples.shape[1] * max(truth.stretch, 1) + slack)
         if truth.stretch == 1 and truth.start % 1 == 0:
             before = int(truth.start)

@@ -15,6 +15,7 @@ from campaigns.experiments.contract import (
     Labelling,
     Sums,
     mean_of,
+    offsets_searched,
 )
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS, ChannelEstimator
@@ -53,6 +54,8 @@ def _expand_runs(value: object) -> object:
         )
         low, high = sorted(map(int, run.groups())) if run else (0, 0)
         indices += range(low, high + 1) if run else [item]
+        if len(indices) > 2 * _MOST_SUBCARRIERS:
+            raise ValueError(f"is over the limit of {_MOST_SUBCARRIERS:,} subcarriers")
     return indices
 
 
@@ -242,6 +245,7 @@ class Ofdm(Experiment):
                 self.subcarriers, self.cyclic_prefix, tuple(used.tolist()), self.frame_symbols
             ),
             block_samples=1 << (19 if self.sync == "preamble" else 16),
+            search_cells=offsets_searched(self.header_length, self.max_cfo) / step,
         )
         stored: int | None = self.tx * self.rx * len(used)
         if self.channel_estimator.is_genie:

@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from campaigns.experiments.contract import Experiment
+from campaigns.experiments.contract import Experiment, offsets_searched
 from dsp.arrays import Real
 from dsp.filters.pulses import rectangular_pulse, rrc_interference, rrc_pulse
+from dsp.sync.pilots import HEADER_SYMBOLS
 from radios.contract import Channel, RadioParameters, Waveform
 from radios.parameters import Count, Hertz, ParameterError, Ratio, spelled
 
@@ -132,6 +133,7 @@ class SingleCarrier(Experiment):
             genie="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (1 + self.rolloff) / self.step) if tail else 1.0,
             block_samples=1 << (18 if self.sync == "preamble" else 16),
+            search_cells=offsets_searched(HEADER_SYMBOLS * self.chips, self.max_cfo) / self.step,
         )
 
     def channel(self, radio: RadioParameters) -> Channel | None:
