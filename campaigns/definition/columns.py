@@ -10,6 +10,8 @@ from campaigns.definition.commas import Line, LineError
 
 Values = NDArray[np.complex128]
 
+PANDAS_HEADER = re.compile(r'("")?[,;]"?0"?([,;]"?1"?)?')
+
 _ROLES = {
     "re": {"re", "real", "i", "inphase"},
     "im": {"im", "imag", "imaginary", "q", "quadrature"},
@@ -30,6 +32,9 @@ class Row(NamedTuple):
 def values_of(rows: list[Row], header: Line | None, *, is_wrapped: bool) -> Values:
     """Return the values in order. `is_wrapped` says that the file marks its lines as one list."""
     rows = _without_margin(rows)
+    _refuse_dotted_thousands(rows)
+    if len(rows) > 2 and rows[0].cells == ["i"] and not any(r.values[0].imag for r in rows[1:]):
+        rows = rows[1:]  # A header, and not the imaginary unit.
     width = len(rows[0].cells)
     if len(rows) == 2 and width > 2 and _counts(rows[0].values, 0):  # A row under pandas' header.
         rows = rows[1:]
@@ -55,6 +60,8 @@ def values_of(rows: list[Row], header: Line | None, *, is_wrapped: bool) -> Valu
     _refuse_numbered_header(rows)
     if width > 1 and _has_index(rows, table[:, 0], roles):
         table, is_wrapped = table[:, 1:], False
+    elif header and not header.is_comment and PANDAS_HEADER.fullmatch(header.text):
+        raise LineError(header.number, "has an empty cell. Fill it, or remove the line")
     elif len(rows) <= 2:
         return table.ravel()
     if table.shape[1] == 2:
@@ -74,6 +81,19 @@ def _without_margin(rows: list[Row]) -> list[Row]:
         if "" in row.cells:
             raise LineError(row.number, "has an empty cell. Fill it, or remove it")
     return rows
+
+
+def _refuse_dotted_thousands(rows: list[Row]) -> None:
+    """Among whole numbers such as 512, 1.024 is likelier a thousand and 24."""
+    cells = [(row.number, cell.lstrip("+-")) for row in rows for cell in row.cells]
+    whole = [cell for _, cell in cells if cell.isdigit() and cell != "0"]
+    rest = [(number, cell) for number, cell in cells if not cell.isdigit()]
+    if not (whole and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) for _, cell in rest)):
+        return
+    is_large = max(map(len, whole)) > 1
+    for number, cell in rest:
+        if is_large or cell.endswith("0"):
+            raise LineError(number, "may have a thousands separator. Leave it out, or add a digit")
 
 
 def _roles(header: Line | None, width: int, *, is_one_real: bool) -> list[str]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from campaigns.definition.columns import Row, values_of
+from campaigns.definition.columns import PANDAS_HEADER, Row, values_of
 from campaigns.definition.commas import Line, LineError, with_decimal_points
 from campaigns.definition.textfile import Notice, read_text
 from campaigns.errors import InputError
@@ -94,7 +94,7 @@ def _is_plain(code: str) -> bool:
 
 def _is_heading(text: str) -> bool:
     """Tell names and titles from numbers, and from numbers that were mistyped."""
-    if re.fullmatch(r'("")?[,; ]"?0"?([,; ]"?1"?)?', text):  # As pandas names its columns.
+    if PANDAS_HEADER.fullmatch(text):
         return True
     cells = [cell for cell in _CELL.findall(text) if cell not in ",;"]
     if not cells or _ASSIGNMENT.match(text) or all(map(_is_number, cells)):
