@@ -58,14 +58,15 @@ def check(
         heading = {"name": plan.name, "experiment": plan.experiment.name, "radio": plan.radio}
         costs = {"bits": round(forecast.bits), "seconds": seconds, "bytes": round(forecast.bytes)}
         rest = {"workers": workers, "stop": plan.stop.in_force, "notices": plan.notices}
-        return print_json(
-            heading | {"runs": plan.runs, "values_read": plan.values_read} | costs | rest
-        )
+        sizes = {"runs": plan.runs, "values_read": plan.values_read}
+        return print_json(heading | sizes | costs | rest)
     rules = " or ".join(f"{key} = {value:g}" for key, value in plan.stop.in_force.items())
     rules = rules or "the recording ends"
     time = f"about {duration_text(seconds)} on {plural(workers, 'worker')}" if seconds else None
     click.echo(printable(f"{plan.name}: valid; {plan.experiment.name} on radio {plan.radio}"))
     click.echo(f"  runs  {plural(plan.runs, 'run')}, each until {rules}")
+    for file, count in plan.values_read.items():
+        click.echo(printable(f"  read  {plural(count, 'value')} from {file}"))
     if plan.repeat:
         times = plan.repeat.times
         rounds = (
