@@ -48,6 +48,28 @@ def save_run(store: Store, run_id: int, columns: Mapping[str, Any]) -> None:
     store.execute(f"update run set {changes} where id = :id", {**columns, "id": run_id})
 
 
+def fail_run(store: Store, campaign_id: int, run_id: int, problem: str) -> None:
+    """End a run as failed, with the counts that it has."""
+    store.execute(
+        """update run set state = 'failed', stop_reason = 'error', seconds_left = 0, bytes_left = 0,
+        started_at = coalesce(started_at, :now), finished_at = :now where id = :id""",
+        {"id": run_id, "now": stamp()},
+    )
+    store.log("error", f"run {run_id} failed: {problem}", campaign_id, run_id)
+
+
+def saved_blocks(store: Store, run_id: int) -> int:
+    return sum(
+        row["blocks"] for row in store.query("select blocks from run where id = ?", [run_id])
+    )
+
+
+def work_done(store: Store, campaign_id: int) -> int:
+    """Return a number that changes when a campaign makes progress, or is resumed."""
+    sql = "select samples + runs_done + runs_failed + request as work from campaign where id = ?"
+    return sum(int(row["work"]) for row in store.query(sql, [campaign_id]))
+
+
 def stop_is_requested(store: Store, pid: int) -> bool:
     """Tell whether an operator who may not signal the runner has asked it to stop."""
     return bool(store.query("select 1 from stop_request where pid = ?", [pid]))

@@ -9,10 +9,13 @@ from results.trace import Trace
 
 
 def save_traces(store: Store, run_id: int, traces: Iterable[Trace]) -> None:
-    """Add a run's snapshot."""
+    """Add a run's snapshot, less any trace that holds NaN or infinity."""
     for stage, kind, start, step, values in traces:
         is_complex = np.iscomplexobj(values)
-        parts = values.astype(np.complex64 if is_complex else np.float32).view(np.float32)
+        with np.errstate(over="ignore"):
+            parts = values.astype(np.complex64 if is_complex else np.float32).view(np.float32)
+        if not (np.isfinite(parts).all() and np.isfinite([start, step]).all()):
+            continue
         scale = float(np.abs(parts).max(initial=0)) or 1.0
         data = (parts / scale).astype("<f2").tobytes()
         store.execute(

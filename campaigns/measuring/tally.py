@@ -40,14 +40,27 @@ class Tally(NamedTuple):
         return Tally._make([*map(operator.add, self[:-2], other[:-2]), counts, dict(sums)])
 
     def to_json(self) -> str:
-        return json.dumps(self._asdict(), separators=(",", ":"))
+        """JSON has no NaN or infinity, so such a sum is null."""
+        sums = {**self.sums} | dict.fromkeys(self.lost_sums())
+        return json.dumps(self._asdict() | {"sums": sums}, separators=(",", ":"), allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str | None) -> "Tally":
         if text is None:
             return cls()
         fields = json.loads(text)
-        return cls(**fields | {"counts": ErrorCounts(*fields["counts"])})
+        sums = {key: math.nan if value is None else value for key, value in fields["sums"].items()}
+        return cls(**fields | {"counts": ErrorCounts(*fields["counts"]), "sums": sums})
+
+    def lost_sums(self) -> set[str]:
+        """Return the names of the sums that are NaN or infinite."""
+        return {name for name, value in self.sums.items() if not math.isfinite(value)}
+
+    @property
+    def is_countable(self) -> bool:
+        """Whether all is finite on which the error rates rest."""
+        is_weight_lost = any(name.startswith("weighted_") for name in self.lost_sums())
+        return math.isfinite(self.error_energy + self.reference_energy) and not is_weight_lost
 
     @property
     def is_weighted(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from campaigns.definition.lab import Lab, load_lab
 from campaigns.errors import InputError, WorkError
 from campaigns.operations.radios import try_real_radio
-from campaigns.runner.lock import find_runner
+from campaigns.runner.lock import find_runner, why_silent
 from campaigns.runner.logout import logout_danger
 from campaigns.words import plural, size_text
 from radios.usrp.connection import INSTALL, find_python
@@ -18,6 +18,7 @@ from results.errors import StoreError
 from results.store import Store
 
 _LOW_BYTES = 1e9
+_CACHE_BYTES = 5e6
 
 
 class Finding(NamedTuple):
@@ -27,10 +28,11 @@ class Finding(NamedTuple):
 
 
 def examine(database: Path, lab_file: Path | None) -> Iterator[Finding]:
-    """Check the database, its disk, the runner and each radio. Nothing is created or sent."""
+    """Check the database, its disk, the runner and each radio. No radio sends anything."""
     database = database.resolve()
     yield _database(database)
     yield _disk(database)
+    yield _kernel_cache()
     yield from _runner(database)
     notices: list[str] = []
     try:
@@ -74,6 +76,21 @@ def _disk(path: Path) -> Finding:
     return Finding("disk", "warning" if spare < _LOW_BYTES else "ok", text)
 
 
+def _kernel_cache() -> Finding:
+    from dsp.simd import cache
+
+    folder = cache.cache_root()
+    if shutil.disk_usage(folder).free < _CACHE_BYTES:
+        problem = "is on a full disk, so each worker compiles for itself. Set NUMBA_CACHE_DIR."
+    elif damaged := cache.damaged_files():
+        problem = (
+            f"has {plural(len(damaged), 'damaged file')}; those kernels will be compiled again."
+        )
+    else:
+        return Finding("kernel cache", "ok", str(folder))
+    return Finding("kernel cache", "warning", f"{folder} {problem}")
+
+
 def _runner(database: Path) -> Iterator[Finding]:
     try:
         runner = find_runner(database)
@@ -81,7 +98,10 @@ def _runner(database: Path) -> Iterator[Finding]:
         yield Finding("runner", "error", str(error))
         return
     living = runner and f"process {runner.pid}, with {plural(runner.workers, 'worker')}"
-    yield Finding("runner", "ok", living or "none; `linklab queue` starts one")
+    if runner and (why := why_silent(database, runner)):
+        yield Finding("runner", "error", f"process {runner.pid} does not answer: {why}.")
+    else:
+        yield Finding("runner", "ok", living or "none; `linklab queue` starts one")
     danger = logout_danger(runner and runner.pid)
     yield Finding(
         "logout", "warning" if danger else "ok", danger or "nothing here kills the runner"

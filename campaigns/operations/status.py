@@ -5,7 +5,7 @@ Importing this loads no numerical library, so that `linklab status` answers at o
 
 from typing import Any
 
-from campaigns.runner.lock import find_runner
+from campaigns.runner.lock import find_runner, why_silent
 from campaigns.runner.summary import SHOWN, summarise
 from results.store import Store
 
@@ -33,7 +33,8 @@ def queue_status(store: Store, campaign_id: int | None = None) -> dict[str, Any]
         if link not in costs:
             costs[link] = _seconds_per_sample(store, *link)
         campaigns.append(summarise(row, runner, costs[link]))
-    return {"runner": runner._asdict() if runner else None, "campaigns": campaigns}
+    described = runner and runner._asdict() | {"silent": why_silent(store.path, runner)}
+    return {"runner": described, "campaigns": campaigns}
 
 
 def _seconds_per_sample(store: Store, experiment: str, radio: str) -> float | None:

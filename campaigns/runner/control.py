@@ -15,7 +15,7 @@ from results.disk import open_beside
 from results.errors import StoreError
 from results.store import Store
 
-_STOP_SECONDS = 60
+_STOP_SECONDS = 45  # A last notification may take 30.
 _LOG_BYTES = 10_000_000
 
 
@@ -76,22 +76,38 @@ def open_log(database: Path) -> int:
     return open_beside(database, ".log", os.O_WRONLY | os.O_APPEND)
 
 
-def stop_runner(store: Store) -> RunnerInfo | None:
-    """Ask the runner to save its work and end, and wait until it has. Return it, if one lived."""
-    runner = find_runner(store.path)
-    if runner is None:
-        return None
-    try:
-        os.kill(runner.pid, signal.SIGTERM)
-    except (PermissionError, ProcessLookupError):  # It is another operator's.
-        with store.transaction():
-            store.execute("insert into stop_request values (?)", [runner.pid])
-    deadline = time.monotonic() + _STOP_SECONDS
-    while find_runner(store.path) == runner:
-        if time.monotonic() > deadline:
-            raise WorkError(
-                f"the runner has not stopped in {_STOP_SECONDS} s. `kill -KILL {runner.pid}` ends "
-                "it, and loses at most a second of work."
-            )
-        time.sleep(0.02)
-    return runner
+def stop_runner(database: Path) -> RunnerInfo | None:
+    """Ask the runner to save its work and end, and wait until it has. Return it, if one lived.
+
+    One that does not answer is killed. Only another operator's needs a readable database.
+    """
+    stopped = None
+    while Path(f"{database}.lock").exists():
+        if runner := find_runner(database):
+            _end(database, stopped := runner)
+        elif not (database.exists() and os.access(f"{database}.lock", os.W_OK)):
+            break
+        elif (lock := take_lock(database)) is not None:
+            os.close(lock)  # The parent of a runner that died now starts no other.
+            break
+    return stopped
+
+
+def _end(database: Path, runner: RunnerInfo) -> None:
+    for numbers in (signal.SIGTERM, signal.SIGCONT), (signal.SIGKILL,):
+        try:
+            for number in numbers:
+                os.kill(runner.pid, number)
+        except (PermissionError, ProcessLookupError):  # It is another operator's, or just gone.
+            if find_runner(database) == runner:
+                with Store(database) as store, store.transaction():
+                    store.execute("insert into stop_request values (?)", [runner.pid])
+        deadline = time.monotonic() + _STOP_SECONDS
+        while time.monotonic() < deadline:
+            if find_runner(database) != runner:
+                return
+            time.sleep(0.02)
+    raise WorkError(
+        f"the runner does not stop. Its owner can end it with `kill -KILL {runner.pid}`, which "
+        "loses at most a second of work."
+    )

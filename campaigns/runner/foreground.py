@@ -9,6 +9,7 @@ from pathlib import Path
 
 from campaigns.runner.control import start_runner
 from campaigns.runner.executors.contract import BatchError
+from campaigns.runner.installation import UPGRADED
 from campaigns.runner.lock import RunnerInfo, introduce, take_lock
 from campaigns.runner.scheduling.scheduler import STOPPED
 from campaigns.runner.service import Runner
@@ -67,7 +68,7 @@ class Foreground:
 
     async def _serve(self, lock: int) -> None:
         introduce(lock, self._info)
-        runner = Runner(self._store, self._info, self._since)
+        runner = Runner(self._store, self._info, lock, self._since)
         with contextlib.suppress(BatchError):  # The first batch meets the same fault, and tells.
             if not runner.pool.wanted():
                 await runner.workers.warm()
@@ -78,7 +79,10 @@ class Foreground:
             self._was_stopped = serving.done() or self._signal == signal.SIGTERM
         finally:
             runner.scheduler.stop(STOPPED)
-            await serving
+            cause = await serving
+        if cause == UPGRADED and self._store.is_in_place():
+            lifecycle.move(self._store, self._id, "paused", reason=UPGRADED, level="warning")
+            self._was_stopped = False
 
     def _has_successors(self) -> bool:
         sql = "select 1 from campaign where state = 'queued' and request >= ?"

@@ -1,12 +1,14 @@
 """The runner's lock, a file beside the database. The system frees it however its holder ends.
 
-The runner holds it exclusively. Whoever only asks takes it shared, for a moment.
+The runner holds it exclusively. Whoever only asks takes it shared, for a moment. The file's first
+line says who the runner is, and its second when that last answered.
 """
 
 import contextlib
 import fcntl
 import json
 import os
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,11 +16,13 @@ from typing import NamedTuple
 
 from campaigns.errors import WorkError
 from campaigns.machine import available_cores
+from campaigns.runner.processes import state_of
 from results.disk import open_beside
 
 _SUFFIX = ".lock"
 _RETRY_SECONDS = 0.005
 _INTRODUCTION_SECONDS = 10
+_SILENT_SECONDS = 20
 
 
 class RunnerInfo(NamedTuple):
@@ -37,8 +41,17 @@ class RunnerInfo(NamedTuple):
         )
 
 
-def take_lock(database: Path) -> int | None:
-    """Return the locked descriptor, or None if a runner lives. The taker must `introduce` itself."""
+def service_command(database: Path, info: RunnerInfo, lock: int) -> list[str]:
+    """Return the command that runs a runner on a lock handed down. Later versions must accept it."""
+    arguments = database, info.lab_file or "", info.workers, info.cluster or "", lock
+    return [sys.executable, "-P", "-m", "campaigns.runner.service", *map(str, arguments)]
+
+
+def take_lock(database: Path, left_by: int | None = None) -> int | None:
+    """Return the locked descriptor, or None if a runner lives. The taker must `introduce` itself.
+
+    With `left_by`, it is None too if anyone has had the lock since that process.
+    """
     try:
         descriptor = open_beside(database, _SUFFIX, os.O_RDWR)
     except OSError as error:
@@ -52,12 +65,29 @@ def take_lock(database: Path) -> int | None:
             return None
         fcntl.flock(descriptor, fcntl.LOCK_UN)
         time.sleep(_RETRY_SECONDS)
-    os.pwrite(descriptor, b"\n", 0)  # Not truncated: a full disk might not give the block back.
+    if left_by and not os.pread(descriptor, 32, 0).startswith(f"[{left_by},".encode()):
+        os.close(descriptor)
+        return None
+    with contextlib.suppress(OSError):
+        os.pwrite(descriptor, b"\n", 0)  # Not truncated: a full disk might not give the block back.
     return descriptor
 
 
 def introduce(descriptor: int, runner: RunnerInfo) -> None:
-    os.pwrite(descriptor, f"{json.dumps(runner)}\n".encode(), 0)
+    """Say who holds the lock, and that it answers now. A runner repeats this as it works."""
+    beat = f"{runner.pid} {time.monotonic():.0f}"
+    os.pwrite(descriptor, f"{json.dumps(runner)}\n{beat}\n".encode(), 0)
+
+
+def why_silent(database: Path, runner: RunnerInfo) -> str | None:
+    """Return why a live runner does not answer, with the cure; or None if it does."""
+    if state_of(runner.pid)[0] == "T":
+        return f"it is suspended. `kill -CONT {runner.pid}` lets it go on"
+    with contextlib.suppress(OSError, ValueError, IndexError):  # The first release says nothing.
+        pid, beat = map(int, Path(f"{database}{_SUFFIX}").read_bytes().split(b"\n")[1].split())
+        if pid == runner.pid and (silence := time.monotonic() - beat) > _SILENT_SECONDS:
+            return f"it has been silent for {silence:.0f} s. `linklab runner stop` ends it"
+    return None
 
 
 @contextlib.contextmanager

@@ -1,4 +1,7 @@
-"""A runner's life, once it holds the lock: a scheduler, its workers, signals and the log."""
+"""A runner's life, once it holds the lock: a scheduler, its workers, signals and the log.
+
+`python -m campaigns.runner.service DATABASE LAB_FILE WORKERS CLUSTER LOCK`
+"""
 
 import asyncio
 import contextlib
@@ -14,11 +17,16 @@ from campaigns.definition.lab import load_lab
 from campaigns.runner.control import open_log
 from campaigns.runner.executors.local import LocalWorkers
 from campaigns.runner.executors.pool import Pool
-from campaigns.runner.lock import RunnerInfo
+from campaigns.runner.installation import UPGRADED, Installation
+from campaigns.runner.lock import RunnerInfo, introduce, service_command
 from campaigns.runner.scheduling.scheduler import STOPPED, Scheduler
+from campaigns.runner.watchdog import watching
+from results import progress
+from results.errors import StoreError
 from results.store import Store
 
 _SIMULATION_NICENESS = 5
+_BEAT_SECONDS = 4.0
 
 _log = logging.getLogger("campaigns")
 
@@ -26,21 +34,27 @@ _log = logging.getLogger("campaigns")
 class Runner:
     """A scheduler with its workers. `since` is as for `Scheduler`."""
 
-    def __init__(self, store: Store, info: RunnerInfo, since: int = 0) -> None:
-        self._store = store
+    def __init__(self, store: Store, info: RunnerInfo, lock: int, since: int = 0) -> None:
+        self._store, self._info, self._lock = store, info, lock
+        self.installation = Installation()
         self.workers = LocalWorkers(
-            info.workers, niceness=_SIMULATION_NICENESS, on_compile=self._tell
+            info.workers,
+            niceness=_SIMULATION_NICENESS,
+            on_compile=self._tell,
+            installation=self.installation,
         )
         lab = functools.partial(load_lab, Path(info.lab_file) if info.lab_file else None)
         self.pool = Pool(self.workers, lab, info.cluster, self._tell)
-        self.scheduler = Scheduler(store, lab, self.pool, since=since)
+        self.scheduler = Scheduler(
+            store, lab, self.pool, since=since, installation=self.installation
+        )
 
     def _tell(self, message: str) -> None:
         self.scheduler.tell(message)
 
-    async def serve(self) -> None:
-        """Serve until the scheduler is stopped, copying each event to the log."""
-        with _logged(self._store.path):
+    async def serve(self) -> str:
+        """Serve until the scheduler is stopped, copying each event to the log. Return the cause."""
+        with _logged(self._store.path), watching(self._lock), self._answering():
             _log.info("runner %d started with %d workers", os.getpid(), self.workers.slots)
             self._store.on_event = _log_event
             try:
@@ -48,23 +62,75 @@ class Runner:
             finally:
                 self._store.on_event = None
             _log.info("runner %d ended: %s", os.getpid(), cause)
+        return cause
+
+    async def wait_for_upgrade(self, stopped: asyncio.Event) -> None:
+        """Return when the new code is whole, or the runner is asked to stop."""
+        with _logged(self._store.path), self._answering():
+            waiting = asyncio.ensure_future(self.installation.wait_until_whole(self._tell_of_wait))
+            while not (waiting.done() or stopped.is_set()):
+                await asyncio.wait([waiting], timeout=0.1)
+                with contextlib.suppress(StoreError):
+                    if progress.stop_is_requested(self._store, os.getpid()):
+                        stopped.set()
+            waiting.cancel()
+
+    def _tell_of_wait(self, problem: str) -> None:
+        message = f"the queue waits until linklab is wholly installed: {problem}"
+        _log.warning("%s", message)
+        if self._store.is_in_place():
+            with contextlib.suppress(StoreError), self._store.transaction(wait=False):
+                for campaign in progress.active_campaigns(self._store):
+                    self._store.log("warning", message, campaign["id"])
+
+    @contextlib.contextmanager
+    def _answering(self) -> Iterator[None]:
+        async def beat() -> None:
+            while True:
+                with contextlib.suppress(OSError):
+                    introduce(self._lock, self._info)
+                await asyncio.sleep(_BEAT_SECONDS)
+
+        beating = asyncio.ensure_future(beat())
+        try:
+            yield
+        finally:
+            beating.cancel()
 
 
-def serve_queue(database: Path, info: RunnerInfo) -> None:
-    """Serve the whole queue until a signal, or a request through the database, says to stop."""
+def serve_queue(database: Path, info: RunnerInfo, lock: int) -> None:
+    """Serve the whole queue until a signal, or a request through the database, says to stop.
 
-    async def main() -> None:
+    After an upgrade the process starts afresh on the new code, and keeps its lock.
+    """
+
+    async def serve() -> bool:
         with Store(database, on_wait=_log.warning) as store:
-            runner = Runner(store, info)
+            runner, stopped = Runner(store, info, lock), asyncio.Event()
+
+            def stop() -> None:
+                stopped.set()
+                runner.scheduler.stop(STOPPED)
+
             for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
                 if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:
-                    stop = runner.scheduler.stop
-                    asyncio.get_running_loop().add_signal_handler(number, stop, STOPPED)
-            await runner.serve()
+                    asyncio.get_running_loop().add_signal_handler(number, stop)
+            if await runner.serve() != UPGRADED:
+                return False
+            await runner.wait_for_upgrade(stopped)
+            return not stopped.is_set()
 
     if os.fstat(sys.stderr.fileno()).st_ino != _log_inode(database):
         _log.addHandler(_formatted(logging.StreamHandler()))
-    asyncio.run(main())
+    if asyncio.run(serve()):
+        os.set_inheritable(lock, True)
+        os.execv(sys.executable, service_command(database, info, lock))
+
+
+def main(database: str, lab_file: str, workers: str, cluster: str, lock: str) -> None:
+    os.set_inheritable(int(lock), False)
+    info = RunnerInfo(os.getpid(), int(workers), lab_file or None, cluster or None)
+    serve_queue(Path(database), info, int(lock))
 
 
 def _log_inode(database: Path) -> int | None:
@@ -95,3 +161,7 @@ def _formatted(handler: logging.Handler) -> logging.Handler:
 def _log_event(level: str, message: str, campaign_id: int | None) -> None:
     text = "".join(c if c.isprintable() else " " for c in message)
     _log.info("%s: campaign %s: %s", level, campaign_id, text)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -39,6 +39,8 @@ def summarise(
         by_others = seconds_per_sample and seconds_per_sample * row["expected_samples"]
         work_left = row["expected_seconds"] or by_others
         bytes_left = row["expected_bytes"]
+    if not math.isfinite(work_left or 0):
+        work_left = None
     if work_left and row["seconds"]:
         share = row["seconds"] / (row["seconds"] + work_left)
     else:
@@ -47,7 +49,7 @@ def summarise(
         "progress": round(share, 4),
         "work_seconds": round(row["seconds"], 3),
         "seconds_left": None if work_left is None else round(work_left / workers, 3),
-        "bytes_left": round(bytes_left),
+        "bytes_left": round(bytes_left) if bytes_left and math.isfinite(bytes_left) else 0,
     }
 
 

@@ -42,7 +42,7 @@ def start(paths: Paths, foreground: bool, workers: int | None, cluster: str | No
     introduce(lock, info)
     from campaigns.runner.service import serve_queue
 
-    serve_queue(paths.database, info)
+    serve_queue(paths.database, info, lock)
 
 
 @runner.command()
@@ -51,7 +51,7 @@ def stop(paths: Paths) -> None:
     """Stop the runner. It saves its work, and the next one continues from there."""
     from campaigns.runner.control import stop_runner
 
-    stopped = stop_runner(paths.open()) if paths.database.exists() else None
+    stopped = stop_runner(paths.database.resolve())
     tell(f"stopped the runner, process {stopped.pid}" if stopped else "no runner is running")
 
 

@@ -71,6 +71,8 @@ def describe_runner(
             Text(waits, "yellow") if active else Text("No runner; one starts when work is queued.")
         )
     runner = report["runner"]
+    if why := runner.get("silent"):
+        return Text(f"The runner, process {runner['pid']}, does not answer: {why}.", "red")
     text = f"Runner: process {runner['pid']}, {plural(runner['workers'], 'worker')}"
     if not active:
         return Text(f"{text}, idle")

@@ -137,7 +137,7 @@ def warm_link(experiment, params, *, seconds=2, workers=1):
             *_, pilot = (run(max_seconds=0.5 * workers, **ENDLESS) for _ in range(2))
             yield lambda: run(bits=int(pilot["rate"] * seconds))
         finally:
-            stop_runner(store)
+            stop_runner(store.path)
 
 
 def link_rate(experiment, params, **options):

@@ -15,6 +15,7 @@ from unittest import mock
 
 import pytest
 
+from campaigns.runner.control import stop_runner
 from campaigns.runner.lock import find_runner
 from console.cli import main
 
@@ -92,6 +93,8 @@ class Linklab:
             child.communicate()
         if runner := find_runner(self.database):
             os.kill(runner.pid, signal.SIGKILL)
+            eventually(lambda: not is_alive(runner.pid))
+        stop_runner(self.database)  # Or its parent would start another.
 
 
 def eventually(condition, seconds=90):

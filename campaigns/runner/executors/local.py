@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING
 
 from campaigns.runner.executors import wire
 from campaigns.runner.executors.contract import BatchError
+from campaigns.runner.installation import UPGRADED, Installation
+from campaigns.runner.processes import OwnTime
 
 if TYPE_CHECKING:
     from campaigns.measuring.batch import Batch, BatchResult
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _IDLE_SECONDS = 30.0
-_COMPILE_SECONDS = 300.0
+_COMPILE_SECONDS = 600.0
+_LARGEST_REPLY_BYTES = 1 << 30
 _PATIENCE_SECONDS = 30.0
 _SLOWDOWN = 10
 _LOOK_SECONDS = 1.0
@@ -26,7 +29,8 @@ _LOOK_SECONDS = 1.0
 class LocalWorkers:
     """Up to `slots` processes, each measuring one batch at a time. Idle ones end after a while.
 
-    A batch hangs when it takes `patience` seconds longer than ten times its forecast.
+    A batch hangs when it takes `patience` seconds longer than ten times its forecast, in its
+    worker's `OwnTime`. No worker is started once the `installation` has changed.
     """
 
     def __init__(
@@ -36,12 +40,15 @@ class LocalWorkers:
         niceness: int = 0,
         on_compile: Callable[[str], None] = lambda _: None,
         patience: float = _PATIENCE_SECONDS,
+        installation: Installation | None = None,
     ) -> None:
+        self._installation = installation
         self.slots, self.patience = slots, patience
         self._niceness, self._on_compile = niceness, on_compile
         self._idle: dict[asyncio.subprocess.Process, asyncio.TimerHandle] = {}
         self._living: set[asyncio.subprocess.Process] = set()
-        self._compiling, self._has_told = 0, False
+        self._compiling: set[asyncio.subprocess.Process] = set()
+        self._has_told = False
 
     async def warm(self) -> None:
         """Start all the workers now, so that they load side by side."""
@@ -52,7 +59,7 @@ class LocalWorkers:
         worker = self._wake() or await self._start()
         exchange = asyncio.ensure_future(self._exchange(worker, batch))
         try:
-            await self._watch(exchange, self.patience + _SLOWDOWN * batch.expected_seconds)
+            await self._watch(worker, exchange, self.patience + _SLOWDOWN * batch.expected_seconds)
             reply = exchange.result()
             if isinstance(reply, BatchError):
                 raise reply
@@ -70,14 +77,20 @@ class LocalWorkers:
         await asyncio.gather(*map(self._end, list(self._living)))
 
     async def _watch(
-        self, exchange: asyncio.Future["BatchResult | BatchError"], limit: float
+        self,
+        worker: asyncio.subprocess.Process,
+        exchange: asyncio.Future["BatchResult | BatchError"],
+        limit: float,
     ) -> None:
-        """Wait by counting short looks, so that a suspended machine does not pass for a hang."""
-        look, waited = min(_LOOK_SECONDS, limit), 0.0
+        look, time = min(_LOOK_SECONDS, limit), OwnTime(worker.pid)
         while not (await asyncio.wait([exchange], timeout=look))[0]:
-            # A worker that waits for the compiler's lock is as slow as the one that holds it.
-            waited += look * (min(1, limit / _COMPILE_SECONDS) if self._compiling else 1)
-            if waited >= limit:
+            time.look(look)
+            allowance = _COMPILE_SECONDS if worker in self._compiling else 0
+            if sys.platform != "linux":  # Compiling, and waiting for it, pass for sleep there.
+                is_hung = time.asleep >= limit + _COMPILE_SECONDS * bool(self._compiling)
+            else:
+                is_hung = time.asleep + max(time.busy - allowance, 0) >= limit
+            if is_hung:
                 raise BatchError(f"its worker hung, giving no answer in {limit:.0f} s")
 
     async def _exchange(
@@ -86,26 +99,30 @@ class LocalWorkers:
         assert worker.stdin
         assert worker.stdout
         worker.stdin.write(wire.pack(batch))
-        compiles = 0
         try:
             while True:
                 (size,) = wire.HEADER.unpack(await worker.stdout.readexactly(wire.HEADER.size))
+                if size > _LARGEST_REPLY_BYTES:
+                    return BatchError(f"its result of {size / 1e9:.1f} GB is too large to keep")
                 reply = pickle.loads(await worker.stdout.readexactly(size))
                 if not isinstance(reply, str):
                     return reply
                 if not self._has_told:
                     self._has_told = True
                     self._on_compile("compiling signal kernels; each is compiled once, and kept")
-                compiles += 1
-                self._compiling += 1
+                self._compiling.add(worker)
         except asyncio.IncompleteReadError:
             code = await worker.wait()
             cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
             return BatchError(f"its worker died ({cause})")
+        except Exception as error:
+            return BatchError(f"its result cannot be read ({type(error).__name__}: {error})")
         finally:
-            self._compiling -= compiles
+            self._compiling.discard(worker)
 
     async def _start(self) -> asyncio.subprocess.Process:
+        if self._installation and self._installation.has_changed():
+            raise BatchError(UPGRADED)
         arguments = (
             "-P",
             "-m",
@@ -148,5 +165,8 @@ class LocalWorkers:
         if worker.returncode is None:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(worker.pid, signal.SIGKILL)
+        if worker.stdout:  # asyncio reports no end while a pipe that it has paused is unread.
+            with contextlib.suppress(RuntimeError, TimeoutError):
+                await asyncio.wait_for(worker.stdout.read(), _LOOK_SECONDS)
         await worker.wait()
         self._living.discard(worker)

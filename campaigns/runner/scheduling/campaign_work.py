@@ -1,13 +1,17 @@
 """One campaign while the scheduler holds it: which run is served next, and what is unsaved."""
 
+import functools
 from collections import deque
+from contextlib import AbstractContextManager
 from typing import Any
 
 from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.runner.scheduling.guard import describe, guarded
 from campaigns.runner.scheduling.rounds import follow_up
 from campaigns.runner.scheduling.run_work import RunWork
 from campaigns.runner.scheduling.settings import CampaignSettings
 from results import lifecycle, progress
+from results.errors import StoreError
 from results.recordings import discard_uncommitted, run_folder
 from results.store import Row, Store
 
@@ -22,6 +26,8 @@ class CampaignWork:
 
     A simulated campaign goes breadth first: the least worked run is next. On a real radio, where
     changing the set-up costs time, one run is finished before another begins.
+
+    A run whose code or values raise here is failed as it was last saved, and the others go on.
     """
 
     def __init__(self, store: Store, settings: CampaignSettings, revision: int) -> None:
@@ -29,6 +35,7 @@ class CampaignWork:
         self._store = store
         self._open: dict[int, RunWork] = {}
         self._ended: dict[int, RunWork] = {}
+        self._broken: dict[int, str] = {}  # Why each of these runs is to be failed.
         self._page: deque[Row] = deque()
         self._has_more_pages = True
         self._unsaved_bytes = self._deaf_runs = 0
@@ -40,12 +47,12 @@ class CampaignWork:
 
     @property
     def is_dirty(self) -> bool:
-        return any(run.is_dirty for run in self._held())
+        return bool(self._broken) or any(run.is_dirty for run in self._held())
 
     @property
     def is_full(self) -> bool:
         """Whether it must be saved before it gives out more work."""
-        held = len(self._open) + len(self._ended)
+        held = len(self._open) + len(self._ended) + len(self._broken)
         is_heavy = held >= _MOST_HELD or self._unsaved_bytes >= _MOST_UNSAVED_BYTES
         return is_heavy or self._pause_reason is not None
 
@@ -53,30 +60,62 @@ class CampaignWork:
     def is_finished(self) -> bool:
         return self._first_stored() is None and not self._open
 
-    def next_run(self) -> RunWork | None:
-        """Return the run that most needs a batch now, if any does."""
-        if self.is_full:
-            return None
+    def next_batch(self, sharing: int) -> tuple[RunWork, Batch] | None:
+        """Return a batch of the run that most needs one now, if any does."""
+        while not self.is_full and (run_id := self._next_run()):
+            with self._guarded(run_id):
+                run = self._open.get(run_id) or self._load(self._page.popleft())
+                return run, run.next_batch(sharing)
+        return None
+
+    def _next_run(self) -> int | None:
         by_work = self.settings.kind.simulated
         idle = (run for run in self._open.values() if not run.batches_out)
         held = min(idle, key=lambda run: run.tally.seconds if by_work else run.id, default=None)
         stored = self._first_stored()
         if stored and not (held and (not by_work or held.tally.seconds <= stored["seconds"])):
-            held = self._open[stored["id"]] = RunWork(self.settings, self._page.popleft())
-            if held.id not in self._tidied and self.settings.log.iq != "none":
-                self._tidied.add(held.id)
-                discard_uncommitted(
-                    run_folder(self.settings.recordings, held.id), held.tally.blocks
-                )
+            return int(stored["id"])
         if held:
-            return held
+            return held.id
         busy = max(self._open.values(), key=RunWork.blocks_unsent, default=None)
-        return busy if busy and busy.blocks_unsent() > 0 else None
+        return busy.id if busy and busy.blocks_unsent() > 0 else None
+
+    def _load(self, row: Row) -> RunWork:
+        run = self._open[row["id"]] = RunWork(self.settings, row)
+        if run.id not in self._tidied:
+            self._tidied.add(run.id)
+            self._tidy(run.id)
+        return run
+
+    def _tidy(self, run_id: int) -> None:
+        """Remove the recordings that have no row."""
+        if self.settings.log.iq != "none":
+            blocks = progress.saved_blocks(self._store, run_id)
+            discard_uncommitted(run_folder(self.settings.recordings, run_id), blocks)
+
+    def _guarded(self, run_id: int, writes: Store | None = None) -> AbstractContextManager[None]:
+        return guarded(self.settings.campaign_id, functools.partial(self._drop, run_id), writes)
+
+    def _drop(self, run_id: int, fault: BaseException) -> None:
+        """Forget a run's unsaved work. It fails, unless only its recordings' folder is at fault."""
+        if run := self._open.pop(run_id, None) or self._ended.pop(run_id, None):
+            run.state = "dropped"
+        if isinstance(fault, StoreError):
+            self._pause_for(fault)
+        else:
+            self._broken[run_id] = describe(fault)
+        self._tidy(run_id)
+
+    def _pause_for(self, fault: BaseException) -> None:
+        self._pause_reason = describe(fault)
 
     def settle(self, run: RunWork, batch: Batch, result: BatchResult | None) -> None:
         """Give a run its batch back, with None if that was given up."""
+        if run.state == "dropped":
+            return
         self._unsaved_bytes -= run.unsaved_bytes
-        run.settle(batch, result)
+        with self._guarded(run.id):
+            run.settle(batch, result)
         self._unsaved_bytes += run.unsaved_bytes
         if run.state != "open" and run.id in self._open:
             self._ended[run.id] = self._open.pop(run.id)
@@ -92,7 +131,7 @@ class CampaignWork:
             self._page += progress.open_runs(
                 self._store,
                 self.settings.campaign_id,
-                besides=[*self._open, *self._ended],
+                besides=[*self._open, *self._ended, *self._broken],
                 by_work=self.settings.kind.simulated,
                 limit=_PAGE,
             )
@@ -104,8 +143,12 @@ class CampaignWork:
         if progress.is_current(self._store, self.settings.campaign_id, self.revision):
             for run in self._held():
                 if run.is_dirty:
-                    run.write(self._store)
-            follow_up(self._store, self.settings)
+                    with self._guarded(run.id, self._store):
+                        run.write(self._store)
+            for run_id, problem in self._broken.items():
+                progress.fail_run(self._store, self.settings.campaign_id, run_id, problem)
+            with guarded(self.settings.campaign_id, self._pause_for, self._store):
+                follow_up(self._store, self.settings)
             if reason := self._pause_reason:
                 told: dict[str, Any] = {"reason": reason, "level": "error", "announce": True}
                 lifecycle.move(self._store, self.settings.campaign_id, "paused", **told)
@@ -116,6 +159,7 @@ class CampaignWork:
             run.mark_saved()
         self._open = {run.id: run for run in self._open.values() if run.batches_out}
         self._ended.clear()
+        self._broken.clear()
         if self._pause_reason:
             self._pause_reason, self._deaf_runs = None, 0
         self._unsaved_bytes = 0

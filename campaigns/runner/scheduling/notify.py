@@ -8,10 +8,9 @@ import signal
 from collections.abc import Callable, Sequence
 
 from campaigns.definition.lab import Lab
-from campaigns.errors import InputError
 from campaigns.runner.summary import summarise
 from results import lifecycle
-from results.store import Store
+from results.store import Row, Store
 
 _TIMEOUT_SECONDS = 30
 
@@ -30,8 +29,7 @@ class Notifier:
     def send_owed(self) -> None:
         for row in self._store.query("select * from campaign where announce"):
             if row["id"] not in self._sending:
-                summary = summarise(row) | {"database": str(self._store.path)}
-                task = asyncio.ensure_future(self._send(json.dumps(summary)))
+                task = asyncio.ensure_future(self._send(row))
                 self._sending[row["id"]] = row["request"], task
 
     async def drain(self) -> None:
@@ -48,11 +46,12 @@ class Notifier:
     def mark_saved(self) -> None:
         self._sending = {key: sent for key, sent in self._sending.items() if not sent[1].done()}
 
-    async def _send(self, summary: str) -> str | None:
+    async def _send(self, campaign: Row) -> str | None:
         try:
+            summary = json.dumps(summarise(campaign) | {"database": str(self._store.path)})
             command = self._lab().notify
             return await _run(command, summary) if command else None
-        except (InputError, OSError, ValueError) as error:
+        except Exception as error:
             return str(error)
 
 

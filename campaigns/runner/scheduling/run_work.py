@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from campaigns.measuring.batch import Batch, BatchResult
+from campaigns.measuring.finite import finite, finite_metrics
 from campaigns.measuring.repeat import ROUND
 from campaigns.measuring.sizes import bytes_to_come, run_bytes
 from campaigns.measuring.tally import Tally
@@ -30,6 +31,9 @@ _NOTHING_FOUND = (
     "nothing was found in the recording. Check offset_hz (the signal's centre in the file), format, "
     "sample_rate and symbol_rate, and try invert_spectrum = true"
 )
+_NOT_FINITE = "the receiver's output held NaN or infinity, so its errors cannot be counted"
+_LOST_SUMS = "NaN or infinity came up in {}; the metrics that depend on it are left empty"
+_LONGEST_MESSAGE = 2000
 _GROWTH = 3  # A batch takes at most this many times the work so far, so all curves grow together.
 
 
@@ -54,6 +58,7 @@ class RunWork:
         self._theory_ber: float | None = row["theory_ber"]
         self._bytes: int = row["bytes"]
         self._sent_to = self.tally.blocks  # Blocks before this are tallied, or in a batch.
+        self._blocks_to_come = self._blocks_left() if self.tally.blocks else 0
         self._early: dict[int, BatchResult] = {}
         self._columns: dict[str, Any] = {"streams": STREAMS_VERSION}
         self._traces: list[Trace] = []
@@ -71,7 +76,8 @@ class RunWork:
             )
 
     def _begin(self) -> None:
-        self._theory_ber, ser = self._setup.experiment.theory(self._setup.radio) or (None, None)
+        theory = self._setup.experiment.theory(self._setup.radio) or (None, None)
+        self._theory_ber, ser = finite(theory)
         self._columns |= {"started_at": stamp(), "unit": self._setup.unit}
         self._columns |= {"theory_ber": self._theory_ber, "theory_ser": ser}
 
@@ -79,7 +85,7 @@ class RunWork:
         """Forecast the blocks that the run needs beyond those in batches. At first none is known."""
         if self.state != "open" or not self.tally.blocks:
             return 0
-        return self._blocks_left() - (self._sent_to - self.tally.blocks)
+        return self._blocks_to_come - (self._sent_to - self.tally.blocks)
 
     def _blocks_left(self) -> float:
         tally, most = self.tally, self._setup.blocks - self.tally.blocks
@@ -135,6 +141,8 @@ class RunWork:
             self._early[batch.start] = result
         while self.state == "open" and self.tally.blocks in self._early:
             self._accept(self._early.pop(self.tally.blocks))
+        if self.state == "open" and self.tally.blocks:
+            self._blocks_to_come = self._blocks_left()
         if not self.batches_out:
             self._early.clear()
             self._sent_to = self.tally.blocks
@@ -144,11 +152,15 @@ class RunWork:
         self._traces += result.snapshot
         self.unsaved_bytes += run_bytes(result.snapshot) if result.snapshot else 0
         if result.radio_settings:
-            self._columns["radio_settings"] = json.dumps(result.radio_settings)
+            self._columns["radio_settings"] = json.dumps(finite(result.radio_settings))
         for warning in result.warnings:
             self.log("warning", f"run {self.id}: {warning}")
         for tally, kept in zip(result.tallies, result.kept, strict=True):
-            self.tally = self.tally.plus(tally)
+            if not (total := self.tally.plus(tally)).is_countable:
+                return self.fail(_NOT_FINITE)
+            if lost := sorted(total.lost_sums() - self.tally.lost_sums()):
+                self.log("warning", f"run {self.id}: {_LOST_SUMS.format(', '.join(lost))}")
+            self.tally = total
             self._kept += kept
             self.unsaved_bytes += sum(rows.bytes for rows in kept)
             reason = self._rule.reason(self.tally)
@@ -185,7 +197,7 @@ class RunWork:
             self._end("failed", "error")
 
     def log(self, level: Level, message: str) -> None:
-        self._events.append((level, message))
+        self._events.append((level, message[:_LONGEST_MESSAGE]))
         self.is_dirty = True
 
     def _end(self, state: str, reason: str) -> None:
@@ -197,7 +209,7 @@ class RunWork:
         tally, columns = self.tally, dict(self._columns)
         if tally.blocks:
             more = self._blocks_left() / tally.blocks if self.state == "open" else 0
-            columns |= self._setup.columns(tally) | {
+            columns |= finite(self._setup.columns(tally)) | {
                 "tally": tally.to_json(),
                 "blocks": tally.blocks,
                 "samples": tally.blocks * self._setup.block_samples,
@@ -205,7 +217,7 @@ class RunWork:
                 "seconds_left": tally.seconds * more,
                 "bytes": self._bytes + self.unsaved_bytes,
                 "bytes_left": bytes_to_come(self._bytes + self.unsaved_bytes, more),
-                "metrics": json.dumps(self._setup.metrics(tally)),
+                "metrics": json.dumps(finite_metrics(self._setup, tally)),
             }
         progress.save_run(store, self.id, columns)
         save_traces(store, self.id, self._traces)

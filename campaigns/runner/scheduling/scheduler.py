@@ -1,7 +1,8 @@
 """The scheduler: each radio serves its first campaign, and progress is committed once a second.
 
 It is one thread that never waits for the database's write lock. While another program holds that,
-the work goes on in memory, up to a bound, and the commit is tried again.
+the work goes on in memory, up to a bound, and the commit is tried again. No work is committed once
+the installed code has changed, so none that was done with a mix of versions is kept.
 """
 
 import asyncio
@@ -14,16 +15,18 @@ import time
 from collections.abc import Callable
 
 from campaigns.definition.lab import Lab
-from campaigns.errors import InputError, WorkError
+from campaigns.errors import WorkError
 from campaigns.machine import operator
+from campaigns.runner import watchdog
 from campaigns.runner.executors.contract import Executor
 from campaigns.runner.executors.local import LocalWorkers
+from campaigns.runner.installation import UPGRADED, Installation
 from campaigns.runner.radio_lock import RadioBusyError, hold_devices
 from campaigns.runner.scheduling.campaign_work import CampaignWork
+from campaigns.runner.scheduling.guard import describe, guarded
 from campaigns.runner.scheduling.notify import Notifier
 from campaigns.runner.scheduling.settings import CampaignSettings
 from campaigns.runner.scheduling.station import Station
-from radios.parameters import ParameterError
 from results import disk, lifecycle, progress
 from results.errors import BusyError, DiskFullError
 from results.store import Row, Store
@@ -31,6 +34,7 @@ from results.store import Row, Store
 STOPPED = "the runner was stopped"
 
 _SIMULATOR = "sim"
+_MOST_DEATHS = 4
 _RADIO_PATIENCE = 900.0  # Seconds. A driver has its own, shorter limits, and tries again.
 
 _log = logging.getLogger(__name__)
@@ -42,7 +46,7 @@ class Intervals:
 
     tick_s: float = 0.1  # A look for another program's changes.
     plan_s: float = 0.5  # A reading of the queue, for start and end times.
-    commit_s: float = 1.0
+    commit_s: float = 1.0  # Also the rest before a batch is first tried again.
 
 
 class Scheduler:
@@ -58,13 +62,17 @@ class Scheduler:
         simulators: Executor,
         *,
         since: int = 0,
-        radio_executor: Callable[[], Executor] = lambda: LocalWorkers(1, patience=_RADIO_PATIENCE),
+        radio_executor: Callable[[], Executor] | None = None,
+        installation: Installation | None = None,
         intervals: Intervals | None = None,
     ) -> None:
         self._store, self._lab, self._since = store, lab, since
-        self._radio_executor, self._intervals = radio_executor, intervals or Intervals()
+        self._intervals, self._installation = intervals or Intervals(), installation
+        self._radio_executor = radio_executor or functools.partial(
+            LocalWorkers, 1, patience=_RADIO_PATIENCE, installation=installation
+        )
         self._wake = asyncio.Event()
-        self._stations = {_SIMULATOR: Station(simulators, self._wake.set)}
+        self._stations = {_SIMULATOR: self._station(simulators)}
         self._works: dict[int, CampaignWork] = {}
         self._notifier = Notifier(store, lab)
         self._chores: list[Callable[[], object]] = []  # Writes that wait for the next commit.
@@ -72,6 +80,9 @@ class Scheduler:
         self._stop_cause: str | None = None
         self._seen_change: int | None = None
         self._plan_at = self._commit_at = self._retry_at = 0.0
+
+    def _station(self, executor: Executor) -> Station:
+        return Station(executor, self._wake.set, self._intervals.commit_s)
 
     def stop(self, cause: str) -> None:
         """Make `serve` save what it has, and return."""
@@ -87,9 +98,7 @@ class Scheduler:
 
     async def serve(self) -> str:
         """Work until stopped, and return the cause."""
-        with self._store.transaction():
-            self._store.execute("delete from stop_request")
-            lifecycle.release_running(self._store, "its runner died", "warning")
+        self._recover()
         try:
             while self._stop_cause is None:
                 self._wake.clear()
@@ -103,6 +112,7 @@ class Scheduler:
             for station in self._stations.values():
                 await station.close()
         if self._store.is_in_place():
+            self._forget_if_upgraded()
             self._later(lifecycle.release_running, self._store, self._stop_cause, "info")
             self._commit()  # If it fails, the next runner does the last second's work again.
             self._notifier.send_owed()
@@ -110,9 +120,32 @@ class Scheduler:
             self._commit()
         return self._stop_cause
 
+    def _recover(self) -> None:
+        """Take over from the last runner. A campaign whose own code keeps killing them is paused."""
+        suspect = watchdog.last_suspect()
+        deaths = watchdog.count_death(suspect, progress.work_done(self._store, suspect))
+        if deaths >= _MOST_DEATHS:
+            self._pause(
+                suspect,
+                f"{deaths} runners in a row died in its theory, metrics or search, with no "
+                f"progress between them; see {self._store.path}.log",
+            )
+        self._later(self._store.execute, "delete from stop_request")
+        self._later(lifecycle.release_running, self._store, "its runner died", "warning")
+
+    def _forget_if_upgraded(self) -> bool:
+        if not (self._installation and self._installation.has_changed()):
+            return False
+        self._works.clear()
+        self._chores.clear()
+        self.stop(UPGRADED)
+        return True
+
     async def _step(self) -> None:
         now = time.monotonic()
         if now >= self._retry_at and self._is_commit_due(now):
+            if self._forget_if_upgraded():
+                return
             self._commit()
         change = self._store.outside_changes()
         if (change != self._seen_change or now >= self._plan_at) and not self._chores:
@@ -126,7 +159,7 @@ class Scheduler:
             await self._stand_down(self._queue())
         radios = len(self._stations) - 1
         for name, station in self._stations.items():
-            slots = station.executor.slots
+            slots = station.executor.slots if station.work else 0
             # Each real radio has a core of its own, and the simulators run at a lower priority.
             station.fill(max(1, slots - radios) if name == _SIMULATOR else slots)
 
@@ -137,6 +170,7 @@ class Scheduler:
     async def _plan(self) -> None:
         """Bring each radio to the campaign that the database now puts first."""
         if not self._store.is_in_place():
+            self._forget_if_upgraded()  # If so, the new code may know the new format.
             return self.stop("the database was removed, replaced or upgraded")
         if progress.stop_is_requested(self._store, os.getpid()):
             return self.stop(STOPPED)
@@ -148,7 +182,10 @@ class Scheduler:
                 self._pause(row["id"], "its end time came")
             elif row["ready"] and row["radio"] not in taken:
                 taken.add(row["radio"])
-                await self._serve(row)
+                try:
+                    await self._serve(row)
+                except (Exception, watchdog.HungError) as fault:
+                    self._pause(row["id"], describe(fault))
             elif row["state"] == "running":
                 reason = "another campaign goes first"
                 self._later(lifecycle.move, self._store, row["id"], "queued", reason=reason)
@@ -183,7 +220,8 @@ class Scheduler:
         if station and station.work:
             return
         try:
-            settings = CampaignSettings.of(self._store, campaign_id)
+            with watchdog.watched(campaign_id):
+                settings = CampaignSettings.of(self._store, campaign_id)
             if not settings.kind.simulated:
                 settings, station = await self._take_radio(row["radio"], settings)
         except RadioBusyError as holder:
@@ -194,8 +232,6 @@ class Scheduler:
             if row["state"] == "running":
                 self._later(lifecycle.move, self._store, campaign_id, "queued")
             return
-        except (InputError, WorkError, ParameterError) as error:
-            return self._pause(campaign_id, str(error))
         assert station is not None
         self._blocked.discard(campaign_id)
         if row["state"] == "queued":
@@ -217,7 +253,7 @@ class Scheduler:
         holder = f"{operator()} (process {os.getpid()}, {self._store.path})"
         entry = lab.radios.get(name, {})
         locks = hold_devices(settings.kind.devices(entry), holder)
-        station = self._stations[name] = Station(self._radio_executor(), self._wake.set)
+        station = self._stations[name] = self._station(self._radio_executor())
         station.locks = locks
         return dataclasses.replace(settings, radio_entry=entry), station
 
@@ -263,7 +299,8 @@ class Scheduler:
                     work.write()
                 self._notifier.write()
                 for chore in self._chores:
-                    chore()
+                    with guarded(0, _log_fault, self._store):
+                        chore()
         except BusyError:
             self._retry_at = began + 2 * self._intervals.tick_s
             return
@@ -279,3 +316,7 @@ class Scheduler:
         self._notifier.mark_saved()
         self._chores.clear()
         self._commit_at, self._plan_at = began + self._intervals.commit_s, -math.inf
+
+
+def _log_fault(fault: BaseException) -> None:
+    _log.error("a change of the queue was not saved: %s", describe(fault))

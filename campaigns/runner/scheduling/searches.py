@@ -6,10 +6,12 @@ import math
 from collections.abc import Callable
 
 from campaigns.definition.written import write_run
+from campaigns.measuring.finite import finite
 from campaigns.measuring.search import Answer, Next, Trial, advise
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.target import Target
 from campaigns.runner.scheduling.settings import CampaignSettings
+from campaigns.runner.watchdog import watched
 from campaigns.words import SNR_KEYS
 from radios.parameters import ParameterError, unit_of
 from results import targets
@@ -21,11 +23,11 @@ _THEORY_MARGIN_DB = 30
 
 def steer(store: Store, settings: CampaignSettings, target: Target) -> bool:
     """Within a transaction, take each open search one round on. Tell whether any goes on."""
-    rounds = [
-        _steer_one(store, settings, target, row)
-        for row in targets.open_targets(store, settings.campaign_id)
-    ]
-    return any(rounds)
+    goes_on = False
+    for row in targets.open_targets(store, settings.campaign_id):
+        with watched(settings.campaign_id):
+            goes_on |= _steer_one(store, settings, target, row)
+    return goes_on
 
 
 def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Row) -> bool:
@@ -60,7 +62,7 @@ def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Ro
     theory = _theory_crossing(target, min(tried), max(tried), setup_at)
     is_loss = target.over in SNR_KEYS and advice.value is not None and theory is not None
     loss = (advice.value or 0) - (theory or 0) if is_loss else None
-    targets.settle(store, row["id"], *advice[:3], theory, loss, advice.trouble)
+    targets.settle(store, row["id"], *finite([*advice[:3], theory, loss]), advice.trouble)
     if advice.trouble:
         which = f" for {row['label']}" if row["label"] else ""
         store.log(
@@ -110,7 +112,7 @@ def _theory_crossing(
     def excess(x: float) -> float:
         setup = setup_at(x)
         theory = setup.experiment.theory(setup.radio)
-        if theory is None:
+        if theory is None or not math.isfinite(theory.ber):
             raise ValueError
         return math.log(max(theory.ber, 1e-300) / target.ber)
 

@@ -7,16 +7,18 @@ from collections.abc import Callable
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.runner.executors.contract import BatchError, Executor, ExecutorLostError
 from campaigns.runner.scheduling.campaign_work import CampaignWork
+from campaigns.runner.scheduling.guard import describe
 from campaigns.runner.scheduling.run_work import RunWork
 
 _ATTEMPTS = 3
+_BACKOFF = 4
 
 
 class Station:
-    """`on_result` is called whenever a batch has come back."""
+    """`on_result` is called whenever a batch has come back. Retries wait ever longer, from `rest_s`."""
 
-    def __init__(self, executor: Executor, on_result: Callable[[], None]) -> None:
-        self.executor = executor
+    def __init__(self, executor: Executor, on_result: Callable[[], None], rest_s: float) -> None:
+        self.executor, self._rest_s = executor, rest_s
         self.work: CampaignWork | None = None
         self.locks = contextlib.ExitStack()
         self._on_result = on_result
@@ -30,8 +32,8 @@ class Station:
         """Give out batches until `slots` are out, or the campaign has none to give."""
         if self._fault:
             raise self._fault
-        while self.work and len(self._out) < slots and (run := self.work.next_run()):
-            batch = run.next_batch(sharing=slots)
+        while self.work and len(self._out) < slots and (job := self.work.next_batch(slots)):
+            run, batch = job
             task = asyncio.ensure_future(self._measure(run, batch))
             self._out[task] = self.work, run, batch
             task.add_done_callback(self._take_back)
@@ -52,11 +54,13 @@ class Station:
             except ExecutorLostError as loss:
                 run.radio_fault = str(loss)
                 break
-            except BatchError as error:
+            except Exception as fault:  # Such as a batch that cannot be pickled.
+                error = str(fault) if isinstance(fault, BatchError) else describe(fault)
                 if run.state != "open":
                     break
                 if attempt < _ATTEMPTS:
                     run.log("warning", f"a batch of run {run.id} is tried again: {error}")
+                    await asyncio.sleep(self._rest_s * _BACKOFF ** (attempt - 1))
                 else:
                     run.fail(f"a batch was tried {_ATTEMPTS} times: {error}")
         return None

@@ -141,7 +141,7 @@ class QueuePage(SteeringPage):
                 await asyncio.to_thread(lambda: self.database.open(create=True).close())
                 await ensure_runner(self, "The runner has started.")
             elif await self.app.push_screen_wait(Confirm("Stop the runner? The queue then waits.")):
-                await self.database.call(stop_runner)
+                await asyncio.to_thread(stop_runner, self.database.path.resolve())
 
 
 def _read(store: Store) -> tuple[list[dict[str, Any]], Text, Table]:
