@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-long test-all lint bench docs
+.PHONY: demo test test-long test-all lint bench soak docs
 
 demo: $(VENV)/installed
 	$(BIN)/linklab run psk-vs-fsk
@@ -27,6 +27,9 @@ lint: $(VENV)/developing
 
 bench: $(VENV)/developing
 	$(BIN)/python -m tests.benchmark $(ARGS)
+
+soak: $(VENV)/developing
+	$(BIN)/python -m tests.soak $(ARGS)
 
 docs: $(VENV)/developing
 	$(BIN)/python -m tests.support.reference > docs/reference.md

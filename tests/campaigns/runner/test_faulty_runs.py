@@ -110,7 +110,7 @@ async def test_a_broken_constraint_undoes_only_that_run_and_its_recordings(store
 
 
 async def test_a_failure_between_rounds_pauses_the_campaign_and_keeps_its_runs(store, monkeypatch):
-    queue_two(store, repeat={"times": 2})
+    queue_two(store, repeat={"times": 2, "interval_s": 0})
     monkeypatch.setattr(rounds, "_repeat", lambda *_: sys.exit("no next round"))
     assert await serve_both(store) == ["done", "done"]
     assert campaign(store, 1)["state"] == "paused"
@@ -132,7 +132,9 @@ async def test_a_file_in_place_of_the_recordings_folder_pauses_only_who_records(
 
 @pytest.mark.parametrize("value", [math.nan, math.inf, 1e300])
 async def test_a_trace_that_is_not_finite_is_left_out(store, value):
-    traces = [Trace(name, "phase", 0, 1, np.array([1, x])) for name, x in (("a", value), ("b", 2.0))]
+    traces = [
+        Trace(name, "phase", 0, 1, np.array([1, x])) for name, x in (("a", value), ("b", 2.0))
+    ]
     queue_two(store)
     executor = Spoiling(lambda r: dataclasses.replace(r, snapshot=traces if r.snapshot else []))
     assert await serve_both(store, executor) == ["done", "done"]
@@ -154,7 +156,9 @@ async def test_a_lost_sum_empties_the_metrics_that_rest_on_it(store, monkeypatch
     assert messages(store).count("NaN or infinity came up in x") == 1
 
 
-@pytest.mark.parametrize("fields", [{"error_energy": math.nan}, {"sums": {"weighted_bits": math.inf}}])
+@pytest.mark.parametrize(
+    "fields", [{"error_energy": math.nan}, {"sums": {"weighted_bits": math.inf}}]
+)
 async def test_errors_that_were_counted_on_nan_are_not_reported(store, fields):
     queue_two(store)
     assert await serve_both(store, with_tallies(**fields)) == ["failed", "done"]
