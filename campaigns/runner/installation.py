@@ -81,9 +81,9 @@ def _load_all() -> None:
         "campaigns.runner.service:main",
         "campaigns.runner.executors.process:main",
         "campaigns.measuring.blocks:run_batch",
-        "campaigns.measuring.link_meter",
-        "campaigns.measuring.analysis_meter",
-        *(model.link for model in EXPERIMENTS.values() if hasattr(model, "link")),
+        "campaigns.measuring.link_meter:",
+        "campaigns.measuring.analysis_meter:",
+        *(model.model_construct().link for model in EXPERIMENTS.values()),
         *(kind.driver for kind in KINDS.values()),
     ):
         pkgutil.resolve_name(name)
