@@ -130,7 +130,10 @@ def serve_queue(database: Path, info: RunnerInfo, lock: int) -> None:
 def main(database: str, lab_file: str, workers: str, cluster: str, lock: str) -> None:
     os.set_inheritable(int(lock), False)
     info = RunnerInfo(os.getpid(), int(workers), lab_file or None, cluster or None)
-    serve_queue(Path(database), info, int(lock))
+    try:
+        serve_queue(Path(database), info, int(lock))
+    except StoreError as error:
+        sys.exit(f"runner {info.pid} cannot go on: {error}")
 
 
 def _log_inode(database: Path) -> int | None:

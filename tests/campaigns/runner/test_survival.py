@@ -168,6 +168,14 @@ def test_a_suspended_runner_is_reported_and_stops_beside_a_damaged_database(link
     eventually(lambda: not is_alive(runner))
 
 
+def test_doctor_tells_of_a_damaged_kernel_cache(linklab, tmp_path, monkeypatch):
+    monkeypatch.setattr("dsp.simd.cache.folder_of", lambda source: tmp_path / source.stem)
+    (tmp_path / "jit").mkdir()
+    assert "damaged" not in linklab("doctor").out.replace(str(tmp_path), "")
+    (tmp_path / "jit" / "kernel.nbc").touch()
+    assert "has 1 damaged file" in linklab("doctor").out
+
+
 def test_a_runner_that_has_fallen_silent_is_reported(linklab, store, monkeypatch):
     held = lock.take_lock(store.path)
     try:
