@@ -31,6 +31,7 @@ _MOST_TAPS = 1024
 _MOST_LAG = 1 << 20
 _MOST_GAINS = 1 << 23  # Of one block's fading, or a worker's memory would show it.
 _MOST_SEARCHED = 1 << 24  # Cells of delay and frequency, of about 16 bytes each.
+_CELLS_A_PATH = 5  # As many take the memory of one delay's spectra, for one pair of antennas.
 LEAD_TAPS = 64
 """Without ideal sync, a capture begins from 1 to 2 times this before the burst."""
 KNOTS_A_CYCLE = 64
@@ -192,7 +193,8 @@ class SimulatorParameters(RadioParameters):
             "delay_samples": self.delay_samples,
             "clock_ppm": max(self.clock_ppm, 0) * 1e-6 * signal.frames * waveform.samples,
         }
-        cells = sum(spans.values()) * waveform.search_cells
+        spectra = _CELLS_A_PATH * waveform.tx * waveform.rx / waveform.tap_samples
+        cells = sum(spans.values()) * (waveform.search_cells + spectra)
         if cells > _MOST_SEARCHED:
             key = max(spans, key=spans.__getitem__)
             raise ParameterError(

@@ -69,6 +69,7 @@ def test_dots_and_brackets_in_text_are_no_depth(marks):
         (f"cfo_hz = 0x{'f' * 500_000}", [], "too large"),
         ("".join(f"k{k} = “{'a' * 999}”\n" for k in range(999)), [], "typographic"),
         ("delay_samples = 1e6", ["sync=preamble", "subcarriers=4", "cyclic_prefix=0"], "cells"),
+        ("delay_samples = 1e6", ["sync=preamble", "rx=4", "max_cfo_hz=0"], "cells"),
         ("max_cfo_hz = 4e5", ["sync=preamble", "subcarriers=8192"], "Lower max_cfo_hz"),
         ("unwrap = True", [], "true or false"),
         ("filter_file = None", [], "leave the key out"),
