@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-long test-all lint bench soak docs
+.PHONY: demo test test-long test-all test-oldest lint bench soak docs
 
 demo: $(VENV)/installed
 	$(BIN)/linklab run psk-vs-fsk
@@ -18,6 +18,16 @@ test-long: $(VENV)/developing
 
 test-all: $(VENV)/developing
 	$(PYTEST) $(ARGS)
+
+# numba alone stays as installed, so that its compiled kernels serve.
+test-oldest: OLDEST := build/oldest
+test-oldest: $(VENV)/developing
+	$(BIN)/uv venv --clear --python $(BIN)/python $(OLDEST)
+	$(BIN)/uv pip install --python $(OLDEST) --resolution lowest-direct --editable '.[cluster]' \
+	  "$$($(BIN)/pip freeze | grep ^numba==)"
+	$(BIN)/uv pip install --python $(OLDEST) hypothesis pytest pytest-asyncio pytest-timeout sigmf
+	$(OLDEST)/bin/pytest -m "not long" $(or $(ARGS),tests/console tests/released tests/results \
+	  tests/radios/file tests/campaigns/definition tests/campaigns/runner/test_cluster.py)
 
 lint: $(VENV)/developing
 	$(BIN)/ruff check .
