@@ -8,7 +8,9 @@ import stat
 from pathlib import Path
 
 from results.errors import RefusedError
+from results.header import read_header
 
+_LEAST_RESERVE = 2_000_000
 _MOUNTS = Path("/proc/self/mountinfo")
 _NETWORK = re.compile(
     r"nfs\d?|cifs|smb\w*|afs|ceph|lustre|gpfs|beegfs|9p|ocfs2|gfs2|davfs"
@@ -44,9 +46,30 @@ def spare_bytes(path: Path) -> int:
     """Return the free space at `path` beyond the reserve; below 0, the disk is nearly full.
 
     The reserve, 2% of the disk but from 2 to 200 MB, leaves room to record why the work paused.
+    Free pages in the database count as space, so long as its log has some room too.
     """
     usage = shutil.disk_usage(next(folder for folder in path.parents if folder.exists()))
-    return usage.free - min(max(usage.total // 50, 2_000_000), 200_000_000)
+    header = read_header(path) if usage.free >= _LEAST_RESERVE else None
+    reserve = min(max(usage.total // 50, _LEAST_RESERVE), 200_000_000)
+    return usage.free + (header.free_bytes if header else 0) - reserve
+
+
+def may_write(database: Path) -> bool:
+    """Tell whether this user may write the file, and make or write its log."""
+    log = Path(f"{database}-wal")
+    return all(
+        os.access(path, os.W_OK, effective_ids=True)
+        for path in (database, log if log.exists() else database.parent)
+    )
+
+
+def sync(path: Path) -> None:
+    """Flush a file or a folder to the disk. It must not be an open database."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def create_database_file(path: Path) -> None:
@@ -61,16 +84,19 @@ def create_database_file(path: Path) -> None:
 
 def open_beside(database: Path, suffix: str, flags: int) -> int:
     """Open or make the file `database` + `suffix`, with the database's group and permissions."""
-    like = database.stat()
     descriptor = os.open(f"{database}{suffix}", flags | os.O_CREAT | os.O_NOFOLLOW, 0o660)
     with contextlib.suppress(OSError):  # Only its owner may, and has.
+        like = database.stat()
         os.fchmod(descriptor, like.st_mode & 0o666)
         os.fchown(descriptor, like.st_uid if os.geteuid() == 0 else -1, like.st_gid)
     return descriptor
 
 
 def share_sidecars(database: Path) -> None:
-    """Give SQLite's own files the database's group. SQLite copies only its permissions."""
-    for suffix in "-wal", "-shm":
+    """Give SQLite's own files the group and permissions that the database has now."""
+    for path in Path(f"{database}-wal"), Path(f"{database}-shm"):
         with contextlib.suppress(OSError):
-            os.chown(f"{database}{suffix}", -1, database.stat().st_gid, follow_symlinks=False)
+            like, found = database.stat(), path.lstat()
+            if stat.S_ISREG(found.st_mode) and found.st_mode != like.st_mode:
+                path.chmod(like.st_mode & 0o666)
+            os.chown(path, -1, like.st_gid, follow_symlinks=False)

@@ -13,5 +13,21 @@ class BusyError(StoreError):
     """Another program holds the write lock."""
 
 
-class DiskFullError(StoreError):
-    """A write failed, most likely because the disk is full."""
+class DamagedError(RefusedError):
+    """The file is not a sound database."""
+
+
+class DiskError(StoreError):
+    """The database's disk failed a read or a write."""
+
+
+class ReplacedError(DiskError):
+    """The path no longer names the file that was opened."""
+
+
+class DiskFullError(DiskError):
+    """A write failed because the disk is full."""
+
+
+class RecordingError(StoreError):
+    """One campaign's recordings cannot be written. The database itself is well."""

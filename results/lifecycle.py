@@ -151,14 +151,6 @@ def release_running(store: Store, cause: str, level: Level) -> None:
                 move(store, row["id"], "paused", reason=reason, level="warning", announce=True)
 
 
-def delete_campaign(store: Store, campaign_id: int) -> None:
-    """Delete a campaign and all its results."""
-    with store.transaction():
-        name = read_campaign(store, campaign_id)["name"]
-        store.execute("delete from campaign where id = ?", [campaign_id])
-        store.log("info", f"campaign {campaign_id} ({name}) deleted")
-
-
 def mark_announced(store: Store, campaign_id: int, request: int) -> None:
     """Clear the pending notification, unless the campaign has been worked on again since `request`."""
     sql = "update campaign set announce = 0 where id = ? and request = ?"

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from results.connection import reading_mode
 from results.errors import RefusedError
 from results.store import Store
 
@@ -49,7 +50,7 @@ def read_only_query(
         return sqlite3.SQLITE_DENY
 
     try:
-        uri = f"{path.as_uri()}?mode=ro"
+        uri = f"{path.as_uri()}?mode={reading_mode(path)}"
         with contextlib.closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as connection:
             connection.text_factory = lambda data: data.decode(errors="replace")
             connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LONGEST_VALUE)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from results.deletion import read_whole_campaign
 from results.errors import RefusedError
 from results.lifecycle import read_campaign
 from results.store import Row, Store
@@ -18,7 +19,7 @@ class CampaignResults(NamedTuple):
 
 
 def read_results(store: Store, campaign_id: int) -> CampaignResults:
-    campaign = read_campaign(store, campaign_id)
+    campaign = read_whole_campaign(store, campaign_id)
     rows = store.query("select * from results where campaign_id = ? order by run_id", [campaign_id])
     return CampaignResults(
         campaign["name"], json.loads(campaign["varied"]), list(map(_decoded, rows))

@@ -5,6 +5,7 @@ and no `.sigmf-meta` ever stands for a half-written recording.
 """
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -12,10 +13,15 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from results.errors import DiskFullError
+from results.connection import storable
+from results.disk import sync
+from results.errors import DiskFullError, RecordingError, StoreError
 
 if TYPE_CHECKING:
     from results.store import Row, Store
+
+
+_NAME = re.compile(r"(?<=/)campaign-[\dT-]+/run-\d+/block-\d+\.sigmf-meta\Z")
 
 
 class Recording(NamedTuple):
@@ -27,10 +33,42 @@ class Recording(NamedTuple):
     bytes: int
 
 
+def recordings_folder(database: Path) -> Path:
+    return Path(f"{database}.iq")
+
+
+def name_in_folder(path: str) -> str | None:
+    """Return the part of a stored path below `recordings_folder`, wherever that was."""
+    found = _NAME.search(path)
+    return found[0] if found else None
+
+
+def follow_move(store: "Store") -> None:
+    """If the database was moved or copied with its recordings, make its rows name the new place."""
+    folder = recordings_folder(store.path)
+    if not os.path.isdir(folder):  # noqa: PTH112 (Path's raises without permission)
+        return
+    ends = store.query(
+        """select path from recording
+        where rowid in ((select min(rowid) from recording), (select max(rowid) from recording))"""
+    )
+
+    def place(path: str) -> str:
+        name = name_in_folder(path)
+        if name is None or (os.access(path, os.F_OK) and not os.access(folder / name, os.F_OK)):
+            return path  # It was left behind, and is still there.
+        return storable(f"{folder}/{name}")
+
+    if any(place(row["path"]) != row["path"] for row in ends):
+        store.db.conn.create_function("place", 1, place)
+        with store.transaction(wait=False):
+            store.execute("update recording set path = place(path)")
+
+
 def campaign_folder(database: Path, campaign: "Row") -> Path:
     """Its name has the time in it, so that a new database cannot claim an old one's recordings."""
     made = re.sub(r"[-:]|\..*", "", campaign["created_at"])
-    return Path(f"{database}.iq", f"campaign-{campaign['id']}-{made}")
+    return recordings_folder(database) / f"campaign-{campaign['id']}-{made}"
 
 
 def run_folder(campaigns: Path, run_id: int) -> Path:
@@ -41,10 +79,7 @@ def save_recordings(store: "Store", folder: Path, run_id: int, recordings: list[
     """Write the files, and add their rows to the open transaction."""
     mode = store.path.stat().st_mode & 0o666
     try:
-        for place in folder.parent.parent, folder.parent, folder:
-            with contextlib.suppress(FileExistsError):
-                place.mkdir()
-                place.chmod(place.stat().st_mode & 0o2000 | mode | mode >> 2 & 0o111)
+        make_folders(folder, mode)
         for recording in recordings:
             stem = folder / f"block-{recording.block:09}"
             meta = recording.meta | {
@@ -54,11 +89,33 @@ def save_recordings(store: "Store", folder: Path, run_id: int, recordings: list[
             _write(path := stem.with_suffix(".sigmf-meta"), json.dumps(meta).encode(), mode)
             row = run_id, recording.block, str(path), recording.bytes, *recording[3:5]
             store.execute("insert or replace into recording values (?, ?, ?, ?, ?, ?)", row)
-        descriptor = os.open(folder, os.O_RDONLY)
-        os.fsync(descriptor)
-        os.close(descriptor)
+        sync(folder)
     except OSError as error:
-        raise DiskFullError(f"cannot write recordings in {folder}: {error.strerror}.") from None
+        raise _explain(store.path, folder, error) from None
+
+
+def make_folders(run: Path, file_mode: int) -> None:
+    """Make a run's folder and the two above it, open to those who may use a file of this mode."""
+    for place in run.parent.parent, run.parent, run:
+        with contextlib.suppress(FileExistsError):
+            place.mkdir()
+            place.chmod(place.stat().st_mode & 0o2000 | file_mode | file_mode >> 2 & 0o111)
+
+
+def _explain(database: Path, folder: Path, error: OSError) -> StoreError:
+    top = recordings_folder(database)
+    text = f"cannot write recordings in {top}: {error.strerror}"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        is_apart = top.exists() and top.stat().st_dev != database.parent.stat().st_dev
+        return (RecordingError if is_apart else DiskFullError)(f"{text}. Free some space there.")
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        return RecordingError(f"{text}. You need permission to write it and the folders in it.")
+    for place in top, folder.parent, folder:
+        if os.path.lexists(place) and not place.is_dir():
+            return RecordingError(
+                f"cannot write recordings: {place} is not a folder. Move it away."
+            )
+    return RecordingError(f"{text}. Check that disk and its limits.")
 
 
 def _write(path: Path, content: bytes, mode: int) -> None:
@@ -80,7 +137,12 @@ def discard_uncommitted(folder: Path, blocks: int) -> None:
 
 
 def remove_recordings(folder: Path) -> None:
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-        shutil.rmtree(folder)
+    try:
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            folder.unlink() if folder.is_symlink() else shutil.rmtree(folder)
+    except OSError as error:
+        raise RecordingError(
+            f"cannot remove the recordings in {folder}: {error.strerror}. Have its owner do it."
+        ) from None
     with contextlib.suppress(OSError):
         folder.parent.rmdir()

@@ -9,6 +9,13 @@ VERSION = 2
 migrations = Migrations("linklab")
 
 
+def migrate(db: Database) -> None:
+    """Within a transaction, bring an empty or an older database to the present format."""
+    migrations.apply(db)
+    db.execute(f"pragma application_id = {APPLICATION_ID}")
+    db.execute(f"pragma user_version = {VERSION}")
+
+
 @migrations()
 def m001_campaigns_and_runs(db: Database) -> None:
     db.executescript("""

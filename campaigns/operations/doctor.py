@@ -58,7 +58,11 @@ def _database(path: Path) -> Finding:
     except StoreError as error:
         return Finding("database", "error", str(error))
     if verdict != "ok":
-        return Finding("database", "error", f"{path} is damaged ({verdict}). Restore a backup.")
+        return Finding(
+            "database",
+            "error",
+            f"{path} is damaged ({verdict}). `linklab restore BACKUP` replaces it.",
+        )
     if not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
         return Finding("database", "error", f"you need permission to write {path} and its folder.")
     return Finding(

@@ -1,4 +1,4 @@
-"""Pause, resume, cancel, reorder and delete. The runner follows at its next batch."""
+"""Pause, resume, cancel and reorder. The runner follows at its next batch."""
 
 import json
 from datetime import datetime
@@ -6,7 +6,6 @@ from datetime import datetime
 from campaigns.errors import EndTimeNeededError, InputError
 from campaigns.machine import operator
 from results import lifecycle
-from results.recordings import campaign_folder, remove_recordings
 from results.store import Row, Store
 from results.times import stamp
 
@@ -81,13 +80,6 @@ def reorder(store: Store, campaign_id: int, *, earlier: bool) -> None:
                 break
             set_priority(store, row["id"], least)
             below = row | {"priority": least}
-
-
-def delete(store: Store, campaign_id: int) -> None:
-    """Delete a campaign and all its results."""
-    folder = campaign_folder(store.path, lifecycle.read_campaign(store, campaign_id))
-    lifecycle.delete_campaign(store, campaign_id)
-    remove_recordings(folder)
 
 
 def require_state(store: Store, campaign_id: int, outcome: str, *states: str) -> Row:

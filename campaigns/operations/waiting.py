@@ -41,6 +41,7 @@ def wait_for(store: Store, campaign_id: int | None, look: Callable[[], None]) ->
         look()
         time.sleep(_LOOK_SECONDS)
     look()
+    store.make_whole()
     if campaign_id is None:
         rows = store.query("select * from campaign where state = 'failed'")
         unfinished = [row for row in rows if row["id"] in awaited]

@@ -12,6 +12,7 @@ import click
 from campaigns.errors import InputError
 from campaigns.paths import default_database
 from console.display.output import tell
+from results.swap import finish_swap
 
 if TYPE_CHECKING:
     from campaigns.definition.plan import Plan
@@ -54,7 +55,7 @@ class Paths:
                 "make one; --db or LINKLAB_DB names another."
             )
         store = Store(self.database, on_wait=tell)
-        click.get_current_context().call_on_close(store.close)
+        click.get_current_context().call_on_close(lambda: _close(store))
         settle(store)
         return store
 
@@ -70,6 +71,12 @@ class Paths:
         return plan
 
 
+def _close(store: "Store") -> None:
+    with store:
+        if store.has_written:
+            store.make_whole()
+
+
 def with_paths(command: Command) -> Command:
     """Add --db and --config, which may stand before or after the command's name."""
 
@@ -81,7 +88,8 @@ def with_paths(command: Command) -> Command:
         db = db or outer.get("db") or os.environ.get("LINKLAB_DB")
         config = config or outer.get("config") or os.environ.get("LINKLAB_CONFIG")
         database = _path(db) if db else default_database()
-        command(Paths(database.resolve(), _path(config) if config else None), **arguments)
+        finish_swap(database := database.resolve())
+        command(Paths(database, _path(config) if config else None), **arguments)
 
     return wrapper
 

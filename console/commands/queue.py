@@ -228,17 +228,6 @@ def priority(paths: Paths, campaign_id: int, priority: int) -> None:
     steering.set_priority(paths.open(), campaign_id, priority)
 
 
-@click.command()
-@campaign_id_argument
-@with_paths
-def delete(paths: Paths, campaign_id: int) -> None:
-    """Delete a campaign and all its results."""
-    from campaigns.operations import steering
-
-    steering.delete(paths.open(), campaign_id)
-    tell(f"campaign {campaign_id} is deleted")
-
-
 def _ensure_runner_and_report(paths: Paths, store: "Store", campaign_id: int) -> None:
     from results.lifecycle import read_campaign
 
@@ -247,4 +236,4 @@ def _ensure_runner_and_report(paths: Paths, store: "Store", campaign_id: int) ->
     tell(f"campaign {campaign_id} is {state}")
 
 
-COMMANDS = run, queue, wait, pause, resume, cancel, extend, priority, delete
+COMMANDS = run, queue, wait, pause, resume, cancel, extend, priority

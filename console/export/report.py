@@ -19,8 +19,8 @@ from console.export import figures, markup
 from console.export.files import REPORTS, extension_of, replacing
 from console.export.markup import Html, tag
 from results.attachments import read_attachments
+from results.deletion import read_whole_campaign
 from results.estimates import StoredEstimates, read_estimates, spread_of_frames
-from results.lifecycle import read_campaign
 from results.reading import page_of_runs, read_selected_runs
 from results.snapshots import read_traces
 from results.store import Row, Store
@@ -48,7 +48,7 @@ def write_report(
 class Report:
     def __init__(self, store: Store, campaign_id: int, x: str | None, y: str | None) -> None:
         self._store, self._id, self._chart = store, campaign_id, Chart(campaign_id)
-        self.campaign = read_campaign(store, campaign_id)
+        self.campaign = read_whole_campaign(store, campaign_id)
         self._chart.refresh_choices(store)
         for axis, key in ("x", x), ("y", y):
             if key:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from campaigns.errors import InputError
 from console.export import rows
 from console.export.files import extension_of, replacing
+from results.deletion import read_whole_campaign
 from results.estimates import read_estimates
-from results.lifecycle import read_campaign
 from results.store import Row, Store
 
 EXTENSIONS = (*rows.EXTENSIONS, ".npz", ".mat")
@@ -23,7 +23,7 @@ _PAGE = 2000
 
 
 def export_runs(store: Store, campaign_id: int, path: Path) -> None:
-    extension, campaign = extension_of(path, EXTENSIONS), read_campaign(store, campaign_id)
+    extension, campaign = extension_of(path, EXTENSIONS), read_whole_campaign(store, campaign_id)
     view = f"{campaign['experiment']}_results"
     columns = [row["name"] for row in store.query("select name from pragma_table_info(?)", [view])]
     if extension in rows.EXTENSIONS:

@@ -40,6 +40,9 @@ def test_a_view_holds_what_it_held(lab, view):
     pinned = PINNED["views"][view]
     rows, digests = summarize(lab.database, view, COLUMNS[view])
     assert rows == pinned["rows"] > 0
+    if view == "recordings":  # Their paths follow the database to its new folder.
+        for column in "path", "folder":
+            digests[column][1] -= rows * (sum(bytes(lab.folder)) - sum(WRITTEN_IN.encode()))
     assert digests == {
         column: pytest.approx(digest, rel=1e-10)
         for column, digest in pinned["count_and_sum"].items()
@@ -73,7 +76,7 @@ def test_paused_campaigns_end_as_if_undisturbed(lab):
 
 
 def test_a_recording_replays_to_its_counts(lab):
-    folder = lab.value("select folder from recordings").replace(WRITTEN_IN, str(lab.folder))
+    folder = lab.value("select folder from recordings")
     lab("run", replay_campaign(lab.folder, folder), "--workers", 1)
     found = counts(lab.database, lab.value("select max(campaign_id) from campaigns"))
     assert_counts(found, PINNED["replayed"]["counts"])

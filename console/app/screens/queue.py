@@ -10,7 +10,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 
 from campaigns.definition import presets
-from campaigns.operations import steering
+from campaigns.operations import archive, steering
 from campaigns.operations.status import queue_status
 from campaigns.runner.control import stop_runner
 from campaigns.words import count_text, plural, size_text
@@ -131,7 +131,7 @@ class QueuePage(SteeringPage):
     async def action_delete(self) -> None:
         if campaign_id := await self.confirmed("Delete", "All its results are deleted."):
             with self.reporting_errors():
-                await self.database.call(steering.delete, campaign_id)
+                await self.database.call(archive.delete, campaign_id)
                 self.flash(f"Campaign {campaign_id} is deleted.")
 
     @work

@@ -11,7 +11,7 @@ import pytest
 from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import read_overrides
 from campaigns.errors import InputError
-from campaigns.operations import steering
+from campaigns.operations import archive, steering
 from campaigns.operations.extend import extend
 from campaigns.operations.status import queue_status
 from campaigns.operations.submit import submit
@@ -169,7 +169,7 @@ async def test_start_times_and_chains(store):
 
 
 @pytest.mark.parametrize(
-    ("end", "left"), [(steering.cancel, ["cancelled"] * 4), (lifecycle.delete_campaign, [])]
+    ("end", "left"), [(steering.cancel, ["cancelled"] * 4), (archive.delete, [])]
 )
 async def test_the_queue_goes_on_when_the_running_campaign_is_taken_away(store, end, left):
     submit(store, endless())
