@@ -28,7 +28,7 @@ from campaigns.runner.scheduling.notify import Notifier
 from campaigns.runner.scheduling.settings import CampaignSettings
 from campaigns.runner.scheduling.station import Station
 from results import disk, lifecycle, progress
-from results.errors import BusyError, DiskFullError
+from results.errors import BusyError, DiskError, DiskFullError, ReplacedError
 from results.store import Row, Store
 
 STOPPED = "the runner was stopped"
@@ -174,6 +174,7 @@ class Scheduler:
             return self.stop("the database was removed, replaced or upgraded")
         if progress.stop_is_requested(self._store, os.getpid()):
             return self.stop(STOPPED)
+        self._store.checkpoint_if_idle()  # A reader may have held up the last one.
         rows = self._queue()
         await self._stand_down(rows)
         taken = set()
@@ -271,7 +272,7 @@ class Scheduler:
             announce=True,
         )
 
-    def _pause_for_disk(self, campaign_id: int) -> None:
+    def _pause_for_disk(self, campaign_id: int, cause: str | None = None) -> None:
         """Drop what is unsaved, so that the little room left is enough to record the pause."""
         work = self._works.pop(campaign_id, None)
         for station in self._stations.values():
@@ -279,7 +280,8 @@ class Scheduler:
                 station.work = None
         folder = self._store.path.parent
         self._pause(
-            campaign_id, f"the disk of {folder} is nearly full; free some space, and resume"
+            campaign_id,
+            cause or f"the disk of {folder} is nearly full; free some space, and resume",
         )
 
     def _is_commit_due(self, now: float) -> bool:
@@ -304,11 +306,15 @@ class Scheduler:
         except BusyError:
             self._retry_at = began + 2 * self._intervals.tick_s
             return
-        except DiskFullError as error:
+        except ReplacedError as error:
+            return self.stop(str(error))
+        except DiskError as error:
             if self._works:
                 _log.warning("%s", error)
             for campaign_id in list(self._works):
-                self._pause_for_disk(campaign_id)
+                self._pause_for_disk(
+                    campaign_id, None if isinstance(error, DiskFullError) else str(error)
+                )
             self._retry_at = began + self._intervals.commit_s
             return
         for work in self._works.values():
