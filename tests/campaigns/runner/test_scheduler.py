@@ -191,7 +191,7 @@ async def test_another_program_s_lock_fails_nothing(store, begin, monkeypatch):
             refusals.append(self)
             super().__init__(*arguments)
 
-    monkeypatch.setattr("results.store.BusyError", CountedError)
+    monkeypatch.setattr("results.connection.BusyError", CountedError)
     plan, executor = curve(bits=1e8), InlineExecutor()
     expected = runs(store, await finish(store, plan))
     submit(store, plan)
