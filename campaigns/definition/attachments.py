@@ -34,7 +34,7 @@ def read_attachment(
     if key == "channel_run":
         return channel_of_run(database, int(str(value)), notice)
     if key == "channel_file":
-        return channel_of_file(locate(str(value), folders))
+        return channel_of_file(locate(str(value), folders), notice)
     if key != "path":
         return read_numbers(locate(str(value), folders), notice)
     try:  # A recording is too large to copy. What is held is where it lies, and whose it is.

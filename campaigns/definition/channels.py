@@ -13,7 +13,7 @@ from radios.file.source import RecordingError
 _MOST_COEFFICIENTS = 1 << 21  # The copy travels with every batch.
 
 
-def channel_of_file(path: Path) -> Complex:
+def channel_of_file(path: Path, notice: Notice) -> Complex:
     try:
         with reading():
             array = map_npy(path)
@@ -23,14 +23,12 @@ def channel_of_file(path: Path) -> Complex:
         raise InputError(
             f"{path}: holds {array.dtype} {array.shape}. Give frame x subcarrier x rx x tx."
         )
-    if array.size > _MOST_COEFFICIENTS:
-        most = _MOST_COEFFICIENTS // array[0].size
-        cure = f"Keep at most {most:,} frames" if most else "Keep fewer subcarriers or antennas"
+    if array[0].size > _MOST_COEFFICIENTS:
         raise InputError(
-            f"{path}: holds {array.size:,} coefficients, over the limit of "
-            f"{_MOST_COEFFICIENTS:,}. {cure}."
+            f"{path}: holds {array[0].size:,} coefficients a frame, over the limit of "
+            f"{_MOST_COEFFICIENTS:,}. Keep fewer subcarriers or antennas."
         )
-    kept = np.array(array, np.complex128)
+    kept = np.array(array[: _frames_kept(len(array), array[0].size, notice)], np.complex128)
     if not (np.isfinite(kept).all() and kept.any()):
         raise InputError(f"{path}: has NaN or infinite values, or only zeros. Remove those frames.")
     return (kept / abs(kept).max()).astype(np.complex64)

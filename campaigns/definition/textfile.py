@@ -63,7 +63,7 @@ def read_text(path: Path, notice: Notice) -> str:
     except UnicodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{path}: is not text in an encoding that can be told. Save it as UTF-8.")
+        raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
     return re.sub(r"\r{1,3}\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 

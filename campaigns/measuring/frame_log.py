@@ -33,7 +33,10 @@ def log_frames(
         return None
 
     def column(values: Any) -> list[Any]:
-        return values[kept].tolist() if isinstance(values, np.ndarray) else [values] * len(kept)
+        chosen = values[kept] if isinstance(values, np.ndarray) else np.full(len(kept), values)
+        if chosen.dtype.kind == "f" and not np.isfinite(chosen).all():
+            return np.where(np.isfinite(chosen), chosen, None).tolist()  # type: ignore[call-overload]
+        return chosen.tolist()
 
     seconds = (began or time.time()) + estimates.start_sample / sample_rate
     error, reference = reception.energy.by_frame.T
@@ -52,6 +55,10 @@ def log_frames(
     if estimates.coefficients is None:
         return FrameRows(frames, [], stored_bytes(len(kept), 1, 0))
     values = estimates.coefficients[kept]
+    if not (is_finite := np.isfinite(values).all(axis=(1, 2, 3))).all():  # Such a frame has none.
+        kept, values = kept[is_finite], values[is_finite]
+    if not len(kept):
+        return FrameRows(frames, [], stored_bytes(len(frames), 1, 0))
     k = np.arange(values.shape[3]) if estimates.k is None else estimates.k
     size = stored_bytes(len(kept), values[0, ..., 0].size, values[0].size)
     return FrameRows(frames, coefficient_rows(numbers[kept], values, k, estimates.domain), size)

@@ -16,7 +16,7 @@ from results.recordings import discard_uncommitted, run_folder
 from results.store import Row, Store
 
 _PAGE = 256
-_MOST_DEAF_RUNS = 3
+_MOST_LOST_RUNS = 3
 _MOST_HELD = 4096
 _MOST_UNSAVED_BYTES = 30e6
 
@@ -38,7 +38,7 @@ class CampaignWork:
         self._broken: dict[int, str] = {}  # Why each of these runs is to be failed.
         self._page: deque[Row] = deque()
         self._has_more_pages = True
-        self._unsaved_bytes = self._deaf_runs = 0
+        self._unsaved_bytes = self._lost_runs = 0
         self._pause_reason: str | None = None
         self._tidied: set[int] = set()
 
@@ -119,11 +119,11 @@ class CampaignWork:
         self._unsaved_bytes += run.unsaved_bytes
         if run.state != "open" and run.id in self._open:
             self._ended[run.id] = self._open.pop(run.id)
-            # A run that was deaf before its resume does not count, or the sweep could never pass it.
-            is_deaf = run.state == "failed" and run.deaf_blocks > 0
-            self._deaf_runs = self._deaf_runs + (not run.was_deaf) if is_deaf else 0
-        if self._deaf_runs >= _MOST_DEAF_RUNS:
-            self._pause_reason = f"the receiver heard nothing in {self._deaf_runs} runs in a row"
+            # A run that had lost every frame before its resume does not count, or the sweep could never pass it.
+            is_lost = run.state == "failed" and run.lost_blocks > 0
+            self._lost_runs = self._lost_runs + (not run.had_no_frame) if is_lost else 0
+        if self._lost_runs >= _MOST_LOST_RUNS:
+            self._pause_reason = f"no frame was received in {self._lost_runs} runs in a row"
         self._pause_reason = run.radio_fault or self._pause_reason
 
     def _first_stored(self) -> Row | None:
@@ -150,8 +150,8 @@ class CampaignWork:
             with guarded(self.settings.campaign_id, self._pause_for, self._store):
                 follow_up(self._store, self.settings)
             if reason := self._pause_reason:
-                told: dict[str, Any] = {"reason": reason, "level": "error", "announce": True}
-                lifecycle.move(self._store, self.settings.campaign_id, "paused", **told)
+                notice: dict[str, Any] = {"reason": reason, "level": "error", "announce": True}
+                lifecycle.move(self._store, self.settings.campaign_id, "paused", **notice)
 
     def mark_saved(self) -> None:
         """Let go of all that the database now holds."""
@@ -161,7 +161,7 @@ class CampaignWork:
         self._ended.clear()
         self._broken.clear()
         if self._pause_reason:
-            self._pause_reason, self._deaf_runs = None, 0
+            self._pause_reason, self._lost_runs = None, 0
         self._unsaved_bytes = 0
         self._page.clear()
         self._has_more_pages = True

@@ -26,7 +26,7 @@ _BATCH_SECONDS = 0.25
 _FEW_WORKERS = 16  # With more, batches grow, so that the runner handles no more of them a second.
 _LONGEST_BATCH_SECONDS = 5.0
 _BATCH_BYTES = 1 << 24  # Of recordings.
-_MOST_DEAF = 10
+_MOST_LOST_BLOCKS = 10
 _NOTHING_FOUND = (
     "nothing was found in the recording. Check offset_hz (the signal's centre in the file), format, "
     "sample_rate and symbol_rate, and try invert_spectrum = true"
@@ -53,8 +53,8 @@ class RunWork:
         self._rule = settings.rule_of(self._setup, row["precision"])
         self.radio_fault: str | None = None
         """Why its radio, or the cluster that simulates it, cannot go on."""
-        self.was_deaf = self.tally.frames_lost == self.tally.frames > 0
-        self.deaf_blocks = 0
+        self.had_no_frame = self.tally.frames_lost == self.tally.frames > 0
+        self.lost_blocks = 0
         self._theory_ber: float | None = row["theory_ber"]
         self._bytes: int = row["bytes"]
         self._sent_to = self.tally.blocks  # Blocks before this are tallied, or in a batch.
@@ -171,9 +171,9 @@ class RunWork:
             if (
                 self._setup.radio.transmits
                 and not self._settings.target
-                and self._is_deaf(tally, is_over=bool(reason))
+                and self._has_no_signal(tally, is_over=bool(reason))
             ):
-                return self.fail(self._nothing_heard())
+                return self.fail(self._no_signal())
             if reason:
                 return self._end("done", reason)
         if isinstance(result.trouble, RadioError):
@@ -181,13 +181,13 @@ class RunWork:
         elif result.trouble:
             self.fail(str(result.trouble))
 
-    def _is_deaf(self, latest: Tally, *, is_over: bool) -> bool:
-        self.deaf_blocks = self.deaf_blocks + 1 if latest.frames_lost == latest.frames else 0
-        return self.deaf_blocks >= _MOST_DEAF or (is_over and not self.tally.counts.bits)
+    def _has_no_signal(self, latest: Tally, *, is_over: bool) -> bool:
+        self.lost_blocks = self.lost_blocks + 1 if latest.frames_lost == latest.frames else 0
+        return self.lost_blocks >= _MOST_LOST_BLOCKS or (is_over and not self.tally.counts.bits)
 
-    def _nothing_heard(self) -> str:
+    def _no_signal(self) -> str:
         return (
-            f"the receiver hears nothing: no frame was found in {plural(self.deaf_blocks, 'burst')}. "
+            f"no signal: no frame was found in {plural(self.lost_blocks, 'burst')}. "
             "See to the cables, antennas and gains; between two devices, raise max_cfo_hz"
         )
 

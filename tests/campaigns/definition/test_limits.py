@@ -90,7 +90,6 @@ def test_the_message_is_short_and_names_the_cause(lines, sets, words):
 @pytest.mark.parametrize(
     ("shape", "sweep", "words"),
     [
-        ((120_000, 52, 2, 2), [3], "limit of 2,097,152. Keep at most 10,082 frames"),
         ((1, 6_300_000, 2, 2), [3], "limit of 2,097,152. Keep fewer subcarriers"),
         ((50_000, 1, 2, 2), [3], "limit of 8,388,608"),
         ((1000, 52, 2, 2), "0:0.01:9", "limit of 67,108,864"),
@@ -101,6 +100,12 @@ def test_a_large_channel_file(tmp_path, shape, sweep, words):
     params = {"channel": "measured", "channel_file": str(tmp_path / "h.npy")}
     with pytest.raises(InputError, match=words):
         plan_of("ofdm", params=params, sweep={"ebn0_db": sweep})
+
+
+def test_of_a_long_channel_file_only_the_first_frames_are_read(tmp_path):
+    np.lib.format.open_memmap(tmp_path / "h.npy", "w+", np.int8, (120_000, 52, 2, 2))[0, 0] = 1
+    params = {"channel": "measured", "channel_file": str(tmp_path / "h.npy"), "ebn0_db": 3}
+    assert "first 10,082 of the channel's 120,000" in plan_of("ofdm", params=params).notices[0]
 
 
 def test_a_long_delay_is_refused_only_with_a_wide_search():

@@ -72,7 +72,7 @@ def test_a_receiver_that_hears_nothing_stops_early(lab):
     lab.channel([[0, 0], [0, 0]])
     report = lab.run(params={"burst_frames": 1}, sweep={"rx_gain_db": "21:1:40"}, status=1)
     assert (report["state"], report["runs_failed"]) == ("paused", 3)
-    assert "hears nothing" in lab.events()
+    assert "no signal" in lab.events()
     assert len({packet["start"] for packet, _ in lab.packets()}) < 60
 
 
