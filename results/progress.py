@@ -15,6 +15,7 @@ def active_campaigns(store: Store) -> list[Row]:
     """
     return store.query(
         """select c.id, c.state, c.radio, c.simulated, c.revision, c.request, c.priority,
+            c.takes_new_plugins,
             coalesce(c.until <= :now, 0) as overdue,
             c.state = 'running' or (coalesce(c.start_at <= :now, 1)
                 and coalesce(before.state in ('done', 'failed', 'cancelled'), 1)) as ready

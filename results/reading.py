@@ -61,7 +61,7 @@ def runs_of_first_series(
     groups = store.query(
         f"""select json_group_array(id) as ids from run where campaign_id = ?
         group by json_array({values}) order by min(id) limit ?""",
-        [campaign_id, *(f"$.{key}" for key in keys), series],
+        [campaign_id, *(f'$."{key}"' for key in keys), series],
     )
     lists = (sorted(json.loads(group["ids"])) for group in groups)
     return [run_id for ids in lists for run_id in ids[:: -(-len(ids) // points)]]

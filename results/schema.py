@@ -3,7 +3,7 @@
 from sqlite_utils import Database, Migrations
 
 APPLICATION_ID = int.from_bytes(b"LkLb")
-VERSION = 2
+VERSION = 3
 """The number of migrations, kept in `pragma user_version`."""
 
 migrations = Migrations("linklab")
@@ -256,4 +256,46 @@ def m002_forecasts_and_round_seeds(db: Database) -> None:
     db.executescript("""
         alter table campaign add expected_seconds real;  -- by a trial run, if one was made
         alter table campaign add round_seed_step real;   -- campaigns/measuring/repeat.py tells
+    """)
+
+
+@migrations()
+def m003_plugins(db: Database) -> None:
+    db.executescript("""
+        create table plugin (                       -- each version that a campaign has used
+            id integer primary key autoincrement,
+            campaign_id integer not null references campaign (id) on delete cascade,
+            kind text not null,
+            name text not null,
+            path text not null,
+            hash text not null,
+            text text not null,                     -- a record; it is never run
+            is_current integer not null,
+            recorded_at text not null
+        );
+        create index plugin_by_campaign on plugin (campaign_id);
+        alter table campaign add takes_new_plugins integer not null default 0;  -- set by resume
+        alter table run add plugin_hashes text;     -- JSON: of those that measured it
+
+        create view plugins as select
+            campaign_id, kind, name, path, hash, is_current, recorded_at, text
+        from plugin order by id;
+
+        drop view results;
+        create view results as select
+            c.id as campaign_id, c.name as campaign, r.id as run_id, c.experiment, c.radio,
+            case
+                when r.state != 'open' then r.state
+                when c.state = 'running' and r.blocks = 0 then 'queued'
+                else c.state
+            end as state,
+            r.stop_reason, r.params,
+            json_extract(r.params, '$.ebn0_db') as ebn0_db,
+            json_extract(r.params, '$.esn0_db') as esn0_db,
+            r.bits, r.bit_errors, r.ber, r.ber_low, r.ber_high,
+            r.symbols, r.symbol_errors, r.ser, r.frames, r.frame_errors, r.frames_lost,
+            r.theory_ber, r.theory_ser, r.evm_db, r.metrics, r.started_at, r.finished_at,
+            r.unit as interval_unit, nullif(r.seconds, 0) as work_seconds,
+            r.streams as streams_version, r.radio_settings, r.plugin_hashes
+        from run r join campaign c on c.id = r.campaign_id;
     """)

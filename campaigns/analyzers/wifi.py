@@ -34,7 +34,8 @@ _LEAST_SNR = 0.7
 class WifiAnalyzer(Analyzer):
     def __init__(self, params: WifiAnalysis) -> None:
         self._carriers = Multicarrier(_SIZE, wifi.PREFIX, wifi.USED)
-        self._estimator, self._context = params.channel_estimator.bind(params), params.context()
+        self._entry = params.channel_estimator
+        self._estimator, self._context = self._entry.bind(params), params.context()
         spectrum = np.zeros(_SIZE, np.complex64)
         spectrum[wifi.USED] = wifi.LONG
         self._long_filter = fft.fft(fft.ifft(spectrum), _SEARCHED).conj()
@@ -69,9 +70,10 @@ class WifiAnalyzer(Analyzer):
         found = found[np.diff(starts[is_ours][found], prepend=-_LONG_AT) >= _LONG_AT]
         if not len(found):
             return None
-        channel = self._estimator(
-            channel[found, :, None], wifi.USED, noise[found] / 2, context=self._context
-        )
+        early = self._carriers.delay(np.array(0 if self._entry.in_window else _EARLY))
+        channel = channel[found, :, None] / early
+        refined = self._estimator(channel, wifi.USED, noise[found] / 2, context=self._context)
+        channel = self._entry.checked(refined, np.complex64, channel.shape) * early
         symbols = self._equalise(spectra[found, :, 2], channel[:, :, 0])
         probe.constellation(symbols)
         estimates = Estimates(

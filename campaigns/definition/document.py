@@ -1,12 +1,13 @@
 """A campaign's tables as they were written: their shape checked, their overrides applied."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from pydantic import Field
 
 from campaigns.definition.overrides import Override
+from campaigns.definition.scoping import Scopes, flatten
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
@@ -14,6 +15,8 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
+from campaigns.plugins.catalog import Catalog
+from campaigns.plugins.models import find_experiment, plugins_of
 from radios.kinds import KINDS
 from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
 
@@ -47,7 +50,9 @@ def owners_of(experiment: type[Parameters]) -> dict[str, type[Parameters]]:
 class Document:
     """The tables of a campaign file. No value has been read yet."""
 
-    def __init__(self, source: str, toml: Mapping[str, Any], overrides: Iterable[Override]) -> None:
+    def __init__(
+        self, source: str, toml: Mapping[str, Any], overrides: Iterable[Override], plugins: Catalog
+    ) -> None:
         self.source = source
         self._flags: dict[str, str] = {}
         rest = copy.deepcopy(dict(toml))
@@ -62,15 +67,23 @@ class Document:
         self.params, self.sweep = (self._table(n, rest.pop(n, {})) for n in ("params", "sweep"))
         self.rules = {name: self._table(name, rest.pop(name, {})) for name in RULES}
         self.heading = rest
-        overrides = list(overrides)
+        for _, table in self.parameter_tables():
+            flatten(table)
+        overrides = list(map(_with_scope, overrides))
         for override in overrides:
             if override.table is None and override.key in Heading.model_fields:
                 self._replace(self.heading, override, as_text=override.key != "seed")
-        self._find_experiment()
+        try:
+            self._find_experiment(overrides, plugins)
+        except ParameterError as error:
+            raise self.error("", error.key, error.problem) from None
         for override in overrides:
             if override.table is not None or override.key not in Heading.model_fields:
                 self._apply(override)
+        if isinstance(over := self.rules["target"].get("over"), str):
+            self.rules["target"]["over"] = self._full_key(over, self.owners)
         self._refuse_unknown_keys()
+        self.notices = list(self._scopes.notices)
 
     def error(self, table: str, key: str, problem: str) -> InputError:
         """Return the error for a key, naming where the operator wrote it."""
@@ -95,7 +108,7 @@ class Document:
             raise self.error("", name, f"must be a table: write [{name}] above its keys")
         return table
 
-    def _find_experiment(self) -> None:
+    def _find_experiment(self, overrides: list[Override], plugins: Catalog) -> None:
         name = self.heading.get("experiment")
         if not isinstance(name, str):
             for key in self.heading.keys() - Heading.model_fields.keys():
@@ -103,18 +116,28 @@ class Document:
                     raise self.error("", key, unknown("key", key, Heading.model_fields))
             allowed = ", ".join(EXPERIMENTS)
             raise self.error("", "experiment", f"must be named at the top. Allowed: {allowed}")
-        plain = name.strip().casefold().replace("-", "_").replace(" ", "_")
-        if plain not in EXPERIMENTS:
-            raise self.error(
-                "", "experiment", unknown(f'experiment "{name[:60]}"', name, EXPERIMENTS)
-            )
-        self.experiment = EXPERIMENTS[plain]
+        tables = self.params, self.cases, self.sweep
+        self._scopes = Scopes(find_experiment(name, plugins), tables, overrides, plugins)
+        self.experiment = self._scopes.experiment
         self.owners = owners_of(self.experiment)
+        for _, table in self.parameter_tables():
+            self._scopes.rename(table, self.owners)
+
+    def _full_key(self, key: str, taken: Collection[str]) -> str:
+        try:
+            return self._scopes.full_key(key, taken)
+        except ParameterError as error:
+            raise self.error("", key, error.problem) from None
 
     def _apply(self, override: Override) -> None:
+        if override.table is None or override.table in _PARAMETER_TABLES:
+            taken = self.owners if override.table else self._homes()
+            override = override._replace(key=self._full_key(override.key, taken))
         table, key = override.table, override.key
         if table is None:
             table = next((name for name in RULES if key in RULES[name].model_fields), "params")
+        if "." in key and key not in self.owners and not plugins_of(self.experiment):
+            table = key.partition(".")[0] if suggest(key.partition(".")[0], _TABLES) else table
         if table not in _TABLES:
             raise InputError(
                 f"{self.source}: {override.short_flag}: {unknown('table', table, _TABLES)}."
@@ -162,6 +185,16 @@ class Document:
                     home = self._homes().get(key)
                     problem = f"belongs {home}" if home else unknown("key", key, known)
                     raise self.error(name, key[:60], problem)
+
+
+def _with_scope(override: Override) -> Override:
+    """In `--set mine.window=5`, what stands before the dot is no table but a plug-in."""
+    table, _, scope = (override.table or "").partition(".")
+    if table in _PARAMETER_TABLES and scope:
+        return override._replace(table=table, key=f"{scope}.{override.key}")
+    if override.table is None or table in _TABLES:
+        return override
+    return override._replace(table=None, key=f"{override.table}.{override.key}")
 
 
 def read_table(document: Document, name: str, model: Any, table: Mapping[str, Any]) -> Any:

@@ -1,15 +1,17 @@
 """The lab file: the radios of this lab, and whom to tell when a campaign ends."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from campaigns.definition.textfile import Notice, parse_toml, read_text
 from campaigns.errors import InputError
 from campaigns.paths import default_lab_file
+from campaigns.plugins.catalog import Catalog
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
 from radios.limits import limits_of
@@ -33,14 +35,26 @@ class Cluster(Parameters):
     tls_ca_file: str | None = Field(
         None, description="The full path of the authority's certificate."
     )
-    tls_cert: str | None = Field(None, description="That of the runner's certificate.")
+    tls_cert: str | None = Field(None, description="The full path of the runner's certificate.")
     tls_key: str | None = Field(
-        None, description="That of its key, unless the certificate holds it."
+        None, description="The full path of its key, unless the certificate holds it."
+    )
+
+
+class Plugins(Parameters):
+    """The lab's own algorithms. Installed packages use the entry-point group `linklab.plugins`."""
+
+    paths: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = (
+        Field(
+            [],
+            description="Python files, or folders of them; relative to the lab file.",
+            json_schema_extra={"allowed": 'a list of paths, such as ["~/thesis/receivers.py"]'},
+        )
     )
 
 
 BUILT_IN = ("sim", "file")
-TABLES: dict[str, type[Parameters]] = {"notify": Notify, "cluster": Cluster}
+TABLES: dict[str, type[Parameters]] = {"notify": Notify, "cluster": Cluster, "plugins": Plugins}
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,7 @@ class Lab:
     cluster: Cluster | None = None
     database: Path | None = None
     """Where a campaign's `channel_run` is looked up."""
+    plugins: Catalog = field(default_factory=Catalog, compare=False)
 
     def radio_names(self) -> list[str]:
         return [*BUILT_IN, *self.radios]
@@ -88,7 +103,9 @@ def load_lab(
             raise InputError(f"{path}: [{name}] {error}.") from None
     radios = {name: _radio(path, name, entry) for name, entry in toml.get("radios", {}).items()}
     notify = tables["notify"].command if "notify" in tables else None
-    return Lab(path.absolute(), radios, notify, tables.get("cluster"), database)
+    named = tables["plugins"].paths if "plugins" in tables else []
+    plugins = Catalog([Path(os.path.abspath(path.parent / os.path.expanduser(p))) for p in named])  # noqa: PTH100, PTH111
+    return Lab(path.absolute(), radios, notify, tables.get("cluster"), database, plugins)
 
 
 def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:

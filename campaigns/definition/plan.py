@@ -27,6 +27,8 @@ from campaigns.measuring.search import MOST_RUNS
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.target import Target
+from campaigns.plugins.models import plugins_used
+from campaigns.plugins.plugin import Plugin
 from radios.contract import RadioParameters
 from radios.limits import check_limits
 from radios.parameters import ParameterError, list_sweeps, suggest
@@ -61,6 +63,8 @@ class Plan:
     shared: dict[str, Any] = field(default_factory=dict)
     files: dict[tuple[str, str], Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    plugins: list[Plugin] = field(default_factory=list)
+    """Those that any run uses."""
 
     @property
     def runs(self) -> int:
@@ -138,7 +142,8 @@ def make_plan(
     it has, the plan serves only for a forecast.
     """
     notices: list[str] = []
-    document = Document(source, parse_toml(text, source, notices.append), overrides)
+    document = Document(source, parse_toml(text, source, notices.append), overrides, lab.plugins)
+    notices += document.notices
     heading = read_table(document, "", Heading, document.heading)
     name = (heading.name or "").strip() or _as_text(Path(source).stem)
     if len(name) > _MAX_NAME:
@@ -304,6 +309,7 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
             point = ", ".join(f"{key} = {value!s:.60}" for key, value in plan.point(index).items())
             problem = f"{error.problem} (in the run with {point})" if point else error.problem
             raise document.error(_table_of(document, error.key), error.key, problem) from None
+        plan.plugins += [p for p in plugins_used(setup.experiment) if p not in plan.plugins]
         unused = written.experiment.unused() | written.radio.unused()
         given = written.experiment.model_fields_set | written.radio.model_fields_set
         idle = {k: unused.get(k, need) for k, need in idle.items() if k in unused or k not in given}

@@ -3,12 +3,14 @@
 import contextlib
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from campaigns.analyzers import ANALYSES
+from campaigns.analyzers.contract import Analysis
 from campaigns.experiments.contract import Experiment
 from campaigns.measuring.analysis import AnalysisSetup
 from campaigns.measuring.setup import Setup
+from campaigns.plugins.models import plugins_of, with_plugins
 from radios.file import own
 from radios.file.parameters import FileParameters
 from radios.file.source import RecordingError
@@ -34,8 +36,12 @@ def restore_on_recording(
     experiment: type[Experiment], params: Mapping[str, Any], radio: FileParameters, files: Files
 ) -> Setup:
     if radio.is_third_party:
-        return AnalysisSetup(ANALYSES[experiment.name].restore(params, files), radio)
+        return AnalysisSetup(_analysis_of(experiment).restore(params, files), radio)
     return Setup(experiment.restore(params, files), radio)
+
+
+def _analysis_of(experiment: type[Experiment]) -> type[Analysis]:
+    return cast(type[Analysis], with_plugins(ANALYSES[experiment.name], plugins_of(experiment)))
 
 
 def _analysis(
@@ -44,7 +50,7 @@ def _analysis(
     if experiment.name not in ANALYSES:
         problem = f"{experiment.name} replays only linklab's own recordings"
         raise ParameterError("experiment", f"{problem}. Use {' or '.join(ANALYSES)}")
-    analysis, source = ANALYSES[experiment.name], radio.source()
+    analysis, source = _analysis_of(experiment), radio.source()
     rate = source.sample_rate or given.get("sample_rate")
     if samples := given.get("samples_per_symbol"):  # It gives whichever rate is left out.
         symbol_rate = given.get("symbol_rate") or (rate and rate / samples)

@@ -16,30 +16,12 @@ from numpy.typing import NDArray
 from pydantic import Field, create_model
 
 from campaigns.experiments.arguments import SignatureError, field_of, keyword_arguments
-from dsp.arrays import Complex, Labels
 from radios.contract import RadioParameters, SettingError
 from radios.kinds import KINDS
 from radios.parameters import Parameters, spelled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Model = TypeVar("Model", bound=Parameters)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Context:
-    """What a stage gets as its argument `context`. What does not apply is None."""
-
-    sample_rate: float
-    points: Complex | None = None
-    """The constellation."""
-    labels: Labels | None = None
-    """The bits of each point, as one number."""
-    fft_size: int | None = None
-    cyclic_prefix: int | None = None
-    noise: float | None = None
-    """N0, where a symbol has unit energy: as simulated, or else as the receiver measures it."""
-    sent: Complex | None = None
-    """The symbols that were sent. A stage that reads them is a bound, and not a receiver."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +69,7 @@ class Stage:
             raise self.error("returned NaN or infinity")
         return array
 
-    def error(self, problem: str) -> SettingError:
+    def error(self, problem: str) -> Exception:
         return SettingError(f"{self.name} {problem}")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.meter import Meter
 from campaigns.measuring.tally import Tally
+from campaigns.plugins.loading import PluginError
 from radios.contract import RadioError, SettingError
 
 # Freeing one large array teaches glibc to keep a block's temporaries on its heap. It would
@@ -45,6 +46,8 @@ def run_batch(batch: Batch) -> BatchResult:
                 break
     except (RadioError, SettingError) as error:
         result, goes_on = dataclasses.replace(result, trouble=error), False
+    except PluginError as error:
+        result, goes_on = dataclasses.replace(result, trouble=SettingError(str(error))), False
     except BaseException:
         goes_on = False
         raise

@@ -15,6 +15,7 @@ from campaigns.operations.steering import renew_end, require_state
 from radios.kinds import KINDS
 from radios.parameters import ParameterError
 from results import lifecycle
+from results.plugins import OF_OLD_CODE
 from results.store import Store
 
 _ONLY_TIGHTENS = "and extend only tightens. To end the campaign sooner, pause or cancel it."
@@ -60,7 +61,8 @@ def _reopenable(
     """Return the seconds and bytes to come of each run that goes on, and what ends the others."""
     left, holding = {}, set()
     sql = (
-        "select id, tally, theory_ber, bytes, stop_reason from run where campaign_id = ? "
+        f"select id, tally, theory_ber, bytes, stop_reason, {OF_OLD_CODE} as is_of_old_code "
+        "from run where campaign_id = ? "
         "and state = 'done' and stop_reason != 'end_of_recording' "
         "and (target_id is null or stop_reason in ('max_bits', 'max_seconds'))"
     )
@@ -70,6 +72,8 @@ def _reopenable(
             reason = run["stop_reason"] if run["stop_reason"] in reasons else reasons[0]
             holding.add(reason)
             store.execute("update run set stop_reason = ? where id = ?", [reason, run["id"]])
+        elif run["is_of_old_code"]:
+            holding.add("the end of its version of a plug-in")
         else:  # A run that counts no bits is forecast anew by its next batch.
             sent = tally.bits_sent
             more = rule.bits_left(tally, run["theory_ber"]) / sent if sent else 1.0

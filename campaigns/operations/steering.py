@@ -6,6 +6,7 @@ from datetime import datetime
 from campaigns.errors import EndTimeNeededError, InputError
 from campaigns.machine import operator
 from results import lifecycle
+from results.plugins import restart_runs_of_old_code
 from results.store import Row, Store
 from results.times import stamp
 
@@ -20,10 +21,14 @@ def resume(store: Store, campaign_id: int, until: datetime | None = None) -> Non
     """Queue a paused campaign again, or give the failed runs of a failed one another try."""
     with store.transaction():
         states = "paused", "failed", *lifecycle.ACTIVE
-        renew_end(store, require_state(store, campaign_id, "resumed", *states), until, "resume")
+        campaign = require_state(store, campaign_id, "resumed", *states)
+        renew_end(store, campaign, until, "resume")
         sql = "select id from run where campaign_id = ? and state = 'failed'"
         if failed := store.query(sql, [campaign_id]):
             lifecycle.reopen_runs(store, campaign_id, {row["id"]: (0, 0) for row in failed})
+            restart_runs_of_old_code(store, campaign_id)
+        if campaign["state"] not in lifecycle.ACTIVE:
+            lifecycle.update(store, campaign_id, takes_new_plugins=True)
         lifecycle.request_work(store, campaign_id, f"resumed by {operator()}")
 
 

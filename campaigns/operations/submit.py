@@ -11,6 +11,7 @@ from campaigns import machine
 from campaigns.definition.plan import Plan
 from campaigns.errors import InputError, WorkError
 from campaigns.experiments import EXPERIMENTS
+from campaigns.experiments.contract import Experiment
 from campaigns.measuring.repeat import ROUND, ROUND_SEED_STEP
 from campaigns.measuring.search import ROUGH
 from campaigns.operations.forecast import (
@@ -21,9 +22,11 @@ from campaigns.operations.forecast import (
     forecast_on_paper,
     workers_for,
 )
+from campaigns.plugins.records import record_of
 from radios.kinds import KINDS
 from results import lifecycle
 from results.attachments import save_attachments
+from results.plugins import record_plugins
 from results.runs import params_json
 from results.store import Store
 from results.targets import add_targets
@@ -31,12 +34,12 @@ from results.times import stamp
 from results.views import declare_view
 
 
-def declare_views(store: Store) -> None:
-    """Ensure that each experiment has its view, with a column for every parameter and metric."""
-    for name, experiment in EXPERIMENTS.items():
+def declare_views(store: Store, *extended: type[Experiment]) -> None:
+    """See that each experiment has its view, with a column for every parameter and metric."""
+    for experiment in (*EXPERIMENTS.values(), *extended):
         params = [key for model in (experiment, *KINDS.values()) for key in model.model_fields]
         metrics = [*experiment.metrics, *(key for kind in KINDS.values() for key in kind.metrics)]
-        declare_view(store, name, [*params, ROUND], metrics)
+        declare_view(store, experiment.name, [*params, ROUND], metrics)
 
 
 def submit(
@@ -86,11 +89,12 @@ def submit(
     first = {ROUND: 0} if plan.repeat else {}
     runs = [params_json(setup.params() | first) for setup in plan.setups()]
     with store.transaction():
-        declare_views(store)
+        declare_views(store, plan.experiment)
         campaign_id = lifecycle.add_campaign(store, columns, runs)
         if plan.target:
             add_targets(store, campaign_id, _searches(plan, plan.target.over), ROUGH)
         save_attachments(store, campaign_id, plan.files)
+        record_plugins(store, campaign_id, map(record_of, plan.plugins))
         for notice in plan.notices:
             store.log("warning", notice, campaign_id)
     return campaign_id

@@ -15,6 +15,7 @@ from console.export.files import extension_of, replacing
 from results.deletion import read_whole_campaign
 from results.estimates import read_estimates
 from results.store import Row, Store
+from results.views import view_of
 
 EXTENSIONS = (*rows.EXTENSIONS, ".npz", ".mat")
 _JSON = ("params", "metrics", "radio_settings")
@@ -24,7 +25,7 @@ _PAGE = 2000
 
 def export_runs(store: Store, campaign_id: int, path: Path) -> None:
     extension, campaign = extension_of(path, EXTENSIONS), read_whole_campaign(store, campaign_id)
-    view = f"{campaign['experiment']}_results"
+    view = view_of(campaign["experiment"])
     columns = [row["name"] for row in store.query("select name from pragma_table_info(?)", [view])]
     if extension in rows.EXTENSIONS:
         rows.write_rows(

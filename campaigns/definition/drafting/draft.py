@@ -40,7 +40,9 @@ class Draft:
         self, text: str, source: str, lab: Lab, overrides: Sequence[Override] = ()
     ) -> None:
         self.source, self.lab, self._original = source, lab, text
-        document = Document(source, parse_toml(text, source, lambda _: None), overrides)
+        document = Document(
+            source, parse_toml(text, source, lambda _: None), overrides, lab.plugins
+        )
         self.experiment: type[Experiment] = document.experiment
         self.heading, self.params, self.sweep = document.heading, document.params, document.sweep
         self.cases = document.cases if any(document.cases) else []

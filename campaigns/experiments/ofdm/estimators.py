@@ -2,8 +2,8 @@
 
     estimator(h, k, noise, *, parameters...) -> h
 
-`h` is frame x rx x tx x subcarrier, by least squares on the preamble. `k` holds the subcarriers'
-signed indices, and `noise` the variance of `h`'s error in each frame.
+`h` is frame x rx x tx x subcarrier, by least squares on the preamble, with the first path at delay 0.
+`k` holds the subcarriers' signed indices, and `noise` the variance of `h`'s error in each frame.
 """
 
 import functools
@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from campaigns.experiments.stages import Context, Registry, Stage
+from campaigns.context import Context
+from campaigns.experiments.stages import Registry, Stage
 from dsp.arrays import Complex, Floats, Indices
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ class ChannelEstimator(Stage):
     """Whether it changes `h`. If not, the link spares the call."""
     needs_noise: bool = True
     """Whether it reads `noise`, which costs a pass of the receiver. If not, that is None."""
+    in_window: bool = False
+    """Whether `h` counts delay from the FFT window, so that the channel lies within the prefix."""
 
 
 CHANNEL_ESTIMATORS = Registry("csi", ChannelEstimator)
@@ -44,7 +47,7 @@ def _least_squares(h: Complex, k: Indices, noise: Floats) -> Complex:
     return h
 
 
-@CHANNEL_ESTIMATORS.register("smoothed", needs_noise=False)
+@CHANNEL_ESTIMATORS.register("smoothed", needs_noise=False, in_window=True)
 def _smoothed(h: Complex, k: Indices, noise: None, context: Context) -> Complex:
     """least squares, smoothed across subcarriers for a channel that fits the prefix"""
     return _multicarrier(context.fft_size, context.cyclic_prefix, tuple(k.tolist())).smooth(h)

@@ -4,6 +4,8 @@ labels -> points -> Alamouti -> front end -> radio
        -> front end -> channel estimate -> tracking -> combining -> decisions
 """
 
+import dataclasses
+
 import numpy as np
 
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent, summed
@@ -11,7 +13,7 @@ from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, Labels
+from dsp.arrays import Complex, Floats, Labels, Samples
 from dsp.mimo import alamouti
 from dsp.mimo.capacity import channel_quality
 from dsp.modulation.mapping import decide_symbols, map_symbols
@@ -115,13 +117,18 @@ class OfdmLink(Link):
         channel = alamouti.fit_channel(spectra, self._preamble, params.tx)[0]
         if not entry.refines:
             return channel
-        variance, gain = None, front_end.filter_gain
+        gain: Samples = front_end.filter_gain
+        variance, context = None, self._context
         if entry.needs_noise:
             is_tracked = params.sync == "preamble"
             data = self._track(spectra, channel)[0] if is_tracked else self._on_data(spectra)
             noise = self._measure_noise(data, sent.symbols[windows.found.rows])[1]
             variance = noise * params.tx / PREAMBLE_SYMBOLS * float(np.mean(gain**-2.0))
-        refined = self._estimator(channel[:, 0] / gain, self._used, variance, context=self._context)
+            framed = self._framed(sent.symbols[windows.found.rows])
+            context = dataclasses.replace(context, noise=float(noise.mean()), sent=framed)
+        if not entry.in_window:
+            gain = (gain * front_end.carriers.delay(windows.early))[:, None, None]
+        refined = self._estimator(channel[:, 0] / gain, self._used, variance, context=context)
         return (entry.checked(refined, np.complex64, channel[:, 0].shape) * gain)[:, None]
 
     def _track(self, spectra: Complex, channel: Complex) -> tuple[Complex, Floats, Floats]:

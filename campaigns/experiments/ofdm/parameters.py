@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from campaigns.context import Context
 from campaigns.experiments.contract import (
     SYNC_METRICS,
     Experiment,
@@ -20,7 +21,7 @@ from campaigns.experiments.contract import (
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS, ChannelEstimator
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
-from campaigns.experiments.stages import Context, with_stages
+from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates
 from dsp.arrays import Complex, Indices, Real
 from dsp.filters.pulses import rrc_pulse

@@ -15,17 +15,18 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 import dsp
-from campaigns.experiments.stages import Context, Registry, Stage
+from campaigns.context import Context
+from campaigns.experiments.stages import Registry, Stage
 from dsp.arrays import Complex, Real
 from radios.parameters import Count, ParameterError
 
-_USUAL_REACH = 16  # That of the default window.
+USUAL_REACH = 16  # That of the default window.
 _BOTH_WINDOWS = "; window_log2 = 5 gives a barycenter tree 32 and the others 33"
 
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseEstimator(Stage):
-    reach: Callable[[Any], tuple[int, int]] = lambda params: (_USUAL_REACH, _USUAL_REACH)
+    reach: Callable[[Any], tuple[int, int]] = lambda params: (USUAL_REACH, USUAL_REACH)
     """Gives the symbols that one estimate needs before its own, and after."""
     window_of_log2: Callable[[int], int] = lambda k: (1 << k) + 1
     estimates: bool = True

@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
+from campaigns.context import Context
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent
 from campaigns.experiments.phase_recovery.parameters import WORD_SYMBOLS, PhaseRecovery
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.front_end import FrontEnd, Payloads
-from campaigns.experiments.stages import Context
 from dsp.arrays import Complex, Floats, Labels, Real
 from dsp.filters.mixers import rotate
 from dsp.modulation.mapping import decide_symbols, map_symbols
@@ -58,7 +58,8 @@ class PhaseRecoveryLink(Link):
             return None
         params, known = self._params, sent.symbols[payloads.found.rows]
         y, gain, removed = self._level(payloads)
-        phase, cycles = self._estimate(y, known)
+        context = dataclasses.replace(self._context, noise=self._noise(payloads))
+        phase, cycles = self._estimate(y, known, context)
         symbols = rotate(y[:, self._estimated], phases_rad=-phase)
         decided = decide_symbols(symbols * self._first_point, self._scheme)
         errors = count_errors(
@@ -83,6 +84,11 @@ class PhaseRecoveryLink(Link):
         estimates = self._log(payloads, gain * np.exp(1j * phase.mean(axis=1)), cycles)
         return Reception(errors, error_energy(symbols, reference), sums, estimates)
 
+    def _noise(self, payloads: Payloads) -> float:
+        measured_db = payloads.estimates.snr_db if payloads.estimates else None
+        esn0_db = self._params.esn0_db or 0 if measured_db is None else np.median(measured_db)
+        return float(10 ** (-esn0_db / 10))
+
     def _level(self, payloads: Payloads) -> tuple[Complex, Real | float, float]:
         """Return the symbols at unit gain with the carrier's phase in them, that gain, and the
         cycles a sample that sync has removed about the frame's origin."""
@@ -93,11 +99,11 @@ class PhaseRecoveryLink(Link):
         turns = removed * (times[self._counted.start] - times[0])
         return rotate(payloads.chips / gain[:, None], turns=turns), gain, removed
 
-    def _estimate(self, y: Complex, known: Complex) -> tuple[Real, Floats | None]:
+    def _estimate(self, y: Complex, known: Complex, context: Context) -> tuple[Real, Floats | None]:
         """Return the phase of the word and the counted symbols, and each frame's cycles a symbol."""
         params, entry, flat, cycles = self._params, self._params.phase_estimator, y, None
         if not entry.estimates:
-            return self._run_estimator(y, known), None
+            return self._run_estimator(y, known, context), None
         if params.track_frequency:
             if entry.is_data_aided:
                 cycles = frequency_offset(y * known.conj(), 1, power=1)
@@ -105,7 +111,7 @@ class PhaseRecoveryLink(Link):
                 power = getattr(params, "power", 2) if "power" in entry.keys else 2
                 cycles = frequency_offset(y, self._order, power=power)
             flat = rotate(y, turns=cycles * self._counted.start, turns_per_sample=-cycles)
-        phase = self._run_estimator(flat, known)
+        phase = self._run_estimator(flat, known, context)
         if cycles is not None:
             turns = np.outer(cycles, np.arange(phase.shape[1]) - WORD_SYMBOLS)
             phase = phase + (2 * np.pi * turns).astype(np.float32)
@@ -116,11 +122,11 @@ class PhaseRecoveryLink(Link):
             phase = phase + (left - fold_phase(left, self._order))
         return np.ascontiguousarray(phase), cycles
 
-    def _run_estimator(self, y: Complex, known: Complex) -> Real:
+    def _run_estimator(self, y: Complex, known: Complex, context: Context) -> Real:
         """Return the phase of the word and the counted symbols."""
         (before, after), estimated = self._reach, self._estimated
         span = slice(estimated.start - before, estimated.stop + after)
-        context = dataclasses.replace(self._context, sent=known[:, span])
+        context = dataclasses.replace(context, sent=known[:, span])
         phase = self._estimator(y[:, span], self._order, context=context)
         shapes = (y[:, part].shape for part in (span, estimated))
         phase = self._params.phase_estimator.checked(phase, np.float32, *shapes)

@@ -6,10 +6,11 @@ import os
 import pickle
 import signal
 import sys
+import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
-from campaigns.runner.executors import wire
+from campaigns.runner.executors import stack_dump, wire
 from campaigns.runner.executors.contract import BatchError
 from campaigns.runner.installation import UPGRADED, Installation
 from campaigns.runner.processes import OwnTime
@@ -48,6 +49,7 @@ class LocalWorkers:
         self._idle: dict[asyncio.subprocess.Process, asyncio.TimerHandle] = {}
         self._living: set[asyncio.subprocess.Process] = set()
         self._compiling: set[asyncio.subprocess.Process] = set()
+        self._dumps = weakref.WeakKeyDictionary[asyncio.subprocess.Process, BinaryIO]()
         self._has_told = False
 
     async def warm(self) -> None:
@@ -63,6 +65,16 @@ class LocalWorkers:
             reply = exchange.result()
             if isinstance(reply, BatchError):
                 raise reply
+        except BatchError as error:
+            exchange.cancel()
+            try:
+                if fault := await stack_dump.plugin_fault(
+                    worker, self._dumps[worker], batch, error
+                ):
+                    return fault
+            finally:
+                await self._end(worker)
+            raise
         except BaseException:  # The worker may be in any state, so the next try gets a new one.
             exchange.cancel()
             await self._end(worker)
@@ -123,12 +135,14 @@ class LocalWorkers:
     async def _start(self) -> asyncio.subprocess.Process:
         if self._installation and self._installation.has_changed():
             raise BatchError(UPGRADED)
+        dump = stack_dump.new_file()
         arguments = (
             "-P",
             "-m",
             "campaigns.runner.executors.process",
             str(os.getpid()),
             str(self._niceness),
+            str(dump.fileno()),
         )
         try:
             worker = await asyncio.create_subprocess_exec(
@@ -137,11 +151,14 @@ class LocalWorkers:
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
+                pass_fds=[dump.fileno()],
                 process_group=0,  # Ctrl-C is for the runner alone.
                 limit=1 << 24,
             )
         except OSError as error:
             raise BatchError(f"no worker could be started: {error.strerror}") from None
+        self._dumps[worker] = dump
+        weakref.finalize(worker, dump.close)
         self._living = {other for other in self._living if other.returncode is None} | {worker}
         return worker
 

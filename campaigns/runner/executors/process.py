@@ -1,4 +1,4 @@
-"""A worker process: `python -m campaigns.runner.executors.process PARENT NICENESS`."""
+"""A worker process: `python -m campaigns.runner.executors.process PARENT NICENESS DUMP`."""
 
 import ctypes
 import gc
@@ -7,12 +7,12 @@ import pickle
 import signal
 import sys
 
-from campaigns.runner.executors import wire
+from campaigns.runner.executors import stack_dump, wire
 
 _PR_SET_PDEATHSIG = 1
 
 
-def main(parent: int, niceness: int) -> None:
+def main(parent: int, niceness: int, dump: int) -> None:
     """Measure each batch that arrives on standard input, until that ends."""
     if sys.platform == "linux":  # Elsewhere a worker outlives its runner by one batch.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
@@ -22,7 +22,9 @@ def main(parent: int, niceness: int) -> None:
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
     os.nice(niceness)
-    replies = os.fdopen(os.dup(1), "wb")
+    stack_dump.enable(dump)
+    batches, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # A plug-in may ask for input.
     os.dup2(2, 1)  # Whatever a library prints must not pass for a reply.
 
     gc.disable()  # Importing makes no garbage, and collections would double its time.
@@ -38,8 +40,8 @@ def main(parent: int, niceness: int) -> None:
         replies.flush()
 
     on_compile(lambda: reply(wire.COMPILING))
-    while header := sys.stdin.buffer.read(wire.HEADER.size):
-        body = sys.stdin.buffer.read(*wire.HEADER.unpack(header))
+    while header := batches.read(wire.HEADER.size):
+        body = batches.read(*wire.HEADER.unpack(header))
         try:
             reply(run_batch(pickle.loads(body)))
         except Exception as error:

@@ -119,7 +119,7 @@ class CampaignWork:
         self._unsaved_bytes += run.unsaved_bytes
         if run.state != "open" and run.id in self._open:
             self._ended[run.id] = self._open.pop(run.id)
-            # A run that had lost every frame before its resume does not count, or the sweep could never pass it.
+            # One that had no frame before its resume does not count, or no sweep could pass it.
             is_lost = run.state == "failed" and run.lost_blocks > 0
             self._lost_runs = self._lost_runs + (not run.had_no_frame) if is_lost else 0
         if self._lost_runs >= _MOST_LOST_RUNS:

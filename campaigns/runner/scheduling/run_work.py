@@ -9,6 +9,7 @@ from campaigns.measuring.finite import finite, finite_metrics
 from campaigns.measuring.repeat import ROUND
 from campaigns.measuring.sizes import bytes_to_come, run_bytes
 from campaigns.measuring.tally import Tally
+from campaigns.plugins.models import plugins_used
 from campaigns.runner.scheduling.settings import CampaignSettings
 from campaigns.words import plural
 from dsp.random.streams import STREAMS_VERSION
@@ -21,6 +22,7 @@ from results.snapshots import save_traces
 from results.store import Level, Row, Store
 from results.times import stamp
 from results.trace import Trace
+from results.views import declare_view
 
 _BATCH_SECONDS = 0.25
 _FEW_WORKERS = 16  # With more, batches grow, so that the runner handles no more of them a second.
@@ -80,6 +82,8 @@ class RunWork:
         self._theory_ber, ser = finite(theory)
         self._columns |= {"started_at": stamp(), "unit": self._setup.unit}
         self._columns |= {"theory_ber": self._theory_ber, "theory_ser": ser}
+        if hashes := [plugin.source.hash for plugin in plugins_used(self._setup.experiment)]:
+            self._columns["plugin_hashes"] = json.dumps(hashes)
 
     def blocks_unsent(self) -> float:
         """Forecast the blocks that the run needs beyond those in batches. At first none is known."""
@@ -209,6 +213,9 @@ class RunWork:
         tally, columns = self.tally, dict(self._columns)
         if tally.blocks:
             more = self._blocks_left() / tally.blocks if self.state == "open" else 0
+            metrics = finite_metrics(self._setup, tally)
+            if scoped := [key for key in metrics if "." in key]:  # A plug-in's show only now.
+                declare_view(store, self._setup.experiment.name, [], scoped)
             columns |= finite(self._setup.columns(tally)) | {
                 "tally": tally.to_json(),
                 "blocks": tally.blocks,
@@ -217,7 +224,7 @@ class RunWork:
                 "seconds_left": tally.seconds * more,
                 "bytes": self._bytes + self.unsaved_bytes,
                 "bytes_left": bytes_to_come(self._bytes + self.unsaved_bytes, more),
-                "metrics": json.dumps(finite_metrics(self._setup, tally)),
+                "metrics": json.dumps(metrics),
             }
         progress.save_run(store, self.id, columns)
         save_traces(store, self.id, self._traces)

@@ -17,11 +17,17 @@ from collections.abc import Callable
 from campaigns.definition.lab import Lab
 from campaigns.errors import WorkError
 from campaigns.machine import operator
+from campaigns.plugins.loading import PluginError
+from campaigns.plugins.models import plugins_of
+from campaigns.plugins.plugin import Plugin
+from campaigns.plugins.records import find_again
+from campaigns.plugins.sources import has_changed
 from campaigns.runner import watchdog
 from campaigns.runner.executors.contract import Executor
 from campaigns.runner.executors.local import LocalWorkers
 from campaigns.runner.installation import UPGRADED, Installation
 from campaigns.runner.radio_lock import RadioBusyError, hold_devices
+from campaigns.runner.scheduling import plugin_versions
 from campaigns.runner.scheduling.campaign_work import CampaignWork
 from campaigns.runner.scheduling.guard import describe, guarded
 from campaigns.runner.scheduling.notify import Notifier
@@ -29,6 +35,7 @@ from campaigns.runner.scheduling.settings import CampaignSettings
 from campaigns.runner.scheduling.station import Station
 from results import disk, lifecycle, progress
 from results.errors import BusyError, DiskError, DiskFullError, ReplacedError
+from results.plugins import read_plugins
 from results.store import Row, Store
 
 STOPPED = "the runner was stopped"
@@ -219,10 +226,17 @@ class Scheduler:
             return self._pause_for_disk(campaign_id)
         station = self._stations.get(row["radio"])
         if station and station.work:
+            for plugin in plugins_of(station.work.settings.experiment):
+                if has_changed(plugin.source):  # Its batches hold the old text, so none is mixed.
+                    return self._pause(
+                        campaign_id, plugin_versions.change_text(plugin, campaign_id)
+                    )
+            return
+        if (plugins := await self._plugins(row)) is None:
             return
         try:
             with watchdog.watched(campaign_id):
-                settings = CampaignSettings.of(self._store, campaign_id)
+                settings = CampaignSettings.of(self._store, campaign_id, plugins)
             if not settings.kind.simulated:
                 settings, station = await self._take_radio(row["radio"], settings)
         except RadioBusyError as holder:
@@ -242,6 +256,25 @@ class Scheduler:
             self._works[campaign_id] = CampaignWork(self._store, settings, row["revision"])
         station.work = self._works[campaign_id]
         self._commit_at = min(self._commit_at, time.monotonic() + self._intervals.commit_s)
+
+    async def _plugins(self, row: Row) -> tuple[Plugin, ...] | None:
+        """Return a campaign's plug-ins from the runner's own lab file; None if it cannot go on yet."""
+        campaign_id = row["id"]
+        if not (recorded := read_plugins(self._store, campaign_id, only_current=True)):
+            return ()
+        try:
+            plugins = await asyncio.to_thread(lambda: find_again(recorded, self._lab().plugins))
+        except PluginError as error:
+            self._pause(campaign_id, str(error))
+            return None
+        changed = plugin_versions.changed_since_recorded(self._store, campaign_id, plugins)
+        if row["takes_new_plugins"]:
+            self._later(plugin_versions.take_up, self._store, campaign_id, changed)
+        elif changed:
+            self._pause(campaign_id, plugin_versions.change_text(changed[0], campaign_id))
+        else:
+            return plugins
+        return None
 
     async def _take_radio(
         self, name: str, settings: CampaignSettings

@@ -8,13 +8,14 @@ from typing import Any
 
 from campaigns.definition.written import restore_run
 from campaigns.errors import WorkError
-from campaigns.experiments import EXPERIMENTS
 from campaigns.experiments.contract import Experiment
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.target import SearchRule, Target
+from campaigns.plugins.plugin import Plugin
+from campaigns.plugins.records import model_with
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
 from results.attachments import Attachments, read_attachments
@@ -41,16 +42,19 @@ class CampaignSettings:
     radio_entry: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, store: Store, campaign_id: int) -> "CampaignSettings":
+    def of(
+        cls, store: Store, campaign_id: int, plugins: tuple[Plugin, ...] = ()
+    ) -> "CampaignSettings":
         campaign = read_campaign(store, campaign_id)
-        if campaign["experiment"] not in EXPERIMENTS or campaign["radio_kind"] not in KINDS:
+        experiment = model_with(campaign["experiment"], plugins)
+        if experiment is None or campaign["radio_kind"] not in KINDS:
             raise WorkError(
                 f"this linklab lacks {campaign['experiment']} on a {campaign['radio_kind']} radio; "
                 "upgrade it, and restart the runner"
             )
         return cls(
             campaign_id=campaign["id"],
-            experiment=EXPERIMENTS[campaign["experiment"]],
+            experiment=experiment,
             kind=KINDS[campaign["radio_kind"]],
             seed=campaign["seed"],
             round_seed_step=int(campaign["round_seed_step"] or 1),

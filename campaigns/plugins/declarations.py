@@ -1,0 +1,68 @@
+"""The decorators by which a plug-in declares itself. Importing this costs nothing."""
+
+import re
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+Declared = TypeVar("Declared", bound=Callable[..., Any])
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
+
+
+class Declaration(NamedTuple):
+    kind: str
+    name: str
+    code: Callable[..., Any]
+    module: str
+    file: str
+    line: int
+
+
+DECLARATIONS: dict[tuple[str, str, str], Declaration] = {}
+"""By module, kind and name. The latest is the last."""
+
+
+def phase_estimator(name: str) -> Callable[[Declared], Declared]:
+    """Declare `f(y, order, *, parameters...) -> phase` as `estimator = name` in `phase_recovery`.
+
+    `y` is frame x symbol, guards included, with a point of the constellation at phase 0. The result
+    has the same shape, in radians.
+    """
+    return _declaring("phase_estimator", name)
+
+
+def channel_estimator(name: str) -> Callable[[Declared], Declared]:
+    """Declare `f(h, k, noise, *, parameters...) -> h` as `csi = name` in `ofdm`.
+
+    `h` is frame x rx x tx x subcarrier, by least squares. `k` holds the subcarriers' signed indices,
+    and `noise` the variance of `h`'s error in each frame.
+    """
+    return _declaring("channel_estimator", name)
+
+
+def experiment(name: str) -> Callable[[Declared], Declared]:
+    """Declare a class as `experiment = name`: a whole waveform.
+
+    `__init__(self, *, parameters...)` sets `self.bits`, those of one frame. `transmit(bits)` returns
+    a frame's samples, or antenna x sample. `receive(samples, *, parameters...)` gets the same at the
+    same scale, and returns the bits, or (bits, {metric: value}). `self.rx` asks for receive antennas,
+    and `self.tail` for so many more samples after a frame.
+    """
+    return _declaring("experiment", name)
+
+
+def _declaring(kind: str, name: str) -> Callable[[Declared], Declared]:
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+        raise ValueError(
+            f'linklab.{kind} needs a name of letters, digits, _ and -, as in @linklab.{kind}("mine")'
+        )
+    caller = sys._getframe(2)
+    place = caller.f_globals.get("__name__", ""), caller.f_code.co_filename, caller.f_lineno
+
+    def declare(code: Declared) -> Declared:
+        DECLARATIONS.pop((place[0], kind, name), None)
+        DECLARATIONS[place[0], kind, name] = Declaration(kind, name, code, *place)
+        return code
+
+    return declare

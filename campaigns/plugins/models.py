@@ -1,0 +1,122 @@
+"""An experiment's model with the plug-ins that a campaign uses."""
+
+import contextlib
+import functools
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, ClassVar
+
+from pydantic import create_model
+
+from campaigns.experiments import EXPERIMENTS
+from campaigns.experiments.contract import Experiment
+from campaigns.experiments.stages import add_stages
+from campaigns.plugins.catalog import Catalog, plain_name
+from campaigns.plugins.fields import fields_of, summary_of
+from campaigns.plugins.loading import PluginError
+from campaigns.plugins.plugin import Plugin
+from campaigns.plugins.stages import STAGE_KINDS, stage_of
+from campaigns.plugins.waveform import WaveformExperiment
+from radios.parameters import ParameterError, unknown
+
+
+def find_experiment(name: str, catalog: Catalog) -> type[Experiment]:
+    """Return one of ours, or a plug-in's whole waveform. Raise `ParameterError` for neither."""
+    ours = {plain_name(known): model for known, model in EXPERIMENTS.items()}.get(plain_name(name))
+    if plugin := _find(catalog, "experiment", "experiment", name, is_ours=bool(ours)):
+        return with_plugins(WaveformExperiment, (plugin,))
+    if ours is None:
+        known = [*EXPERIMENTS, *catalog.names("experiment")]
+        problem = unknown(f'experiment "{name[:60]}"', name, known)
+        raise ParameterError("experiment", problem + _hint(catalog))
+    return ours
+
+
+def with_chosen_stages(
+    experiment: type[Experiment],
+    chosen: Mapping[str, Iterable[str]],
+    mentioned: Collection[str],
+    catalog: Catalog,
+) -> type[Experiment]:
+    """Add the plug-ins among the values that a campaign has `chosen` for each stage's key.
+
+    Those that it has only `mentioned` are added if they work, so that their keys are known.
+    """
+    plugins: dict[Plugin, None] = {}
+    for kind, key in stage_keys(experiment).items():
+        ours = {plain_name(name): name for name in experiment.stages[key]}
+        for name in chosen.get(key, ()):
+            if plugin := _find(catalog, kind, key, name, is_ours=plain_name(name) in ours):
+                plugins[plugin] = None
+            elif plain_name(name) not in ours and catalog.sources:
+                known = [*ours.values(), *catalog.names(kind)]
+                problem = unknown(f'{key} "{name[:60]}"', name, known)
+                raise ParameterError(key, problem + _hint(catalog))
+        for name in mentioned:
+            with contextlib.suppress(PluginError):
+                if plain_name(name) not in ours and (plugin := catalog.find(kind, name)):
+                    plugins[plugin] = None
+    return with_plugins(experiment, tuple(plugins))
+
+
+def stage_keys(experiment: type[Experiment]) -> dict[str, str]:
+    """Return, for each kind of plug-in that an experiment takes, the key that chooses it."""
+    kinds = STAGE_KINDS.items()
+    return {name: kind.registry.key for name, kind in kinds if kind.experiment == experiment.name}
+
+
+def _find(catalog: Catalog, kind: str, key: str, name: str, *, is_ours: bool) -> Plugin | None:
+    try:
+        return catalog.find(kind, name, is_ours=is_ours)
+    except PluginError as error:
+        raise ParameterError(key, str(error)) from None
+
+
+def _hint(catalog: Catalog) -> str:
+    return "".join(f". Note that {problem}" for problem in catalog.problems()[:1])
+
+
+class WithPlugins:
+    """Such a model is made at run time, so it is pickled as the way to make it."""
+
+    base: ClassVar[type[Experiment]]
+    plugins: ClassVar[tuple[Plugin, ...]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _empty, (self.base, self.plugins), self.__getstate__()
+
+
+def _empty(base: type[Experiment], plugins: tuple[Plugin, ...]) -> Experiment:
+    return object.__new__(with_plugins(base, plugins))
+
+
+def plugins_of(experiment: type[Experiment]) -> tuple[Plugin, ...]:
+    return experiment.plugins if issubclass(experiment, WithPlugins) else ()
+
+
+def plugins_used(params: Experiment) -> tuple[Plugin, ...]:
+    """Return those whose code one run calls."""
+    keys = stage_keys(type(params))
+    return tuple(
+        plugin
+        for plugin in plugins_of(type(params))
+        if plugin.kind not in keys or getattr(params, keys[plugin.kind]) == plugin.name
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def with_plugins(base: type[Experiment], plugins: tuple[Plugin, ...]) -> type[Experiment]:
+    if not plugins:
+        return base
+    model: Any = create_model(base.__name__, __base__=(WithPlugins, base), __doc__=base.__doc__)
+    for plugin in plugins:
+        if plugin.kind in STAGE_KINDS:
+            model = add_stages(model, STAGE_KINDS[plugin.kind].registry.key, [stage_of(plugin)])
+        else:
+            about = summary_of(plugin) or base.__doc__
+            model = create_model(base.__name__, __base__=model, __doc__=about, **fields_of(plugin))
+            model.name, model.plugin = plugin.name, plugin
+            model.receiver_only |= {
+                plugin.key(a) for a in plugin.arguments if a.method == "receive"
+            }
+    model.base, model.plugins = base, plugins
+    return model

@@ -1,0 +1,87 @@
+"""A plug-in function as a stage, under the same contract as ours."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from campaigns.context import Context
+from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS
+from campaigns.experiments.phase_recovery.estimators import PHASE_ESTIMATORS, USUAL_REACH
+from campaigns.experiments.stages import Registry, Stage
+from campaigns.plugins.describing import takes_context
+from campaigns.plugins.fields import parameter_of, summary_of
+from campaigns.plugins.plugin import Plugin
+
+
+class StageKind(NamedTuple):
+    """Where a kind of plug-in goes."""
+
+    experiment: str
+    registry: Registry[Any]
+    traits: Callable[[Plugin], dict[str, Any]] = lambda plugin: {}
+
+
+def _phase_traits(plugin: Plugin) -> dict[str, Any]:
+    def reach(params: Any) -> tuple[int, int]:
+        """It sees both guards whole. Its `reach`, or half its `window`, is the least that they are."""
+        if (symbols := params.guard_symbols) is None:
+            counts = {k: v for k, v in plugin.values(params).items() if type(v) is int}
+            symbols = max(counts.get("reach", counts.get("window", 2 * USUAL_REACH) // 2), 0)
+        return symbols, symbols
+
+    return {"reach": reach}
+
+
+STAGE_KINDS = {
+    "phase_estimator": StageKind("phase_recovery", PHASE_ESTIMATORS, _phase_traits),
+    "channel_estimator": StageKind("ofdm", CHANNEL_ESTIMATORS),
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _PluginStage(Stage):
+    plugin: Plugin
+
+    @property
+    def help(self) -> str:
+        return summary_of(self.plugin) or "a plug-in"
+
+    @property
+    def keys(self) -> Mapping[str, inspect.Parameter]:
+        plugin = self.plugin
+        return {plugin.key(one): parameter_of(plugin, one) for one in plugin.arguments}
+
+    def bind(self, params: Any) -> Callable[..., Any]:
+        plugin, function, values = self.plugin, self.plugin.code(), self.plugin.values(params)
+        wants_context = takes_context(function)
+
+        def call(*arrays: Any, context: Context) -> Any:
+            more = {"context": for_plugin(context)} if wants_context else {}
+            with plugin.running(), np.errstate(all="ignore"):  # A NaN is told of by its result.
+                return function(*map(own_copy, arrays), **values, **more)
+
+        return call
+
+    def error(self, problem: str) -> Exception:
+        return self.plugin.error(problem)
+
+
+def stage_of(plugin: Plugin) -> Stage:
+    kind = STAGE_KINDS[plugin.kind]
+    bases = _PluginStage, kind.registry.contract
+    contract = dataclasses.make_dataclass("PluginStage", [], bases=bases, frozen=True, kw_only=True)
+    return contract(name=plugin.name, function=plugin.code, plugin=plugin, **kind.traits(plugin))
+
+
+def own_copy(value: Any) -> Any:
+    """A plug-in gets numpy's usual types, in arrays that it may change."""
+    if not isinstance(value, np.ndarray):
+        return value
+    return value.astype({"c": complex, "f": float}.get(value.dtype.kind, int))
+
+
+def for_plugin(context: Context) -> Context:
+    return Context(**{name: own_copy(value) for name, value in vars(context).items()})

@@ -1,0 +1,172 @@
+"""The parameters of a plug-in's whole waveform. A frame on the air is
+
+[header] the plug-in's samples | tail [trailer]
+"""
+
+import functools
+import json
+import math
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr
+
+from campaigns.experiments.contract import (
+    SYNC_METRICS,
+    Experiment,
+    FrameFormat,
+    Sums,
+    mean_of,
+    offsets_searched,
+)
+from campaigns.plugins import inspector
+from campaigns.plugins.describing import METHODS
+from campaigns.plugins.loading import PluginError
+from campaigns.plugins.plugin import Plugin
+from campaigns.plugins.waveform_code import Arguments, FrameShape
+from dsp.arrays import Real
+from dsp.filters.pulses import rrc_pulse
+from radios.contract import Channel, RadioParameters, Unit, Waveform
+from radios.parameters import Count, ParameterError
+
+METRIC_PREFIX = "plugin:"
+"""Of its own metrics' sums."""
+
+_ROLLOFF, _SPAN = 0.25, 24
+_HEADER_BITS = 256  # A header has the energy of so many bits.
+_HEADER_LENGTHS = 256, 16384
+_CFO_SEARCH = 0.025  # Of the waveform's sample rate,
+_CFO_TURNS = 100  # but at most so many turns over a header.
+
+
+class WaveformExperiment(Experiment):
+    """A plug-in's transmitter and receiver."""
+
+    link = "campaigns.plugins.waveform_link:WaveformLink"
+    metrics: ClassVar = SYNC_METRICS
+    receiver_only = frozenset({"max_cfo_hz"})
+    plugin: ClassVar[Plugin]
+
+    oversampling: Count = Field(
+        1,
+        ge=1,
+        le=64,
+        description="The radio's samples for each of the waveform's, through an RRC filter. With a "
+        "preamble the default is 2, since a signal that fills the band cannot be timed exactly.",
+    )
+    _shape: FrameShape | None = PrivateAttr(None)
+
+    @property
+    def waveform_rate(self) -> float:
+        return self.sample_rate / self.oversampling
+
+    def arguments(self) -> Arguments:
+        return {method: self.plugin.values(self, method) for method in METHODS["experiment"]}
+
+    @property
+    def shape(self) -> FrameShape:
+        """It is asked of the plug-in once, and then travels with the parameters."""
+        if self._shape is None:
+            sending = {
+                key: getattr(self, key)
+                for key in type(self).model_fields
+                if "." in key and key not in self.receiver_only
+            }
+            found = _measured(type(self), json.dumps(sending), self.waveform_rate)
+            if isinstance(found, str):
+                raise ParameterError("experiment", found)
+            self._shape = found
+        return self._shape
+
+    @property
+    def header_length(self) -> int:
+        """It is long enough to be found at an Eb/N0 of 0 dB, and to tell the frequency so well that
+        the turn from it to the trailer is not ambiguous."""
+        if self.sync == "ideal":
+            return 0
+        shape = self.shape
+        samples_a_bit = shape.samples / shape.bits
+        needed = max(
+            _HEADER_BITS * samples_a_bit,
+            (5 * samples_a_bit * (shape.samples + shape.tail) ** 2) ** (1 / 3),
+        )
+        return int(np.clip(2 * math.ceil(needed / 2), *_HEADER_LENGTHS))
+
+    @property
+    def max_cfo(self) -> float:
+        """The largest offset that is searched for, in cycles a sample of the waveform."""
+        if self.max_cfo_hz is None:
+            return min(_CFO_SEARCH, _CFO_TURNS / self.header_length)
+        return self.max_cfo_hz / self.waveform_rate
+
+    def pulse_taps(self) -> Real:
+        return _pulse(self.oversampling)
+
+    def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
+        has_preamble = self.sync == "preamble" or not radio.knows_truth
+        return super().defaults_on(radio) | ({"oversampling": 2} if has_preamble else {})
+
+    def resolve(self) -> Self:
+        """A symbol is taken to be a bit, so Es is Eb."""
+        return self.model_copy(update=self._both_snrs(0))
+
+    def frame(self) -> FrameFormat:
+        shape, step, header, taps = (
+            self.shape,
+            self.oversampling,
+            self.header_length,
+            self.pulse_taps(),
+        )
+        waveform = Waveform(
+            samples=(2 * header + shape.samples + shape.tail + (len(taps) - 1) // step) * step,
+            tx=shape.tx,
+            rx=shape.rx,
+            tap_samples=step,
+            symbol_samples=step,
+            origin=header * step + (len(taps) - 1) // 2,
+            genie="nothing" if header else "carrier",
+            follows_strongest_tap=True,
+            bandwidth=min(1.0, (1 + _ROLLOFF) / step),
+            block_samples=1 << (18 if header else 15),
+            search_cells=offsets_searched(header, self.max_cfo) / step if header else 0,
+        )
+        return FrameFormat(shape.bits, 0, waveform, shape.tx * shape.rx if header else None)
+
+    def unit(self) -> Unit:
+        return "frame"
+
+    def channel(self, radio: RadioParameters) -> Channel | None:
+        return radio.channel_on_paper(self.waveform_rate)
+
+    def theory(self, radio: RadioParameters) -> None:
+        return None
+
+    def notices(self, radio: RadioParameters) -> list[str]:
+        if self.sync == "ideal" or self.oversampling > 1:
+            return []
+        return ["the header fills the whole band, so sync is rough; oversampling = 2 mends that"]
+
+    def measure(self, sums: Sums) -> dict[str, float | None]:
+        """Its own metrics are scoped like its keys."""
+        own = (key for key in sums if key.startswith(METRIC_PREFIX) and "/" not in key)
+        return super().measure(sums) | {
+            f"{self.name}.{key.removeprefix(METRIC_PREFIX)}": mean_of(sums, key) for key in own
+        }
+
+
+@functools.lru_cache(maxsize=4096)
+def _measured(model: type[WaveformExperiment], sending: str, rate: float) -> FrameShape | str:
+    """Return the frame for these values of the keys, or why there is none."""
+    arguments = model.model_construct(**json.loads(sending)).arguments()
+    question = "campaigns.plugins.waveform_code:measure_frame"
+    try:
+        return FrameShape(
+            *inspector.ask(model.plugin.source, question, model.plugin, arguments, rate)
+        )
+    except PluginError as error:
+        return str(error)
+
+
+@functools.lru_cache(maxsize=4)
+def _pulse(oversampling: int) -> Real:
+    return np.ones(1, np.float32) if oversampling == 1 else rrc_pulse(oversampling, _ROLLOFF, _SPAN)

@@ -1,0 +1,125 @@
+"""The transmitter and receiver around a plug-in's whole waveform.
+
+bits -> plug-in -> unit Eb -> header and trailer -> pulse -> radio
+     -> acquisition -> timing, frequency and gain -> the plug-in's scale -> plug-in -> bits
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
+from campaigns.experiments.contract import Estimates, Link, Reception, Sent
+from campaigns.experiments.probe import Probe
+from campaigns.plugins.waveform import METRIC_PREFIX, WaveformExperiment
+from campaigns.plugins.waveform_code import WaveformCode
+from dsp.arrays import Complex, Floats, Labels
+from dsp.filters.fir import matched_filter, shape_pulses
+from dsp.filters.pulses import sampled_response
+from dsp.random.draws import random_labels
+from dsp.random.streams import Stream
+from dsp.statistics.counting import Energy, count_errors
+from dsp.sync.bracket_sync import BracketSync
+from dsp.sync.pilots import known_symbols
+from radios.contract import Capture
+
+_SPREAD = 16  # Paths so many samples apart are seen.
+
+
+class _Frames(NamedTuple):
+    found: AcquiredFrames
+    samples: Complex  # rx x frame x sample
+    gains: Complex  # Of each frame, over all its antennas.
+    noise: Floats
+    estimates: Estimates | None = None
+
+
+class WaveformLink(Link):
+    def __init__(self, params: WaveformExperiment, frames: int) -> None:
+        shape, header = params.shape, params.header_length
+        self._params, self._shape, self._frames = params, shape, frames
+        self._code = WaveformCode(params.plugin, params.arguments(), params.waveform_rate)
+        self._waveform, self._step = params.frame().waveform, params.oversampling
+        self._taps, self._scale = params.pulse_taps(), math.sqrt(shape.bits / shape.energy)
+        self._payload = slice(header, header + shape.samples + shape.tail)
+        self._layout = np.zeros((shape.tx, frames, self._payload.stop + header), np.complex64)
+        self._acquirer, self._sync = FrameAcquirer(self._waveform, frames), None
+        if header:  # At the waveform's own mean power.
+            known = known_symbols("linklab header", (2, frames, shape.tx, header))
+            headers, trailers = known * np.float32(math.sqrt(shape.bits / shape.samples / shape.tx))
+            self._layout[..., :header] = headers.swapaxes(0, 1)
+            self._layout[..., -header:] = trailers.swapaxes(0, 1)
+            self._acquirer.search_for(
+                headers, self._taps, step=self._step, max_cfo=params.max_cfo, spread=_SPREAD
+            )
+            gap = shape.samples + shape.tail
+            self._sync = BracketSync(headers, trailers, gap, self._taps, step=self._step)
+
+    def draw(self, stream: Stream) -> Labels:
+        return random_labels(stream, (self._frames, self._shape.bits), 1)
+
+    def transmit(self, labels: Labels, probe: Probe) -> Sent:
+        plugin, shape, start = self._params.plugin, self._shape, self._payload.start
+        if labels.shape[1] != shape.bits:
+            raise plugin.error(
+                f"has {shape.bits} bits a frame, and the recording {labels.shape[1]}"
+            )
+        own = self._code.transmit(labels)
+        if own.shape[1:] != (shape.tx, shape.samples):
+            raise plugin.error(f"sent {shape.samples} samples a frame, and now {own.shape[2]}")
+        samples = self._layout.copy()
+        samples[..., start : start + shape.samples] = own.swapaxes(0, 1) * self._scale
+        probe.signal("transmitter", samples[0, :, self._payload], decimation=self._step)
+        if self._step > 1:
+            samples = shape_pulses(samples, self._taps, self._step)
+        return Sent(labels, own, samples.reshape(shape.tx, -1))  # type: ignore[arg-type]
+
+    def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
+        probe.signal("noise", capture.samples)
+        frames = self._synchronised(capture) if self._sync else self._aligned(capture)
+        if frames is None:
+            return None
+        back = 1 / (frames.gains.astype(complex) * self._scale + 1e-100)
+        samples = np.multiply(frames.samples.swapaxes(0, 1), back[:, None, None], order="C")
+        probe.signal("receiver", samples[:, 0], decimation=self._step)
+        rows = frames.found.rows
+        bits, metrics = self._code.receive(
+            samples, frames.noise * abs(back) ** 2, sent.symbols[rows]
+        )
+        errors = count_errors(sent.labels[rows], bits)._replace(symbols=0)
+        sums = {METRIC_PREFIX + name: value for name, value in metrics.items()}
+        return Reception(errors, Energy(0.0, 0.0, np.zeros((len(bits), 2))), sums, frames.estimates)
+
+    def _aligned(self, capture: Capture) -> _Frames:
+        """With one antenna at each end, ideal sync knows the strongest tap's gain in mid-frame."""
+        waveform, found = self._waveform, self._acquirer.as_sent
+        if capture.samples.size != waveform.rx * self._frames * waveform.samples:
+            raise self._params.plugin.error("has frames of another length than the recording's")
+        samples = capture.samples.reshape(waveform.rx, self._frames, -1)
+        if self._step > 1:
+            samples = matched_filter(samples, self._taps, self._step)
+        gains, paths = np.ones(self._frames, np.complex64), capture.truth and capture.truth.paths
+        if paths and waveform.tx * waveform.rx == 1:
+            weights = sampled_response(self._taps, self._step, paths.lags, np.zeros(1, np.intp))
+            middles = found.frames * waveform.samples + waveform.samples // 2
+            gains = paths.at(middles)[:, 0, 0] @ weights[:, 0]
+        noise = np.full(self._frames, 10 ** (-(self._params.esn0_db or 0) / 10))
+        return _Frames(found, samples, gains, noise)
+
+    def _synchronised(self, capture: Capture) -> _Frames | None:
+        """With several antennas the gain is their RMS, at the phase of their sum."""
+        assert self._sync
+        found = self._acquirer.acquire(capture.samples)
+        if found is None:
+            return None
+        fit = self._sync.refine(capture.samples, found.frames, found.starts, found.cfo)
+        power = (abs(fit.gains) ** 2).mean(axis=(1, 2))
+        gains = np.sqrt(power) * np.exp(1j * np.angle(fit.gains.sum(axis=(1, 2))))
+        estimates = found._replace(starts=fit.starts).estimates(
+            self._params.sample_rate,
+            cfo_hz=fit.cfo * self._params.sample_rate,
+            snr_db=10 * np.log10(power / fit.noise + 1e-30),
+            coefficients=fit.gains[..., None],
+        )
+        return _Frames(found, fit.payload, gains, fit.noise, estimates)

@@ -1,0 +1,55 @@
+"""Where a worker was when it hung or crashed. If that is in a plug-in, trying again would not help."""
+
+import asyncio
+import contextlib
+import faulthandler
+import os
+import signal
+import tempfile
+from typing import TYPE_CHECKING, BinaryIO
+
+from campaigns.runner.executors.contract import BatchError
+
+if TYPE_CHECKING:
+    from campaigns.measuring.batch import Batch, BatchResult
+
+_LOOKS, _LOOK_SECONDS = 100, 0.02
+
+
+def new_file() -> BinaryIO:
+    """Return a file that needs no disk, where the system has such."""
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("linklab-stack"), "rb")
+    return tempfile.TemporaryFile()
+
+
+def enable(descriptor: int) -> None:
+    """In a worker: write its stack when it crashes, and when it is asked to."""
+    faulthandler.enable(descriptor)
+    faulthandler.register(signal.SIGUSR1, descriptor)
+
+
+async def plugin_fault(
+    worker: asyncio.subprocess.Process, dump: BinaryIO, batch: "Batch", error: BatchError
+) -> "BatchResult | None":
+    """Return the result that fails the run, if the worker was in one of its plug-ins."""
+    from campaigns.measuring.batch import BatchResult
+    from campaigns.plugins.loading import place_in_dump
+    from campaigns.plugins.models import plugins_used
+    from radios.contract import SettingError
+
+    if not (plugins := plugins_used(batch.setup.experiment)):
+        return None
+    if worker.returncode is None:
+        with contextlib.suppress(ProcessLookupError):
+            worker.send_signal(signal.SIGUSR1)
+        for _ in range(_LOOKS):
+            was_written = os.fstat(dump.fileno()).st_size > 0
+            await asyncio.sleep(_LOOK_SECONDS)
+            if was_written:
+                break
+    stack = os.pread(dump.fileno(), 1 << 16, 0).decode(errors="replace")
+    for plugin in plugins:
+        if place := place_in_dump(stack, plugin.source):
+            return BatchResult([], [], trouble=SettingError(f"{place}: in {plugin.name}, {error}"))
+    return None
