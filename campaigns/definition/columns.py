@@ -72,6 +72,15 @@ def values_of(rows: list[Row], header: Line | None, *, is_wrapped: bool) -> Valu
     return table.ravel()
 
 
+def names_parts(header: Line) -> bool:
+    """Tell whether a line names each of two or three columns, two as the parts of a complex value."""
+    for width in 2, 3:
+        roles = set(_roles(header, width, is_one_real=False))
+        if "" not in roles and ({"re", "im"} <= roles or {"size", "polar"} <= roles):
+            return True
+    return False
+
+
 def _without_margin(rows: list[Row]) -> list[Row]:
     """Drop the empty columns at the left. Any other empty cell is a missing value."""
     margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from campaigns.definition.columns import PANDAS_HEADER, Row, values_of
+from campaigns.definition.columns import PANDAS_HEADER, Row, names_parts, values_of
 from campaigns.definition.commas import Line, LineError, with_decimal_points
 from campaigns.definition.textfile import Notice, read_text
 from campaigns.errors import InputError
@@ -22,6 +22,7 @@ from radios.quantities import plain_text, read_complex
 _HOW = "Write one number a line, such as 0.5 or 0.5+0.4i"
 _REAL = r"(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?"
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_REAL} ?\*? ?1?[ij])\b")
+_SIGNED_IMAGINARY = re.compile(rf"[\d.] [+-]{_REAL}[ij]\b")
 _CELL = re.compile(r"\([^()]*+\)|[,;]|[^\s,;\[\]{}\"']+")
 _COMMENT = re.compile("[#%]|//")
 _ASSIGNMENT = re.compile(r"^([a-z_]\w*+) ?= ?")
@@ -65,13 +66,18 @@ def numbers_text(values: NDArray[Any]) -> str:
 
 
 def _split_headings(written: list[str]) -> tuple[Line | None, list[Line]]:
-    """Return the last heading or comment above the numbers, and the lines of numbers."""
+    """Return the header, and the lines of numbers.
+
+    It is the last heading or comment above them, unless units or a remark follow the parts' names.
+    """
     header, lines, empty = None, list[Line](), 0
+    headings = list[Line]()
     for number, whole in enumerate(written, 1):
         code = _COMMENT.split(whole, maxsplit=1)[0]
         text = plain_text(code).lower()
         if not lines and (_is_heading(text) or text.startswith("sep=")):
             header, empty = Line(number, plain_text(whole.replace("\t", ";")).lower()), 0
+            headings.append(header)
             continue
         for pattern, problem in _TRAPS.items() if code != whole or not _is_plain(code) else ():
             if (found := re.search(pattern, whole)) and found.start() <= len(code):
@@ -82,9 +88,13 @@ def _split_headings(written: list[str]) -> tuple[Line | None, list[Line]]:
             if empty:
                 raise LineError(empty, "has an empty cell. Fill it, or remove the line")
             lines.append(Line(number, text))
-        elif code != whole and not lines and (header is None or header.is_comment):
+        elif code != whole and not lines:
             text = plain_text(whole.replace("\t", ";")).lower().lstrip("#%/ ")
-            header = Line(number, text, is_comment=True)
+            headings.append(Line(number, text, is_comment=True))
+            if header is None or header.is_comment:
+                header = headings[-1]
+    if header and not (names_parts(header) or PANDAS_HEADER.fullmatch(header.text)):
+        header = next(filter(names_parts, reversed(headings)), header)
     return header, lines
 
 
@@ -121,12 +131,28 @@ def _rows(lines: list[Line], is_list: bool) -> list[Row]:
             is_setting = len(lines) > 1 and _is_number(text.rstrip(";"))
             if is_setting or (rows and re.search(r"(^|_)(im|imag|q|phase)$", named[1])):
                 raise LineError(number, f"sets another variable. Remove it. {_HOW}")
-        text = _SPACED_COMPLEX.sub(lambda m: m[1] + m[2].replace(" ", ""), text.removesuffix("..."))
+        text = _join_parts(number, text.removesuffix("..."))
         for part in _NEXT_ROW.split(text) if is_list else [text]:
             if cells := _cells(part.lstrip(", ") if is_list else part):
                 values = [_value(number, cell, place) for place, cell in enumerate(cells)]
                 rows.append(Row(number, cells, values))
     return rows
+
+
+def _join_parts(number: int, text: str) -> str:
+    """Close up "1 - 2i". Where spaces alone part the values, "1 -2i" may as well be two of them."""
+
+    def joined(field: str) -> str:
+        return _SPACED_COMPLEX.sub(lambda m: m[1] + m[2].replace(" ", ""), field)
+
+    for field in re.split("[,;()]", text):
+        found = _SIGNED_IMAGINARY.search(field)
+        cells = _CELL.findall(joined(field)) if found else []
+        # numpy pads values so, but gives each of them both parts, with a point in each.
+        if found and len(cells) > 1 and any(cell.count(".") != 2 for cell in cells):
+            problem = f"has {found[0][2:22]}, which may be a value or the end of the one before"
+            raise LineError(number, f"{problem}. Put commas between the values, or one a line")
+    return joined(text)
 
 
 def _cells(text: str) -> list[str]:
