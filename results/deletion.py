@@ -29,14 +29,13 @@ def read_whole_campaign(store: Store, campaign_id: int) -> Row:
 def delete_campaign(store: Store, campaign_id: int) -> None:
     """Delete a campaign and all its results. It is marked first, and its own row goes last."""
     campaign = read_campaign(store, campaign_id)
-    store.checkpoint()
-    with store.transaction():  # The new revision voids what a runner has not yet saved.
-        store.execute(
-            """update campaign set state = 'cancelled', reason = ?, revision = revision + 1,
-            announce = 0, between_rounds = 0 where id = ?""",
-            [_PARTLY_DELETED, campaign_id],
-        )
-    remove_recordings(campaign_folder(store.path, campaign))
+    recordings = campaign_folder(store.path, campaign)
+    try:
+        _mark(store, campaign_id)
+    except DiskFullError:  # Its recordings are the only room to be had.
+        remove_recordings(recordings)
+        _mark(store, campaign_id)
+    remove_recordings(recordings)
     sql, parts = "select id from run where campaign_id = ? limit ?", _children(store, "run")
     while runs := [row["id"] for row in store.query(sql, [campaign_id, _RUNS_AT_ONCE])]:
         for table, column in *parts, ("run", "id"):
@@ -83,6 +82,16 @@ def rewrite(store: Store) -> None:
         ) from None
     finally:
         store.checkpoint()
+
+
+def _mark(store: Store, campaign_id: int) -> None:
+    store.checkpoint()
+    with store.transaction():  # The new revision voids what a runner has not yet saved.
+        store.execute(
+            """update campaign set state = 'cancelled', reason = ?, revision = revision + 1,
+            announce = 0, between_rounds = 0 where id = ?""",
+            [_PARTLY_DELETED, campaign_id],
+        )
 
 
 def _in_steps(store: Store, step: Callable[[int], bool]) -> None:

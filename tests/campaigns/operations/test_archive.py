@@ -267,6 +267,20 @@ def test_delete_is_the_way_out_of_a_full_disk(linklab, free_kb):
     assert query("after.db", "select count(*) as n from coefficient") == [{"n": 1000}]
 
 
+@pytest.mark.long
+def test_with_no_byte_free_delete_takes_its_room_from_the_recordings(linklab):
+    record(linklab)
+    Path("disk").mkdir()
+    isolated(
+        "-rm",
+        script="""mount -t tmpfs -o size=5m tmpfs disk; cp -r lab.db lab.db.iq disk; linklab status
+        cat /dev/zero > disk/rest && exit 1
+        linklab delete 1; cp disk/lab.db after.db; test ! -e disk/lab.db.iq""",
+        LINKLAB_DB="disk/lab.db",
+    )
+    assert states("after.db") == []
+
+
 def test_a_delete_that_is_killed_does_not_look_whole(linklab):
     fill(linklab.database, 1)
     assert killed_at(deletion, "_delete_rows", 4, lambda: linklab("delete", 1))
