@@ -50,7 +50,7 @@ class Store:
         self.path = path.resolve()
         self.on_event: Callable[[str, str, int | None], None] | None = None
         """Called with the level, message and campaign of each event that this connection adds."""
-        self.has_written = False
+        self.has_written = self.has_migrated = False
         self._on_wait = on_wait
         self._is_open = self._is_snapshot = self._uses_log = False
         disk.refuse_network_disk(self.path)
@@ -267,6 +267,7 @@ class Store:
         finally:
             self._connection.rollback()
         if self.may_write:
+            self.has_migrated = True
             self._start_log()
             self.checkpoint()
         else:

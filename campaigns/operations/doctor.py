@@ -9,13 +9,13 @@ from typing import Literal, NamedTuple
 from campaigns.definition.lab import Lab, load_lab
 from campaigns.errors import InputError, WorkError
 from campaigns.operations.radios import try_real_radio
+from campaigns.runner.control import open_store
 from campaigns.runner.lock import find_runner, why_silent
 from campaigns.runner.logout import logout_danger
 from campaigns.words import plural, size_text
 from radios.usrp.connection import INSTALL, find_python
 from results import disk
 from results.errors import StoreError
-from results.store import Store
 
 _LOW_BYTES = 1e9
 _CACHE_BYTES = 5e6
@@ -53,7 +53,7 @@ def _database(path: Path) -> Finding:
             if not os.access(folder, os.W_OK) or not folder.is_dir():
                 return Finding("database", "error", f"you cannot create {path}. Use --db.")
             return Finding("database", "ok", f"{path} will be made by the first campaign")
-        with Store(path) as store:
+        with open_store(path) as store:
             verdict = store.query("pragma quick_check(1)")[0]["quick_check"]
     except StoreError as error:
         return Finding("database", "error", str(error))

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from campaigns.errors import WorkError
@@ -16,7 +17,25 @@ from results.errors import StoreError
 from results.store import Store
 
 _STOP_SECONDS = 45  # A last notification may take 30.
+_HANDOVER_SECONDS = 10
 _LOG_BYTES = 10_000_000
+
+
+def open_store(database: Path, on_wait: Callable[[str], None] = lambda _: None) -> Store:
+    """Open a database. If that migrates it under an older runner, which then ends, start another."""
+    older = None
+    with contextlib.suppress(WorkError):
+        if os.access(database, os.W_OK):
+            older = find_runner(database.resolve())
+    store = Store(database, on_wait)
+    if older and store.has_migrated:
+        with contextlib.suppress(WorkError):  # `status` then says that the queue waits.
+            deadline = time.monotonic() + _HANDOVER_SECONDS
+            while find_runner(store.path) == older and time.monotonic() < deadline:
+                time.sleep(0.02)
+            lab_file = Path(older.lab_file) if older.lab_file else None
+            start_runner(store.path, lab_file, older.workers, older.cluster)
+    return store
 
 
 def settle(store: Store) -> None:

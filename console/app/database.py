@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Concatenate, ParamSpec, TypeVar
 
 from campaigns.errors import InputError, WorkError
-from campaigns.runner.control import settle
+from campaigns.runner.control import open_store, settle
 from campaigns.runner.lock import RunnerInfo, find_runner
 from results.errors import BusyError, StoreError
 from results.store import Store
@@ -47,7 +47,7 @@ class Database:
             raise NoDatabaseError(
                 f"There is no database at {self.path} yet; the first campaign makes it."
             )
-        return Store(self.path, on_wait=self._raise_busy)
+        return open_store(self.path, on_wait=self._raise_busy)
 
     async def version(self) -> object:
         """Return something that changes whenever the database or its runner does."""

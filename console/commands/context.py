@@ -46,15 +46,14 @@ class Paths:
 
     def open(self, *, create: bool = False) -> "Store":
         """Open the database, and recover the campaigns of a runner that died."""
-        from campaigns.runner.control import settle
-        from results.store import Store
+        from campaigns.runner.control import open_store, settle
 
         if not (create or os.path.lexists(self.database)):
             raise InputError(
                 f"there is no database at {self.database} yet. `linklab run` and `linklab queue` "
                 "make one; --db or LINKLAB_DB names another."
             )
-        store = Store(self.database, on_wait=tell)
+        store = open_store(self.database, on_wait=tell)
         click.get_current_context().call_on_close(lambda: _close(store))
         settle(store)
         return store
