@@ -22,3 +22,10 @@ class Context:
     """N0, where a symbol has unit energy: as simulated, or else as the receiver measures it."""
     sent: "NDArray[Any] | None" = None
     """The symbols that were sent. Whatever reads them is a bound, and not a receiver."""
+    frequency_hz: float | None = None
+    """This and the rest are for a radio."""
+    tx_gain_db: float | None = None
+    rx_gain_db: float | None = None
+    tx: int | None = None
+    """How many antennas send."""
+    rx: int | None = None

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import Override
 from campaigns.definition.scoping import Scopes, flatten
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep
@@ -15,7 +16,6 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
-from campaigns.plugins.catalog import Catalog
 from campaigns.plugins.models import find_experiment, plugins_of
 from radios.kinds import KINDS
 from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
@@ -42,16 +42,19 @@ _PARAMETER_TABLES = ("params", "case", "sweep")
 _TABLES = (*_PARAMETER_TABLES, *RULES)
 
 
-def owners_of(experiment: type[Parameters]) -> dict[str, type[Parameters]]:
+def owners_of(
+    experiment: type[Parameters], *radios: type[Parameters]
+) -> dict[str, type[Parameters]]:
     """Return the model of each key that [params] may hold."""
-    return {key: model for model in (experiment, *KINDS.values()) for key in model.model_fields}
+    models = experiment, *radios, *KINDS.values()
+    return {key: model for model in models for key in model.model_fields}
 
 
 class Document:
     """The tables of a campaign file. No value has been read yet."""
 
     def __init__(
-        self, source: str, toml: Mapping[str, Any], overrides: Iterable[Override], plugins: Catalog
+        self, source: str, toml: Mapping[str, Any], overrides: Iterable[Override], lab: Lab
     ) -> None:
         self.source = source
         self._flags: dict[str, str] = {}
@@ -74,7 +77,7 @@ class Document:
             if override.table is None and override.key in Heading.model_fields:
                 self._replace(self.heading, override, as_text=override.key != "seed")
         try:
-            self._find_experiment(overrides, plugins)
+            self._find_experiment(overrides, lab)
         except ParameterError as error:
             raise self.error("", error.key, error.problem) from None
         for override in overrides:
@@ -108,7 +111,7 @@ class Document:
             raise self.error("", name, f"must be a table: write [{name}] above its keys")
         return table
 
-    def _find_experiment(self, overrides: list[Override], plugins: Catalog) -> None:
+    def _find_experiment(self, overrides: list[Override], lab: Lab) -> None:
         name = self.heading.get("experiment")
         if not isinstance(name, str):
             for key in self.heading.keys() - Heading.model_fields.keys():
@@ -117,9 +120,10 @@ class Document:
             allowed = ", ".join(EXPERIMENTS)
             raise self.error("", "experiment", f"must be named at the top. Allowed: {allowed}")
         tables = self.params, self.cases, self.sweep
-        self._scopes = Scopes(find_experiment(name, plugins), tables, overrides, plugins)
+        radio = str(self.heading.get("radio", "")).strip()
+        self._scopes = Scopes(find_experiment(name, lab.plugins), tables, overrides, lab, radio)
         self.experiment = self._scopes.experiment
-        self.owners = owners_of(self.experiment)
+        self.owners = owners_of(self.experiment, *self._scopes.radios)
         for _, table in self.parameter_tables():
             self._scopes.rename(table, self.owners)
 

@@ -12,6 +12,7 @@ from campaigns.definition.textfile import Notice, parse_toml, read_text
 from campaigns.errors import InputError
 from campaigns.paths import default_lab_file
 from campaigns.plugins.catalog import Catalog
+from campaigns.plugins.models import find_radio_kind
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
 from radios.limits import limits_of
@@ -72,14 +73,21 @@ class Lab:
 
     def find_radio(self, name: str) -> tuple[str, type[RadioParameters]]:
         """Return a radio's own spelling of its name, and its kind."""
+        name, kind = name.strip(), self.kind_of(name)
+        if kind in BUILT_IN:
+            return kind, KINDS[kind]
+        return name, find_radio_kind(kind, self.plugins)
+
+    def kind_of(self, name: str) -> str:
+        """Return the name of a radio's kind. No plug-in is looked at for that."""
         name = name.strip()
         if name.casefold() in BUILT_IN:
-            return name.casefold(), KINDS[name.casefold()]
+            return name.casefold()
         if name not in self.radios:
             problem = unknown(f'radio "{name}"', name, self.radio_names())
             where = self.path or default_lab_file()
             raise ParameterError("radio", f"{problem}. Real radios are named in {where}")
-        return name, KINDS[self.radios[name]["kind"]]
+        return self.radios[name]["kind"]
 
 
 def load_lab(
@@ -101,24 +109,26 @@ def load_lab(
             tables[name] = TABLES[name].read(table) if name in TABLES else table
         except ParameterError as error:
             raise InputError(f"{path}: [{name}] {error}.") from None
-    radios = {name: _radio(path, name, entry) for name, entry in toml.get("radios", {}).items()}
     notify = tables["notify"].command if "notify" in tables else None
     named = tables["plugins"].paths if "plugins" in tables else []
     plugins = Catalog([Path(os.path.abspath(path.parent / os.path.expanduser(p))) for p in named])  # noqa: PTH100, PTH111
+    entries = toml.get("radios", {}).items()
+    radios = {name: _radio(path, name, entry, plugins) for name, entry in entries}
     return Lab(path.absolute(), radios, notify, tables.get("cluster"), database, plugins)
 
 
-def _radio(path: Path, name: str, entry: object) -> dict[str, Any]:
+def _radio(path: Path, name: str, entry: object, plugins: Catalog) -> dict[str, Any]:
+    """A kind that may be a plug-in's is looked up when it is used, so a broken one stops no other."""
     kinds = [kind for kind, model in KINDS.items() if model.transmits]
     if name.casefold() in BUILT_IN:
         raise InputError(f"{path}: [radios.{name}]: that name is built in. Choose another.")
     if not isinstance(entry, dict) or not isinstance(entry.get("kind"), str):
         raise InputError(f'{path}: [radios.{name}] must be a table with kind = "{kinds[0]}".')
     kind = entry["kind"].strip().casefold()
-    if kind not in kinds:
+    if kind not in kinds and (kind in KINDS or not plugins.sources):
         raise InputError(f"{path}: [radios.{name}] kind: {unknown('kind', kind, kinds)}.")
     try:
-        KINDS[kind].check_entry(entry)
+        KINDS.get(kind, RadioParameters).check_entry(entry)
         limits_of(entry)
     except ParameterError as error:
         raise InputError(f"{path}: [radios.{name}] {error}.") from None

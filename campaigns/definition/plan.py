@@ -15,6 +15,7 @@ from campaigns.definition.attachments import read_attachment
 from campaigns.definition.document import Document, Heading, read_table
 from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import Override
+from campaigns.definition.recorded import with_recorded_stages
 from campaigns.definition.searched import limits_of_search, read_target
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep, listed, read_sweep, refuse_long_lists
 from campaigns.definition.textfile import parse_toml, read_text
@@ -27,7 +28,6 @@ from campaigns.measuring.search import MOST_RUNS
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.target import Target
-from campaigns.plugins.models import plugins_used
 from campaigns.plugins.plugin import Plugin
 from radios.contract import RadioParameters
 from radios.limits import check_limits
@@ -142,7 +142,7 @@ def make_plan(
     it has, the plan serves only for a forecast.
     """
     notices: list[str] = []
-    document = Document(source, parse_toml(text, source, notices.append), overrides, lab.plugins)
+    document = Document(source, parse_toml(text, source, notices.append), overrides, lab)
     notices += document.notices
     heading = read_table(document, "", Heading, document.heading)
     name = (heading.name or "").strip() or _as_text(Path(source).stem)
@@ -176,6 +176,7 @@ def make_plan(
             raise document.error("[target]", "over", problem)
     _refuse_shadowed(document, plan)
     _attach_files(document, plan, held_files or {}, lab.database)
+    plan.experiment = with_recorded_stages(plan.experiment, plan.files, lab.plugins)
     _refuse_heavy_runs(document, plan)
     notices[:] = map(_as_text, notices)
     checked = plan.sample(most_checked)
@@ -309,7 +310,7 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
             point = ", ".join(f"{key} = {value!s:.60}" for key, value in plan.point(index).items())
             problem = f"{error.problem} (in the run with {point})" if point else error.problem
             raise document.error(_table_of(document, error.key), error.key, problem) from None
-        plan.plugins += [p for p in plugins_used(setup.experiment) if p not in plan.plugins]
+        plan.plugins += [p for p in setup.plugins if p not in plan.plugins]
         unused = written.experiment.unused() | written.radio.unused()
         given = written.experiment.model_fields_set | written.radio.model_fields_set
         idle = {k: unused.get(k, need) for k, need in idle.items() if k in unused or k not in given}

@@ -10,13 +10,31 @@ from campaigns.analyzers.contract import Analysis
 from campaigns.experiments.contract import Experiment
 from campaigns.measuring.analysis import AnalysisSetup
 from campaigns.measuring.setup import Setup
-from campaigns.plugins.models import plugins_of, with_plugins
+from campaigns.plugins.catalog import Catalog
+from campaigns.plugins.models import plugins_of, stage_keys, with_chosen_stages, with_plugins
 from radios.file import own
 from radios.file.parameters import FileParameters
 from radios.file.source import RecordingError
+from radios.file.survey import survey_in
 from radios.parameters import ParameterError, quote
 
 Files = dict[tuple[str, str], Any]
+
+
+def with_recorded_stages(
+    experiment: type[Experiment], files: Files, catalog: Catalog
+) -> type[Experiment]:
+    """Add the plug-ins that a campaign's recordings were made with, where the lab still has them."""
+    origins = (
+        survey_in(held.tobytes()).origin for (key, _), held in files.items() if key == "path"
+    )
+    names = {
+        str(origin["params"][key]): None
+        for origin in filter(None, origins)
+        for key in stage_keys(experiment).values()
+        if key in origin["params"]
+    }
+    return with_chosen_stages(experiment, {}, names, catalog) if names else experiment
 
 
 def on_recording(

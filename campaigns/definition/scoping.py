@@ -1,13 +1,16 @@
 """The keys of plug-ins in a campaign: `mine.window` always, and `window` where nothing else has it."""
 
+import contextlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import Override
 from campaigns.experiments.contract import Experiment
 from campaigns.experiments.stages import unused_keys
-from campaigns.plugins.catalog import Catalog, plain_name
+from campaigns.plugins.catalog import plain_name
 from campaigns.plugins.models import plugins_of, stage_keys, with_chosen_stages
+from radios.contract import RadioParameters
 from radios.parameters import ParameterError
 
 Table = dict[str, Any]
@@ -30,7 +33,8 @@ class Scopes:
         experiment: type[Experiment],
         tables: tuple[Table, list[Table], Table],
         overrides: Iterable[Override],
-        catalog: Catalog,
+        lab: Lab,
+        radio: str,
     ) -> None:
         params, cases, sweep = tables
         every, overrides = [params, *cases, sweep], list(overrides)
@@ -47,12 +51,16 @@ class Scopes:
                 values = [default if override.text is None else override.value()]
             self._chosen[key] = _names(values)
         self.experiment = with_chosen_stages(
-            experiment, self._chosen, list(mentioned)[:64], catalog
+            experiment, self._chosen, list(mentioned)[:64], lab.plugins
         )
+        self.radios = _radios(lab, radio, mentioned)
         self._by_argument: dict[str, list[str]] = {}
-        for plugin in plugins_of(self.experiment):
+        for plugin in (p for model in (self.experiment, *self.radios) for p in plugins_of(model)):
             for argument in plugin.arguments:
-                self._by_argument.setdefault(argument.name, []).append(plugin.key(argument))
+                keys = self._by_argument.setdefault(argument.name, [])
+                if (key := plugin.key(argument)) in keys:
+                    raise ParameterError(key, "is a key of two plug-ins of one name. Rename one")
+                keys.append(key)
         self.notices: dict[str, None] = {}
 
     def full_key(self, key: str, taken: Collection[str]) -> str:
@@ -86,6 +94,17 @@ class Scopes:
             unused: list[Mapping[str, str]] = [unused_keys(self.experiment, key, n) for n in known]
             keys |= set(unused[0]).intersection(*unused) if unused else set()
         return keys
+
+
+def _radios(lab: Lab, chosen: str, mentioned: Collection[str]) -> list[type[RadioParameters]]:
+    """Return the kind of the chosen radio, and of those whose keys a campaign has, to set aside."""
+    kinds = [lab.find_radio(chosen)[1]] if chosen in lab.radios else []
+    scopes = set(map(plain_name, mentioned))
+    for name, entry in lab.radios.items():
+        if plain_name(entry["kind"]) in scopes:
+            with contextlib.suppress(ParameterError):
+                kinds.append(lab.find_radio(name)[1])
+    return list(dict.fromkeys(kinds))
 
 
 def _names(values: list[Any]) -> list[str]:

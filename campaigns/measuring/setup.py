@@ -9,6 +9,8 @@ from typing import Any, Self
 from campaigns.experiments.contract import Experiment, FrameFormat
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.tally import Tally
+from campaigns.plugins.models import plugins_of, plugins_used
+from campaigns.plugins.plugin import Plugin
 from dsp.random.streams import STREAMS_VERSION, derive_key
 from radios.contract import RadioParameters, Signal, Unit
 from results.frames import stored_bytes
@@ -34,6 +36,11 @@ class Setup:
     def resolved(self) -> Self:
         """Return a set-up as it was written, with the values that follow from it filled in."""
         return type(self)(self.experiment.resolve(), self.radio)
+
+    @property
+    def plugins(self) -> tuple[Plugin, ...]:
+        """Those whose code the run calls."""
+        return plugins_used(self.experiment) + plugins_of(type(self.radio))
 
     def params(self) -> dict[str, Any]:
         """Return every parameter, defaults filled in, in one flat namespace."""

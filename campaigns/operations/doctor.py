@@ -123,6 +123,6 @@ def _lab(lab: Lab) -> Iterator[Finding]:
         yield Finding("UHD", "ok", f"{python} has it")
     else:
         absent = f"not installed, which only USRPs on this PC need. {INSTALL}"
-        yield Finding("UHD", "warning" if lab.radios else "ok", absent)
+        yield Finding("UHD", "warning" if "usrp" in map(lab.kind_of, lab.radios) else "ok", absent)
     for name in lab.radios:
         yield Finding(f"radio {name}", *try_real_radio(lab, name))

@@ -13,7 +13,7 @@ from campaigns.runner.radio_lock import RadioBusyError, hold_devices, holder_of
 from campaigns.words import count_text
 from radios.contract import RadioError
 from radios.limits import limits_of
-from radios.parameters import quote
+from radios.parameters import ParameterError, quote
 
 _TRIAL = 'experiment = "modem"\nparams.ebn0_db = 6\nstop.bits = 1e9'
 
@@ -30,9 +30,13 @@ class Listing(NamedTuple):
 def list_radios(lab: Lab) -> list[Listing]:
     listings = [Listing("sim", "sim", None, "The simulated radio, which every campaign may share.")]
     for name, entry in lab.radios.items():
-        kind = lab.find_radio(name)[1]
         keys = "  ".join(f"{key} = {quote(value)}" for key, value in entry.items() if value)
-        listings.append(Listing(name, kind.kind, holder_of(kind.devices(entry)), keys))
+        try:
+            kind = lab.find_radio(name)[1]
+        except ParameterError as error:
+            listings.append(Listing(name, entry["kind"], None, error.problem))
+        else:
+            listings.append(Listing(name, kind.kind, holder_of(kind.devices(entry)), keys))
     return listings
 
 
@@ -46,12 +50,14 @@ async def try_radio(lab: Lab, name: str) -> tuple[Verdict, str]:
 
 
 def try_real_radio(lab: Lab, name: str) -> tuple[Verdict, str]:
-    kind, entry = lab.find_radio(name)[1], lab.radios[name]
     try:
+        kind, entry = lab.find_radio(name)[1], lab.radios[name]
         with hold_devices(kind.devices(entry), f"{operator()} (a test, process {os.getpid()})"):
             found, lack = kind.examine(entry), limits_of(entry).missing()
         return ("warning", f"{found}; but {lack}") if lack else ("ok", found)
     except RadioBusyError as holder:
         return "warning", f"not tested, since it is held by {holder}"
+    except ParameterError as error:
+        return "error", error.problem
     except (RadioError, WorkError) as error:
         return "error", str(error)

@@ -90,6 +90,7 @@ def submit(
     runs = [params_json(setup.params() | first) for setup in plan.setups()]
     with store.transaction():
         declare_views(store, plan.experiment)
+        declare_view(store, plan.experiment.name, plan.kind.model_fields, [])
         campaign_id = lifecycle.add_campaign(store, columns, runs)
         if plan.target:
             add_targets(store, campaign_id, _searches(plan, plan.target.over), ROUGH)

@@ -52,6 +52,16 @@ def experiment(name: str) -> Callable[[Declared], Declared]:
     return _declaring("experiment", name)
 
 
+def radio(kind: str) -> Callable[[Declared], Declared]:
+    """Declare a class as `kind` of a lab file's `[radios.NAME]`.
+
+    `__init__(self, entry, context, *, parameters...)` opens it for a run; `entry` is that table, and
+    `context` may be left out. `exchange(burst)` sends antenna x sample, with a peak of 0.8, and returns
+    antenna x sample that holds the burst somewhere. `close()`, if there is one, ends the run.
+    """
+    return _declaring("radio", kind)
+
+
 def _declaring(kind: str, name: str) -> Callable[[Declared], Declared]:
     if not (isinstance(name, str) and _NAME.fullmatch(name)):
         raise ValueError(

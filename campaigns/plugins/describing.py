@@ -13,7 +13,7 @@ from campaigns.plugins.loading import PluginError, blaming, load
 from campaigns.plugins.plugin import Argument
 from campaigns.plugins.sources import Source
 
-METHODS = {"experiment": ("__init__", "transmit", "receive")}
+METHODS = {"experiment": ("__init__", "transmit", "receive"), "radio": ("__init__", "exchange")}
 """For each kind that is a class, the methods that it must have."""
 
 _NUMBERS = {

@@ -2,17 +2,20 @@
 
 import builtins
 import contextlib
-import importlib
+import importlib.abc
+import importlib.util
 import linecache
 import sys
+import threading
 import traceback
 import types
 from collections.abc import Iterator
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from typing import Any
 
 from campaigns.plugins.declarations import DECLARATIONS, Declaration
-from campaigns.plugins.sources import Source, read_again
+from campaigns.plugins.sources import Source
 
 MODULE_PREFIX = "linklab_plugin_"
 
@@ -22,7 +25,7 @@ class PluginError(Exception):
 
 
 _loaded: dict[str, list[Declaration]] = {}
-_package_hashes: dict[str, str] = {}
+_loading = threading.RLock()  # A cluster's worker may have several threads.
 
 
 def adopt(source: Source, declarations: list[Declaration]) -> None:
@@ -38,11 +41,16 @@ def load(source: Source) -> list[Declaration]:
     """Run a source, once, and return what it declares. A file's text is run, and never the file."""
     if source.problem:
         raise PluginError(source.problem)
-    if not is_loaded(source):
-        with blaming(source, "does not import"):
-            prefix = _import_package(source) if source.modules else _run_texts(source)
-        found = DECLARATIONS.values()
-        adopt(source, [d for d in found if f"{d.module}.".startswith(f"{prefix}.")])
+    with _loading:
+        if not is_loaded(source):
+            if any("numba" in text for text in source.texts.values()):
+                from campaigns.plugins import numba_cache
+
+                numba_cache.keep_under(source.key, source.texts)
+            with blaming(source, "does not import"):
+                prefix = _import_package(source) if source.modules else _run_texts(source)
+            found = DECLARATIONS.values()
+            adopt(source, [d for d in found if f"{d.module}.".startswith(f"{prefix}.")])
     return _loaded[source.key]
 
 
@@ -56,9 +64,7 @@ def _run_texts(source: Source) -> str:
             file, name = files[stem], f"{prefix}.{stem.replace('.', '_')}"
             module = modules[stem] = sys.modules[name] = types.ModuleType(name)
             vars(module).update(__file__=file, __builtins__=vars(builtins) | {"__import__": find})
-            text = source.texts[file]
-            linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
-            exec(compile(text, file, "exec", dont_inherit=True), vars(module))
+            _execute(source, file, module)
         return modules[stem]
 
     def find(name: str, *arguments: Any, **keywords: Any) -> Any:
@@ -70,18 +76,49 @@ def _run_texts(source: Source) -> str:
     return prefix
 
 
+def _execute(source: Source, file: str, module: types.ModuleType) -> None:
+    text = source.texts[file]
+    linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
+    exec(compile(text, file, "exec", dont_inherit=True), vars(module))
+
+
+class _PackageFinder(importlib.abc.MetaPathFinder):
+    """Imports a package's modules from their texts, whatever is installed here, and whenever."""
+
+    def __init__(self, source: Source, top: str) -> None:
+        self.source, self.top, self._files = source, top, dict[str, str]()
+        for file in source.texts:
+            inner = Path(file).relative_to(source.path).parts
+            name = ".".join([top, *inner]).removesuffix(".py" if inner else "")
+            self._files[name.removesuffix(".__init__")] = file
+
+    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
+        if (file := self._files.get(name)) is None:
+            return None
+        folders = [str(Path(file).parent)] if Path(file).stem == "__init__" else None
+        loader = _TextLoader(name, file)
+        loader.source = self.source
+        return importlib.util.spec_from_file_location(
+            name, file, loader=loader, submodule_search_locations=folders
+        )
+
+
+class _TextLoader(SourceFileLoader):
+    source: Source
+
+    def exec_module(self, module: types.ModuleType) -> None:
+        _execute(self.source, self.path, module)
+
+
 def _import_package(source: Source) -> str:
     top = source.modules[0].partition(".")[0]
-    if read_again(source).hash != source.hash:  # As on a cluster's worker that lacks it.
-        if len(source.texts) > 1:
-            raise PluginError(f"the package {top} is not installed here in the runner's version")
-        return _run_texts(source)
-    if _package_hashes.setdefault(top, source.hash) != source.hash:
-        _package_hashes[top] = source.hash
+    for finder in [f for f in sys.meta_path if isinstance(f, _PackageFinder) and f.top == top]:
+        sys.meta_path.remove(finder)
         for name in [name for name in sys.modules if name.partition(".")[0] == top]:
             del sys.modules[name]
         for key in [key for key in DECLARATIONS if key[0].partition(".")[0] == top]:
             del DECLARATIONS[key]
+    sys.meta_path.insert(0, _PackageFinder(source, top))
     for module in source.modules:
         importlib.import_module(module)
     return top

@@ -1,9 +1,9 @@
-"""An experiment's model with the plug-ins that a campaign uses."""
+"""The model of an experiment or a radio, with the plug-ins that a campaign uses."""
 
 import contextlib
 import functools
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from pydantic import create_model
 
@@ -14,9 +14,14 @@ from campaigns.plugins.catalog import Catalog, plain_name
 from campaigns.plugins.fields import fields_of, summary_of
 from campaigns.plugins.loading import PluginError
 from campaigns.plugins.plugin import Plugin
+from campaigns.plugins.radio import PluginRadioParameters
 from campaigns.plugins.stages import STAGE_KINDS, stage_of
 from campaigns.plugins.waveform import WaveformExperiment
-from radios.parameters import ParameterError, unknown
+from radios.contract import RadioParameters
+from radios.kinds import KINDS
+from radios.parameters import ParameterError, Parameters, unknown
+
+Model = TypeVar("Model", bound=Parameters)
 
 
 def find_experiment(name: str, catalog: Catalog) -> type[Experiment]:
@@ -31,6 +36,16 @@ def find_experiment(name: str, catalog: Catalog) -> type[Experiment]:
     return ours
 
 
+def find_radio_kind(kind: str, catalog: Catalog) -> type[RadioParameters]:
+    """Return one of ours, or a plug-in's. Raise `ParameterError` for neither."""
+    if plugin := _find(catalog, "radio", "radio", kind, is_ours=kind in KINDS):
+        return with_plugins(PluginRadioParameters, (plugin,))
+    if kind not in KINDS:
+        known = [name for name, model in KINDS.items() if model.transmits] + catalog.names("radio")
+        raise ParameterError("radio", unknown(f'kind "{kind[:60]}"', kind, known) + _hint(catalog))
+    return KINDS[kind]
+
+
 def with_chosen_stages(
     experiment: type[Experiment],
     chosen: Mapping[str, Iterable[str]],
@@ -41,7 +56,7 @@ def with_chosen_stages(
 
     Those that it has only `mentioned` are added if they work, so that their keys are known.
     """
-    plugins: dict[Plugin, None] = {}
+    plugins = dict.fromkeys(plugins_of(experiment))
     for kind, key in stage_keys(experiment).items():
         ours = {plain_name(name): name for name in experiment.stages[key]}
         for name in chosen.get(key, ()):
@@ -55,7 +70,7 @@ def with_chosen_stages(
             with contextlib.suppress(PluginError):
                 if plain_name(name) not in ours and (plugin := catalog.find(kind, name)):
                     plugins[plugin] = None
-    return with_plugins(experiment, tuple(plugins))
+    return with_plugins(getattr(experiment, "base", experiment), tuple(plugins))
 
 
 def stage_keys(experiment: type[Experiment]) -> dict[str, str]:
@@ -78,19 +93,19 @@ def _hint(catalog: Catalog) -> str:
 class WithPlugins:
     """Such a model is made at run time, so it is pickled as the way to make it."""
 
-    base: ClassVar[type[Experiment]]
+    base: ClassVar[Any]
     plugins: ClassVar[tuple[Plugin, ...]]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _empty, (self.base, self.plugins), self.__getstate__()
 
 
-def _empty(base: type[Experiment], plugins: tuple[Plugin, ...]) -> Experiment:
+def _empty(base: type[Model], plugins: tuple[Plugin, ...]) -> Model:
     return object.__new__(with_plugins(base, plugins))
 
 
-def plugins_of(experiment: type[Experiment]) -> tuple[Plugin, ...]:
-    return experiment.plugins if issubclass(experiment, WithPlugins) else ()
+def plugins_of(model: type[Parameters]) -> tuple[Plugin, ...]:
+    return model.plugins if issubclass(model, WithPlugins) else ()
 
 
 def plugins_used(params: Experiment) -> tuple[Plugin, ...]:
@@ -103,10 +118,12 @@ def plugins_used(params: Experiment) -> tuple[Plugin, ...]:
     )
 
 
+def with_plugins(base: type[Model], plugins: tuple[Plugin, ...]) -> type[Model]:
+    return _extended(base, plugins) if plugins else base
+
+
 @functools.lru_cache(maxsize=64)
-def with_plugins(base: type[Experiment], plugins: tuple[Plugin, ...]) -> type[Experiment]:
-    if not plugins:
-        return base
+def _extended(base: Any, plugins: tuple[Plugin, ...]) -> Any:
     model: Any = create_model(base.__name__, __base__=(WithPlugins, base), __doc__=base.__doc__)
     for plugin in plugins:
         if plugin.kind in STAGE_KINDS:
@@ -114,9 +131,6 @@ def with_plugins(base: type[Experiment], plugins: tuple[Plugin, ...]) -> type[Ex
         else:
             about = summary_of(plugin) or base.__doc__
             model = create_model(base.__name__, __base__=model, __doc__=about, **fields_of(plugin))
-            model.name, model.plugin = plugin.name, plugin
-            model.receiver_only |= {
-                plugin.key(a) for a in plugin.arguments if a.method == "receive"
-            }
+            model.adopt(plugin)
     model.base, model.plugins = base, plugins
     return model

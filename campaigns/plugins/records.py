@@ -9,7 +9,10 @@ from campaigns.plugins.catalog import Catalog
 from campaigns.plugins.loading import PluginError
 from campaigns.plugins.models import with_plugins
 from campaigns.plugins.plugin import Plugin
+from campaigns.plugins.radio import PluginRadioParameters
 from campaigns.plugins.waveform import WaveformExperiment
+from radios.contract import RadioParameters
+from radios.kinds import KINDS
 from results.plugins import PluginRecord
 
 
@@ -38,4 +41,10 @@ def model_with(experiment: str, plugins: tuple[Plugin, ...]) -> type[Experiment]
     """Return a stored campaign's model, or None if this linklab lacks its experiment."""
     is_waveform = any(plugin.kind == "experiment" for plugin in plugins)
     base = WaveformExperiment if is_waveform else EXPERIMENTS.get(experiment)
-    return base and with_plugins(base, plugins)
+    return base and with_plugins(base, tuple(p for p in plugins if p.kind != "radio"))
+
+
+def radio_with(kind: str, plugins: tuple[Plugin, ...]) -> type[RadioParameters] | None:
+    """Return a stored campaign's kind of radio, or None if this linklab lacks it."""
+    own = tuple(plugin for plugin in plugins if plugin.kind == "radio")
+    return with_plugins(PluginRadioParameters, own) if own else KINDS.get(kind)

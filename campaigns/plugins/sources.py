@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
+import io
 import os
 import re
 import secrets
@@ -17,6 +18,8 @@ GROUP = "linklab.plugins"
 MOST_BYTES = 1 << 21
 
 _IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.MULTILINE)
+_KINDS = "(?:phase_estimator|channel_estimator|experiment|radio)"
+_DECLARATION = re.compile(rf"""(?:@(?:\w+\.)?|linklab\.){_KINDS}\s*\(|\b{_KINDS}\(f?["']""")
 _OURS = ("linklab", "numpy", "scipy", "numba")
 
 
@@ -67,8 +70,7 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
 
 def _declares(source: Source) -> bool:
     text = source.texts.get(source.path, "")
-    words = r"\b(phase_estimator|channel_estimator|experiment|radio)\s*\("
-    return bool(source.problem or ("linklab" in text and re.search(words, text)))
+    return bool(source.problem or ("linklab" in text and _DECLARATION.search(text)))
 
 
 def read_file(path: Path) -> Source:
@@ -79,7 +81,7 @@ def read_file(path: Path) -> Source:
             texts[str(file)] = _read(file)
             beside = (file.with_name(f"{name}.py") for name in _imported(texts[str(file)]))
             waiting += [other for other in beside if other not in waiting and other.is_file()]
-    except (OSError, ValueError, SyntaxError) as error:
+    except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         return Source(str(path), {}, problem=f"{file} cannot be read: {cause}")
     return Source(str(path), texts)
@@ -88,7 +90,11 @@ def read_file(path: Path) -> Source:
 def _read(file: Path) -> str:
     if file.stat().st_size > MOST_BYTES or not file.is_file():
         raise ValueError(f"it is no file of at most {MOST_BYTES >> 20} MB")
-    return importlib.util.decode_source(file.read_bytes())
+    data = file.read_bytes()
+    try:
+        return importlib.util.decode_source(data)
+    except (UnicodeDecodeError, SyntaxError):  # As an older editor saves it, with no coding line.
+        return io.StringIO(data.decode("latin-1"), newline=None).read()
 
 
 def _imported(text: str) -> list[str]:
@@ -137,7 +143,7 @@ def read_package(modules: tuple[str, ...]) -> Source:
             wanted = {module.rpartition(".")[2] for module in modules}
             files = [file for file in files if wanted & {file.stem, file.parent.name}]
         return Source(str(place), {str(file): _read(file) for file in files}, "package", modules)
-    except (OSError, ValueError, SyntaxError, ImportError) as error:
+    except (OSError, ValueError, ImportError) as error:
         return Source(top, {}, "package", modules, f"the package {top} cannot be read: {error}")
 
 

@@ -6,6 +6,7 @@
 import functools
 import json
 import math
+import time
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -37,6 +38,7 @@ _HEADER_BITS = 256  # A header has the energy of so many bits.
 _HEADER_LENGTHS = 256, 16384
 _CFO_SEARCH = 0.025  # Of the waveform's sample rate,
 _CFO_TURNS = 100  # but at most so many turns over a header.
+_FAILURE_SECONDS = 5.0
 
 
 class WaveformExperiment(Experiment):
@@ -56,6 +58,11 @@ class WaveformExperiment(Experiment):
     )
     _shape: FrameShape | None = PrivateAttr(None)
 
+    @classmethod
+    def adopt(cls, plugin: Plugin) -> None:
+        cls.name, cls.plugin = plugin.name, plugin
+        cls.receiver_only |= {plugin.key(a) for a in plugin.arguments if a.method == "receive"}
+
     @property
     def waveform_rate(self) -> float:
         return self.sample_rate / self.oversampling
@@ -72,10 +79,7 @@ class WaveformExperiment(Experiment):
                 for key in type(self).model_fields
                 if "." in key and key not in self.receiver_only
             }
-            found = _measured(type(self), json.dumps(sending), self.waveform_rate)
-            if isinstance(found, str):
-                raise ParameterError("experiment", found)
-            self._shape = found
+            self._shape = _measured(type(self), json.dumps(sending), self.waveform_rate)
         return self._shape
 
     @property
@@ -154,17 +158,23 @@ class WaveformExperiment(Experiment):
         }
 
 
+_failures: dict[tuple[Plugin, str, float], tuple[float, str]] = {}
+"""When and why. Runs with the same frame share one, but its cause may be outside the text, and pass."""
+
+
 @functools.lru_cache(maxsize=4096)
-def _measured(model: type[WaveformExperiment], sending: str, rate: float) -> FrameShape | str:
-    """Return the frame for these values of the keys, or why there is none."""
-    arguments = model.model_construct(**json.loads(sending)).arguments()
-    question = "campaigns.plugins.waveform_code:measure_frame"
-    try:
-        return FrameShape(
-            *inspector.ask(model.plugin.source, question, model.plugin, arguments, rate)
-        )
-    except PluginError as error:
-        return str(error)
+def _measured(model: type[WaveformExperiment], sending: str, rate: float) -> FrameShape:
+    """Return the frame for these values of the keys."""
+    plugin, arguments = model.plugin, model.model_construct(**json.loads(sending)).arguments()
+    failed_at, problem = _failures.get((plugin, sending, rate), (-math.inf, ""))
+    if time.monotonic() - failed_at > _FAILURE_SECONDS:
+        question = "campaigns.plugins.waveform_code:measure_frame"
+        try:
+            return FrameShape(*inspector.ask(plugin.source, question, plugin, arguments, rate))
+        except PluginError as error:
+            problem = str(error)
+            _failures[plugin, sending, rate] = time.monotonic(), problem
+    raise ParameterError("experiment", problem)
 
 
 @functools.lru_cache(maxsize=4)

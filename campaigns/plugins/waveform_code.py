@@ -23,6 +23,7 @@ _MOST_METRICS = 32
 _ENERGY_ERROR = 1e-3  # 0.004 dB.
 _ENERGY_FRAMES = 32
 _MOST_ENERGY_FRAMES = 1 << 16
+_NOT_REAL = complex, np.complexfloating, str
 
 
 class FrameShape(NamedTuple):
@@ -51,7 +52,8 @@ class WaveformCode:
         return {**self._arguments.get(method, {}), **context}
 
     def _count(self, name: str, default: int | None, least: int, most: int) -> int:
-        value: Any = getattr(self._object, name, default)
+        with self._plugin.running():
+            value: Any = getattr(self._object, name, default)
         if not (isinstance(value, numbers.Real) and least <= value <= most and value % 1 == 0):  # type: ignore[operator]
             problem = f"must set self.{name} to a whole number from {least} to {most:,}"
             raise self._plugin.error(f"{problem}, but it is {value!r:.40}")
@@ -59,7 +61,7 @@ class WaveformCode:
 
     def transmit(self, bits: NDArray[Any]) -> NDArray[np.complex128]:
         """frame x bit -> frame x antenna x sample"""
-        function, frames = self._object.transmit, []
+        function = self._object.transmit
         keywords = self._keywords("transmit", function)
         with self._plugin.running(), np.errstate(all="ignore"):
             # Each is copied at once, since the plug-in may use its array again.
@@ -121,11 +123,11 @@ class WaveformCode:
                 if len(sums) >= 2 * _MOST_METRICS:
                     raise self._plugin.error(f"returned over {_MOST_METRICS} metrics")
             if value is not None:
-                if isinstance(value, complex | str) or not math.isfinite(value):
-                    problem = (
-                        f"returned {value!r:.40} for its metric {name}. Give a real number, or None"
+                if isinstance(value, _NOT_REAL) or not math.isfinite(value):
+                    given = "NaN" if value != value else f"{value!r:.40}"
+                    raise self._plugin.error(
+                        f"returned {given} for its metric {name}. Give a real number, or None"
                     )
-                    raise self._plugin.error(problem.replace("nan", "NaN", 1))
                 sums[name] += float(value)
                 sums[f"{name}/count"] += 1
 

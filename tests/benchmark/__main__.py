@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SECTIONS = ("links", "kernels", "scale", "estimates", "recordings", "queue", "console")
+SECTIONS = ("links", "kernels", "plugins", "scale", "estimates", "recordings", "queue", "console")
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")

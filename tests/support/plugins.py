@@ -44,3 +44,15 @@ def lab_with(folder, *texts):
     names = [write_plugin(folder, text, f"mine{k or ''}.py").name for k, text in enumerate(texts)]
     (folder / "lab.toml").write_text(f"[plugins]\npaths = {names}\n")
     return load_lab(folder / "lab.toml")
+
+
+def install(site, monkeypatch, module, texts):
+    """Make a distribution of these files in a folder on Python's path, with one entry point."""
+    (info := site / "their_lab-1.dist-info").mkdir(parents=True)
+    (info / "METADATA").write_text("Name: their-lab\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(f"[linklab.plugins]\nx = {module}\n")
+    for name, text in texts.items():
+        (site / name).parent.mkdir(exist_ok=True)
+        write_plugin(site, text, name)
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setenv("PYTHONPATH", str(site), prepend=":")

@@ -40,9 +40,7 @@ class Draft:
         self, text: str, source: str, lab: Lab, overrides: Sequence[Override] = ()
     ) -> None:
         self.source, self.lab, self._original = source, lab, text
-        document = Document(
-            source, parse_toml(text, source, lambda _: None), overrides, lab.plugins
-        )
+        document = Document(source, parse_toml(text, source, lambda _: None), overrides, lab)
         self.experiment: type[Experiment] = document.experiment
         self.heading, self.params, self.sweep = document.heading, document.params, document.sweep
         self.cases = document.cases if any(document.cases) else []

@@ -32,13 +32,12 @@ def enable(descriptor: int) -> None:
 async def plugin_fault(
     worker: asyncio.subprocess.Process, dump: BinaryIO, batch: "Batch", error: BatchError
 ) -> "BatchResult | None":
-    """Return the result that fails the run, if the worker was in one of its plug-ins."""
+    """Return the result that fails the run, or pauses its radio, if the worker was in a plug-in."""
     from campaigns.measuring.batch import BatchResult
     from campaigns.plugins.loading import place_in_dump
-    from campaigns.plugins.models import plugins_used
-    from radios.contract import SettingError
+    from radios.contract import RadioError, SettingError
 
-    if not (plugins := plugins_used(batch.setup.experiment)):
+    if not (plugins := batch.setup.plugins):
         return None
     if worker.returncode is None:
         with contextlib.suppress(ProcessLookupError):
@@ -51,5 +50,6 @@ async def plugin_fault(
     stack = os.pread(dump.fileno(), 1 << 16, 0).decode(errors="replace")
     for plugin in plugins:
         if place := place_in_dump(stack, plugin.source):
-            return BatchResult([], [], trouble=SettingError(f"{place}: in {plugin.name}, {error}"))
+            trouble = RadioError if plugin.kind == "radio" else SettingError
+            return BatchResult([], [], trouble=trouble(f"{place}: in {plugin.name}, {error}"))
     return None

@@ -9,7 +9,6 @@ from campaigns.measuring.finite import finite, finite_metrics
 from campaigns.measuring.repeat import ROUND
 from campaigns.measuring.sizes import bytes_to_come, run_bytes
 from campaigns.measuring.tally import Tally
-from campaigns.plugins.models import plugins_used
 from campaigns.runner.scheduling.settings import CampaignSettings
 from campaigns.words import plural
 from dsp.random.streams import STREAMS_VERSION
@@ -82,7 +81,7 @@ class RunWork:
         self._theory_ber, ser = finite(theory)
         self._columns |= {"started_at": stamp(), "unit": self._setup.unit}
         self._columns |= {"theory_ber": self._theory_ber, "theory_ser": ser}
-        if hashes := [plugin.source.hash for plugin in plugins_used(self._setup.experiment)]:
+        if hashes := [plugin.source.hash for plugin in self._setup.plugins]:
             self._columns["plugin_hashes"] = json.dumps(hashes)
 
     def blocks_unsent(self) -> float:

@@ -17,8 +17,8 @@ from collections.abc import Callable
 from campaigns.definition.lab import Lab
 from campaigns.errors import WorkError
 from campaigns.machine import operator
+from campaigns.plugins.catalog import plain_name
 from campaigns.plugins.loading import PluginError
-from campaigns.plugins.models import plugins_of
 from campaigns.plugins.plugin import Plugin
 from campaigns.plugins.records import find_again
 from campaigns.plugins.sources import has_changed
@@ -226,7 +226,7 @@ class Scheduler:
             return self._pause_for_disk(campaign_id)
         station = self._stations.get(row["radio"])
         if station and station.work:
-            for plugin in plugins_of(station.work.settings.experiment):
+            for plugin in station.work.settings.plugins:
                 if has_changed(plugin.source):  # Its batches hold the old text, so none is mixed.
                     return self._pause(
                         campaign_id, plugin_versions.change_text(plugin, campaign_id)
@@ -280,7 +280,7 @@ class Scheduler:
         self, name: str, settings: CampaignSettings
     ) -> tuple[CampaignSettings, Station]:
         lab = self._lab()
-        if lab.find_radio(name)[1] is not settings.kind:
+        if plain_name(lab.kind_of(name)) != plain_name(settings.kind.kind):
             raise WorkError(f"in the runner's lab file, radio {name} is not a {settings.kind.kind}")
         if name in self._stations:  # The lab file may have changed since the last campaign.
             await self._stations.pop(name).close()

@@ -15,9 +15,8 @@ from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.target import SearchRule, Target
 from campaigns.plugins.plugin import Plugin
-from campaigns.plugins.records import model_with
+from campaigns.plugins.records import model_with, radio_with
 from radios.contract import RadioParameters
-from radios.kinds import KINDS
 from results.attachments import Attachments, read_attachments
 from results.lifecycle import read_campaign
 from results.recordings import campaign_folder
@@ -29,6 +28,7 @@ class CampaignSettings:
     campaign_id: int
     experiment: type[Experiment]
     kind: type[RadioParameters]
+    plugins: tuple[Plugin, ...]
     seed: int
     round_seed_step: int
     rule: StopRule
@@ -47,7 +47,8 @@ class CampaignSettings:
     ) -> "CampaignSettings":
         campaign = read_campaign(store, campaign_id)
         experiment = model_with(campaign["experiment"], plugins)
-        if experiment is None or campaign["radio_kind"] not in KINDS:
+        kind = radio_with(campaign["radio_kind"], plugins)
+        if experiment is None or kind is None:
             raise WorkError(
                 f"this linklab lacks {campaign['experiment']} on a {campaign['radio_kind']} radio; "
                 "upgrade it, and restart the runner"
@@ -55,13 +56,11 @@ class CampaignSettings:
         return cls(
             campaign_id=campaign["id"],
             experiment=experiment,
-            kind=KINDS[campaign["radio_kind"]],
+            kind=kind,
+            plugins=plugins,
             seed=campaign["seed"],
             round_seed_step=int(campaign["round_seed_step"] or 1),
-            rule=rule_for(
-                KINDS[campaign["radio_kind"]],
-                StopRule.model_construct(**json.loads(campaign["stop"])),
-            ),
+            rule=rule_for(kind, StopRule.model_construct(**json.loads(campaign["stop"]))),
             log=LogRule.model_construct(**json.loads(campaign["log"])),
             repeat=campaign["repeat"]
             and RepeatRule.model_construct(**json.loads(campaign["repeat"])),

@@ -8,7 +8,7 @@ from campaigns.definition.lab import load_lab
 from campaigns.errors import InputError
 from campaigns.plugins import inspector
 from tests.support.measure import measure, measure_batch, plan_of
-from tests.support.plugins import FOURTH_POWER, lab_with, write_plugin
+from tests.support.plugins import FOURTH_POWER, install, lab_with, write_plugin
 
 STAGE = '@linklab.phase_estimator("bad")\ndef bad(y, order{}):\n    {}\n'
 FINE = STAGE.format("", "return y.real")
@@ -116,14 +116,8 @@ def test_a_folder_s_plug_ins_bring_the_modules_beside_them(tmp_path):
 
 
 def test_an_installed_package_registers_through_its_entry_point(tmp_path, monkeypatch):
-    (info := tmp_path / "site" / "their_lab-1.dist-info").mkdir(parents=True)
-    (info / "METADATA").write_text("Name: their-lab\nVersion: 1\n")
-    (info / "entry_points.txt").write_text("[linklab.plugins]\nx = their_lab.phase\n")
-    (package := info.with_name("their_lab")).mkdir()
-    (package / "__init__.py").touch()
-    write_plugin(package, FOURTH_POWER, "phase.py")
-    monkeypatch.syspath_prepend(info.parent)
-    monkeypatch.setenv("PYTHONPATH", str(info.parent), prepend=":")
+    texts = {"their_lab/__init__.py": "", "their_lab/phase.py": FOURTH_POWER}
+    install(tmp_path / "site", monkeypatch, "their_lab.phase", texts)
     setup = plan_of("phase_recovery", params={"esn0_db": 30, "estimator": "mine"}).setup(0)
     assert "their_lab" not in sys.modules
     assert measure(setup, 1).counts.errors == 0
