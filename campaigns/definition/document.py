@@ -16,7 +16,7 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
-from campaigns.plugins.models import find_experiment, plugins_of
+from campaigns.plugins.models import find_experiment
 from radios.kinds import KINDS
 from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
 
@@ -140,8 +140,8 @@ class Document:
         table, key = override.table, override.key
         if table is None:
             table = next((name for name in RULES if key in RULES[name].model_fields), "params")
-        if "." in key and key not in self.owners and not plugins_of(self.experiment):
-            table = key.partition(".")[0] if suggest(key.partition(".")[0], _TABLES) else table
+        if "." in key and not any("." in known for known in self.owners):  # No plug-in's, then.
+            table = key.rpartition(".")[0]
         if table not in _TABLES:
             raise InputError(
                 f"{self.source}: {override.short_flag}: {unknown('table', table, _TABLES)}."

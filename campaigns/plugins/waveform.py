@@ -32,9 +32,12 @@ from radios.parameters import Count, ParameterError
 
 METRIC_PREFIX = "plugin:"
 """Of its own metrics' sums."""
+MOST_DRIFT = 1e-4
+"""Between the two ends' clocks."""
 
 _ROLLOFF, _SPAN = 0.25, 24
 _HEADER_BITS = 256  # A header has the energy of so many bits.
+_WEAK_HEADER_BITS = 64
 _HEADER_LENGTHS = 256, 16384
 _CFO_SEARCH = 0.025  # Of the waveform's sample rate,
 _CFO_TURNS = 100  # but at most so many turns over a header.
@@ -146,9 +149,23 @@ class WaveformExperiment(Experiment):
         return None
 
     def notices(self, radio: RadioParameters) -> list[str]:
-        if self.sync == "ideal" or self.oversampling > 1:
+        if self.sync == "ideal":
             return []
-        return ["the header fills the whole band, so sync is rough; oversampling = 2 mends that"]
+        header_bits = self.header_length * self.shape.bits / self.shape.samples
+        cautions = {
+            "the header fills the whole band, so sync is rough; oversampling = 2 mends that": (
+                self.oversampling == 1
+            ),
+            f"sync follows a clock to {MOST_DRIFT * 1e6:g} ppm. Beyond that, lost frames and errors "
+            "may be its own, and not the waveform's": (
+                abs(getattr(radio, "clock_ppm", 0)) > MOST_DRIFT * 1e6
+            ),
+            f"at so many samples a bit the header has the energy of only {header_bits:.2g} bits, so "
+            "sync may lose frames and add errors. Use fewer samples a bit, and more oversampling": (
+                header_bits < _WEAK_HEADER_BITS
+            ),
+        }
+        return [caution for caution, applies in cautions.items() if applies]
 
     def measure(self, sums: Sums) -> dict[str, float | None]:
         """Its own metrics are scoped like its keys."""

@@ -12,7 +12,7 @@ import numpy as np
 from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent
 from campaigns.experiments.probe import Probe
-from campaigns.plugins.waveform import METRIC_PREFIX, WaveformExperiment
+from campaigns.plugins.waveform import METRIC_PREFIX, MOST_DRIFT, WaveformExperiment
 from campaigns.plugins.waveform_code import WaveformCode
 from dsp.arrays import Complex, Floats, Labels
 from dsp.filters.fir import matched_filter, shape_pulses
@@ -54,7 +54,9 @@ class WaveformLink(Link):
                 headers, self._taps, step=self._step, max_cfo=params.max_cfo, spread=_SPREAD
             )
             gap = shape.samples + shape.tail
-            self._sync = BracketSync(headers, trailers, gap, self._taps, step=self._step)
+            self._sync = BracketSync(
+                headers, trailers, gap, self._taps, step=self._step, max_drift=MOST_DRIFT
+            )
 
     def draw(self, stream: Stream) -> Labels:
         return random_labels(stream, (self._frames, self._shape.bits), 1)

@@ -12,7 +12,6 @@ from dsp.checks import as_taps, check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 
-_MOST_DRIFT = 1e-4
 _PHASES = 4  # Instants tried within one step.
 
 
@@ -30,7 +29,8 @@ class BracketSync:
     """`headers` and `trailers` are frame x tx x value, with `gap` values between the two.
 
     Each value is sent as `pulse`, `step` samples after the last. The correlation peaks of a frame's
-    two ends give its timing and the clock's drift, and the turn between them its frequency.
+    two ends give its timing and the clock's drift, up to `max_drift`, and the turn between them its
+    frequency.
 
     >>> known = np.exp(2j * np.pi * np.random.default_rng(1).random((2, 1, 1, 64)))
     >>> frame = np.r_[np.zeros(20), known[0, 0, 0], [1, 2, 3], known[1, 0, 0], np.zeros(20)]
@@ -40,7 +40,14 @@ class BracketSync:
     """
 
     def __init__(
-        self, headers: ArrayLike, trailers: ArrayLike, gap: int, pulse: ArrayLike, *, step: int
+        self,
+        headers: ArrayLike,
+        trailers: ArrayLike,
+        gap: int,
+        pulse: ArrayLike,
+        *,
+        step: int,
+        max_drift: float = 1e-4,
     ) -> None:
         headers, trailers, taps = as_complex(headers), as_complex(trailers), as_taps(pulse)
         frames, tx, self._length = check_shape("headers", headers, frame=None, tx=None, value=None)
@@ -48,7 +55,7 @@ class BracketSync:
         self._known = np.stack([headers, trailers], axis=1)  # frame x end x tx x value
         self._apart, self._step, self._centre = self._length + gap, step, (len(taps) - 1) / 2
         self._sampler = Interpolator(taps, step)
-        self._reach = 1 + math.ceil(_MOST_DRIFT * self._apart)
+        self._reach = 1 + math.ceil(max_drift * self._apart)
         self._size = fft.next_fast_len(self._length + 2 * self._reach)
         self._spectra = fft.fft(self._known, self._size).conj()
         both = np.concatenate([headers, trailers], axis=2).astype(np.complex128)

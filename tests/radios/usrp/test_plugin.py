@@ -2,10 +2,13 @@
 
 import math
 
+import pytest
+
 from tests.support.measure import ber_margin
 from tests.support.plugins import DBPSK, write_plugin
 
 
+@pytest.mark.long
 def test_dbpsk_comes_within_1_db_of_theory_and_keeps_to_the_limits(lab):
     plugin = write_plugin(lab.linklab.folder, DBPSK)
     lab.describe(f'args = "{lab.args()}"\n[plugins]\npaths = ["{plugin}"]')
