@@ -1,5 +1,6 @@
 """From a block's estimates to the rows that are kept of them."""
 
+import math
 import time
 from typing import Any
 
@@ -33,7 +34,9 @@ def log_frames(
         return None
 
     def column(values: Any) -> list[Any]:
-        chosen = values[kept] if isinstance(values, np.ndarray) else np.full(len(kept), values)
+        if not isinstance(values, np.ndarray):
+            return [values if values is not None and math.isfinite(values) else None] * len(kept)
+        chosen = values[kept]
         if chosen.dtype.kind == "f" and not np.isfinite(chosen).all():
             return np.where(np.isfinite(chosen), chosen, None).tolist()  # type: ignore[call-overload]
         return chosen.tolist()
@@ -54,8 +57,9 @@ def log_frames(
     frames = list(zip(*map(column, columns), strict=True))
     if estimates.coefficients is None:
         return FrameRows(frames, [], stored_bytes(len(kept), 1, 0))
-    values = estimates.coefficients[kept]
-    if not (is_finite := np.isfinite(values).all(axis=(1, 2, 3))).all():  # Such a frame has none.
+    values = np.ascontiguousarray(estimates.coefficients[kept])
+    if not np.isfinite(values.view(values.real.dtype)).all():  # Such a frame then has none.
+        is_finite = np.isfinite(values).all(axis=(1, 2, 3))
         kept, values = kept[is_finite], values[is_finite]
     if not len(kept):
         return FrameRows(frames, [], stored_bytes(len(frames), 1, 0))

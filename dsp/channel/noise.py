@@ -9,11 +9,14 @@ from dsp.random.draws import gaussian_around
 from dsp.random.streams import Stream
 
 
-def add_noise(stream: Stream, samples: ArrayLike, density: float) -> Samples:
+def add_noise(
+    stream: Stream, samples: ArrayLike, density: float, *, overwrite: bool = False
+) -> Samples:
     """Return samples + n, of any shape, where each real part of n has variance N0 / 2.
 
     N0 is `density`. So complex samples get noise of power N0. Real samples are passband: they stay
     real, and get N0 / 2. Give real symbols, such as BPSK's, a complex dtype to get noise in Q too.
+    With `overwrite`, the memory of `samples` may be used for the result.
 
     >>> noisy = add_noise(Stream(1, 0), [1j] * 10_000, 0.5)
     >>> round(float(noisy.var()), 1)
@@ -21,4 +24,4 @@ def add_noise(stream: Stream, samples: ArrayLike, density: float) -> Samples:
     """
     if not density >= 0:
         raise ValueError(f"the noise density must be 0 or more, not {density}")
-    return gaussian_around(stream, samples, math.sqrt(density / 2))
+    return gaussian_around(stream, samples, math.sqrt(density / 2), overwrite=overwrite)

@@ -108,8 +108,13 @@ def add_gaussian(key: int, block: int, sigma: float, clean: Real, noisy: Real) -
             store_whole(second, i, word)
         for i in range(0, _TILE, LANES):
             store_whole(length, i, radius(load_whole(first, i), load_whole(second, i)) * scale)
+        is_whole = start + 2 * _TILE <= clean.size  # Then no load or store needs a mask.
         for i in range(0, _TILE, LANES):
             cosine, sine = direction(load_whole(first, i), load_whole(second, i))
-            at = start + 2 * i
-            store(noisy, at, load(clean, at) + load_whole(length, i) * cosine)
-            store(noisy, at + LANES, load(clean, at + LANES) + load_whole(length, i) * sine)
+            at, size = start + 2 * i, load_whole(length, i)
+            if is_whole:
+                store_whole(noisy, at, load_whole(clean, at) + size * cosine)
+                store_whole(noisy, at + LANES, load_whole(clean, at + LANES) + size * sine)
+            else:
+                store(noisy, at, load(clean, at) + size * cosine)
+                store(noisy, at + LANES, load(clean, at + LANES) + size * sine)

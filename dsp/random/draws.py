@@ -38,14 +38,18 @@ def gaussian(stream: Stream, shape: tuple[int, ...]) -> Complex:
     return gaussian_around(stream, np.zeros(shape, np.complex64), math.sqrt(0.5))
 
 
-def gaussian_around(stream: Stream, means: ArrayLike, sigma: float) -> Samples:
+def gaussian_around(
+    stream: Stream, means: ArrayLike, sigma: float, *, overwrite: bool = False
+) -> Samples:
     """Return means + sigma N(0, 1), of any shape. Complex means get a draw in each of I and Q.
+
+    With `overwrite`, the memory of `means` may be used for the result.
 
     >>> gaussian_around(Stream(1, 0), [10, 20], 0.01).round().tolist()
     [10.0, 20.0]
     """
     means = as_samples(means)
-    drawn = aligned(means.shape, means.dtype)
+    drawn = means if overwrite else aligned(means.shape, means.dtype)
     kernels.add_gaussian(
         *stream, float(sigma), means.ravel().view(np.float32), drawn.ravel().view(np.float32)
     )

@@ -64,7 +64,8 @@ class Simulator(Radio):
             samples = np.ascontiguousarray(samples.real) if is_real else samples
         density = self._signal.noise_density
         if density is not None:
-            samples = add_noise(stream.fork("noise"), samples, density)
+            is_own = samples is not burst and not np.may_share_memory(samples, burst)
+            samples = add_noise(stream.fork("noise"), samples, density, overwrite=is_own)
         if self._has_faults:
             power = float(np.vdot(burst, burst).real) / burst.shape[1]
             noise_power = (density or 0) / (2 if waveform.carrier_cycles else 1)

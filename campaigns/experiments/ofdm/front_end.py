@@ -114,6 +114,11 @@ class OfdmFrontEnd:
             probe.signal("matched filter", filtered, decimation=self._step)
         return self.carriers.demodulate(filtered, int(early))
 
+    def own_response(self, windows: FftWindows) -> Complex:
+        """Return frame x subcarrier: what the filters and the early window add to the channel."""
+        advances, rows = np.unique(windows.early, return_inverse=True)
+        return (self.carriers.delay(advances) * self.filter_gain)[rows]
+
     def true_channel(self, truth: Truth, windows: FftWindows, pairs: int) -> Complex:
         """Return the true channel: frame x (1, or `pairs`) x rx x tx x subcarrier."""
         waveform, paths = self.waveform, truth.paths

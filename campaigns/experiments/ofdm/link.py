@@ -13,7 +13,7 @@ from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, Labels, Samples
+from dsp.arrays import Complex, Floats, Labels, Samples, squared_magnitude
 from dsp.mimo import alamouti
 from dsp.mimo.capacity import channel_quality
 from dsp.modulation.mapping import decide_symbols, map_symbols
@@ -88,11 +88,11 @@ class OfdmLink(Link):
         )
         sums = self._quality(channel, noise)
         if not params.channel_estimator.is_genie:
-            undo = self._front_end.carriers.delay(-windows.early) / self._front_end.filter_gain
+            undo = 1 / self._front_end.own_response(windows)
             estimates = estimates._replace(coefficients=channel[:, 0] * undo[:, None, None])
             if capture.truth:
                 true = self._front_end.true_channel(capture.truth, windows, 1)
-                miss = abs((channel - true)[:, 0] * undo[:, None, None]) ** 2
+                miss = squared_magnitude((channel - true)[:, 0] * undo[:, None, None])
                 sums |= summed("channel_mse", miss)
         return Reception(errors, energy, sums, estimates)
 
@@ -127,7 +127,7 @@ class OfdmLink(Link):
             framed = self._framed(sent.symbols[windows.found.rows])
             context = dataclasses.replace(context, noise=float(noise.mean()), sent=framed)
         if not entry.in_window:
-            gain = (gain * front_end.carriers.delay(windows.early))[:, None, None]
+            gain = front_end.own_response(windows)[:, None, None]
         refined = self._estimator(channel[:, 0] / gain, self._used, variance, context=context)
         return (entry.checked(refined, np.complex64, channel[:, 0].shape) * gain)[:, None]
 

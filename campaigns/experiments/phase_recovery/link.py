@@ -77,7 +77,7 @@ class PhaseRecoveryLink(Link):
         if true is not None:
             modulo = 2 * math.pi / (self._order if params.differential else 1)
             bias, squares, slips = phase_error_stats(
-                np.ascontiguousarray(phase - true, np.float32), self._order, modulo
+                phase - true.astype(np.float32), self._order, modulo
             )
             sums = {"phase_bias": bias, "phase_mse": squares, "cycle_slips": slips}
             sums |= {"phase_bias/count": phase.size, "phase_mse/count": phase.size}
