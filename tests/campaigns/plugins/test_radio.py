@@ -1,6 +1,7 @@
 """A radio that is a plug-in."""
 
 import json
+import sys
 
 import pytest
 
@@ -17,7 +18,7 @@ from campaigns.runner.executors.local import LocalWorkers
 from campaigns.runner.radio_lock import hold_devices
 from radios.contract import RadioError
 from tests.support.measure import campaign_text, plan_of
-from tests.support.plugins import DBPSK, write_plugin
+from tests.support.plugins import DBPSK, install, write_plugin
 from tests.support.scheduling import campaign, reaches, serving
 
 CABLE = """
@@ -183,3 +184,11 @@ def test_it_is_tried_without_sending_and_only_when_nobody_holds_it(tmp_path):
         assert try_real_radio(lab, "bench")[0] == "warning"
     assert try_real_radio(lab, "bench")[0] == "ok"
     assert (tmp_path / "notes").read_text() == "open 700000000.0 1000000.0\nclose\n"
+
+
+def test_an_installed_one_is_found_and_never_imported_here(tmp_path, monkeypatch):
+    install(tmp_path / "site", monkeypatch, "their_radio", {"their_radio.py": CABLE})
+    lab = lab_of(tmp_path, "")
+    assert on_bench(lab).plugins[0].source.origin == "package"
+    assert try_real_radio(lab, "bench")[0] == "ok"
+    assert "their_radio" not in sys.modules
