@@ -7,6 +7,7 @@ from collections.abc import Collection
 
 from campaigns.definition import presets
 from campaigns.definition.document import Heading
+from campaigns.definition.starter import STARTER
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.measuring.log_rule import LogRule
@@ -17,10 +18,15 @@ from radios.kinds import KINDS
 from radios.parameters import Parameters, describe_allowed, unknown
 
 
+def template(name: str) -> str:
+    """Return a file to edit: a preset, or for "plugin" a plug-in file."""
+    if name not in (known := [*presets.names(), "plugin"]):
+        raise InputError(f"{name}: {unknown('preset', name, known)}.")
+    return STARTER if name == "plugin" else commented_preset(name)
+
+
 def commented_preset(name: str) -> str:
     """Return a preset's text, with the keys that it leaves out described where they would go."""
-    if name not in presets.names():
-        raise InputError(f"{name}: {unknown('preset', name, presets.names())}.")
     text = presets.text(name)
     toml = tomllib.loads(text)
     used = {

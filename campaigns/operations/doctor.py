@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from campaigns.definition.lab import Lab, load_lab
 from campaigns.errors import InputError, WorkError
 from campaigns.operations.radios import try_real_radio
+from campaigns.plugins.survey import survey
 from campaigns.runner.control import open_store
 from campaigns.runner.lock import find_runner, why_silent
 from campaigns.runner.logout import logout_danger
@@ -42,6 +43,7 @@ def examine(database: Path, lab_file: Path | None) -> Iterator[Finding]:
         return
     yield Finding("lab file", "ok", str(lab.path or "none, so the simulator is the only radio"))
     yield from (Finding("lab file", "warning", notice) for notice in notices)
+    yield from _plugins(lab)
     yield from _lab(lab)
 
 
@@ -110,6 +112,13 @@ def _runner(database: Path) -> Iterator[Finding]:
     yield Finding(
         "logout", "warning" if danger else "ok", danger or "nothing here kills the runner"
     )
+
+
+def _plugins(lab: Lab) -> Iterator[Finding]:
+    plugins, problems = survey(lab.plugins.everything(afresh=True))
+    if plugins:
+        yield Finding("plug-ins", "ok", ", ".join(plugin.name for plugin in plugins))
+    yield from (Finding("plug-ins", "error", problem.text) for problem in problems)
 
 
 def _lab(lab: Lab) -> Iterator[Finding]:

@@ -54,7 +54,7 @@ class Catalog:
 
     def everything(self, *, afresh: bool = False) -> list[Found]:
         """Inspect every source. `afresh` runs each one, though its description is cached."""
-        return [found for source in self.sources for found in self._inspect(source, afresh)]
+        return [found for source in self.sources for found in self.inspect(source, afresh)]
 
     def names(self, kind: str) -> list[str]:
         found = self.everything()
@@ -79,7 +79,7 @@ class Catalog:
         return found
 
     def _among(self, sources: Iterable[Source], kind: str, name: str) -> Found | None:
-        every = [found for source in sources for found in self._inspect(source)]
+        every = [found for source in sources for found in self.inspect(source)]
         named = [
             f for f in every if f.kind == kind and plain_name(f.name or "") == plain_name(name)
         ]
@@ -105,7 +105,7 @@ class Catalog:
     def problems(self) -> list[str]:
         return [found.text for found in self.everything() if isinstance(found, Problem)]
 
-    def _inspect(self, source: Source, afresh: bool = False) -> list[Found]:
+    def inspect(self, source: Source, afresh: bool = False) -> list[Found]:
         if afresh or source not in self._found:
             try:
                 self._found[source] = [_read(source, one) for one in _described(source, afresh)]

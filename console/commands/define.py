@@ -1,13 +1,16 @@
 """Commands for writing a campaign."""
 
+import json
+import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import click
 
 from campaigns.definition import presets as ready
 from campaigns.words import count_text, duration_text, plural, size_text
 from console.commands.context import Paths, json_option, with_overrides, with_paths
-from console.display.output import print_json, printable, tell
+from console.display.output import display, print_json, printable, tell
 
 
 @click.command()
@@ -27,10 +30,43 @@ def presets(_: Paths, as_json: bool) -> None:
 @click.argument("preset")
 @with_paths
 def new(_: Paths, preset: str) -> None:
-    """Print a preset as a commented file to edit."""
-    from campaigns.definition.template import commented_preset
+    """Print a preset as a commented file to edit; `new plugin` prints a plug-in file."""
+    from campaigns.definition.template import template
 
-    click.echo(commented_preset(preset), nl=False)
+    click.echo(template(preset), nl=False)
+
+
+@click.command()
+@json_option
+@with_paths
+def plugins(paths: Paths, as_json: bool) -> None:
+    """List the lab's plug-ins with their parameters, and say why any does not work."""
+    from campaigns.definition.lab import load_lab
+    from campaigns.paths import default_lab_file
+    from campaigns.plugins.survey import survey
+    from console.display.plugins import plugins_json, plugins_report
+
+    lab = load_lab(paths.lab_file, lambda notice: tell(notice, "warning"))
+    found = survey(lab.plugins.everything(afresh=True))
+    if as_json:
+        print_json(plugins_json(found))
+    else:
+        display(*plugins_report(found))
+        for problem in found.problems:
+            tell(problem.text, "error")
+    if not (found.plugins or found.problems or as_json):
+        looked = ", ".join(map(str, lab.plugins.paths))
+        lab_file = lab.path or default_lab_file()
+        lines = [
+            f"No plug-in is declared in {looked}." if looked else "There are no plug-ins yet.",
+            "`linklab new plugin > mine.py` writes a file to start from.",
+            f"Name it in {lab_file}:",
+            "",
+            "    [plugins]",
+            f"    paths = [{json.dumps(str(Path('mine.py').absolute()), ensure_ascii=False)}]",
+        ]
+        click.echo("\n".join(map(printable, lines)))
+    sys.exit(bool(found.problems))
 
 
 @click.command()
@@ -82,4 +118,4 @@ def check(
     click.echo(f"  disk  about {size_text(forecast.bytes)}, of {spare} to spare")
 
 
-COMMANDS = presets, new, check
+COMMANDS = presets, new, plugins, check

@@ -72,12 +72,17 @@ def print_campaign(
     from campaigns.operations.status import queue_status
     from console.display.campaign import campaign_report
     from results.lifecycle import read_campaign
+    from results.plugins import read_plugins
     from results.reading import read_results
     from results.targets import read_targets
 
     row = read_campaign(store, campaign_id)
     (summary,) = queue_status(store, campaign_id)["campaigns"]
     summary["seed"] = row["seed"]
+    summary["plugins"] = [
+        {key: version[key] for key in ("kind", "name", "path", "hash", "is_current")}
+        for version in read_plugins(store, campaign_id)
+    ]
     results, targets = read_results(store, campaign_id), read_targets(store, campaign_id)
     if as_json:
         print_json(summary | {"results": results.runs} | ({"targets": targets} if targets else {}))

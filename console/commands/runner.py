@@ -74,7 +74,7 @@ def unit(paths: Paths, workers: int | None, cluster: str | None) -> None:
 @json_option
 @with_paths
 def doctor(paths: Paths, as_json: bool) -> None:
-    """Check the database, its disk, logout survival, UHD and each radio. Nothing is transmitted."""
+    """Check the database, its disk, logout survival, plug-ins, UHD and radios. Nothing is sent."""
     from campaigns.operations.doctor import examine
 
     findings = list(examine(paths.database, paths.lab_file))

@@ -3,13 +3,21 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from pathlib import PurePath
 from typing import Any
 
 from rich.console import RenderableType
 from rich.text import Text
 
 from campaigns.words import count_text, plural
-from console.display.curves import default_y, make_curves, value_text, varying_keys
+from console.display.curves import (
+    axis_key,
+    default_y,
+    make_curves,
+    value_text,
+    varying_keys,
+    y_choices,
+)
 from console.display.output import printable
 from console.display.plots import CurvePlot
 from console.display.queue import state_text
@@ -35,7 +43,7 @@ def campaign_report(
     y: str | None,
     every_run: bool,
 ) -> Iterator[RenderableType]:
-    y = y or default_y(results)
+    y = axis_key("y", y or default_y(results), y_choices(results))
     plot = CurvePlot(make_curves(results, x, y))
     yield Text.assemble(
         (printable(f"Campaign {summary['id']}: {summary['name']}"), "bold"),
@@ -46,6 +54,7 @@ def campaign_report(
     facts = f"{summary['experiment']} on {summary['radio']}, {plural(summary['runs'], 'run')}"
     bits = f", {count_text(summary['bits'])} bits" if summary["bits"] else ""
     yield Text(printable(f"{facts}{bits}, seed {summary['seed']}"), "dim")
+    yield from (Text(printable(line), "dim") for line in _plugin_lines(summary["plugins"]))
     yield ""
     shown = results.runs if every_run else results.runs[:_MOST_ROWS]
     yield run_table(shown, varying_keys(results), y)
@@ -55,6 +64,20 @@ def campaign_report(
         yield from ("", plot)
     if targets:
         yield from ("", target_table(targets))
+
+
+def short_hash(digest: str) -> str:
+    return f"hash {digest[:12]}"
+
+
+def _plugin_lines(versions: Sequence[Row]) -> Iterator[str]:
+    for row in (row for row in versions if row["is_current"]):
+        hashes = {
+            v["hash"] for v in versions if (v["kind"], v["name"]) == (row["kind"], row["name"])
+        }
+        others = f"; {len(hashes)} versions, which `linklab report` tells apart" * (len(hashes) > 1)
+        file = PurePath(row["path"]).name
+        yield f"plug-in {row['name']} in {file}, {short_hash(row['hash'])}{others}"
 
 
 def target_table(targets: Sequence[Row]) -> Table:

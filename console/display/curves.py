@@ -77,7 +77,12 @@ def x_choices(results: CampaignResults) -> list[str]:
 
 def y_choices(results: CampaignResults) -> list[str]:
     metrics = {key: None for run in results.runs for key in run["metrics"]}
-    return [*_RATES, "evm_db", *metrics]
+    counted = [run for run in results.runs if run["bits"]]
+    lacks_symbols = counted and all(run["ser"] is run["evm_db"] is None for run in counted)
+    return [
+        *(y for y in (*_RATES, "evm_db") if not (lacks_symbols and y in ("ser", "evm_db"))),
+        *metrics,
+    ]
 
 
 def default_y(results: CampaignResults) -> str:
@@ -94,14 +99,20 @@ def series_keys(keys: Iterable[str], x: str) -> list[str]:
 def make_curves(results: CampaignResults, x: str | None = None, y: str | None = None) -> Curves:
     """Return `curves_of` for the axes that an operator asked for."""
     x, y = x or x_choices(results)[0], y or default_y(results)
-    check_axis("x", x, x_choices(results))
-    check_axis("y", y, y_choices(results))
+    x, y = axis_key("x", x, x_choices(results)), axis_key("y", y, y_choices(results))
     return curves_of(results, x, y)
 
 
-def check_axis(axis: str, key: str, choices: Sequence[str]) -> None:
-    if key not in choices:
+def axis_key(axis: str, key: str, choices: Sequence[str]) -> str:
+    """Return the choice that is meant. A plug-in's needs no scope, if no other has its name.
+
+    >>> axis_key("x", "reach", ["ebn0_db", "mine.reach"])
+    'mine.reach'
+    """
+    meant = [key] if key in choices else [c for c in choices if c.partition(".")[2] == key]
+    if len(meant) != 1:
         raise InputError(f"--{axis} {key}: cannot be plotted here. Allowed: {', '.join(choices)}.")
+    return meant[0]
 
 
 def curves_of(results: CampaignResults, x: str, y: str) -> Curves:

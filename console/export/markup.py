@@ -11,6 +11,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.6rem; margin-bottom: 0; overflow-wrap: anywhere; }
 h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #d8dee4; }
+h3 { font-size: 1rem; margin-bottom: 0; } p { overflow-wrap: anywhere; }
 p, figcaption { color: #4b5563; } figure { margin: 1rem 0; } img { max-width: 100%; }
 figure.curve img { width: 46rem; } .table { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 0.9rem; }

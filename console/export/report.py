@@ -13,14 +13,16 @@ from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text, plural
 from console.display.campaign import run_table, target_table
 from console.display.chart import Chart
-from console.display.curves import check_axis, value_text
+from console.display.curves import axis_key, value_text
 from console.display.table import Table
 from console.export import figures, markup
 from console.export.files import REPORTS, extension_of, replacing
 from console.export.markup import Html, tag
+from console.export.plugins import plugin_parts
 from results.attachments import read_attachments
 from results.deletion import read_whole_campaign
 from results.estimates import StoredEstimates, read_estimates, spread_of_frames
+from results.plugins import read_plugins
 from results.reading import page_of_runs, read_selected_runs
 from results.snapshots import read_traces
 from results.store import Row, Store
@@ -28,9 +30,10 @@ from results.targets import read_targets
 
 _MOST_ROWS, _MOST_EVENTS, _CONSTELLATIONS, _CHANNELS, _FRAMES = 2000, 200, 8, 2, 400
 _KEY = (
-    "Bars are 95% intervals, computed from independent units and not from bits. Lines are the "
-    "theory of an ideal receiver. Lost frames are not in the BER."
+    "Bars are 95% intervals, computed from independent units and not from bits. "
+    "Lost frames are not in the BER."
 )
+_THEORY = "Lines are the theory of an ideal receiver."
 
 
 def write_report(
@@ -52,8 +55,7 @@ class Report:
         self._chart.refresh_choices(store)
         for axis, key in ("x", x), ("y", y):
             if key:
-                check_axis(axis, key, self._chart.choices[axis])
-                setattr(self._chart, axis, key)
+                setattr(self._chart, axis, axis_key(axis, key, self._chart.choices[axis]))
         self._runs = read_selected_runs(
             store, campaign_id, page_of_runs(store, campaign_id, 0, _MOST_ROWS)
         ).runs
@@ -88,6 +90,7 @@ class Report:
             "Runs": list(self._table_of_runs()),
             "Constellations": list(self._constellations()),
             "Channel": list(self._channels()),
+            "Plug-ins": list(plugin_parts(self._store, self._id)),
             "To repeat it": list(self._recipe()),
         }
         for title, content in sections.items():
@@ -95,7 +98,8 @@ class Report:
 
     def _curves(self) -> Iterator[Html]:
         if len(self._runs) > 1 or self._runs[0]["params"].get(self._chart.x) is not None:
-            yield _picture(self.curves(), " ".join([_KEY, *self._chart.notes]), is_curve=True)
+            figure, theory = self.curves(), [_THEORY] * any(r["theory_ber"] for r in self._runs)
+            yield _picture(figure, " ".join([_KEY, *theory, *self._chart.notes]), is_curve=True)
 
     def _problems(self) -> Iterator[Html]:
         source = "from event where campaign_id = ? and level != 'info'"
@@ -183,6 +187,10 @@ class Report:
         yield tag("p", "Save this as campaign.toml, and run the command below it.")
         yield tag("pre", campaign["text"].strip())
         yield tag("pre", shlex.join(["linklab", "run", "campaign.toml", *flags]))
+        if read_plugins(self._store, self._id):
+            yield tag(
+                "p", "It also needs the plug-ins above, under [plugins] paths in the lab file."
+            )
         for (key, name), array in read_attachments(self._store, self._id).items():
             if array.dtype == np.complex128:
                 link = markup.data_url(

@@ -1,8 +1,10 @@
 """A campaign's runs as a table, or as arrays with their channel estimates."""
 
+import itertools
 import json
+import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,11 @@ from results.store import Row, Store
 from results.views import view_of
 
 EXTENSIONS = (*rows.EXTENSIONS, ".npz", ".mat")
-_JSON = ("params", "metrics", "radio_settings")
+_JSON = {"params": "{}", "metrics": "{}", "radio_settings": "{}", "plugin_hashes": "null"}
 _MOST_MAT_BYTES = 2**31 - 1024
 _PAGE = 2000
+_VARIABLE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
+_OF_A_RUN = re.compile(r"(h|k|frame)_\d+")
 
 
 def export_runs(store: Store, campaign_id: int, path: Path) -> None:
@@ -44,7 +48,8 @@ def _runs(store: Store, view: str, campaign_id: int) -> Iterator[Row]:
     last = 0
     while page := store.query(sql, [campaign_id, last]):
         last = page[-1]["run_id"]
-        yield from (run | {key: json.loads(run[key] or "{}") for key in _JSON} for run in page)
+        for run in page:
+            yield run | {key: json.loads(run[key] or empty) for key, empty in _JSON.items()}
 
 
 def _arrays(
@@ -55,7 +60,7 @@ def _arrays(
     for run in _runs(store, view, campaign_id):
         for name, values in table.items():
             values.append(run[name])
-    for name, values in table.items():
+    for name, values in zip(variable_names(names), table.values(), strict=True):
         if any(isinstance(value, str) for value in values):
             yield name, np.array(["" if value is None else str(value) for value in values])
         else:
@@ -64,6 +69,27 @@ def _arrays(
         if estimates := read_estimates(store, run_id):
             yield f"h_{run_id}", np.ascontiguousarray(estimates.values)
             yield from ((f"k_{run_id}", estimates.k), (f"frame_{run_id}", estimates.frames))
+
+
+def variable_names(columns: Sequence[str]) -> list[str]:
+    """Return distinct names that MATLAB and Python take. One that is valid already stays.
+
+    >>> variable_names(["my-link.gain", "my_link_gain", "_x", "h_1"])
+    ['my_link_gain_', 'my_link_gain', 'x_x', 'h_1_']
+    """
+    valid = {c for c in columns if _VARIABLE.fullmatch(c) and not _OF_A_RUN.fullmatch(c)}
+    taken, names = set(valid), []
+    for column in columns:
+        name = column
+        if column not in valid:
+            stem = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9_]", "_", column))[:58]
+            options = itertools.chain(
+                [stem, f"{stem}_"], (f"{stem}_{k}" for k in itertools.count(2))
+            )
+            name = next(o for o in options if o not in taken and not _OF_A_RUN.fullmatch(o))
+            taken.add(name)
+        names.append(name)
+    return names
 
 
 def _write_npz(path: Path, arrays: Iterator[tuple[str, NDArray[Any]]]) -> None:

@@ -1,10 +1,13 @@
 """A campaign's tables, open to change, and their text with the original's comments kept."""
 
 import contextlib
+import itertools
 import json
 import os
+import re
 import tomllib
-from collections.abc import Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Mapping, MutableMapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,6 +24,11 @@ from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.experiments.contract import Experiment
+from campaigns.plugins.catalog import Catalog, Problem, plain_name
+from campaigns.plugins.models import plugins_of, stage_keys
+from campaigns.plugins.records import model_with
+from campaigns.plugins.sources import has_changed
+from campaigns.plugins.survey import Survey
 from radios.contract import RadioParameters
 from radios.kinds import KINDS
 from radios.parameters import ParameterError, Parameters, choices_of, unknown
@@ -34,7 +42,11 @@ HEADING, PARAMS = "", "params"
 
 
 class Draft:
-    """Each key is valid by itself, unless it came so. Only `plan` checks them together."""
+    """Each key is valid by itself, unless it came so. Only `plan` checks them together.
+
+    Only making a draft, and `plan`, may wait for a plug-in. Edits know the plug-ins that the
+    campaign came with, and those given to `offer`.
+    """
 
     def __init__(
         self, text: str, source: str, lab: Lab, overrides: Sequence[Override] = ()
@@ -46,6 +58,8 @@ class Draft:
         self.cases = document.cases if any(document.cases) else []
         self.rules = document.rules
         self.held_files: Attachments = {}
+        self._offered = {(p.kind, p.name): p for p in plugins_of(self.experiment)}
+        self._problems: list[Problem] = []
 
     @classmethod
     def of_preset(cls, name: str, lab: Lab) -> Self:
@@ -72,6 +86,26 @@ class Draft:
         except ParameterError:
             return KINDS["sim"]
 
+    def offer(self, found: Survey) -> None:
+        """Make these plug-ins choices, each in place of any older version."""
+        self._offered |= {(plugin.kind, plugin.name): plugin for plugin in found.plugins}
+        self._problems = found.problems
+        self._change_experiment(self.experiment.name)
+
+    def experiment_names(self) -> list[str]:
+        return [*EXPERIMENTS, *(name for kind, name in self._offered if kind == "experiment")]
+
+    def plugin_keys(self) -> dict[str, list[str]]:
+        """Return the keys of the plug-ins that are chosen, under the key that chooses each."""
+        choosers, keys = stage_keys(self.experiment), dict[str, list[str]]()
+        for plugin in plugins_of(self.experiment):
+            chooser = choosers.get(plugin.kind, "experiment")
+            given = (t.get(chooser) for t in (self.heading, self.params, self.sweep, *self.cases))
+            names = (name for v in given for name in (v if isinstance(v, list) else [v]))
+            if plain_name(plugin.name) in (plain_name(str(name)) for name in names if name):
+                keys.setdefault(chooser, []).extend(map(plugin.key, plugin.arguments))
+        return keys
+
     def model_of(self, section: Section, key: str) -> type[Parameters]:
         if section == HEADING:
             return Heading
@@ -87,22 +121,37 @@ class Draft:
     def read(self, section: Section, key: str, text: str) -> tuple[Any, int]:
         """Return what `read_typed` does for a key of this draft, or raise `InputError`."""
         try:
+            self._refuse_broken_plugin(key, text)
             model = self.model_of(section, key)
             value, count = read_typed(model, key, text, may_sweep=section == PARAMS)
-            if (section, key) == (HEADING, "experiment") and value not in EXPERIMENTS:
-                raise ParameterError(key, unknown("experiment", value, EXPERIMENTS))
+            if (section, key) == (HEADING, "experiment") and value not in self.experiment_names():
+                raise ParameterError(key, unknown("experiment", value, self.experiment_names()))
             if (section, key) == (HEADING, "radio"):
                 self.lab.find_radio(value)
         except ParameterError as error:
             raise InputError(f"{error}.") from None
         return value, count
 
+    def _refuse_broken_plugin(self, key: str, text: str) -> None:
+        kinds = {chooser: kind for kind, chooser in stage_keys(self.experiment).items()}
+        if key not in ("experiment", *kinds):
+            return
+        kind = kinds.get(key, key)
+        working = self.experiment.stages[key] if key in kinds else self.experiment_names()
+        for name in {*map(plain_name, re.findall(r"[\w-]+", text))} - {*map(plain_name, working)}:
+            for problem in self._problems:
+                is_named = (problem.kind, plain_name(problem.name or "")) == (kind, name)
+                if is_named or (not problem.name and problem.source.mentions(name[:100])):
+                    raise ParameterError(key, problem.text)
+
     def set(self, section: Section, key: str, text: str) -> None:
         """Give a key what was typed; nothing removes it. A parameter leaves its other places."""
+        chosen = self.plugin_keys()
         if not text.strip():
             for table in (self.params, self.sweep) if section == PARAMS else [self.table(section)]:
                 table.pop(key, None)
             self.heading.setdefault("experiment", self.experiment.name)
+            self._drop_unchosen(chosen)
             return
         value, count = self.read(section, key, text)
         self.held_files = {name: copy for name, copy in self.held_files.items() if name[0] != key}
@@ -111,7 +160,9 @@ class Draft:
         if section == PARAMS or isinstance(section, int):
             self._displace(key, home)
         elif key == "experiment":
-            self._change_experiment(EXPERIMENTS[value])
+            self._change_experiment(value)
+            self.cases = self.cases if any(self.cases) else []
+        self._drop_unchosen(chosen)
 
     def _displace(self, key: str, home: dict[str, Any]) -> None:
         """Remove the key wherever it would now clash with its value in `home`, or have no effect."""
@@ -124,11 +175,32 @@ class Draft:
         for table in others:
             table.pop(key, None)
 
-    def _change_experiment(self, experiment: type[Experiment]) -> None:
-        self.experiment, known = experiment, owners_of(experiment)
-        for table in self.params, self.sweep, *self.cases:
-            for key in table.keys() - known:
-                del table[key]
+    def _change_experiment(self, name: str) -> None:
+        """Its model has every plug-in that it could choose."""
+        kinds = stage_keys(EXPERIMENTS[name]) if name in EXPERIMENTS else {}
+        plugins = [
+            p
+            for place, p in self._offered.items()
+            if p.kind in kinds or place == ("experiment", name)
+        ]
+        model = model_with(name, tuple(plugins))
+        assert model
+        self._drop(self.experiment.model_fields.keys() - owners_of(model))
+        self.experiment = model
+
+    def _drop_unchosen(self, before: Mapping[str, list[str]]) -> None:
+        """A plug-in's keys go when it does."""
+        now = [*itertools.chain(*self.plugin_keys().values())]
+        self._drop([key for key in itertools.chain(*before.values()) if key not in now])
+
+    def _drop(self, keys: Collection[str]) -> None:
+        for table, key in itertools.product((self.params, self.sweep, *self.cases), keys):
+            table.pop(key, None)
+
+    def remove_case(self, case: int) -> None:
+        chosen = self.plugin_keys()
+        del self.cases[case]
+        self._drop_unchosen(chosen)
 
     def add_case(self) -> None:
         """Add a case like the last one."""
@@ -155,6 +227,8 @@ class Draft:
 
     def plan(self, text: str, most_checked: int = MAX_RUNS) -> Plan:
         """Check the result of `text`, which may be done in another thread while the draft changes."""
+        if any(map(has_changed, self.lab.plugins.sources)):
+            self.lab = replace(self.lab, plugins=Catalog(self.lab.plugins.paths))
         return make_plan(
             text, self.source, [], self.lab, held_files=self.held_files, most_checked=most_checked
         )

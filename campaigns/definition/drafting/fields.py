@@ -4,12 +4,11 @@ import contextlib
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from campaigns.definition.document import RULES, Heading, owners_of
+from campaigns.definition.document import RULES, Heading
 from campaigns.definition.drafting.draft import HEADING, PARAMS, Draft, Section
 from campaigns.definition.drafting.values import typed_text
 from campaigns.definition.plan import Plan
 from campaigns.errors import InputError
-from campaigns.experiments import EXPERIMENTS
 from radios.parameters import choices_of, describe_allowed, is_numeric, unit_of
 
 
@@ -33,21 +32,25 @@ class Group(NamedTuple):
     fields: list[Field]
 
 
-def groups_of(draft: Draft, plan: Plan | None, first: Sequence[str] = ()) -> list[Group]:
+class Planned(NamedTuple):
+    """What only a plan of the draft can tell."""
+
+    derived: dict[str, str]
+    """The defaults that follow from other keys."""
+    idle: dict[str, str]
+    """The keys that have no effect, each with what it needs."""
+
+
+def groups_of(draft: Draft, planned: Planned | None, first: Sequence[str] = ()) -> list[Group]:
     """Return every key that the draft could have. The parameters `first` have a group apart.
 
-    A `plan` of the draft gives the defaults that follow from other keys.
+    A plug-in's keys follow the key that chooses it.
     """
-    experiment, kind, derived, idle = (
-        draft.experiment,
-        draft.kind,
-        dict[str, str](),
-        dict[str, str](),
-    )
-    if plan and plan.experiment is experiment:
-        derived, idle = _as_planned(plan)
-    ours, radios = experiment.model_fields, kind.model_fields
-    aside = [key for key in draft.table(PARAMS) if key not in ours and key not in radios]
+    experiment, kind, theirs = draft.experiment, draft.kind, draft.plugin_keys()
+    derived, idle = planned or Planned({}, {})
+    chosen, radios = {key for keys in theirs.values() for key in keys}, kind.model_fields
+    ours = [key for key in _experiment_keys(draft) if key not in chosen]
+    aside = [key for key in draft.table(PARAMS) if key not in (*ours, *chosen, *radios)]
     in_cases = {key for case in draft.cases for key in case}
 
     def group(title: str, section: Section, keys: Iterable[str]) -> Group:
@@ -55,6 +58,7 @@ def groups_of(draft: Draft, plan: Plan | None, first: Sequence[str] = ()) -> lis
         return Group(title, section, fields)
 
     def parameters(title: str, keys: Iterable[str]) -> Group:
+        keys = [each for key in keys for each in (key, *theirs.get(key, ()))]
         fields = group(title, PARAMS, keys).fields
         for index, field in enumerate(fields):
             if field.key in in_cases:
@@ -68,7 +72,13 @@ def groups_of(draft: Draft, plan: Plan | None, first: Sequence[str] = ()) -> lis
 
     return [
         group("Campaign", HEADING, Heading.model_fields),
-        parameters("Parameters", [key for key in first if key in ours or key in radios]),
+        parameters(
+            "Parameters",
+            [
+                *theirs.get("experiment", ()),
+                *(key for key in first if key in ours or key in radios),
+            ],
+        ),
         *(group(f"Case {k + 1}", k, case) for k, case in enumerate(draft.cases)),
         parameters(f"More of {experiment.name}", (key for key in ours if key not in first)),
         parameters(f"More of radio {kind.kind}", (key for key in radios if key not in first)),
@@ -77,12 +87,15 @@ def groups_of(draft: Draft, plan: Plan | None, first: Sequence[str] = ()) -> lis
     ]
 
 
+def _experiment_keys(draft: Draft) -> list[str]:
+    """Of a plug-in that is not chosen, only the keys that were given are shown."""
+    shown = {*draft.table(PARAMS)}.union(*draft.plugin_keys().values())
+    return [key for key in draft.experiment.model_fields if "." not in key or key in shown]
+
+
 def case_keys(draft: Draft) -> list[Field]:
     """Return the fields that a case may set."""
-    known = owners_of(draft.experiment)
-    keys = [
-        key for key in known if key in (*draft.experiment.model_fields, *draft.kind.model_fields)
-    ]
+    keys = [*_experiment_keys(draft), *draft.kind.model_fields]
     return [field_of(draft, PARAMS, key) for key in keys]
 
 
@@ -95,13 +108,13 @@ def field_of(draft: Draft, section: Section, key: str) -> Field:
             note = f"sweep of {draft.read(section, key, text)[1] or 1:,}"
     choices = ["false", "true"] if isinstance(info.default, bool) else choices_of(info)
     if section == HEADING:
-        choices = {"experiment": [*EXPERIMENTS], "radio": draft.lab.radio_names()}.get(key, [])
+        choices = {"experiment": draft.experiment_names(), "radio": draft.lab.radio_names()}.get(
+            key, []
+        )
     if (section, key) == ("target", "over"):
-        choices = [
-            k
-            for k, f in (draft.experiment.model_fields | draft.kind.model_fields).items()
-            if is_numeric(f)
-        ]
+        known = draft.experiment.model_fields | draft.kind.model_fields
+        keys = *_experiment_keys(draft), *draft.kind.model_fields
+        choices = [k for k in keys if is_numeric(known[k])]
     allowed = ", ".join(choices) if section == HEADING and choices else describe_allowed(info)
     return Field(
         section=section,
@@ -116,16 +129,19 @@ def field_of(draft: Draft, section: Section, key: str) -> Field:
     )
 
 
-def _as_planned(plan: Plan) -> tuple[dict[str, str], dict[str, str]]:
-    """Return the values that a few runs share, and the keys that have no effect in any of them."""
+def as_planned(plan: Plan) -> Planned:
+    """Judge by a few runs. Setting them up may wait for a plug-in."""
     setups = [plan.setup(index) for index in plan.sample(16)]
     values: list[dict[str, Any]] = [setup.params() for setup in setups]
     shared = {
-        key: typed_text(round(value, 4) if key.endswith("_db") else value)
-        if all(other[key] == value for other in values)
+        key: typed_text(
+            round(value, 4) if key.endswith("_db") and isinstance(value, float) else value
+        )
+        if all(other.get(key) == value for other in values)
         else "varies"
         for key, value in values[0].items()
         if value is not None and not isinstance(value, list)
     }
     unused = [setup.experiment.unused() | setup.radio.unused() for setup in setups]
-    return shared, {k: need for k, need in unused[0].items() if all(k in u for u in unused)}
+    idle = {k: need for k, need in unused[0].items() if all(k in u for u in unused)}
+    return Planned(shared, idle)

@@ -12,8 +12,8 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.widgets import Input
 
-from campaigns.definition.drafting.draft import Draft
-from campaigns.definition.drafting.fields import Field, case_keys, groups_of
+from campaigns.definition.drafting.draft import PARAMS, Draft
+from campaigns.definition.drafting.fields import Field, Planned, as_planned, case_keys, groups_of
 from campaigns.definition.lab import load_lab
 from campaigns.definition.numbers import numbers_text
 from campaigns.definition.plan import Plan
@@ -21,7 +21,11 @@ from campaigns.errors import InputError
 from campaigns.machine import available_cores
 from campaigns.operations.forecast import Forecast, Hours, forecast_on_paper, over_all_rounds, pilot
 from campaigns.operations.schedule import WHEN, Schedule
+from campaigns.plugins.catalog import Catalog, Found
+from campaigns.plugins.sources import Source
+from campaigns.plugins.survey import survey
 from campaigns.words import count_text, duration_text, plural, size_text
+from console.app.base.background import in_background
 from console.app.base.contract import DraftOrigin
 from console.app.base.dialogs import Confirm, Pick
 from console.app.base.page import Page
@@ -34,19 +38,30 @@ from console.export.files import replacing
 
 _CHECKED_WHILE_TYPING = 300
 _PILOT_DELAY_SECONDS = 0.7
+_SLOW_SECONDS = 1.0
+_INSPECTED_AT_ONCE = 4
+_KEYS_REVEALED = 4
 
 
 async def open_form(page: Page, origin: DraftOrigin, name: str) -> None:
     """Open the form. If the draft cannot be read, `page` stays and shows why."""
     app = page.app
-    with page.reporting_errors():
-        lab = await asyncio.to_thread(load_lab, app.lab_file, database=app.database.path)
+
+    def read() -> Draft:
+        lab = load_lab(app.lab_file, database=app.database.path)
         if origin == "campaign":
-            draft = await app.database.call(Draft.of_campaign, int(name), lab)
-        elif origin == "file":
-            draft = await asyncio.to_thread(Draft.of_file, Path(os.path.expanduser(name)), lab)  # noqa: PTH111
-        else:
-            draft = Draft.of_preset(name, lab)
+            with app.database.open() as store:
+                return Draft.of_campaign(store, int(name), lab)
+        if origin == "file":
+            return Draft.of_file(Path(os.path.expanduser(name)), lab)  # noqa: PTH111
+        return Draft.of_preset(name, lab)
+
+    with page.reporting_errors():
+        notice = page.set_timer(_SLOW_SECONDS, lambda: page.flash("Opening the form…"))
+        try:
+            draft = await in_background(read)
+        finally:
+            notice.stop()
         await app.switch_mode("new")
         await app.push_screen(FormPage(draft))
 
@@ -82,7 +97,8 @@ class FormPage(Page):
             None,
         )  # The text that was tried, and how it went.
         self._schedule, self._given = Schedule(), [*draft.sweep, *draft.params]
-        self._plan: Plan | None = None
+        self._planned: Planned | None = None
+        self._catalog: Catalog | None = None
         self._is_queueing = False
         self._fields, self._help = Fields(), PlainText(classes="detail")
         self._verdict = PlainText(id="verdict")
@@ -92,7 +108,40 @@ class FormPage(Page):
         yield from (self._fields, self._help, self._verdict)
 
     def on_mount(self) -> None:
+        self._show_verdict("Checking…", "dim")
+        self._follow_plugins()
         self._check()
+
+    def _follow_plugins(self) -> None:
+        """The draft has a new catalog whenever a check finds a plug-in's file changed."""
+        if self.is_attached and self._catalog is not self.draft.lab.plugins:
+            self._catalog = self.draft.lab.plugins
+            self._offer_plugins(self._catalog)
+
+    @work(exclusive=True, group="plugins")
+    async def _offer_plugins(self, catalog: Catalog) -> None:
+        """Each file's plug-ins are offered when it has answered, so one that hangs delays no other."""
+        sources = await in_background(lambda: catalog.sources)
+        answers: dict[Source, list[Found]] = {}
+        turns, told = asyncio.Semaphore(_INSPECTED_AT_ONCE), set[str]()
+
+        async def offer(source: Source) -> None:
+            async with turns:
+                answers[source] = await in_background(catalog.inspect, source)
+            found = survey(one for each in sources for one in answers.get(each, ()))
+            text = self.draft.text()
+            self.draft.offer(found)
+            if self.draft.text() == text:
+                self._show()
+            else:  # A new version has lost a key that was given.
+                self._fields.end_edit()
+                self._changed()
+            if new := [p.text for p in found.problems if p.text not in told]:
+                told.update(new)
+                more = f" `linklab plugins` lists all {len(told)} faults." * (len(told) > 1)
+                self.flash(f"A plug-in does not work: {new[0]}.{more}", "warning")
+
+        await asyncio.gather(*map(offer, sources))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if self._fields.edited:
@@ -103,7 +152,7 @@ class FormPage(Page):
 
     def _show(self, at: tuple[str | int, str] | None = None) -> None:
         self._fields.show(
-            [*groups_of(self.draft, self._plan, self._given), self._schedule.group()], at
+            [*groups_of(self.draft, self._planned, self._given), self._schedule.group()], at
         )
         self._explain()
 
@@ -124,12 +173,15 @@ class FormPage(Page):
     async def _check(self) -> None:
         """Check the draft as a whole, and forecast it: first from theory, then by a trial run."""
         try:
-            plan = await asyncio.to_thread(
-                self.draft.plan, self.draft.text(), _CHECKED_WHILE_TYPING
-            )
-            self._plan = plan
+            try:
+                plan = await in_background(
+                    self.draft.plan, self.draft.text(), _CHECKED_WHILE_TYPING
+                )
+            finally:
+                self._follow_plugins()
+            self._planned = await in_background(as_planned, plan)
             self._show()
-            self._forecast(plan, await asyncio.to_thread(forecast_on_paper, plan))
+            self._forecast(plan, await in_background(forecast_on_paper, plan))
             await asyncio.sleep(_PILOT_DELAY_SECONDS)
             self._trial = plan.text, await pilot(plan)
             self._forecast(plan, self._trial[1])
@@ -160,10 +212,13 @@ class FormPage(Page):
             self._show_error(error)
             return False
         self._changed()
+        if field.section == PARAMS and (keys := self.draft.plugin_keys().get(field.key)):
+            self._show((PARAMS, keys[:_KEYS_REVEALED][-1]))  # They may be below the last line.
+            self._show(field[:2])
         return True
 
     def _changed(self, at: tuple[str | int, str] | None = None) -> None:
-        self.is_edited, self._plan = True, None
+        self.is_edited, self._planned = True, None
         self._show_verdict("Checking…", "dim")
         self._show(at)
         self._check()
@@ -211,7 +266,7 @@ class FormPage(Page):
     def action_clear(self) -> None:
         field = self._fields.current
         if field.key == ADD_KEY:
-            del self.draft.cases[int(field.section)]
+            self.draft.remove_case(int(field.section))
             self._changed()
         elif field.text:
             self._set(field, "")
@@ -257,7 +312,7 @@ class FormPage(Page):
         key = self._fields.current.key
         name = key.removesuffix("_file")
         with self.reporting_errors():
-            plan = await asyncio.to_thread(self.draft.plan, self.draft.text(), 1)
+            plan = await in_background(self.draft.plan, self.draft.text(), 1)
             values = plan.setup(0).experiment.file_in_use(key)
             if path := await self.ask_where_to_write(
                 f"Save the {name} as", f"{name}.txt", [".txt", ".csv", ".dat"]
@@ -274,18 +329,18 @@ class FormPage(Page):
         self.workers.cancel_group(self, "check")
         self._show_verdict("Checking every run…", "dim")
         try:
-            campaign_id = await asyncio.to_thread(self._submit, self.draft.text())
+            plan = await in_background(self.draft.plan, self.draft.text())
+            campaign_id = await asyncio.to_thread(self._submit, plan)
         except USER_ERRORS as error:
             self._is_queueing = False
             return self._show_error(error)
         self.is_edited = False
         self.app.show_queued(campaign_id)
 
-    def _submit(self, text: str) -> int:
-        plan = self.draft.plan(text)
+    def _submit(self, plan: Plan) -> int:
         with self.database.open(create=True) as store:
             tried, trial = self._trial
-            return self._schedule.submit(store, plan, trial if tried == text else None)
+            return self._schedule.submit(store, plan, trial if tried == plan.text else None)
 
     @work
     async def action_back(self) -> None:

@@ -1,0 +1,71 @@
+"""Plug-ins in the form."""
+
+import threading
+
+import pytest
+
+from campaigns.definition.drafting.draft import HEADING, PARAMS, Draft
+from campaigns.definition.drafting.fields import groups_of
+from campaigns.errors import InputError
+from campaigns.plugins.catalog import Catalog
+from campaigns.plugins.survey import survey
+from tests.support.console import console
+from tests.support.plugins import DBPSK, FOURTH_POWER, lab_with, write_plugin
+
+pytestmark = pytest.mark.usefixtures("runner_requests")
+
+
+def keys(draft):
+    return [field.key for group in groups_of(draft, None) for field in group.fields]
+
+
+def test_a_plug_in_s_keys_come_and_go_with_it(tmp_path):
+    lab = lab_with(tmp_path, FOURTH_POWER + DBPSK)
+    draft = Draft.of_preset("phase-estimators", lab)
+    draft.offer(survey(lab.plugins.everything()))
+    assert "mine.reach" not in keys(draft)
+    draft.set(PARAMS, "estimator", "vv, mine")
+    assert keys(draft).index("mine.reach") == keys(draft).index("estimator") + 1
+    with pytest.raises(InputError, match=r"mine\.reach"):
+        draft.set(PARAMS, "mine.reach", "2.5")
+    draft.set(PARAMS, "mine.reach", "4, 8")
+    saved = Draft(draft.text(), "saved.toml", lab)
+    assert saved.sweep["mine.reach"] == [4, 8]
+    assert keys(saved) == keys(draft)
+    draft.set(PARAMS, "estimator", "vv")
+    assert "mine" not in draft.text()
+    draft.set(HEADING, "experiment", "dbpsk")
+    draft.set(PARAMS, "dbpsk.length", "10:10:30")
+    assert draft.plan(draft.text()).runs == 3 * 16
+    draft.set(HEADING, "experiment", "modem")
+    assert "dbpsk" not in draft.text()
+
+
+@pytest.mark.long
+async def test_a_broken_and_a_silent_plug_in_hold_up_nothing(linklab, tmp_path, monkeypatch):
+    lab_with(tmp_path, "", FOURTH_POWER + "1 / 0", DBPSK)
+    inspect, released = Catalog.inspect, threading.Event()
+
+    def slowly(catalog, source, *arguments):
+        if source.path.endswith("mine.py"):
+            released.wait(120)
+        return inspect(catalog, source, *arguments)
+
+    monkeypatch.setattr(Catalog, "inspect", slowly)
+    try:
+        async with console(linklab.database, tmp_path / "lab.toml") as operator:
+            await operator.open_preset("psk-vs-fsk")
+            await operator.sees("does not work", "ZeroDivisionError", "✓ 15 runs")
+            await operator.until(lambda: "dbpsk" in operator.app.screen.draft.experiment_names())
+            await operator.fill("experiment", "dbpsk")
+            await operator.fill("dbpsk.length", "50, 60")
+            await operator.sees("✓ 10 runs")
+            write_plugin(tmp_path, DBPSK.replace("threshold", "level"), "mine2.py")
+            await operator.fill("seed", "3")
+            await operator.sees("dbpsk.level")
+            await operator.press("g")
+            await operator.sees("Campaign 1 is queued")
+            await operator.press("l")
+            await operator.sees("dbpsk.length", "[50, 60]", "✓ 10 runs")
+    finally:
+        released.set()
