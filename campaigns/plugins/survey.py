@@ -7,6 +7,7 @@ from campaigns.experiments import EXPERIMENTS
 from campaigns.plugins.catalog import Found, Problem, plain_name
 from campaigns.plugins.plugin import Plugin
 from campaigns.plugins.stages import STAGE_KINDS
+from radios.kinds import KINDS
 
 
 class Survey(NamedTuple):
@@ -44,4 +45,4 @@ def survey(found: Iterable[Found]) -> Survey:
 def _our_names(kind: str) -> Iterable[str]:
     if kind in STAGE_KINDS:
         return STAGE_KINDS[kind].registry.entries
-    return EXPERIMENTS if kind == "experiment" else ()
+    return KINDS if kind == "radio" else EXPERIMENTS

@@ -15,6 +15,11 @@ from campaigns.plugins.survey import Survey
 from console.display.campaign import short_hash
 from console.display.output import printable
 
+_CHOSEN_BY = {
+    "experiment": ("experiment", "whole waveform"),
+    "radio": ("kind", "radio, in the lab file's [radios.NAME]"),
+}
+
 
 def plugins_json(found: Survey) -> dict[str, Any]:
     return {
@@ -48,7 +53,7 @@ def _fields(plugin: Plugin) -> dict[str, Any]:
 
 
 def plugins_report(found: Survey) -> Iterator[RenderableType]:
-    """Each plug-in stands under the line that chooses it in a campaign."""
+    """Each plug-in stands under the line that chooses it in a file."""
     for index, plugin in enumerate(found.plugins):
         yield from [""] * bool(index)
         if stage := STAGE_KINDS.get(plugin.kind):
@@ -57,7 +62,7 @@ def plugins_report(found: Survey) -> Iterator[RenderableType]:
                 f"{plugin.kind.replace('_', ' ')}, in {stage.experiment}",
             )
         else:
-            key, kind = plugin.kind, "whole waveform" * (plugin.kind == "experiment")
+            key, kind = _CHOSEN_BY[plugin.kind]
         yield Text.assemble((f'{key} = "{plugin.name}"', "bold"), f"  {kind}")
         lines = [Text(printable(summary_of(plugin)))] if plugin.help else []
         lines.append(Text(printable(f"{plugin.place}; {short_hash(plugin.source.hash)}"), "dim"))

@@ -25,7 +25,8 @@ from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
 from campaigns.experiments.contract import Experiment
 from campaigns.plugins.catalog import Catalog, Problem, plain_name
-from campaigns.plugins.models import plugins_of, stage_keys
+from campaigns.plugins.models import plugins_of, stage_keys, with_plugins
+from campaigns.plugins.radio import PluginRadioParameters
 from campaigns.plugins.records import model_with
 from campaigns.plugins.sources import has_changed
 from campaigns.plugins.survey import Survey
@@ -58,7 +59,10 @@ class Draft:
         self.cases = document.cases if any(document.cases) else []
         self.rules = document.rules
         self.held_files: Attachments = {}
-        self._offered = {(p.kind, p.name): p for p in plugins_of(self.experiment)}
+        models = {self.experiment, *document.owners.values()}
+        with contextlib.suppress(ParameterError):
+            models.add(lab.find_radio(str(self.heading.get("radio", "sim")))[1])
+        self._offered = {(p.kind, p.name): p for model in models for p in plugins_of(model)}
         self._problems: list[Problem] = []
 
     @classmethod
@@ -82,15 +86,32 @@ class Draft:
     @property
     def kind(self) -> type[RadioParameters]:
         try:
-            return self.lab.find_radio(str(self.heading.get("radio", "sim")))[1]
+            return self._kind_of(str(self.heading.get("radio", "sim")))
         except ParameterError:
             return KINDS["sim"]
 
+    def _kinds(self) -> dict[str, type[RadioParameters]]:
+        radios = (plugin for plugin in self._offered.values() if plugin.kind == "radio")
+        return {plain_name(p.name): with_plugins(PluginRadioParameters, (p,)) for p in radios}
+
+    def _kind_of(self, radio: str) -> type[RadioParameters]:
+        kind = self.lab.kind_of(radio)
+        if model := KINDS.get(kind) or self._kinds().get(plain_name(kind)):
+            return model
+        self._refuse_broken("radio", "radio", plain_name(kind))
+        raise ParameterError(
+            "radio", f'no plug-in that has been read so far is of its kind, "{kind}"'
+        )
+
+    def _owners(self) -> dict[str, type[Parameters]]:
+        return owners_of(self.experiment, *self._kinds().values())
+
     def offer(self, found: Survey) -> None:
         """Make these plug-ins choices, each in place of any older version."""
+        known, self._problems = self._owners(), found.problems
         self._offered |= {(plugin.kind, plugin.name): plugin for plugin in found.plugins}
-        self._problems = found.problems
         self._change_experiment(self.experiment.name)
+        self._drop(known.keys() - self._owners())
 
     def experiment_names(self) -> list[str]:
         return [*EXPERIMENTS, *(name for kind, name in self._offered if kind == "experiment")]
@@ -111,7 +132,7 @@ class Draft:
             return Heading
         if section in RULES:
             return RULES[str(section)]
-        return self.kind if key in self.kind.model_fields else owners_of(self.experiment)[key]
+        return self.kind if key in self.kind.model_fields else self._owners()[key]
 
     def table(self, section: Section) -> dict[str, Any]:
         if isinstance(section, int):
@@ -121,28 +142,31 @@ class Draft:
     def read(self, section: Section, key: str, text: str) -> tuple[Any, int]:
         """Return what `read_typed` does for a key of this draft, or raise `InputError`."""
         try:
-            self._refuse_broken_plugin(key, text)
+            self._refuse_broken_choices(key, text)
             model = self.model_of(section, key)
             value, count = read_typed(model, key, text, may_sweep=section == PARAMS)
             if (section, key) == (HEADING, "experiment") and value not in self.experiment_names():
                 raise ParameterError(key, unknown("experiment", value, self.experiment_names()))
             if (section, key) == (HEADING, "radio"):
-                self.lab.find_radio(value)
+                self._kind_of(value)
         except ParameterError as error:
             raise InputError(f"{error}.") from None
         return value, count
 
-    def _refuse_broken_plugin(self, key: str, text: str) -> None:
+    def _refuse_broken_choices(self, key: str, text: str) -> None:
         kinds = {chooser: kind for kind, chooser in stage_keys(self.experiment).items()}
         if key not in ("experiment", *kinds):
             return
         kind = kinds.get(key, key)
         working = self.experiment.stages[key] if key in kinds else self.experiment_names()
         for name in {*map(plain_name, re.findall(r"[\w-]+", text))} - {*map(plain_name, working)}:
-            for problem in self._problems:
-                is_named = (problem.kind, plain_name(problem.name or "")) == (kind, name)
-                if is_named or (not problem.name and problem.source.mentions(name[:100])):
-                    raise ParameterError(key, problem.text)
+            self._refuse_broken(key, kind, name)
+
+    def _refuse_broken(self, key: str, kind: str, name: str) -> None:
+        for problem in self._problems:
+            is_named = (problem.kind, plain_name(problem.name or "")) == (kind, name)
+            if is_named or (not problem.name and problem.source.mentions(name[:100])):
+                raise ParameterError(key, problem.text)
 
     def set(self, section: Section, key: str, text: str) -> None:
         """Give a key what was typed; nothing removes it. A parameter leaves its other places."""

@@ -1,6 +1,5 @@
 """The radios of the lab file."""
 
-import asyncio
 from typing import TYPE_CHECKING, ClassVar
 
 from rich.text import Text
@@ -8,6 +7,7 @@ from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
 
+from console.app.base.background import in_background
 from console.app.base.page import Page
 from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import Rows
@@ -41,7 +41,7 @@ class RadiosPage(Page):
         yield from (self._heading, self._rows, self._detail)
 
     async def load(self) -> None:
-        heading, self._radios = await asyncio.to_thread(self._read)
+        heading, self._radios = await in_background(self._read)
         self._heading.show(Text(printable(heading), "dim"))
         verdicts = [self._tests.get(radio.name, ("", ""))[0] for radio in self._radios]
         rows: list[list[str | Text]] = [

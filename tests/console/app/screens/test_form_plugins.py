@@ -9,6 +9,7 @@ from campaigns.definition.drafting.fields import groups_of
 from campaigns.errors import InputError
 from campaigns.plugins.catalog import Catalog
 from campaigns.plugins.survey import survey
+from tests.campaigns.plugins.test_radio import lab_of
 from tests.support.console import console
 from tests.support.plugins import DBPSK, FOURTH_POWER, lab_with, write_plugin
 
@@ -41,6 +42,21 @@ def test_a_plug_in_s_keys_come_and_go_with_it(tmp_path):
     assert "dbpsk" not in draft.text()
 
 
+def test_a_radio_s_keys_are_set_aside_on_another(tmp_path):
+    lab = lab_of(tmp_path)
+    draft = Draft.of_preset("qam16", lab)
+    with pytest.raises(InputError, match="read so far"):
+        draft.set(HEADING, "radio", "bench")
+    draft.offer(survey(lab.plugins.everything()))
+    draft.set(HEADING, "radio", "bench")
+    draft.set(PARAMS, "cable.loss_db", "10, 20")
+    assert "cable.loss_db" in keys(Draft(draft.text(), "saved.toml", lab))
+    draft.set(HEADING, "radio", "sim")
+    for each in draft, Draft(draft.text(), "saved.toml", lab):
+        (aside,) = (group for group in groups_of(each, None) if "aside" in group.title)
+        assert [field.key for field in aside.fields] == ["cable.loss_db"]
+
+
 @pytest.mark.long
 async def test_a_broken_and_a_silent_plug_in_hold_up_nothing(linklab, tmp_path, monkeypatch):
     lab_with(tmp_path, "", FOURTH_POWER + "1 / 0", DBPSK)
@@ -64,7 +80,7 @@ async def test_a_broken_and_a_silent_plug_in_hold_up_nothing(linklab, tmp_path, 
             await operator.fill("seed", "3")
             await operator.sees("dbpsk.level")
             await operator.press("g")
-            await operator.sees("Campaign 1 is queued")
+            await operator.sees("Campaign 1 is queued", "Clone")
             await operator.press("l")
             await operator.sees("dbpsk.length", "[50, 60]", "✓ 10 runs")
     finally:
