@@ -53,11 +53,32 @@ def read_estimates(
             [run_id, first, -1 if most is None else most],
         )
     ]
-    if not frames:
-        return None
+    return read_frames(store, run_id, frames) if frames else None
+
+
+def frames_within(store: Store, run_id: int, span: range) -> list[int]:
+    """Return the frames of a rising range that have estimates."""
+    rows = store.query(
+        """select distinct frame from coefficient where run_id = :run
+        and frame >= :start and frame < :stop and (frame - :start) % :step = 0 order by 1""",
+        {"run": run_id, "start": span.start, "stop": span.stop, "step": span.step},
+    )
+    return [row["frame"] for row in rows]
+
+
+def times_of_frames(store: Store, run_id: int, frames: list[int]) -> list[int | None]:
+    """Return when each frame was received, in milliseconds since 1970."""
+    sql = """select time_ms from json_each(?) as wanted
+        left join frame on run_id = ? and frame = wanted.value order by wanted.key"""
+    return [row["time_ms"] for row in store.query(sql, [str(frames), run_id])]
+
+
+def read_frames(store: Store, run_id: int, frames: list[int]) -> StoredEstimates:
+    """Return the estimates of these frames, which ascend, and each of which has some."""
     sql = """select frame, rx, tx, is_subcarrier, first_k, codes from coefficient
-        where run_id = ? and frame between ? and ? order by frame, rx, tx, first_k"""
-    layout = store.query(sql, [run_id, frames[0], frames[0]])
+        where run_id = ? and frame in (select value from json_each(?))
+        order by frame, rx, tx, first_k"""
+    layout = store.query(sql, [run_id, str(frames[:1])])
     k = [
         row["first_k"] + place
         for row in layout
@@ -69,7 +90,7 @@ def read_estimates(
     values = np.empty((len(frames), *shape[1:]), np.complex64)
     page = max(1, 4096 // len(layout))
     for start in range(0, len(frames), page):
-        rows = store.query(sql, [run_id, frames[start], frames[min(start + page, len(frames)) - 1]])
+        rows = store.query(sql, [run_id, str(frames[start : start + page])])
         codes = np.array(orjson.loads(f"[{','.join(row['codes'][1:-1] for row in rows)}]"))
         values[start : start + page] = decode(codes[codes != 0]).reshape(shape)
     domain = "subcarrier" if layout[0]["is_subcarrier"] else "tap"

@@ -3,7 +3,7 @@
 import contextlib
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,10 @@ def view_columns(store: Store) -> dict[str, list[str]]:
 
 @contextlib.contextmanager
 def read_only_query(
-    path: Path, sql: str, cancelled: threading.Event
+    path: Path,
+    sql: str,
+    cancelled: threading.Event,
+    parameters: Sequence[Any] | Mapping[str, Any] = (),
 ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """Yield a query's column names and its rows. Every failure is a `RefusedError`."""
     refused: list[int] = []
@@ -56,11 +59,13 @@ def read_only_query(
             connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LONGEST_VALUE)
             connection.set_authorizer(authorise)
             connection.set_progress_handler(cancelled.is_set, _STEPS_BETWEEN_POLLS)
-            cursor = connection.execute(sql)
+            cursor = connection.execute(sql, parameters)
             yield [column[0] for column in cursor.description or ()], cursor
-    except (sqlite3.Error, UnicodeError) as error:
+    except (sqlite3.Error, UnicodeError, OverflowError) as error:
         if cancelled.is_set():
             raise RefusedError("The query was cancelled.") from None
+        if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_INTERRUPT:
+            raise KeyboardInterrupt from None  # sqlite3 swallows it, in the progress handler.
         if refused:
             raise RefusedError("Queries here only read. Begin with select or with.") from None
         raise RefusedError(f"{str(error).rstrip('.')}.") from None

@@ -47,7 +47,9 @@ def run_batch(batch: Batch) -> BatchResult:
     except (RadioError, SettingError) as error:
         result, goes_on = dataclasses.replace(result, trouble=error), False
     except PluginError as error:
-        result, goes_on = dataclasses.replace(result, trouble=SettingError(str(error))), False
+        trouble = SettingError(str(error))
+        trouble.__cause__ = error.__cause__  # For a caller in this process; no pickle keeps it.
+        result, goes_on = dataclasses.replace(result, trouble=trouble), False
     except BaseException:
         goes_on = False
         raise

@@ -101,6 +101,24 @@ def submit(
     return campaign_id
 
 
+def submit_with_forecast(
+    store: Store,
+    plan: Plan,
+    *,
+    start: datetime | None,
+    until: datetime | None,
+    priority: int,
+    after: int | None,
+    on_compile: Callable[[str], None] = lambda _: None,
+) -> int:
+    """As `submit`, after a trial run if the queue could not otherwise tell how long it will take."""
+    is_delayed = start is not None or after is not None
+    trial = trial_if_needed(store, plan, is_delayed=is_delayed, on_compile=on_compile)
+    return submit(
+        store, plan, start=start, until=until, priority=priority, after=after, trial=trial
+    )
+
+
 def trial_if_needed(
     store: Store, plan: Plan, *, is_delayed: bool, on_compile: Callable[[str], None]
 ) -> Forecast | None:

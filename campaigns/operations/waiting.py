@@ -7,7 +7,7 @@ from campaigns.errors import WorkError
 from campaigns.runner.control import settle
 from campaigns.runner.lock import find_runner
 from results import lifecycle
-from results.store import Store
+from results.store import Row, Store
 
 _LOOK_SECONDS = 0.1
 _GRACE_SECONDS = 12  # Long enough for a service manager to restart a runner.
@@ -23,9 +23,15 @@ _SERVABLE = """
 
 
 def wait_for(store: Store, campaign_id: int | None, look: Callable[[], None]) -> None:
-    """Return when the campaign is done or, with None, when the queue has nothing more to serve.
+    """As `wait_until_idle`, but raise `WorkError` for a campaign that is not done."""
+    for problem in wait_until_idle(store, campaign_id, look):
+        raise WorkError(problem)
 
-    Raises `WorkError` for any other end. Work that waits behind a paused campaign is not awaited.
+
+def wait_until_idle(store: Store, campaign_id: int | None, look: Callable[[], None]) -> list[str]:
+    """Wait until the campaign or, with None, the queue has nothing more to serve.
+
+    Returns why each is not done. Work that waits behind a paused campaign is not awaited.
     """
     awaited, last_served = set(), time.monotonic()
     while active := {
@@ -48,7 +54,11 @@ def wait_for(store: Store, campaign_id: int | None, look: Callable[[], None]) ->
     else:
         row = lifecycle.read_campaign(store, campaign_id)
         unfinished = [row] if row["state"] != "done" else []
-    for row in unfinished:
-        behind = f"it waits for campaign {row['after_id']}, which is held up by a pause"
-        reason = behind if row["state"] == "queued" else row["reason"]
-        raise WorkError(f"campaign {row['id']} is {row['state']}{f': {reason}' if reason else ''}.")
+    return list(map(describe_end, unfinished))
+
+
+def describe_end(campaign: Row) -> str:
+    """Say why a campaign that is no longer served is not done."""
+    behind = f"it waits for campaign {campaign['after_id']}, which is held up by a pause"
+    reason = behind if campaign["state"] == "queued" else campaign["reason"]
+    return f"campaign {campaign['id']} is {campaign['state']}{f': {reason}' if reason else ''}."

@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 from campaigns.plugins.loading import PluginError, is_loaded, place_in_dump
@@ -90,6 +91,18 @@ def ask(source: Source, question: str, *arguments: Any) -> Any:
     if "problem" in reply:
         raise PluginError(reply["problem"])
     return reply["answer"]
+
+
+@contextlib.contextmanager
+def closing() -> Iterator[None]:
+    """End the resting processes after the block, and not some seconds later."""
+    try:
+        yield
+    finally:
+        with _lock:
+            while _resting:
+                _resting[-1].timer.cancel()
+                _resting.pop().close()
 
 
 def _rest(inspector: _Inspector) -> None:

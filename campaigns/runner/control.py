@@ -87,6 +87,16 @@ def start_runner(
     raise WorkError(f"the runner did not start; {database}.log says why.")
 
 
+def hand_over(store: Store, since: int, ended: RunnerInfo) -> None:
+    """Start a detached runner like one that has `ended`, if it leaves work that it was to serve.
+
+    Its lock must be free by now, so that whoever queues after this look starts a runner.
+    """
+    if store.query("select 1 from campaign where state = 'queued' and request >= ?", [since]):
+        lab_file = Path(ended.lab_file) if ended.lab_file else None
+        start_runner(store.path, lab_file, ended.workers, ended.cluster)
+
+
 def open_log(database: Path) -> int:
     """Open the runner's log for appending. A long one is first set aside as `.log.old`."""
     with contextlib.suppress(OSError):

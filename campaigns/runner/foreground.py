@@ -5,9 +5,8 @@ import contextlib
 import os
 import signal
 from collections.abc import Callable
-from pathlib import Path
 
-from campaigns.runner.control import start_runner
+from campaigns.runner.control import hand_over
 from campaigns.runner.executors.contract import BatchError
 from campaigns.runner.installation import UPGRADED
 from campaigns.runner.lock import RunnerInfo, introduce, take_lock
@@ -50,10 +49,8 @@ class Foreground:
         if self._signal == signal.SIGINT:
             signal.signal(signal.SIGINT, signal.default_int_handler)  # The lock may be held.
             lifecycle.move(self._store, self._id, "paused", reason="interrupted")
-        # The lock is free before this look, so whoever queues later starts a runner.
-        if lock is not None and not self._was_stopped and self._has_successors():
-            _, workers, lab_file, cluster = self._info
-            start_runner(self._store.path, Path(lab_file) if lab_file else None, workers, cluster)
+        if lock is not None and not self._was_stopped:
+            hand_over(self._store, self._since, self._info)
 
     def _on_signal(self, number: int) -> None:
         self._signal = self._signal or number
@@ -83,7 +80,3 @@ class Foreground:
         if cause == UPGRADED and self._store.is_in_place():
             lifecycle.move(self._store, self._id, "paused", reason=UPGRADED, level="warning")
             self._was_stopped = False
-
-    def _has_successors(self) -> bool:
-        sql = "select 1 from campaign where state = 'queued' and request >= ?"
-        return bool(self._store.query(sql, [self._since]))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from campaigns.errors import InputError
-from campaigns.paths import default_database
+from campaigns.paths import find_database, find_lab_file
 from console.display.output import tell
 from results.swap import finish_swap
 
@@ -84,17 +84,10 @@ def with_paths(command: Command) -> Command:
     @functools.wraps(command)
     def wrapper(db: str | None, config: str | None, **arguments: Any) -> None:
         outer = click.get_current_context().find_root().params
-        db = db or outer.get("db") or os.environ.get("LINKLAB_DB")
-        config = config or outer.get("config") or os.environ.get("LINKLAB_CONFIG")
-        database = _path(db) if db else default_database()
-        finish_swap(database := database.resolve())
-        command(Paths(database, _path(config) if config else None), **arguments)
+        finish_swap(database := find_database(db or outer.get("db")))
+        command(Paths(database, find_lab_file(config or outer.get("config"))), **arguments)
 
     return wrapper
-
-
-def _path(text: str) -> Path:
-    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111 (Path's raises on ~nobody)
 
 
 def with_overrides(command: Command) -> Command:

@@ -108,16 +108,14 @@ def queue(
     """Queue a campaign, start a runner if there is none, and print the id."""
     from campaigns.operations.clock import read_window
     from campaigns.operations.status import queue_status
-    from campaigns.operations.submit import submit, trial_if_needed
+    from campaigns.operations.submit import submit_with_forecast
     from console.display.queue import describe_window
 
     plan = paths.load_plan(campaign, sets, unsets)
     start, end = read_window(at, until)
     store = paths.open(create=True)
-    is_delayed = start is not None or after is not None
-    trial = trial_if_needed(store, plan, is_delayed=is_delayed, on_compile=tell)
-    campaign_id = submit(
-        store, plan, start=start, until=end, priority=priority, after=after, trial=trial
+    campaign_id = submit_with_forecast(
+        store, plan, start=start, until=end, priority=priority, after=after, on_compile=tell
     )
     try:
         ensure_runner(paths)  # First, since printing to a closed pipe ends the command.

@@ -96,10 +96,12 @@ def ensure_runner(
     always_tell: bool = False,
 ) -> None:
     """Start a runner if there is none, and warn if logout would kill it."""
-    from campaigns.runner.control import start_runner
-    from campaigns.runner.logout import logout_danger
+    from campaigns.operations import serving
 
-    info, is_new = start_runner(paths.database, paths.lab_file, workers, cluster)
+    warnings: list[str] = []
+    info, is_new = serving.ensure_runner(
+        paths.database, paths.lab_file, warnings.append, workers, cluster
+    )
     described = f"process {info.pid}, with {plural(info.workers, 'worker')}"
     if is_new or always_tell:
         tell(
@@ -107,13 +109,8 @@ def ensure_runner(
             if is_new
             else f"a runner is already running: {described}"
         )
-    if paths.lab_file and str(paths.lab_file) != info.lab_file:
-        theirs = info.lab_file or "its default lab file"
-        tell(f"the live runner reads {theirs}, not {paths.lab_file}", "warning")
-    if cluster not in (None, info.cluster):
-        tell("the live runner does not use that cluster; `linklab runner stop` ends it", "warning")
-    if danger := logout_danger(info.pid):
-        tell(danger, "warning")
+    for warning in warnings:
+        tell(warning, "warning")
 
 
 COMMANDS = runner, doctor

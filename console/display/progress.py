@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from typing import Self
+from typing import Any, Self
 
 from rich.live import Live
 from rich.text import Text
@@ -67,10 +67,18 @@ class Watcher:
         if with_bar:
             filled = round(_BAR_WIDTH * first["progress"])
             line.append("━" * filled, "cyan").append("─" * (_BAR_WIDTH - filled) + " ", "dim")
-        parts = [f"campaign {first['id']} {first['state']}: {first['progress']:.0%}"]
-        parts += [f"{first['runs_done']}/{first['runs']} runs", f"{count_text(first['bits'])} bits"]
-        if first["seconds_left"] and first["bits"]:
-            parts.append(f"{duration_text(first['seconds_left'])} left")
-        if len(active) > 1:
-            parts.append(f"{len(active) - 1} more")
-        return line.append(printable(", ".join(parts)))
+        more = f", {len(active) - 1} more" if len(active) > 1 else ""
+        return line.append(progress_text(first) + more)
+
+
+def progress_text(summary: dict[str, Any]) -> str:
+    """Say how far a campaign is. One with no id is a simulation outside the queue."""
+    subject = f"campaign {summary['id']}" if summary["id"] else "simulation"
+    parts = [f"{subject} {summary['state']}: {summary['progress']:.0%}"]
+    parts += [
+        f"{summary['runs_done']}/{summary['runs']} runs",
+        f"{count_text(summary['bits'])} bits",
+    ]
+    if summary["seconds_left"] and summary["bits"]:
+        parts.append(f"{duration_text(summary['seconds_left'])} left")
+    return printable(", ".join(parts))

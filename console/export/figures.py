@@ -29,19 +29,18 @@ _COLOURS = (
 )  # Okabe and Ito
 _RANGE_DB = 35
 
-mpl.rcParams.update(
-    {
-        "font.size": 9,
-        "axes.titlesize": 10,
-        "legend.fontsize": 8,
-        "pdf.fonttype": 42,
-        "svg.fonttype": "none",
-        "svg.hashsalt": "linklab",
-        "figure.constrained_layout.use": True,
-    }
-)
+_STYLE: Any = {  # Only for our own figures: a user's program has its settings too.
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "linklab",
+    "figure.constrained_layout.use": True,
+}
 
 
+@mpl.rc_context(_STYLE)
 def rendered(figure: Figure, format: str, dpi: int = 300) -> bytes:
     data = io.BytesIO()
     with warnings.catch_warnings():
@@ -57,6 +56,7 @@ def _plain(text: str, width: int = 80) -> str:
     return textwrap.fill(printable(text), width, max_lines=2).replace("$", r"\$")
 
 
+@mpl.rc_context(_STYLE)
 def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, float]] = ()) -> Figure:
     """`targets` are crossings to mark, as (x, BER)."""
     figure, shown = Figure((6.4, 4.4)), curves.series[: len(_MARKERS)]
@@ -133,6 +133,7 @@ def _draw_series(axes: Axes, series: Series, index: int, curves: Curves) -> Line
     return line
 
 
+@mpl.rc_context(_STYLE)
 def constellation_figure(traces: Sequence[tuple[str, Trace]]) -> Figure:
     columns = min(len(traces), 4)
     rows = -(-len(traces) // columns)
@@ -149,6 +150,7 @@ def constellation_figure(traces: Sequence[tuple[str, Trace]]) -> Figure:
     return figure
 
 
+@mpl.rc_context(_STYLE)
 def channel_figure(estimates: StoredEstimates, x: Sequence[float], x_title: str) -> Figure:
     """Draw each antenna pair's magnitude over time, and over subcarriers or taps."""
     k, (rx, tx) = estimates.k, estimates.values.shape[2:]

@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-SECTIONS = ("links", "kernels", "plugins", "scale", "estimates", "recordings", "queue", "console")
+SECTIONS = (
+    "links",
+    "kernels",
+    "plugins",
+    "scale",
+    "estimates",
+    "recordings",
+    "queue",
+    "console",
+    "python",
+)
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
