@@ -9,8 +9,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sqlite_utils import Database
-
 from results import schema
 from results.errors import (
     BusyError,
@@ -21,6 +19,7 @@ from results.errors import (
     StoreError,
 )
 from results.header import read_header
+from results.sqlite_library import Database
 
 TRY_SECONDS = 0.05
 ELSEWHERE = "It was left untouched; name another file with --db or LINKLAB_DB."

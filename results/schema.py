@@ -1,6 +1,6 @@
 """The tables and views, as a list of migrations. A released migration is never edited."""
 
-from sqlite_utils import Database, Migrations
+from results.sqlite_library import Database, Migrations
 
 APPLICATION_ID = int.from_bytes(b"LkLb")
 VERSION = 3

@@ -11,8 +11,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from sqlite_utils import Database
-
 from results import disk, schema
 from results.connection import (
     ELSEWHERE,
@@ -28,6 +26,7 @@ from results.connection import (
 from results.errors import BusyError, RefusedError, ReplacedError, StoreError
 from results.header import read_header
 from results.recordings import follow_move
+from results.sqlite_library import Database
 from results.swap import finish_swap
 from results.times import stamp
 

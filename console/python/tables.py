@@ -1,4 +1,4 @@
-"""Rows as pandas has them, and channel estimates as xarray does. Both load when first used."""
+"""Rows as pandas has them, and channel estimates as xarray does."""
 
 import threading
 from collections.abc import Mapping, Sequence
