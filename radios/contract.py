@@ -59,6 +59,10 @@ class Waveform(NamedTuple):
     block_samples: int = 1 << 16
     """Few enough for a block to stay in cache, and enough to hide the interpreter's share."""
     grid: SubcarrierGrid | None = None
+    max_cfo: float = 0.0
+    """The frequency offset, in cycles a sample, up to which a receiver that is given nothing locks."""
+    max_drift: float = 1e-4
+    """Likewise the offset of its clock."""
     search_cells: float = 0.0
     """The cells of delay and frequency that its receiver tries, for each sample of unknown delay."""
 
@@ -198,6 +202,19 @@ class RadioParameters(Parameters):
     def measure(self, sums: Mapping[str, float]) -> dict[str, float | None]:
         """Return its metrics, from the sums of a run's captures."""
         return {}
+
+    def diagnose(self, sums: Mapping[str, float]) -> dict[str, str]:
+        """Return what those sums show to be wrong: by a name of each cause, its text and cure."""
+        return {}
+
+    def impairments(self) -> list[str]:
+        """Return the keys of what, besides noise, it is known to do to the signal."""
+        return []
+
+    @property
+    def worst_offset_hz(self) -> float:
+        """The frequency offset that its oscillators may have, where no parameter tells it."""
+        return 0.0
 
     def channel_on_paper(self, tap_rate: float, waveform: Waveform | None = None) -> Channel | None:
         """Return the channel, at so many taps a second, where theory can be compared with it.

@@ -14,6 +14,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from radios.contract import RadioParameters, Signal, Waveform
 from radios.parameters import Count, Decibels, Hertz, ParameterError, Parameters, Seconds
 
+_TWO_OSCILLATORS = 6e-6  # A USRP's is specified to 2.5 ppm, and ages.
+
 
 def _pairs(value: object) -> object:
     return (
@@ -82,6 +84,10 @@ class TransmitterParameters(RadioParameters):
     rx_gain_db: Decibels = Field(0.0, ge=-50, le=150, description="Receive gain.")
     settle_s: Seconds = Field(0.1, ge=0, le=60, description="Wait after tuning.")
     burst_frames: Count = Field(10, ge=1, le=100_000, description="Frames in one burst.")
+
+    @property
+    def worst_offset_hz(self) -> float:
+        return _TWO_OSCILLATORS * (self.frequency_hz or 0)
 
     def frames_per_block(self, waveform: Waveform) -> int:
         return self.burst_frames

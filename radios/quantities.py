@@ -34,6 +34,7 @@ _SCALES: dict[str, dict[str, int | Decimal]] = {
     },
     "dB": {"dB": 1, "db": 1, "DB": 1},
     "rad": {"rad": 1},
+    "deg": {"deg": 1, "°": 1},
     "ppm": {"ppm": 1},
     "s": {"μs": _MICRO, "us": _MICRO, "ms": 1000 * _MICRO, "s": 1, "min": 60, "h": 3600},
 }

@@ -1,18 +1,40 @@
 """Frame acquisition, the first stage of every receiver: which frames are there, and where.
 
 With ideal sync each lies where it was sent. With a preamble they are searched for by their headers,
-over time and frequency. Each front end then refines the timing in its own way.
+over time and frequency; the lock is checked, DC is removed, and the noise is measured in the silence
+around the burst. Each front end then refines the timing in its own way.
 """
 
+import functools
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from campaigns.experiments.contract import Estimates
-from dsp.arrays import Complex, Floats, Indices, Real
+from campaigns.experiments.diagnosis import count_drift
+from campaigns.experiments.probe import Probe
+from dsp.arrays import Complex, Floats, Indices, Real, Samples, squared_magnitude
+from dsp.filters.mixers import rotate
+from dsp.filters.pulses import SINC_REACH
 from dsp.filters.resampling import Interpolator
 from dsp.sync.acquisition import Acquisition, FrameSearch
+from dsp.sync.dc import dc_offset
+from dsp.sync.pilots import MOST_DRIFT
 from radios.contract import Waveform
+
+_BLINDING_DC = 0.03  # Of the capture's power: more would hide the headers.
+_MOST_SILENCE = 2048  # Values of the pulse's filter, on each side.
+_FEWEST_SILENCE = 16
+_STRONG_HEADER = 20  # Over the correlation's mean on noise.
+
+
+class Noise(NamedTuple):
+    """N0 as the silence shows it, from so many values."""
+
+    density: float
+    values: int
 
 
 class AcquiredFrames(NamedTuple):
@@ -27,12 +49,29 @@ class AcquiredFrames(NamedTuple):
     cfo: float = 0.0
     """The frequency offset, in cycles a sample."""
     correlation: Acquisition | None = None
-    """The headers' correlation over delay. None with ideal sync."""
+    """The headers' correlation over delay. None with ideal sync, as are the next two."""
+    samples: Complex | None = None
+    """The capture at baseband, without DC."""
+    noise: Noise | None = None
 
     def estimates(self, sample_rate: float, **more: Any) -> Estimates:
         """Return the record of these frames, with `more` of its fields."""
         cfo_hz = None if self.correlation is None else self.cfo * sample_rate
         return Estimates(self.frames, self.starts, cfo_hz)._replace(**more)
+
+    def snrs(self, signal: Floats, residual: Floats) -> dict[str, Floats]:
+        """Return `snr_db` and `sinr_db`, from each frame's Es and what its fit left unexplained.
+
+        The residual is the finer measure of N0 as long as it is only noise. Where the silence shows
+        that it is more, the rest is interference.
+        """
+        noise: Floats | float = residual
+        if self.noise:
+            density, count = self.noise
+            if residual.mean() > density * (1 + 2.5 / math.sqrt(count) + 0.02):
+                noise = density * count / (count - 1)  # So that 1 / noise has no bias.
+        snr, sinr = (np.maximum(signal / (below + 1e-30), 1e-9) for below in (noise, residual))
+        return {"snr_db": 10 * np.log10(snr), "sinr_db": 10 * np.log10(sinr)}
 
 
 class FrameAcquirer:
@@ -41,29 +80,114 @@ class FrameAcquirer:
     def __init__(self, waveform: Waveform, frames: int) -> None:
         every = np.arange(frames)
         self.as_sent = AcquiredFrames(every, every.astype(float) * waveform.samples, slice(None))
-        self._frame_samples = waveform.samples
+        self._waveform = waveform
         self._search: FrameSearch | None = None
+        self._has_searched_widely = False
 
     def search_for(self, headers: Complex, pulse: Real, *, step: int, **limits: Any) -> None:
         """`headers` is frame x tx x value, and each value is sent as `pulse`, `step` samples apart.
 
         The `limits` are those of `FrameSearch`.
         """
+        self._sampler, self._step, self._pulse_samples = Interpolator(pulse, step), step, len(pulse)
+        self._guard = SINC_REACH + (limits.get("spread", 0) + 2) * step
         self._search = FrameSearch(
-            headers,
-            Interpolator(pulse, step),
-            step=step,
-            frame_samples=self._frame_samples,
-            **limits,
+            headers, self._sampler, step=step, frame_samples=self._waveform.samples, **limits
         )
 
-    def acquire(self, samples: Complex) -> AcquiredFrames | None:
-        """Return the frames in antenna x sample at baseband, or None if it holds none."""
+    def acquire(
+        self,
+        captured: Samples,
+        burst: Samples,
+        probe: Probe,
+        to_baseband: Callable[[Samples], Complex] = lambda samples: samples,
+    ) -> AcquiredFrames | None:
+        """Return the frames in antenna x sample, or None if it holds none that can be trusted.
+
+        The `burst` that was sent only tells whether the signal has DC of its own.
+        """
         if self._search is None:
             return self.as_sent
-        found = self._search.find(samples)
-        if found is None:
+        samples = to_baseband(captured)
+        searched = samples if (centred := _centred(captured)) is captured else to_baseband(centred)
+        found = self._search.find(searched)
+        probe.count(searches=1)
+        if not self._is_locked(searched, found, probe) or found is None:
             return None
         starts = found.starts(found.profiles, found.profiles.argmax(axis=1))
+        self._watch_clock(found, starts, probe)
+        begin, end = self._extent(found.frames, starts)
+        before, after = slice(0, max(begin - self._guard, 0)), slice(end + self._guard, None)
+        silence = np.concatenate([captured[:, before], captured[:, after]], axis=1)
+        own = functools.partial(self._own_dc, burst, found.cfo)
+        if (offset := dc_offset(captured[:, max(begin, 0) : end], silence, own)).any():
+            samples = to_baseband(captured - offset[:, None])
         rows = slice(None) if len(found.frames) == len(self.as_sent.frames) else found.frames
-        return AcquiredFrames(found.frames, starts, rows, found.cfo, found)
+        noise = self._noise(samples[:, before], samples[:, after])
+        return AcquiredFrames(found.frames, starts, rows, found.cfo, found, samples, noise)
+
+    def _is_locked(self, samples: Complex, found: Acquisition | None, probe: Probe) -> bool:
+        """The search of the whole band is slow, so a batch makes it only once."""
+        assert self._search
+        if found is None and self._has_searched_widely:
+            return False
+        self._has_searched_widely |= found is None
+        if (cfo := self._search.offset_beyond_range(samples, found)) is not None:
+            probe.count(far_offsets=1, far_offset=cfo)
+        return cfo is None
+
+    def _watch_clock(self, found: Acquisition, starts: Floats, probe: Probe) -> None:
+        """A clock beyond the range shows in the frames' spacing, or takes most of them out of reach."""
+        frames, sent = found.frames, len(self.as_sent.frames)
+        if len(frames) > 1:
+            count_drift(probe, np.diff(starts) / (np.diff(frames) * self._waveform.samples) - 1)
+        is_strong = found.profiles.max() > _STRONG_HEADER
+        if sent >= 4 and frames[-1] - frames[0] < sent // 2 and is_strong:
+            probe.count(cut_short=1)
+
+    def _extent(self, frames: Indices, starts: Floats) -> tuple[int, int]:
+        """Return the samples between which the burst lies, with the frames that were not found."""
+        length, last = self._waveform.samples, len(self.as_sent.frames) - 1
+        begin = starts[0] - frames[0] * length * (1 + MOST_DRIFT)
+        end = starts[-1] + (last + 1 - frames[-1]) * length * (1 + MOST_DRIFT)
+        return math.floor(begin), math.ceil(end)
+
+    def _own_dc(self, burst: Samples, cfo: float) -> float:
+        """Return the share of a burst's power that the offset brings to 0 Hz.
+
+        The carrier may run on from frame to frame, begin again in each, or fade.
+        """
+        length = self._waveform.samples
+        frames = burst.reshape(len(burst), -1, length)
+        means = rotate(frames, turns_per_sample=cfo).mean(axis=2)
+        running = means * np.exp(2j * np.pi * cfo * length * np.arange(means.shape[1]))
+        powers = (
+            squared_magnitude(means.mean(axis=1)).sum(),
+            squared_magnitude(running.mean(axis=1)).sum(),
+            squared_magnitude(means).mean(axis=1).sum() / means.shape[1],
+        )
+        return float(max(powers) / (np.vdot(burst, burst).real / burst.shape[1] + 1e-30))
+
+    def _noise(self, *sides: Complex) -> Noise | None:
+        """A side that is much the louder holds an echo, and is left out."""
+        measured = []
+        for side in sides:
+            count = min((side.shape[1] - self._pulse_samples) // self._step, _MOST_SILENCE)
+            if count >= _FEWEST_SILENCE:
+                values = self._sampler.at(
+                    side[:, : count * self._step + self._pulse_samples], 0, self._step, count
+                )
+                measured.append(Noise(float(squared_magnitude(values).mean()), values.size))
+        kept = [side for side in measured if side.density <= 3 * min(measured).density]
+        if count := sum(side.values for side in kept):
+            return Noise(sum(side.density * side.values for side in kept) / count, count)
+        return None
+
+
+def _centred(samples: Samples) -> Samples:
+    """Return the samples without their mean if that is large, and else as they are."""
+    some = samples[:, :: max(1, samples.shape[1] >> 12) | 1]
+    is_large = squared_magnitude(some.mean(axis=1)) > _BLINDING_DC * squared_magnitude(some).mean(
+        axis=1
+    )
+    return samples - samples.mean(axis=1, keepdims=True) if is_large.any() else samples

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from campaigns.experiments.diagnosis import Causes, diagnose_sync
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.stages import Stage, unused_keys
 from dsp import ErrorRates
@@ -32,6 +33,8 @@ Sums = Mapping[str, float]
 
 SYNC_METRICS = {
     "measured_snr_db": "Es/N0 as the receiver measures it: of the mean over frames.",
+    "measured_sinr_db": "The same, with all that the receiver cannot explain counted as noise: "
+    "interference between symbols, a moving channel, distortion.",
     "measured_cfo_hz": "The frequency offset as the receiver measures it: the mean over frames.",
 }
 
@@ -76,7 +79,7 @@ class Experiment(Parameters):
         ge=0,
         le=1e12,
         description="The frequency search range: by default 2.5% of the symbol rate, or 2.5 "
-        "subcarriers.",
+        "subcarriers; on a real radio, at least 6 ppm of frequency_hz.",
     )
 
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
@@ -140,11 +143,24 @@ class Experiment(Parameters):
 
     def measure(self, sums: Sums) -> dict[str, float | None]:
         """Return the metrics. These are the `SYNC_METRICS`."""
-        snr = mean_of(sums, "snr")
+        snr, sinr = mean_of(sums, "snr"), mean_of(sums, "sinr")
         return {
             "measured_snr_db": snr and float(10 * np.log10(snr)),
+            "measured_sinr_db": sinr and float(10 * np.log10(sinr)),
             "measured_cfo_hz": mean_of(sums, "cfo_hz"),
         }
+
+    def diagnose(self, sums: Sums) -> Causes:
+        """Return what a run's sums show to be wrong with its link."""
+        if "searches" not in sums:
+            return {}
+        return diagnose_sync(sums, self.frame().waveform, self.sample_rate)
+
+    def covering(self, offset_hz: float) -> Self:
+        """Widen the default frequency search, if need be, to an offset that the radio may have."""
+        if self.max_cfo_hz is None and offset_hz > self.frame().waveform.max_cfo * self.sample_rate:
+            return self.model_copy(update={"max_cfo_hz": float(f"{offset_hz:.3g}")})
+        return self
 
     def notices(self, radio: RadioParameters) -> list[str]:
         """Return what the operator should know about a run that can go ahead."""
@@ -185,6 +201,7 @@ class Estimates(NamedTuple):
     coefficients: Complex | None = None  # frame x rx x tx x k
     domain: Literal["tap", "subcarrier"] = "tap"
     k: Indices | None = None  # From 0 up, unless given.
+    sinr_db: Floats | None = None
 
 
 class Reception(NamedTuple):
@@ -200,6 +217,8 @@ class Reception(NamedTuple):
         sums, estimates = self.sums, self.estimates
         if estimates and estimates.snr_db is not None:
             sums = {**sums, **summed("snr", 10 ** (estimates.snr_db / 10))}
+        if estimates and estimates.sinr_db is not None:
+            sums = {**sums, **summed("sinr", 10 ** (estimates.sinr_db / 10))}
         if estimates and estimates.cfo_hz is not None:
             sums = {**sums, **summed("cfo_hz", estimates.cfo_hz + 0.0 * estimates.frames)}
         return sums

@@ -1,10 +1,19 @@
-"""Where a link shows its signal after each stage."""
+"""Where a link shows its signal after each stage, and counts what may be going wrong."""
+
+from collections import Counter
 
 from dsp.arrays import Complex, Floats, Real, Samples
 
 
 class Probe:
-    """A link shows it each stage's signal. This one looks away, as it does for most blocks."""
+    """A link shows it each stage's signal. This one keeps none, as is right for most blocks."""
+
+    def __init__(self) -> None:
+        self.sums: Counter[str] = Counter()
+
+    def count(self, **values: float) -> None:
+        """Add to the run's sums, even in a block in which no frame is found."""
+        self.sums.update(values)
 
     def signal(
         self, stage: str, samples: Samples, *, taps: Real | None = None, decimation: int = 1

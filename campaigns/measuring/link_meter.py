@@ -20,8 +20,6 @@ from radios.parameters import ParameterError
 from results.frames import FrameRows
 from results.recordings import Recording
 
-_NO_PROBE = Probe()
-
 
 class LinkMeter(Meter):
     """A run's link and its open radio. The first block gives the snapshot."""
@@ -33,6 +31,7 @@ class LinkMeter(Meter):
             check_limits(setup.radio, setup.signal(), batch.radio_entry)
         except ParameterError as error:
             raise SettingError(f"nothing was sent: {error}") from None
+        self._plain_probe = Probe()
         self._key = setup.stream_key(batch.seed)
         self._link: Link = pkgutil.resolve_name(setup.experiment.link)(
             setup.experiment, setup.block_frames
@@ -81,13 +80,17 @@ class LinkMeter(Meter):
                 kept.append(rows)
             if log.iq != "none":
                 kept.append(log_iq(setup, block, sent, capture, reception, log.iq))
+        for probe in self._plain_probe, self._snapshot:
+            if probe.sums:
+                sums.update(probe.sums)
+                probe.sums.clear()
         tally = tally_blocks(
             receptions, (end - start) * setup.block_frames, setup.frame, setup.unit
         )
         return tally.plus(Tally(seconds=work_clock() - began, sums=sums)), list(filter(None, kept))
 
     def _probe(self, block: int) -> Probe:
-        return _NO_PROBE if block else self._snapshot
+        return self._plain_probe if block else self._snapshot
 
     def radio_settings(self) -> dict[str, Any]:
         return self._radio.settings()

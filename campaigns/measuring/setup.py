@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from campaigns.experiments.contract import Experiment, FrameFormat
+from campaigns.experiments.diagnosis import Causes, interference_db
 from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.tally import Tally
 from campaigns.plugins.models import plugins_of, plugins_used
@@ -35,7 +36,10 @@ class Setup:
 
     def resolved(self) -> Self:
         """Return a set-up as it was written, with the values that follow from it filled in."""
-        return type(self)(self.experiment.resolve(), self.radio)
+        experiment = self.experiment.resolve()
+        if offset_hz := self.radio.worst_offset_hz:
+            experiment = experiment.covering(offset_hz)
+        return type(self)(experiment, self.radio)
 
     @property
     def plugins(self) -> tuple[Plugin, ...]:
@@ -79,9 +83,27 @@ class Setup:
     def metrics(self, tally: Tally) -> dict[str, float | None]:
         return self.experiment.measure(tally.sums) | self.radio.measure(tally.sums)
 
+    def diagnose(self, tally: Tally, *, is_over: bool) -> Causes:
+        """Return what is wrong with the link. At a run's end, what has no known cause is told too."""
+        causes = self.radio.diagnose(tally.sums) | self.experiment.diagnose(tally.sums)
+        if causes or not is_over or "searches" not in tally.sums:
+            return causes
+        suspects = ", ".join(self.radio.impairments())
+        if tally.frames_lost == tally.frames:
+            look = f"; or see to {suspects}" if suspects else ""
+            causes["lost"] = f"no frame was found. Raise the SNR{look}"
+        elif tally.frame_errors and (both := interference_db(tally.sums)):
+            look = suspects or "echoes, movement, phase noise, and gains that distort"
+            causes["interference"] = (
+                f"more than noise disturbs the receiver: the SNR is {both[1]:.1f} dB, but the SINR "
+                f"{both[0]:.1f} dB, so the BER has a floor. See to {look}"
+            )
+        return causes
+
     def columns(self, tally: Tally) -> dict[str, Any]:
         """Return the columns of `results`."""
-        return tally.columns()
+        unknown = () if self.frame.symbols else ("symbols", "symbol_errors")
+        return tally.columns() | dict.fromkeys(unknown)
 
     @functools.cached_property
     def blocks(self) -> int:

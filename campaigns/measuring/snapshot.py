@@ -20,6 +20,7 @@ class Snapshot(Probe):
     """
 
     def __init__(self, sample_rate: float) -> None:
+        super().__init__()
         self._sample_rate = sample_rate
         self._signals: list[tuple[str, Samples, Real | None, float]] = []
         self._ready: list[Trace] = []

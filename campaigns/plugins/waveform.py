@@ -32,8 +32,7 @@ from radios.parameters import Count, ParameterError
 
 METRIC_PREFIX = "plugin:"
 """Of its own metrics' sums."""
-MOST_DRIFT = 1e-4
-"""Between the two ends' clocks."""
+
 
 _ROLLOFF, _SPAN = 0.25, 24
 _HEADER_BITS = 256  # A header has the energy of so many bits.
@@ -135,6 +134,7 @@ class WaveformExperiment(Experiment):
             follows_strongest_tap=True,
             bandwidth=min(1.0, (1 + _ROLLOFF) / step),
             block_samples=1 << (18 if header else 15),
+            max_cfo=self.max_cfo / step if header else 0,
             search_cells=offsets_searched(header, self.max_cfo) / step if header else 0,
         )
         return FrameFormat(shape.bits, 0, waveform, shape.tx * shape.rx if header else None)
@@ -155,10 +155,6 @@ class WaveformExperiment(Experiment):
         cautions = {
             "the header fills the whole band, so sync is rough; oversampling = 2 mends that": (
                 self.oversampling == 1
-            ),
-            f"sync follows a clock to {MOST_DRIFT * 1e6:g} ppm. Beyond that, lost frames and errors "
-            "may be its own, and not the waveform's": (
-                abs(getattr(radio, "clock_ppm", 0)) > MOST_DRIFT * 1e6
             ),
             f"at so many samples a bit the header has the energy of only {header_bits:.2g} bits, so "
             "sync may lose frames and add errors. Use fewer samples a bit, and more oversampling": (

@@ -12,7 +12,7 @@ import numpy as np
 from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent
 from campaigns.experiments.probe import Probe
-from campaigns.plugins.waveform import METRIC_PREFIX, MOST_DRIFT, WaveformExperiment
+from campaigns.plugins.waveform import METRIC_PREFIX, WaveformExperiment
 from campaigns.plugins.waveform_code import WaveformCode
 from dsp.arrays import Complex, Floats, Labels
 from dsp.filters.fir import matched_filter, shape_pulses
@@ -55,7 +55,12 @@ class WaveformLink(Link):
             )
             gap = shape.samples + shape.tail
             self._sync = BracketSync(
-                headers, trailers, gap, self._taps, step=self._step, max_drift=MOST_DRIFT
+                headers,
+                trailers,
+                gap,
+                self._taps,
+                step=self._step,
+                max_drift=self._waveform.max_drift,
             )
 
     def draw(self, stream: Stream) -> Labels:
@@ -79,7 +84,7 @@ class WaveformLink(Link):
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
         probe.signal("noise", capture.samples)
-        frames = self._synchronised(capture) if self._sync else self._aligned(capture)
+        frames = self._synchronised(capture, sent, probe) if self._sync else self._aligned(capture)
         if frames is None:
             return None
         back = 1 / (frames.gains.astype(complex) * self._scale + 1e-100)
@@ -109,19 +114,20 @@ class WaveformLink(Link):
         noise = np.full(self._frames, 10 ** (-(self._params.esn0_db or 0) / 10))
         return _Frames(found, samples, gains, noise)
 
-    def _synchronised(self, capture: Capture) -> _Frames | None:
+    def _synchronised(self, capture: Capture, sent: Sent, probe: Probe) -> _Frames | None:
         """With several antennas the gain is their RMS, at the phase of their sum."""
         assert self._sync
-        found = self._acquirer.acquire(capture.samples)
+        found = self._acquirer.acquire(capture.samples, sent.burst, probe)
         if found is None:
             return None
-        fit = self._sync.refine(capture.samples, found.frames, found.starts, found.cfo)
+        assert found.samples is not None
+        fit = self._sync.refine(found.samples, found.frames, found.starts, found.cfo)
         power = (abs(fit.gains) ** 2).mean(axis=(1, 2))
         gains = np.sqrt(power) * np.exp(1j * np.angle(fit.gains.sum(axis=(1, 2))))
         estimates = found._replace(starts=fit.starts).estimates(
             self._params.sample_rate,
             cfo_hz=fit.cfo * self._params.sample_rate,
-            snr_db=10 * np.log10(power / fit.noise + 1e-30),
+            **found.snrs(power, fit.noise),
             coefficients=fit.gains[..., None],
         )
         return _Frames(found, fit.payload, gains, fit.noise, estimates)

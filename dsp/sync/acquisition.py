@@ -17,12 +17,13 @@ from dsp.arrays import Complex, Floats, Indices, Real, as_complex, as_real, squa
 from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
+from dsp.sync.pilots import MOST_DRIFT
 
 _FALSE_BURSTS = 1e-8  # The chance that noise passes for a burst.
 _FALSE_FRAMES = 1e-4  # The chance that, in a burst, noise passes for a frame.
 _TRIED_FRAMES = 8
-_MOST_DRIFT = 1e-4
 _POOL_STEPS = 10_000  # Over so many, a clock 20 ppm off drifts a fifth of a step.
+_WIDE_VALUES = 1 << 21
 _BATCH_VALUES = 1 << 18
 
 
@@ -97,7 +98,7 @@ class FrameSearch:
         energy = (abs(headers) ** 2).sum(axis=2, keepdims=True)
         self._headers = headers * np.sqrt(occupancy / energy)
         self._most_shift = math.ceil(min(max_cfo, 0.49) * 2 * self._length)
-        self._reach = spread + 2 + math.ceil(_MOST_DRIFT * frames * frame_samples / step)
+        self._reach = spread + 2 + math.ceil(MOST_DRIFT * frames * frame_samples / step)
         self._size = fft.next_fast_len(self._length + 2 * self._reach)
         masks = np.eye(segments, dtype=np.float32).repeat(self._length // segments, axis=1)
         parts = self._headers[:, :, None] * masks * math.sqrt(segments)
@@ -107,7 +108,7 @@ class FrameSearch:
         """Search antenna x sample, which holds the whole burst or none of it."""
         samples = as_complex(samples)
         check_shape("samples", samples, antenna=None, sample=None)
-        acquired = self._acquire(samples) if samples.size else None
+        acquired = self._acquire(samples, self._most_shift) if samples.size else None
         if acquired is None:
             return None
         start, coarse = acquired
@@ -133,6 +134,34 @@ class FrameSearch:
             frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_steps
         )
 
+    def offset_beyond_range(self, samples: ArrayLike, found: Acquisition | None) -> float | None:
+        """Return the burst's offset in cycles a sample, if it lies outside the range searched.
+
+        A strong header correlates on its sidelobes too, so what was `found` may be a false lock: at
+        the right time, but the wrong frequency. That is quick to see. With nothing found, the whole
+        band is searched, as far as memory allows.
+        """
+        samples, length = as_complex(samples), self._length
+        if found is None:
+            slack = samples.shape[1] - len(self._headers) * self._frame_samples
+            cells = max(slack, 0) // self._step + self._spread + length
+            shifts = min(
+                length - 1, _WIDE_VALUES // cells // len(samples) // self._headers.shape[1]
+            )
+            wide = self._acquire(samples, shifts) if shifts > self._most_shift else None
+            is_beyond = wide and abs(wide[1]) * 2 * length > self._most_shift
+            return wide[1] / self._step if wide and is_beyond else None
+        some = np.argsort(-found.profiles.max(axis=1))[:_TRIED_FRAMES]
+        starts = found.starts(found.profiles, found.profiles.argmax(axis=1))[some]
+        values = self._sampler.at(samples, starts, self._step, length)
+        size = fft.next_fast_len(4 * length)
+        bare = values[:, :, None] * self._headers[found.frames[some]].conj()
+        power = squared_magnitude(fft.fft(bare, size, overwrite_x=True)).sum(axis=(0, 1, 2))
+        peak = float(fft.fftfreq(size)[power.argmax()])
+        at_lock = power[round(found.cfo * self._step * size) % size]
+        is_beyond = abs(peak) * 2 * length > self._most_shift and power.max() > 2 * at_lock
+        return peak / self._step if is_beyond else None
+
     def _windows(self, samples: Complex, starts: Floats, cells: int) -> tuple[Complex, Real]:
         """Return rx x start x half step x sample, and 1 / RMS under a header at `cells` delays."""
         halves = np.add.outer(starts, (0, self._step / 2))
@@ -144,14 +173,14 @@ class FrameSearch:
         scale = np.sqrt(self._length / (under + 1e-9 * energy[..., -1:] + 1e-60))
         return windows, scale.astype(np.float32)
 
-    def _acquire(self, samples: Complex) -> tuple[float, float] | None:
+    def _acquire(self, samples: Complex, most_shift: int) -> tuple[float, float] | None:
         """Return the burst's start and its offset in cycles a step, from as few headers as will do."""
         frames, tx, length = self._headers.shape
         slack = max(samples.shape[1] - frames * self._frame_samples, 0)
         cells = slack // self._step + self._spread + 4
         bins_a_shift = fft.next_fast_len(-(-(cells + length) // (2 * length)))
-        size, shifts = 2 * length * bins_a_shift, 2 * self._most_shift + 1
-        bins = (np.arange(shifts) - self._most_shift) * bins_a_shift % size
+        size, shifts = 2 * length * bins_a_shift, 2 * most_shift + 1
+        bins = (np.arange(shifts) - most_shift) * bins_a_shift % size
         batch = max(1, _BATCH_VALUES // (2 * len(samples) * tx * size))
         sums = np.zeros((2, shifts, cells), np.float32)
         tried = np.linspace(0, frames - 1, min(frames, _TRIED_FRAMES)).astype(int)
@@ -170,5 +199,5 @@ class FrameSearch:
             ):
                 half, shift, cell = np.unravel_index(sums.argmax(), sums.shape)
                 start = (cell - 1 + half / 2) * self._step
-                return float(start), float(shift - self._most_shift) / (2 * length)
+                return float(start), float(shift - most_shift) / (2 * length)
         return None

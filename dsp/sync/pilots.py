@@ -15,6 +15,9 @@ from dsp.checks import check_shape
 CELL_SYMBOLS = 16
 HEADER_CELLS = 8
 _DATA_CELLS = 8  # Between pilots.
+MOST_DRIFT = 1e-4
+"""The clock offset up to which frames are looked for: 100 ppm."""
+
 HEADER_SYMBOLS = HEADER_CELLS * CELL_SYMBOLS
 PILOT_PERIOD_SYMBOLS = (_DATA_CELLS + 1) * CELL_SYMBOLS
 

@@ -70,6 +70,8 @@ def encode(block: Block, number: int) -> tuple[dict[str, Any], bytes]:
         "linklab:block": number,
         "linklab:labels": pack(labels),
     }
+    if capture.sums:
+        head["linklab:sums"] = {name: float(value) for name, value in capture.sums.items()}
     if truth := capture.truth:
         paths = truth.paths and {key: pack(value) for key, value in vars(truth.paths).items()}
         head["linklab:truth"] = {k: pack(v) for k, v in truth._asdict().items()} | {"paths": paths}
@@ -112,7 +114,9 @@ def read_block(path: Path) -> Block:
     try:
         truth = _truth(head["linklab:truth"]) if "linklab:truth" in head else None
         return Block(
-            head["linklab:origin"], unpack(head["linklab:labels"]), capture._replace(truth=truth)
+            head["linklab:origin"],
+            unpack(head["linklab:labels"]),
+            capture._replace(truth=truth, sums=head.get("linklab:sums", {})),
         )
     except (KeyError, TypeError, ValueError, zlib.error):
         raise RecordingError(f"{path}: its linklab metadata is missing or damaged") from None

@@ -144,6 +144,12 @@ class FileParameters(RadioParameters):
     def unit(self, waveform: Waveform) -> Unit:
         return self._original.unit(waveform) if self._original else "frame"
 
+    def diagnose(self, sums: Mapping[str, float]) -> dict[str, str]:
+        return self._original.diagnose(sums) if self._original else {}
+
+    def impairments(self) -> list[str]:
+        return self._original.impairments() if self._original else []
+
     def channel_on_paper(self, tap_rate: float, waveform: Waveform | None = None) -> Channel | None:
         return self._original.channel_on_paper(tap_rate, waveform) if self._original else None
 

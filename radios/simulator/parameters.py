@@ -27,6 +27,8 @@ Profile = Literal["epa", "eva", "etu", "tu6"]
 Fading = Literal["block", "clarke", "held"]
 PhaseMask = Literal["none", "dvb-s2"]
 
+_HARMLESS = ("channel", "phase_rad", "delay_samples")
+_NOTABLE_CLIPPING = 1e-3  # Gaussian values are clipped 15 times less often.
 _MOST_TAPS = 1024
 _MOST_LAG = 1 << 20
 _MOST_GAINS = 1 << 23  # Of one block's fading, or a worker's memory would show it.
@@ -118,6 +120,19 @@ class SimulatorParameters(RadioParameters):
         json_schema_extra={"allowed": 'a number, or a complex one such as "0.1+0.05j"'},
     )
     iq_imbalance_db: Decibels = Field(0.0, ge=-40, le=40, description="The gain of I over Q's.")
+    iq_phase_deg: Annotated[float, quantity("deg")] = Field(
+        0.0,
+        ge=-45,
+        le=45,
+        description="The receiver's quadrature error: how far I and Q are from 90°.",
+    )
+    pa_backoff_db: Decibels | None = Field(
+        None,
+        ge=-20,
+        le=100,
+        description="A Rapp amplifier of smoothness 2 at each transmit antenna, which saturates so far "
+        "above the mean power. Es is that of its output.",
+    )
     adc_bits: Count | None = Field(
         None, ge=1, le=24, description="Quantises I and Q, and clips them 12 dB above their RMS."
     )
@@ -160,7 +175,21 @@ class SimulatorParameters(RadioParameters):
         )
         if idle := [key for key in undone if getattr(self, key)]:
             return [f'sync = "ideal" undoes {" and ".join(idle)}; sync = "preamble" would not']
-        return []
+        return self._beyond_range(signal) if waveform.genie == "nothing" else []
+
+    def _beyond_range(self, signal: Signal) -> list[str]:
+        notices, waveform = [], signal.waveform
+        if abs(self.cfo_hz) > (reach := waveform.max_cfo * signal.sample_rate) * (1 + 1e-9):
+            notices.append(
+                f"cfo_hz is beyond the receiver's search range of {reach:,.0f} Hz, so frames will be "
+                "lost; max_cfo_hz widens it"
+            )
+        if abs(self.clock_ppm) > (reach := 1e6 * waveform.max_drift) * (1 + 1e-9):
+            notices.append(
+                f"clock_ppm is beyond the {reach:.3g} ppm that this receiver follows, so frames may "
+                "be lost or wrong"
+            )
+        return notices
 
     def _check_measured(self, waveform: Waveform) -> None:
         if waveform.grid is None:
@@ -248,12 +277,35 @@ class SimulatorParameters(RadioParameters):
 
     @property
     def has_front_end_faults(self) -> bool:
-        return bool(read_complex(self.dc_offset) or self.iq_imbalance_db or self.adc_bits)
+        is_unbalanced = self.iq_imbalance_db or self.iq_phase_deg
+        return bool(read_complex(self.dc_offset) or is_unbalanced or self.adc_bits)
+
+    def impairments(self) -> list[str]:
+        given = self.model_dump(exclude_defaults=True, exclude={*self.unused(), *_HARMLESS})
+        return [key for key, value in given.items() if value is not None]
+
+    def diagnose(self, sums: Mapping[str, float]) -> dict[str, str]:
+        causes = {}
+        if (share := sums.get("clipped", 0) / sums.get("converted", 1)) > _NOTABLE_CLIPPING:
+            causes["clipping"] = (
+                f"the converter clips {share:.1%} of its values, 12 dB above their mean level. "
+                "Leave out adc_bits, or lower dc_offset"
+            )
+        if (distortion := sums.get("distortion", 0)) > sums.get("noise_in_band", math.inf):
+            level = 10 * math.log10(distortion / sums["amplified"])
+            causes["compression"] = (
+                f"the amplifier clips the signal's peaks: its distortion, at {level:.0f} dB, is "
+                "stronger than the noise. Raise pa_backoff_db"
+            )
+        return causes
 
     def unit(self, waveform: Waveform) -> Unit:
         if self.channel == "rayleigh" and self.fading != "block":
             return "block"
-        return "symbol" if self.channel == "awgn" and not self.has_phase_noise else "frame"
+        has_memory = (
+            self.channel != "awgn" or self.has_phase_noise or self.pa_backoff_db is not None
+        )
+        return "frame" if has_memory else "symbol"
 
     def _doppler_hz(self, symbol_rate: float) -> float:
         if self.channel != "rayleigh" or self.fading == "block":
@@ -262,7 +314,9 @@ class SimulatorParameters(RadioParameters):
         return self.doppler_hz if self.fading == "clarke" else held
 
     def channel_on_paper(self, tap_rate: float, waveform: Waveform | None = None) -> Channel:
-        is_clean = not (self.has_phase_noise or self.has_front_end_faults)
+        is_clean = (
+            not (self.has_phase_noise or self.has_front_end_faults) and self.pa_backoff_db is None
+        )
         if self.channel == "measured":
             responses = self.measured_responses(waveform) if waveform else None
             return Channel(

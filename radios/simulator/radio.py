@@ -1,6 +1,6 @@
 """The simulated radio's exchange.
 
-burst -> multipath -> carrier -> delay and clock -> noise -> front end -> capture
+burst -> amplifier -> multipath -> carrier -> delay and clock -> noise -> front end -> capture
 
 What an ideal receiver would undo is not done.
 """
@@ -20,7 +20,7 @@ from dsp.filters.passband import analytic
 from dsp.filters.resampling import Interpolator
 from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, Signal, Truth
-from radios.simulator.front_end import distort
+from radios.simulator.front_end import amplify, distort
 from radios.simulator.measured import apply_to_subcarriers
 from radios.simulator.parameters import LEAD_TAPS, SimulatorParameters
 from radios.simulator.paths import PathModel
@@ -58,19 +58,25 @@ class Simulator(Radio):
             stretch = 1 + self._params.clock_ppm * 1e-6
             truth = truth._replace(start=lead + self._params.delay_samples, stretch=stretch)
             first_sample -= lead
-        if truth is not _NOTHING_DONE or waveform.tx * waveform.rx > 1:
+        density, backoff_db = self._signal.noise_density, self._params.pa_backoff_db
+        sums: dict[str, float] = {}
+        if truth is not _NOTHING_DONE or waveform.tx * waveform.rx > 1 or backoff_db is not None:
             is_real = waveform.carrier_cycles > 0
-            samples = self._propagate(analytic(burst) if is_real else burst, truth)
+            samples = analytic(burst) if is_real else burst
+            if backoff_db is not None:
+                samples, distortion = amplify(samples, backoff_db)
+                sums = {"amplified": 1, "distortion": distortion, "noise_in_band": density or 0}
+            samples = self._propagate(samples, truth)
             samples = np.ascontiguousarray(samples.real) if is_real else samples
-        density = self._signal.noise_density
         if density is not None:
             is_own = samples is not burst and not np.may_share_memory(samples, burst)
             samples = add_noise(stream.fork("noise"), samples, density, overwrite=is_own)
         if self._has_faults:
             power = float(np.vdot(burst, burst).real) / burst.shape[1]
             noise_power = (density or 0) / (2 if waveform.carrier_cycles else 1)
-            samples = distort(samples, self._params, power, noise_power)
-        return Capture(samples, truth, first_sample)
+            samples, clipping = distort(samples, self._params, power, noise_power)
+            sums |= clipping
+        return Capture(samples, truth, first_sample, sums=sums)
 
     def _propagate(self, samples: Complex, truth: Truth) -> Complex:
         waveform, paths = self._waveform, truth.paths

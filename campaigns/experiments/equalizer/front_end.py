@@ -66,7 +66,7 @@ class PacketFrontEnd:
         frames[:, self._lead : self._lead + _PACKET_SYMBOLS] = packets
         return self._shaper.send(frames, probe)
 
-    def receive(self, capture: Capture, probe: Probe) -> Packets | None:
+    def receive(self, capture: Capture, burst: Samples, probe: Probe) -> Packets | None:
         """Return None if no packet is found."""
         params, rate = self._params, self._params.sample_rate
         if params.sync == "ideal":
@@ -76,19 +76,19 @@ class PacketFrontEnd:
                 found = found._replace(starts=found.starts + first * params.step)
             noise = 10 ** (-(params.esn0_db or 0) / 10)
             return Packets(symbols[:, : self._length], found, found.estimates(rate), noise)
-        samples = self._shaper.baseband(capture.samples, probe)
-        acquired = self._acquirer.acquire(samples)
-        return acquired and self._sample(samples, acquired)
+        acquired = self._shaper.acquire(self._acquirer, capture, burst, probe)
+        return acquired and self._sample(acquired)
 
-    def _sample(self, samples: Complex, found: AcquiredFrames) -> Packets:
+    def _sample(self, found: AcquiredFrames) -> Packets:
         """Take each packet's symbols at the instants that suit the trellis."""
         assert found.correlation
-        step, samples = self._params.step, rotate(samples, turns_per_sample=-found.cfo)
+        assert found.samples is not None
+        step, samples = self._params.step, rotate(found.samples, turns_per_sample=-found.cfo)
         starts, signal, noises = self._timing.fit(samples, found.correlation)
         found, gain = found._replace(starts=starts), float(signal.mean()) ** 0.5
         symbols = self._sampler.at(samples, starts + self._lead * step, step, self._length)[0]
         symbols = rotate(symbols, turns=found.cfo * (starts + self._waveform.origin))
-        estimates = found.estimates(self._params.sample_rate, snr_db=10 * np.log10(signal / noises))
+        estimates = found.estimates(self._params.sample_rate, **found.snrs(signal, noises))
         noise = float(noises.mean()) / gain**2
         return Packets(symbols / np.float32(gain), found, estimates, noise, gain)
 

@@ -51,7 +51,7 @@ class EqualizerLink(Link):
         return labels.take(self._sending_order, axis=1)
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        packets = self._front_end.receive(capture, probe)
+        packets = self._front_end.receive(capture, sent.burst, probe)
         if packets is None:
             return None
         probe.constellation(packets.samples)

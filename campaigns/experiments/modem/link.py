@@ -41,7 +41,7 @@ class ModemLink(Link):
         return Sent(labels, symbols, self._front_end.send(chips, probe))
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        payloads = self._front_end.receive(capture, probe)
+        payloads = self._front_end.receive(capture, sent.burst, probe)
         return payloads and self._detect(sent, payloads, probe)
 
     def _detect(self, sent: Sent, payloads: Payloads, probe: Probe) -> Reception:

@@ -70,9 +70,9 @@ class OfdmFrontEnd:
         probe.signal("shaping" if self._step > 1 else "prefix", samples)
         return samples.reshape(len(spectra), -1)
 
-    def acquire(self, capture: Capture) -> FftWindows | None:
+    def acquire(self, capture: Capture, burst: Complex, probe: Probe) -> FftWindows | None:
         """Find the frames, and place each one's FFT window. Return None if there is none."""
-        found = self._acquirer.acquire(capture.samples)
+        found = self._acquirer.acquire(capture.samples, burst, probe)
         if found is None:
             return None
         if found.correlation is None:
@@ -93,8 +93,9 @@ class OfdmFrontEnd:
     ) -> Complex:
         """Return rx x frame x symbol x subcarrier, of all the symbols or the first so many."""
         probe.signal("noise", capture.samples)
-        lead, samples = self._lead.shape[2], capture.samples
-        if self._is_ideal:
+        lead, samples = self._lead.shape[2], windows.found.samples
+        if samples is None:
+            samples = capture.samples
             filtered = samples.reshape(-1, self.waveform.samples)
             if self._step > 1:
                 filtered = matched_filter(filtered, self._taps, self._step)

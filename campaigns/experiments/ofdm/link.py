@@ -51,7 +51,7 @@ class OfdmLink(Link):
         return Sent(labels, symbols, self._front_end.send(spectra, probe))
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        params, windows = self._params, self._front_end.acquire(capture)
+        params, windows = self._params, self._front_end.acquire(capture, sent.burst, probe)
         if windows is None:
             return None
         if params.sync == "preamble" and params.frame_symbols > _DRIFT_SYMBOLS:
@@ -82,7 +82,7 @@ class OfdmLink(Link):
             frames=windows.found.frames,
             start_sample=windows.found.starts,
             cfo_hz=cfo,
-            snr_db=10 * np.log10(snr),
+            **windows.found.snrs(snr * noise, noise),  # type: ignore[arg-type]
             domain="subcarrier",
             k=self._used,
         )

@@ -246,6 +246,7 @@ class Ofdm(Experiment):
                 self.subcarriers, self.cyclic_prefix, tuple(used.tolist()), self.frame_symbols
             ),
             block_samples=1 << (19 if self.sync == "preamble" else 16),
+            max_cfo=self.max_cfo / step,
             search_cells=offsets_searched(self.header_length, self.max_cfo) / step,
         )
         stored: int | None = self.tx * self.rx * len(used)

@@ -53,7 +53,7 @@ class PhaseRecoveryLink(Link):
         return Sent(labels, symbols, self._front_end.send(symbols, probe))
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        payloads = self._front_end.receive(capture, probe)
+        payloads = self._front_end.receive(capture, sent.burst, probe)
         if payloads is None:
             return None
         params, known = self._params, sent.symbols[payloads.found.rows]

@@ -14,7 +14,7 @@ from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
 from campaigns.experiments.contract import Estimates
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from dsp.arrays import Complex, Indices, Samples
+from dsp.arrays import Complex, Indices, Samples, squared_magnitude
 from dsp.channel.multipath import Multipath
 from dsp.filters.fir import matched_filter, shape_pulses
 from dsp.filters.passband import QuadratureBalance, carrier_wave, mix_down, mix_up
@@ -65,6 +65,18 @@ class Shaper:
         if self._is_last_stage:
             probe.signal("matched filter", samples, taps=self.taps if self.step > 1 else None)
         return samples
+
+    def acquire(
+        self, acquirer: FrameAcquirer, capture: Capture, burst: Samples, probe: Probe
+    ) -> AcquiredFrames | None:
+        """Find the frames of a capture that holds the burst somewhere."""
+        probes = iter([probe])  # Only the capture as it came is shown.
+        return acquirer.acquire(
+            capture.samples,
+            burst,
+            probe,
+            lambda samples: self.baseband(samples, next(probes, Probe())),
+        )
 
     def receive_aligned(self, capture: Capture, probe: Probe) -> Complex:
         """Return frame x chip, from a capture that is exactly the burst."""
@@ -124,22 +136,23 @@ class FrontEnd:
     def send(self, chips: Complex, probe: Probe) -> Samples:
         return self.shaper.send(self._layout.fill(chips) if self._layout else chips, probe)
 
-    def receive(self, capture: Capture, probe: Probe) -> Payloads | None:
+    def receive(self, capture: Capture, burst: Samples, probe: Probe) -> Payloads | None:
         """Return None if no frame is found."""
         if self._sync is None:
             chips = self.shaper.receive_aligned(capture, probe)
             return Payloads(self._acquirer.as_sent, chips, self.true_gains(capture))
-        samples = self.shaper.baseband(capture.samples, probe)
-        found = self._acquirer.acquire(samples)
+        found = self.shaper.acquire(self._acquirer, capture, burst, probe)
         if found is None:
             return None
         assert found.correlation
-        synced = self._sync.refine(samples, found.correlation)
+        assert found.samples is not None
+        synced = self._sync.refine(found.samples, found.correlation)
         assert synced
         found = found._replace(starts=synced.starts, cfo=synced.cfo)
+        power = squared_magnitude(synced.gains).mean(axis=1, dtype=float)
         estimates = found.estimates(
             self._rate,
-            snr_db=10 * np.log10(synced.snr),
+            **found.snrs(power, power / synced.snr),
             coefficients=synced.gains.mean(axis=1).reshape(-1, 1, 1, 1),
         )
         return Payloads(found, synced.payload, synced.gains, estimates)

@@ -133,6 +133,7 @@ class SingleCarrier(Experiment):
             genie="nothing" if self.sync == "preamble" else "carrier",
             bandwidth=min(1.0, (1 + self.rolloff) / self.step) if tail else 1.0,
             block_samples=1 << (18 if self.sync == "preamble" else 16),
+            max_cfo=self.max_cfo / self.step,
             search_cells=offsets_searched(HEADER_SYMBOLS * self.chips, self.max_cfo) / self.step,
         )
 

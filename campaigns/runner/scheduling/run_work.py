@@ -60,6 +60,7 @@ class RunWork:
         self._bytes: int = row["bytes"]
         self._sent_to = self.tally.blocks  # Blocks before this are tallied, or in a batch.
         self._blocks_to_come = self._blocks_left() if self.tally.blocks else 0
+        self._causes_told = set(self._setup.diagnose(self.tally, is_over=False))
         self._early: dict[int, BatchResult] = {}
         self._columns: dict[str, Any] = {"streams": STREAMS_VERSION}
         self._traces: list[Trace] = []
@@ -171,6 +172,7 @@ class RunWork:
                 reason = "end_of_recording"
                 if self.tally.frames == self.tally.frames_lost:
                     self.log("warning", f"run {self.id}: {_NOTHING_FOUND}")
+            self._tell_causes(is_over=bool(reason))
             if (
                 self._setup.radio.transmits
                 and not self._settings.target
@@ -183,6 +185,12 @@ class RunWork:
             self.radio_fault = str(result.trouble)
         elif result.trouble:
             self.fail(str(result.trouble))
+
+    def _tell_causes(self, *, is_over: bool) -> None:
+        for cause, text in self._setup.diagnose(self.tally, is_over=is_over).items():
+            if cause not in self._causes_told:
+                self._causes_told.add(cause)
+                self.log("warning", f"run {self.id}: {text}")
 
     def _has_no_signal(self, latest: Tally, *, is_over: bool) -> bool:
         self.lost_blocks = self.lost_blocks + 1 if latest.frames_lost == latest.frames else 0

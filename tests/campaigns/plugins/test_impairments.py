@@ -55,7 +55,6 @@ def test_a_mild_one_leaves_it_on_theory(plan, sync, params):
     [
         {"channel": "static", "taps": [1, 0.5]},
         {"linewidth_hz": 50_000},
-        {"dc_offset": 0.7},
         {"iq_imbalance_db": -12, "phase_rad": 0.3},
         {"adc_bits": 1, "threshold": -0.01},  # At 0, rounding would settle the many ties.
     ],
@@ -66,6 +65,14 @@ def test_a_severe_one_reaches_the_plug_in(plan, sync, params):
     wrong = tally.counts.errors + 100 * tally.frames_lost
     bits = tally.counts.bits + 200 * tally.frames_lost
     assert wrong / bits > theory() + ber_margin(theory(), bits, 2)
+
+
+def test_dc_reaches_it_unless_a_preamble_takes_it_out(plan):
+    left, removed = (
+        measure(plan(sync=s, dc_offset=0.7).setup(0), 1e5) for s in ("ideal", "preamble")
+    )
+    assert left.counts.errors / left.counts.bits > theory() + ber_margin(theory(), 1e5, 2)
+    assert_near(removed, theory())
 
 
 @both_syncs
@@ -97,7 +104,7 @@ def test_one_bit_a_frame_and_many_samples_a_bit(plan, sync, length, taps):
 
 @pytest.mark.parametrize(
     ("params", "told"),
-    [({"clock_ppm": -101}, "follows a clock to 100 ppm"), ({"dbpsk.taps": 500}, "only 33 bits")],
+    [({"clock_ppm": -101}, "beyond the 100 ppm"), ({"dbpsk.taps": 500}, "only 33 bits")],
 )
 def test_what_sync_cannot_follow_is_told(plan, params, told):
     assert told in plan(sync="preamble", **params).notices[0]

@@ -1,0 +1,64 @@
+"""What a run's sums say is wrong with its link. Each cause becomes one event of the run.
+
+A run is judged again and again as it grows, so a cause is named only on strong evidence.
+"""
+
+import math
+from collections.abc import Mapping
+
+from campaigns.experiments.probe import Probe
+from dsp.arrays import Floats
+from radios.contract import Waveform
+
+Causes = dict[str, str]
+"""By a name of each cause, the text that tells it and the key to change."""
+
+_SIGMAS = 4
+_ONE_CLOCK = (
+    "Give both ends one reference (`clock` in the lab file), or on the simulator lower clock_ppm"
+)
+
+
+def count_drift(probe: Probe, drifts: Floats) -> None:
+    """Add measurements of the clock offset: how much faster the receiver's clock runs, as a share."""
+    probe.count(drifts=drifts.size, drift=float(drifts.sum()), drift_squared=float(drifts @ drifts))
+
+
+def diagnose_sync(sums: Mapping[str, float], waveform: Waveform, sample_rate: float) -> Causes:
+    """Return what keeps a preamble receiver from its lock."""
+    causes = {}
+    if count := sums.get("far_offsets"):
+        hertz, reach = sums["far_offset"] / count * sample_rate, waveform.max_cfo * sample_rate
+        causes["offset"] = (
+            f"the frequency offset is about {hertz:,.0f} Hz, beyond the search range of {reach:,.0f} "
+            f"Hz, so frames are lost. Set max_cfo_hz = {_rounded_up(1.2 * abs(hertz))}"
+        )
+    count, searches = sums.get("drifts", 0), sums.get("searches", 0)
+    most = f"the {1e6 * waveform.max_drift:.3g} ppm that this receiver follows"
+    if count:
+        mean = sums["drift"] / count
+        spread = math.sqrt(max(sums["drift_squared"] / count - mean**2, 0))
+        sigma = spread / math.sqrt(count - 1) if count >= 8 else abs(mean)
+        if abs(mean) - _SIGMAS * sigma > 1.05 * waveform.max_drift:
+            causes["clock"] = (
+                f"the sample clocks differ by about {1e6 * mean:,.0f} ppm, beyond {most}. {_ONE_CLOCK}"
+            )
+    if "clock" not in causes and searches >= 3 and sums.get("cut_short", 0) > 0.9 * searches:
+        causes["clock"] = (
+            "only a few frames in a row are found in each burst, though they are strong. The sample "
+            f"clocks may differ by far more than {most}. {_ONE_CLOCK}"
+        )
+    return causes
+
+
+def interference_db(sums: Mapping[str, float]) -> tuple[float, float] | None:
+    """Return the SINR and the SNR, if more disturbs the receiver than its noise does."""
+    if sums.get("sinr/count", 0) < 3:
+        return None
+    sinr, snr = (sums[name] / sums[f"{name}/count"] for name in ("sinr", "snr"))
+    return (10 * math.log10(sinr), 10 * math.log10(snr)) if snr > 3 * sinr else None
+
+
+def _rounded_up(value: float) -> str:
+    unit = 10 ** (math.floor(math.log10(value)) - 1)
+    return f"{math.ceil(value / unit) * unit:.10g}"
