@@ -196,7 +196,7 @@ class Estimates(NamedTuple):
 
     frames: Indices  # Their places in the block.
     start_sample: Floats  # In the capture.
-    cfo_hz: Floats | float | None = None
+    cfo_hz: Floats | float | None = None  # NaN for a frame whose estimate is an outlier.
     snr_db: Floats | None = None
     coefficients: Complex | None = None  # frame x rx x tx x k
     domain: Literal["tap", "subcarrier"] = "tap"
@@ -220,7 +220,8 @@ class Reception(NamedTuple):
         if estimates and estimates.sinr_db is not None:
             sums = {**sums, **summed("sinr", 10 ** (estimates.sinr_db / 10))}
         if estimates and estimates.cfo_hz is not None:
-            sums = {**sums, **summed("cfo_hz", estimates.cfo_hz + 0.0 * estimates.frames)}
+            offsets = estimates.cfo_hz + 0.0 * estimates.frames
+            sums = {**sums, **summed("cfo_hz", offsets[~np.isnan(offsets)])}
         return sums
 
 

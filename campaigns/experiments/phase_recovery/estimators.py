@@ -52,7 +52,7 @@ Power = Annotated[
         json_schema_extra={"allowed": "0, 1, 2, 4"},
     ),
 ]
-Passes = Annotated[Count, Field(ge=1, le=64, description="multipass: decision-directed passes.")]
+Passes = Annotated[Count, Field(ge=0, le=64, description="multipass: decision-directed passes.")]
 
 
 def _centred(params: Any) -> tuple[int, int]:

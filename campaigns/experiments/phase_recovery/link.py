@@ -11,6 +11,7 @@ import dataclasses
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from campaigns.context import Context
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent
@@ -24,6 +25,7 @@ from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
 from dsp.statistics.counting import count_errors, error_energy
 from dsp.statistics.phase_errors import phase_error_stats
+from dsp.sync.agreement import agreeing, has_line
 from dsp.sync.phase import fold_phase, frequency_offset
 from radios.contract import Capture
 
@@ -81,6 +83,8 @@ class PhaseRecoveryLink(Link):
             )
             sums = {"phase_bias": bias, "phase_mse": squares, "cycle_slips": slips}
             sums |= {"phase_bias/count": phase.size, "phase_mse/count": phase.size}
+        if cycles is not None:
+            cycles = np.where(self._is_believed(y, known, cycles), cycles, np.nan)
         estimates = self._log(payloads, gain * np.exp(1j * phase.mean(axis=1)), cycles)
         return Reception(errors, error_energy(symbols, reference), sums, estimates)
 
@@ -136,6 +140,15 @@ class PhaseRecoveryLink(Link):
             phase = np.unwrap(phase, period=2 * np.pi / self._order).astype(np.float32)
         return phase
 
+    def _is_believed(self, y: Complex, known: Complex, cycles: Floats) -> NDArray[np.bool_]:
+        """At a low SNR the frequency estimator's peak may be one of noise, anywhere in its range."""
+        is_aided = self._params.phase_estimator.is_data_aided
+        order, count = 1 if is_aided else self._order, y.shape[1]
+        if (believed := agreeing(cycles, 0.5 / (order * count), 1 / order)).any():
+            return believed
+        flat = rotate(y * known.conj() if is_aided else y, turns_per_sample=-cycles)
+        return has_line(abs(flat) * np.exp(1j * order * np.angle(flat)), 4 * count)
+
     def _data(self, places: Labels) -> Labels:
         """Return the Gray labels of the counted symbols, from their places and the word's."""
         data = places[:, WORD_SYMBOLS:]
@@ -160,5 +173,7 @@ class PhaseRecoveryLink(Link):
         estimates = estimates or payloads.found.estimates(params.sample_rate)
         if cycles is not None:
             hertz = cycles * params.sample_rate / params.samples_per_symbol
-            estimates = estimates._replace(cfo_hz=hertz + (estimates.cfo_hz or 0.0))
+            if estimates.cfo_hz is not None:  # It only refines that of the pilots.
+                hertz = np.nan_to_num(hertz) + estimates.cfo_hz
+            estimates = estimates._replace(cfo_hz=hertz)
         return estimates._replace(coefficients=taps.reshape(-1, 1, 1, 1))

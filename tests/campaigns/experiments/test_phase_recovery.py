@@ -148,3 +148,20 @@ def test_each_frame_s_estimate_and_a_track_are_kept():
 def test_refusals(params, words):
     with pytest.raises(InputError, match=words):
         link(**params)
+
+
+@pytest.mark.parametrize(
+    ("esn0_db", "cfo_hz", "symbols"), [(0, 1e4, 1000), (0, -5e6, 1000), (6, 1e4, 200_000)]
+)
+def test_outliers_stay_out_of_the_mean_offset(esn0_db, cfo_hz, symbols):
+    """An estimate that is believed lies within half a bin, and the rest average out."""
+    params = {"symbol_rate": 60.24e6, "track_frequency": True, "frame_symbols": symbols}
+    setup = setup_of("phase_recovery", esn0_db=esn0_db, cfo_hz=cfo_hz, **params)
+    tally = measure(setup, 1e6)
+    margin = SIGMAS * 60.24e6 / (8 * symbols) / np.sqrt(3 * tally.sums["cfo_hz/count"])
+    assert abs(metrics(setup, tally)["measured_cfo_hz"] - cfo_hz) < margin
+
+
+def test_an_offset_that_the_noise_hides_is_null():
+    setup = setup_of("phase_recovery", esn0_db=-10, cfo_hz=100, track_frequency=True)
+    assert metrics(setup, measure(setup, 1e6))["measured_cfo_hz"] is None
