@@ -16,9 +16,17 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
-from campaigns.plugins.models import find_experiment
+from campaigns.plugins.models import find_experiment, plugins_of
 from radios.kinds import KINDS
-from radios.parameters import Count, ParameterError, Parameters, suggest, unknown
+from radios.parameters import (
+    Count,
+    ParameterError,
+    Parameters,
+    choices_of,
+    suggest,
+    takes_list,
+    unknown,
+)
 
 
 class Heading(Parameters):
@@ -138,6 +146,8 @@ class Document:
             taken = self.owners if override.table else self._homes()
             override = override._replace(key=self._full_key(override.key, taken))
         table, key = override.table, override.key
+        if override.text is None and table in (None, *_PARAMETER_TABLES) and self._drop_stray(key):
+            return
         if table is None:
             table = next((name for name in RULES if key in RULES[name].model_fields), "params")
         if "." in key and not any("." in known for known in self.owners):  # No plug-in's, then.
@@ -149,7 +159,7 @@ class Document:
         known = RULES[table].model_fields if table in RULES else self.owners
         if key not in known:
             everything = [*known, *self._homes()] if override.table is None else known
-            problem = unknown("key", key, dict.fromkeys(everything))
+            problem = self._unknown_key(key, dict.fromkeys(everything))
             raise InputError(f"{self.source}: {override.short_flag}: {problem}.")
         if table == "stop" and override.text is not None:
             for rival in set(self.rules["stop"]) - set(self._flags):  # `bits` stands alone.
@@ -158,12 +168,32 @@ class Document:
         if table in RULES:
             self._replace(self.rules[table], override)
             return
+        field = self.owners[key].model_fields[key]
+        if (choices := choices_of(field)) and not takes_list(field):
+            override = override.with_brackets(choices)
         swept = override.text is not None and is_sweep(self.owners[key], key, override.value())
         home = self.sweep if swept else self.params
         for _, other in self.parameter_tables():
             if other is not home:
                 other.pop(key, None)
         self._replace(home, override)
+
+    def _drop_stray(self, key: str) -> bool:
+        """Remove a parameter that is not this experiment's, as after `--set experiment=...`."""
+        holders = [table for _, table in self.parameter_tables() if key in table]
+        if key in self._homes() or not holders:
+            return False
+        for table in holders:
+            del table[key]
+        return True
+
+    def _unknown_key(self, key: str, known: Collection[str]) -> str:
+        problem = unknown("key", key, known)
+        if self.was_set("experiment") and any(key in table for _, table in self.parameter_tables()):
+            return f"is no key of {self.experiment.name}. Add --unset {key[:60]}"
+        if plugins_of(self.experiment) and not suggest(key, [k for k in known if "." in k]):
+            problem += ". A plug-in's keys are its arguments after a *, as in f(y, order, *, n=3)"
+        return problem
 
     def _replace(self, table: dict[str, Any], override: Override, *, as_text: bool = False) -> None:
         if override.text is None:
@@ -178,7 +208,7 @@ class Document:
         return homes | {key: f"under [{t}]" for t in RULES for key in RULES[t].model_fields}
 
     def _refuse_unknown_keys(self) -> None:
-        tables: list[tuple[str, dict[str, Any], Iterable[str]]] = [
+        tables: list[tuple[str, dict[str, Any], Collection[str]]] = [
             ("", self.heading, [*Heading.model_fields, *_TABLES]),
             *((name, table, self.owners) for name, table in self.parameter_tables()),
             *((f"[{name}]", self.rules[name], RULES[name].model_fields) for name in RULES),
@@ -187,7 +217,7 @@ class Document:
             for key in table:
                 if key not in known:
                     home = self._homes().get(key)
-                    problem = f"belongs {home}" if home else unknown("key", key, known)
+                    problem = f"belongs {home}" if home else self._unknown_key(key, known)
                     raise self.error(name, key[:60], problem)
 
 

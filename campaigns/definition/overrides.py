@@ -1,7 +1,7 @@
 """Changes to a campaign from the command line: `--set KEY=VALUE` and `--unset KEY`."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from campaigns.definition.textfile import load_toml
@@ -48,6 +48,17 @@ class Override(NamedTuple):
         if value is self.text and self.text.startswith("[") and self.text.endswith("]"):
             return [_toml_or_text(plain_text(item)) for item in self.text[1:-1].split(",")]
         return value
+
+    def with_brackets(self, choices: Collection[str] = ()) -> "Override":
+        """Return the change with `a,b` as a list. This is for names: "1,5" may be one number.
+
+        >>> Override(None, "csi", "ls, wiener").with_brackets().value()
+        ['ls', 'wiener']
+        """
+        value = None if self.text is None else self.value()
+        if not isinstance(value, str) or "," not in value or value in choices:
+            return self
+        return self._replace(text=f"[{value.rstrip(', ')}]")
 
 
 def _toml_or_text(text: str) -> object:

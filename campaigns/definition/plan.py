@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import os
 import random
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ from campaigns.definition import presets
 from campaigns.definition.attachments import read_attachment
 from campaigns.definition.document import Document, Heading, read_table
 from campaigns.definition.lab import Lab
+from campaigns.definition.names import experiment_named, known_names
 from campaigns.definition.overrides import Override
 from campaigns.definition.recorded import with_recorded_stages
 from campaigns.definition.searched import limits_of_search, read_target
@@ -31,7 +33,7 @@ from campaigns.measuring.target import Target
 from campaigns.plugins.plugin import Plugin
 from radios.contract import RadioParameters
 from radios.limits import check_limits
-from radios.parameters import ParameterError, list_sweeps, suggest
+from radios.parameters import ParameterError, list_sweeps
 
 _MAX_FRAME_SAMPLES = 1 << 22
 _MAX_HELD = 1 << 23
@@ -110,16 +112,17 @@ class Plan:
 
 
 def load_plan(campaign: str, overrides: Sequence[Override], lab: Lab) -> Plan:
-    """Check a campaign file, or the preset of that name if there is no such file."""
+    """Check a campaign file, or if there is no such file, the preset or experiment of that name."""
     path, notices = Path(campaign).expanduser(), list[str]()
     if campaign in presets.names() and not path.is_file():
         return make_plan(presets.text(campaign), campaign, overrides, lab)
+    if not os.path.isfile(path) and (experiment := experiment_named(campaign, lab.plugins)):  # noqa: PTH113
+        return make_plan(f'experiment = "{experiment.name}"\n', campaign, overrides, lab)
     try:
         path.stat()
     except (OSError, ValueError):
         raise InputError(
-            f"{campaign}: no such file or preset.{suggest(campaign, presets.names())} "
-            f"The presets are {', '.join(presets.names())}."
+            f"{campaign}: no such file or preset.{known_names(campaign, lab.plugins)}"
         ) from None
     plan = make_plan(read_text(path, notices.append), str(path), overrides, lab)
     plan.source = str(path.absolute())
@@ -328,7 +331,9 @@ def _check(setup: Setup, plan: Plan) -> list[str]:
     setup.experiment.check(setup.radio)
     if setup.radio.simulated and setup.experiment.esn0_db is None:
         raise ParameterError(
-            "ebn0_db", 'is missing. Give it or esn0_db, such as ebn0_db = "0:2:8" under [sweep]'
+            "ebn0_db",
+            'is missing. Give it or esn0_db, such as ebn0_db = "0:2:8" under [sweep] '
+            "(on the command line, --set ebn0_db=0:2:8)",
         )
     if plan.target and not setup.frame.bits:
         raise ParameterError("ber", "cannot be searched for where nobody knows the data")

@@ -48,7 +48,7 @@ class Scopes:
                 values.append(experiment.model_fields[key].default)
             for override in (override for override in overrides if override.key == key):
                 default = experiment.model_fields[key].default
-                values = [default if override.text is None else override.value()]
+                values = [default if override.text is None else override.with_brackets().value()]
             self._chosen[key] = _names(values)
         self.experiment = with_chosen_stages(
             experiment, self._chosen, list(mentioned)[:64], lab.plugins

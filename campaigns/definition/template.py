@@ -1,12 +1,13 @@
-"""A preset as a file to edit, with every other key in a comment."""
+"""A preset or an experiment as a file to edit, with every other key in a comment."""
 
 import json
 import textwrap
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from campaigns.definition import presets
 from campaigns.definition.document import Heading
+from campaigns.definition.names import experiment_named, known_names
 from campaigns.definition.starter import STARTER
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
@@ -14,20 +15,43 @@ from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.repeat import RepeatRule
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
+from campaigns.plugins.catalog import Catalog
 from radios.kinds import KINDS
-from radios.parameters import Parameters, describe_allowed, unknown
+from radios.parameters import Parameters, describe_allowed
+
+_BARE = """\
+experiment = "{}"
+
+[params]
+
+[sweep]
+ebn0_db = "0:2:8"
+
+[stop]
+max_bits = 1e6
+"""
 
 
-def template(name: str) -> str:
-    """Return a file to edit: a preset, or for "plugin" a plug-in file."""
-    if name not in (known := [*presets.names(), "plugin"]):
-        raise InputError(f"{name}: {unknown('preset', name, known)}.")
-    return STARTER if name == "plugin" else commented_preset(name)
+def template(name: str, plugins: Callable[[], Catalog]) -> str:
+    """Return a file to edit: of a preset or an experiment, or for "plugin" a plug-in file."""
+    if name == "plugin":
+        return STARTER
+    if name in presets.names():
+        return commented_preset(name)
+    catalog = plugins()
+    if experiment := experiment_named(name, catalog):
+        return _commented(_BARE.format(experiment.name), experiment)
+    hint = known_names(name, catalog)
+    raise InputError(f"{name}: unknown preset.{hint} `new plugin` prints a plug-in file.")
 
 
 def commented_preset(name: str) -> str:
     """Return a preset's text, with the keys that it leaves out described where they would go."""
     text = presets.text(name)
+    return _commented(text, EXPERIMENTS[tomllib.loads(text)["experiment"]])
+
+
+def _commented(text: str, experiment: type[Parameters]) -> str:
     toml = tomllib.loads(text)
     used = {
         key
@@ -37,8 +61,7 @@ def commented_preset(name: str) -> str:
     }
     notes = {
         "": _describe(Heading, used),
-        "[params]": _describe(EXPERIMENTS[toml["experiment"]], used)
-        + _describe(KINDS[toml.get("radio", "sim")], used),
+        "[params]": _describe(experiment, used) + _describe(KINDS[toml.get("radio", "sim")], used),
         "[sweep]": '# Any parameter: a list, or "start:step:stop" with the stop included.\n',
         "[stop]": "# A run ends at the first rule that holds.\n" + _describe(StopRule, used),
         "[log]": _describe(LogRule, used),

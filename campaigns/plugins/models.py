@@ -24,6 +24,10 @@ from radios.parameters import ParameterError, Parameters, unknown
 Model = TypeVar("Model", bound=Parameters)
 
 
+class UnknownExperimentError(ParameterError):
+    """No experiment has this name, working or not."""
+
+
 def find_experiment(name: str, catalog: Catalog) -> type[Experiment]:
     """Return one of ours, or a plug-in's whole waveform. Raise `ParameterError` for neither."""
     ours = {plain_name(known): model for known, model in EXPERIMENTS.items()}.get(plain_name(name))
@@ -32,7 +36,7 @@ def find_experiment(name: str, catalog: Catalog) -> type[Experiment]:
     if ours is None:
         known = [*EXPERIMENTS, *catalog.names("experiment")]
         problem = unknown(f'experiment "{name[:60]}"', name, known)
-        raise ParameterError("experiment", problem + _hint(catalog))
+        raise UnknownExperimentError("experiment", problem + _hint(catalog))
     return ours
 
 

@@ -125,6 +125,8 @@ class WaveformCode:
             if value is not None:
                 if isinstance(value, _NOT_REAL) or not math.isfinite(value):
                     given = "NaN" if value != value else f"{value!r:.40}"
+                    if isinstance(value, complex | np.complexfloating):
+                        given = "a complex number"
                     raise self._plugin.error(
                         f"returned {given} for its metric {name}. Give a real number, or None"
                     )

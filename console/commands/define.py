@@ -29,11 +29,13 @@ def presets(_: Paths, as_json: bool) -> None:
 @click.command()
 @click.argument("preset")
 @with_paths
-def new(_: Paths, preset: str) -> None:
-    """Print a preset as a commented file to edit; `new plugin` prints a plug-in file."""
+def new(paths: Paths, preset: str) -> None:
+    """Print a preset or experiment as a file to edit; `new plugin` prints a plug-in file."""
+    from campaigns.definition.lab import load_lab
     from campaigns.definition.template import template
 
-    click.echo(template(preset), nl=False)
+    text = template(preset, lambda: load_lab(paths.lab_file, lambda n: tell(n, "warning")).plugins)
+    click.echo(text, nl=False)
 
 
 @click.command()

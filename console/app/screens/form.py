@@ -100,7 +100,7 @@ class FormPage(Page):
         self._planned: Planned | None = None
         self._catalog: Catalog | None = None
         self._is_queueing = False
-        self._fields, self._help = Fields(), PlainText(classes="detail")
+        self._fields, self._help = Fields(), PlainText(id="field-help", classes="detail")
         self._verdict = PlainText(id="verdict")
 
     def contents(self) -> ComposeResult:
@@ -159,7 +159,8 @@ class FormPage(Page):
     @on(Rows.Moved)
     def _explain(self) -> None:
         field = self._fields.current
-        self._help.show(Text.assemble((field.key, "bold"), "  ", printable(field.help)))
+        text = Text.assemble((field.key, "bold"), "  ", printable(field.help))
+        self._help.show(text, layout=True)
         self.refresh_bindings()
 
     def _show_verdict(self, verdict: str, style: str) -> None:

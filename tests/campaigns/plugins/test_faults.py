@@ -69,6 +69,11 @@ def test_a_stage(tmp_path, text, line, cause):
         ((8, "bits", "np.sign(samples.real)"), 3, "-1.0 from receive, where a bit is 0 or 1"),
         ((8, "bits", "None"), 3, "returned None from receive"),
         ((8, "bits", "samples.real > 0, {'x': np.nan}"), 3, "NaN for its metric x"),
+        (
+            (8, "bits", "samples.real > 0, {'x': samples[0]}"),
+            3,
+            "a complex number for its metric x",
+        ),
     ],
 )
 def test_a_waveform(tmp_path, parts, line, cause):

@@ -11,6 +11,7 @@ import linklab
 from campaigns.operations.submit import submit
 from campaigns.runner.inline import measure_inline
 from campaigns.runner.lock import find_runner
+from console.python.tables import channel_array
 from results.store import Store
 from tests.support.measure import plan_of
 from tests.support.scheduling import until
@@ -127,3 +128,19 @@ def test_the_queue_is_steered(lab):
     assert behind.wait().state == "done"
     behind.extend({"bits": 1e6})
     assert behind.wait().runs().bits.min() >= 1e6
+
+
+def test_the_work_of_reading_some_frames_does_not_grow_with_the_run(lab):
+    def sqlite_steps(bits):
+        plan = plan_of("ofdm", params={"ebn0_db": 20, "csi": "ls"}, stop={"bits": bits})
+        with Store(lab.database) as store:
+            measure_inline(store, campaign := submit(store, plan), (), lambda: None)
+            frames, steps = len(channel_array(store, campaign, campaign, None)), []
+            store.db.conn.set_progress_handler(lambda: steps.append(1), 1)
+            middle = range(frames // 2, frames // 2 + 4)
+            assert list(channel_array(store, campaign, campaign, middle).frame) == list(middle)
+        return frames, len(steps)
+
+    (few, short), (many, long) = sqlite_steps(1e5), sqlite_steps(5e6)
+    assert many > 20 * few
+    assert 0 < long < 1.1 * short

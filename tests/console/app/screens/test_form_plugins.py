@@ -85,3 +85,11 @@ async def test_a_broken_and_a_silent_plug_in_hold_up_nothing(linklab, tmp_path, 
             await operator.sees("dbpsk.length", "[50, 60]", "✓ 10 runs")
     finally:
         released.set()
+
+
+async def test_the_help_of_a_long_choice_reaches_the_plug_ins(linklab, tmp_path):
+    lab_with(tmp_path, FOURTH_POWER.replace("a running sum", "cumsum"))
+    async with console(linklab.database, tmp_path / "lab.toml") as operator:
+        await operator.open_preset("phase-estimators")
+        await operator.fill("estimator", "vv, mine")
+        await operator.sees("cumsum", "Allowed:", "mine.reach")
