@@ -87,7 +87,9 @@ class ModemAnalysis(Analysis, Modem):
 
     def unused(self) -> dict[str, str]:
         unused = {k: v for k, v in super().unused().items() if k not in _NOW_IN_USE}
-        unused |= dict.fromkeys(("ebn0_db", "esn0_db", "carrier_cycles"), _NOT_OURS)
+        unused |= dict.fromkeys(
+            ("ebn0_db", "esn0_db", "carrier_cycles", "equalizer_taps"), _NOT_OURS
+        )
         if self.reference_file is not None:
             unused |= dict.fromkeys(
                 ("window", "frame_symbols"), "blind analysis, without reference_file"

@@ -1,21 +1,19 @@
 """A single-carrier receiver's timing, clock drift, frequency and gain, from `PilotFrames`."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, Indices, as_complex, as_real
+from dsp.arrays import Complex, Floats, Indices, as_complex, as_real, squared_magnitude
 from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 from dsp.sync import _pilot_sync_kernels as kernels
 from dsp.sync.acquisition import Acquisition
+from dsp.sync.pilot_timing import FrameTiming, PilotTiming, fit_cells
 from dsp.sync.pilots import PILOT_PERIOD_SYMBOLS, PilotFrames
 
-_DRIFT_SIGMA = 3e-5  # The prior standard deviation of a clock's rate error.
-_FIRST_HORIZON_CHIPS = 4000
 _FREQUENCY_CELLS = 64
 _WANDERS = np.r_[0, np.logspace(-3, 4, 12)]
 """The variances tried for the gain's change between pilots, over that of a pilot's estimate."""
@@ -27,9 +25,11 @@ class Synced(NamedTuple):
     frames: Indices
     payload: Complex  # frame x chip
     gains: Complex  # frame x chip
-    starts: Floats
     cfo: float  # Cycles a sample.
-    snr: Floats  # Es/N0
+    power: Floats  # Es, as far as the gains explain it.
+    noise: Floats  # The variance of all else in a chip.
+    chips: Complex  # frame x chip: the whole frame.
+    timing: FrameTiming
 
 
 class PilotSync:
@@ -44,7 +44,7 @@ class PilotSync:
     >>> y, sampler = [np.pad(0.5j * sent, 30)], Interpolator(pulse, 2)
     >>> search = FrameSearch(layout.headers, sampler, step=2, frame_samples=len(sent), max_cfo=0.01)
     >>> synced = PilotSync(layout, pulse, step=2).refine(y, search.find(y))
-    >>> synced.starts.round().tolist(), np.allclose(synced.payload / synced.gains, 1, atol=0.05)
+    >>> synced.timing.starts.round().tolist(), np.allclose(synced.payload / synced.gains, 1, atol=0.05)
     ([30.0], True)
     """
 
@@ -54,9 +54,12 @@ class PilotSync:
         self._layout, self._step, self._centre = layout, step, (len(pulse) - 1) / 2
         self._sampler = Interpolator(pulse, step)
         self._times = layout.known_at.mean(axis=1)
-        alone = pulse.astype(np.complex64)[None]
-        early, late = self._sampler.at(alone, np.array([0.95, 1.05]) * step, 1, 1).real.ravel()
-        self._slope = float(early - late) / 0.05
+        self.timing = PilotTiming(layout, pulse, step)
+        times, reach = self._times[:_FREQUENCY_CELLS], 0.4 / (PILOT_PERIOD_SYMBOLS * layout.chips)
+        self._grids = []  # Of frequencies, each finer than the last.
+        for points in (4 * len(times) + 1, 17, 17, 17):
+            offsets, reach = np.linspace(-reach, reach, points), 2 * reach / (points - 1)
+            self._grids.append((offsets, np.exp(-2j * np.pi * np.outer(times, offsets))))
         place = np.interp(layout.data_at, self._times, np.arange(len(self._times)))
         self._before = place.astype(np.intp)
         self._share = (place - self._before).astype(np.float32)
@@ -67,69 +70,55 @@ class PilotSync:
         check_shape("samples", samples, antenna=1, sample=None)
         if not len(acquisition.frames):
             return None
-        samples, known = (
-            rotate(samples, turns_per_sample=-acquisition.cfo),
-            layout.known[acquisition.frames],
-        )
+        frames, cfo, size = acquisition.frames, acquisition.cfo, layout.known_at.shape[1]
+        samples = rotate(samples, turns_per_sample=-cfo)
+
+        def cells(firsts: Floats, step: float) -> Complex:
+            return self._sampler.at(samples, firsts, step, size).reshape(*firsts.shape, size)
+
         starts = acquisition.starts(acquisition.profiles, acquisition.profiles.argmax(axis=1))
-        starts, steps = self._fit_timing(samples, known, starts)
-        chips = self._sampler.at(samples, starts, steps, layout.length)[0]
-        residual = self._residual_cfo(_fit_cells(chips[:, layout.known_at], known)[0])
-        origin = layout.data_at[0]
-        turns = acquisition.cfo * (starts + origin * steps + self._centre) + residual * origin
-        chips = rotate(chips, turns=turns, turns_per_sample=-residual)
-        gains, noise = _fit_cells(chips[:, layout.known_at], known)
-        snr = np.maximum(
-            (abs(gains) ** 2).mean(axis=1) / noise - layout.chips / known.shape[2], 1e-9
+        timing = self.timing.fit(cells, frames, starts)
+        chips = self._sampler.at(samples, timing.starts, timing.step, layout.length)[0]
+        return self.follow(chips, frames, timing, cfo, self.turns(timing, cfo))
+
+    def turns(self, timing: FrameTiming, cfo: float) -> Floats:
+        """Return how far an offset has turned the carrier at each frame's first data chip."""
+        return np.asarray(
+            cfo * (timing.starts + self._layout.data_at[0] * timing.step + self._centre)
         )
-        gains = self._smooth(gains, noise * layout.chips / known.shape[2])
-        before, after = gains.take(self._before, axis=1), gains.take(self._before + 1, axis=1)
+
+    def follow(
+        self, chips: Complex, frames: Indices, timing: FrameTiming, cfo: float, turns: Floats
+    ) -> Synced:
+        """Follow the carrier through frame x chip, which `cfo` has left, turned on by `turns`."""
+        layout, known = self._layout, self._layout.known[frames]
+        first = chips.take(layout.known_at[:_FREQUENCY_CELLS], axis=1)
+        residual = self._residual_cfo(fit_cells(first, known).gains)
+        chips = rotate(
+            chips, turns=turns + residual * layout.data_at[0], turns_per_sample=-residual
+        )
+        cells, _, noise = fit_cells(chips.take(layout.known_at, axis=1), known)
+        variances = noise * layout.chips / known.shape[2]
+        power = squared_magnitude(cells).mean(axis=1, dtype=float) - variances
+        gains = np.empty((len(frames), len(layout.data_at)), np.complex64)
+        kernels.between_cells(self._smooth(cells, variances), self._before, self._share, gains)
         return Synced(
-            acquisition.frames,
+            frames,
             chips.take(layout.data_at, axis=1),
-            before + (after - before) * self._share,
-            starts,
-            acquisition.cfo + residual / self._step,
-            snr,
+            gains,
+            cfo + residual / self._step,
+            np.maximum(power, 1e-9 * noise),
+            noise,
+            chips,
+            timing,
         )
-
-    def _fit_timing(
-        self, samples: Complex, known: Complex, starts: Floats
-    ) -> tuple[Floats, Floats]:
-        """Fit a line to Mueller and Mueller's timing error at the known chips.
-
-        The error is linear only near the right instant, so a long frame is taken in growing parts.
-        """
-        drift, firsts = np.zeros(len(starts)), self._layout.known_at[:, 0]
-        growths = max(0, math.ceil(math.log(firsts[-1] / _FIRST_HORIZON_CHIPS, 4)))
-        for growth in [0, *range(growths + 1), growths]:
-            count = max(np.searchsorted(firsts, _FIRST_HORIZON_CHIPS * 4**growth), 8)
-            a, t, size = known[:, :count], self._times[:count], known.shape[2]
-            steps = self._step * (1 + drift[:, None])
-            y = self._sampler.at(samples, starts[:, None] + firsts[:count] * steps, steps, size)
-            y = y.reshape(a.shape)
-            gains, noise = _fit_cells(y, a)
-            skew = (y[..., :-1] * a[..., 1:].conj() - y[..., 1:] * a[..., :-1].conj()).sum(axis=2)
-            unit = (size - 1) * self._slope / self._layout.chips
-            lateness, weights = (gains.conj() * skew).real / unit, abs(gains) ** 2 + 1e-30
-            prior = noise / (unit * self._slope * _DRIFT_SIGMA**2)
-            mean = weights @ t / weights.sum(axis=1)
-            t = t - mean[:, None]
-            change = ((lateness * t).sum(axis=1) + prior * drift) / (
-                (weights * t * t).sum(1) + prior
-            )
-            offset = lateness.sum(axis=1) / weights.sum(axis=1) - change * mean
-            starts, drift = starts - offset.clip(-0.5, 0.5) * self._step, drift - change
-        return starts, self._step * (1 + drift)
 
     def _residual_cfo(self, gains: Complex) -> float:
         """Return the peak, in cycles a chip, of the cells' periodogram summed over the frames."""
-        gains, times = gains[:, :_FREQUENCY_CELLS], self._times[:_FREQUENCY_CELLS]
-        best, reach = 0.0, 0.4 / (PILOT_PERIOD_SYMBOLS * self._layout.chips)
-        for points in (4 * len(times) + 1, 17, 17, 17):
-            tried = best + np.linspace(-reach, reach, points)
-            spectrum = abs(gains @ np.exp(-2j * np.pi * np.outer(times, tried))) ** 2
-            best, reach = float(tried[spectrum.sum(axis=0).argmax()]), 2 * reach / (points - 1)
+        times, best = self._times[:_FREQUENCY_CELLS], 0.0
+        for offsets, tones in self._grids:
+            spectrum = gains @ (tones * np.exp(-2j * np.pi * best * times)[:, None])
+            best += float(offsets[(spectrum.real**2 + spectrum.imag**2).sum(axis=0).argmax()])
         return best
 
     def _smooth(self, gains: Complex, variances: Floats) -> Complex:
@@ -139,10 +128,3 @@ class PilotSync:
         costs = [kernels.smooth_walk(gains, variances, gaps * wander, out) for wander in _WANDERS]
         kernels.smooth_walk(gains, variances, gaps * _WANDERS[np.argmin(costs)], out)
         return out
-
-
-def _fit_cells(received: Complex, known: Complex) -> tuple[Complex, Floats]:
-    """Return the gain of each frame x cell x chip, and each frame's noise density."""
-    gains = (received * known.conj()).sum(axis=2) / (abs(known[0, 0]) ** 2).sum()
-    left = (abs(received - gains[..., None] * known) ** 2).mean(axis=(1, 2), dtype=np.float64)
-    return np.ascontiguousarray(gains), left * known.shape[2] / (known.shape[2] - 1) + 1e-30

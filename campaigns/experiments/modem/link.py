@@ -1,20 +1,21 @@
 """The transmitter and receiver of `modem`.
 
-labels -> points or tones -> front end -> radio -> front end -> gain -> decisions
+labels -> points or tones -> front end -> radio -> front end -> equaliser -> gain -> decisions
 """
 
 import numpy as np
 
 from campaigns.experiments.contract import Link, Reception, Sent
+from campaigns.experiments.modem.front_end import ModemFrontEnd
 from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.probe import Probe
-from campaigns.experiments.single_carrier.front_end import FrontEnd, Payloads
-from dsp.arrays import Labels
+from campaigns.experiments.single_carrier.front_end import Payloads
+from dsp.arrays import Complex, Labels, squared_magnitude
 from dsp.modulation.fsk import ToneBank
 from dsp.modulation.mapping import decide_symbols, map_symbols
 from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
-from dsp.statistics.counting import count_errors, error_energy
+from dsp.statistics.counting import Energy, count_errors, error_energy
 from radios.contract import Capture
 
 
@@ -24,7 +25,7 @@ class ModemLink(Link):
         self._shape = (frames, params.frame_symbols)
         self._coherent = params.detection == "coherent"
         self._samples_per_symbol = params.samples_per_symbol
-        self._front_end = FrontEnd(params, frames, params.frame_symbols)
+        self._front_end = ModemFrontEnd(params, frames)
         self._tones = None
         if params.is_fsk:
             self._tones = ToneBank(params.scheme, params.tone_spacing, params.chips)
@@ -55,5 +56,18 @@ class ModemLink(Link):
         else:
             decided, symbols = decide_symbols(chips, self._scheme), chips
         probe.constellation(symbols)
-        energy = error_energy(symbols, sent.symbols[rows])
+        energy = _weighted_energy(symbols, sent.symbols[rows], gains)
         return Reception(count_errors(labels, decided), energy, estimates=payloads.estimates)
+
+
+def _weighted_energy(symbols: Complex, sent: Complex, gains: Complex | None) -> Energy:
+    """Weight each symbol by the channel's power. Without that, a fade's EVM has no finite mean."""
+    if gains is None:
+        return error_energy(symbols, sent)
+    if gains.shape[1] == 1:
+        by_frame = error_energy(symbols, sent).by_frame * squared_magnitude(gains)
+        error, reference = by_frame.sum(axis=0).tolist()
+        return Energy(error, reference, by_frame)
+    chips = gains.shape[1] // symbols.shape[1]
+    gains = gains[:, chips // 2 :: chips]
+    return error_energy(symbols * gains, sent * gains)

@@ -1,11 +1,12 @@
 """The parameters of `modem`, and its theory."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
 from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Labelling, Sums, mean_of
+from campaigns.experiments.diagnosis import Causes
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
 from dsp import ErrorRates, awgn_error_rates
 from dsp.modulation.constellations import Modulation, modulation_of
@@ -21,6 +22,10 @@ ModulationName = Literal[
 Sampling = Literal["plain", "importance"]
 Detection = Literal["coherent", "noncoherent"]
 
+_TAPS_ON_THE_AIR = 31
+_MOST_TAPS = 128
+_HARMLESS_INTERFERENCE = 1 / 30  # Of the squared distance from a point to its decision boundary.
+
 
 class Modem(SingleCarrier):
     """Bit and symbol error rates of PSK, QAM and FSK."""
@@ -32,7 +37,7 @@ class Modem(SingleCarrier):
         "tones times their spacing), widened by the roll-off of an RRC pulse.",
         "measured_symbol_rate": "In a third-party recording: the mean over frames.",
     }
-    receiver_only = frozenset({"detection", "sampling", "max_cfo_hz"})
+    receiver_only = frozenset({"detection", "sampling", "max_cfo_hz", "equalizer_taps"})
 
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
         "qpsk", description="The constellation, or the number of tones."
@@ -51,6 +56,13 @@ class Modem(SingleCarrier):
     )
     tone_spacing: Ratio = Field(
         1.0, ge=0.1, le=64, description="FSK: the distance between tones, in symbol rates."
+    )
+    equalizer_taps: Count = Field(
+        0,
+        ge=0,
+        le=_MOST_TAPS,
+        description="PSK and QAM: the length in symbols of a linear MMSE equaliser; 0 is none. On a "
+        f"real radio the default is {_TAPS_ON_THE_AIR}. Ideal sync gives it the true channel.",
     )
     sampling: Annotated[Sampling, spelled(Sampling)] = Field(
         "plain",
@@ -102,10 +114,26 @@ class Modem(SingleCarrier):
     def _is_bare(self) -> bool:
         return self.pulse == "none" and not self.is_fsk
 
+    @property
+    def has_equalizer(self) -> bool:
+        return self.equalizer_taps > 0 and not self.is_fsk
+
+    @property
+    def echo_reach(self) -> int:
+        """The symbols on each side of the strongest path within which the header shows echoes."""
+        return min(max(self.equalizer_taps // 2, 12), 24)
+
+    def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
+        is_wanted = radio.transmits and not self.is_fsk
+        return super().defaults_on(radio) | (
+            {"equalizer_taps": _TAPS_ON_THE_AIR} if is_wanted else {}
+        )
+
     def unused(self) -> dict[str, str]:
         fsk_only = () if self.is_fsk else ("detection", "tone_spacing")
         third_party = dict.fromkeys(("reference_file", "window"), "a third-party recording")
-        return super().unused() | dict.fromkeys(fsk_only, "an FSK modulation") | third_party
+        unused = super().unused() | dict.fromkeys(fsk_only, "an FSK modulation") | third_party
+        return unused | ({"equalizer_taps": "PSK or QAM"} if self.is_fsk else {})
 
     def resolve(self) -> Self:
         resolved = self._with_rates(self.scheme.bits)
@@ -170,6 +198,8 @@ class Modem(SingleCarrier):
             return 'sync = "ideal"'
         if radio.unit(self.frame().waveform) != "symbol" or not channel.is_clean:
             return 'channel = "awgn", without phase noise or front-end faults'
+        if self.has_equalizer and not channel.is_flat:
+            return "equalizer_taps = 0"
         return "orthogonal tones" if self._tones_overlap() or self._image_leaks() else None
 
     def frame(self) -> FrameFormat:
@@ -181,7 +211,10 @@ class Modem(SingleCarrier):
             cycles = self.centre_cycles / self.samples_per_symbol
             bandwidth = min(1.0, 2 * cycles + waveform.bandwidth)
             waveform = waveform._replace(carrier_cycles=cycles, bandwidth=bandwidth)
-        return FrameFormat(symbols * self.scheme.bits, symbols, waveform, 1 if is_synced else None)
+        taps = 2 * self.echo_reach + 1 if self.has_equalizer else 1
+        return FrameFormat(
+            symbols * self.scheme.bits, symbols, waveform, taps if is_synced else None
+        )
 
     def unit(self) -> Unit:
         return "symbol" if self.sync == "ideal" else "frame"
@@ -231,7 +264,48 @@ class Modem(SingleCarrier):
                 f"{self.detection} FSK has no theory curve here, since its tones are not "
                 f"orthogonal; they are when tone_spacing is a multiple of {step:g}{carrier}"
             )
+        has_image = self.carrier_cycles and self.pulse == "rect" and not self.is_fsk
+        if has_image and self.sync == "preamble":
+            notices.append(
+                "a rectangular pulse lets the mixer's image through, unless the carrier has a "
+                "multiple of 0.5 cycles a symbol and no offset. Only ideal sync removes it, so the "
+                'EVM may have a floor near -20 dB; pulse = "rrc" has none'
+            )
         return notices
+
+    def diagnose(self, sums: Sums) -> Causes:
+        causes = super().diagnose(sums)
+        if causes or (level_db := self._interference_db(sums)) is None:
+            return causes
+        taps = self.equalizer_taps
+        cure = f"Set equalizer_taps = {_TAPS_ON_THE_AIR}"
+        if taps:
+            more = min(max(2 * taps + 1, _TAPS_ON_THE_AIR), _MOST_TAPS)
+            cure = (
+                f"Raise equalizer_taps to {more}; if that" if more > taps else "If equalizer_taps"
+            )
+            cure += (
+                " does not help, the channel has a null or a late echo that is beyond a linear "
+                "equaliser: lower symbol_rate, or use ofdm"
+            )
+        left = " after the equaliser" if taps else ""
+        text = f"interference between symbols is at {level_db:.1f} dB{left}, and lifts the BER"
+        return {"echoes": f"{text}. {cure}"}
+
+    def _interference_db(self, sums: Sums) -> float | None:
+        """Return the interference between symbols over the signal, if it surely does harm.
+
+        An MMSE equaliser of any length leaves some, for the sake of less noise.
+        """
+        if not (frames := sums.get("isi_frames")):
+            return None
+        share = (0.6 if self.equalizer_taps else 0.3) + 0.25 / math.sqrt(frames)
+        points = self.scheme.points
+        margin = float(abs(points[1:] - points[0]).min() / 2) ** 2
+        least = max(share * sums["isi_error"], _HARMLESS_INTERFERENCE * margin * sums["isi_signal"])
+        return (
+            10 * math.log10(sums["isi"] / sums["isi_signal"]) if sums["isi"] > least > 0 else None
+        )
 
     def measure(self, sums: Sums) -> dict[str, float | None]:
         width = self.scheme.order * self.tone_spacing if self.is_fsk else 1.0

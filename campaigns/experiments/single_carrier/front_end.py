@@ -6,24 +6,27 @@ A chip is the value under one pulse: a symbol, or for FSK one sample of its tone
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
 from campaigns.experiments.contract import Estimates
+from campaigns.experiments.diagnosis import count_drift
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from dsp.arrays import Complex, Indices, Samples, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, Samples, squared_magnitude
 from dsp.channel.multipath import Multipath
 from dsp.filters.fir import matched_filter, shape_pulses
 from dsp.filters.passband import QuadratureBalance, carrier_wave, mix_down, mix_up
 from dsp.filters.pulses import sampled_response
-from dsp.sync.pilot_sync import PilotSync
+from dsp.filters.resampling import Interpolator
+from dsp.sync.pilot_sync import PilotSync, Synced
 from dsp.sync.pilots import PilotFrames
 from radios.contract import Capture
 
 _SPREAD_SYMBOLS = 4  # Paths so far apart are seen.
+_LOST_CHIPS = 512  # Of a lost frame, so many give its power.
 
 
 class Shaper:
@@ -109,6 +112,8 @@ class Payloads(NamedTuple):
     gains: Complex | None
     """frame x (chip or 1): true under ideal sync, else estimated. None is 1."""
     estimates: Estimates | None = None
+    noise: Floats | float = 0.0
+    """frame x (chip or 1), or one for all: the variance of chips - gains x sent."""
 
 
 class FrontEnd:
@@ -118,6 +123,7 @@ class FrontEnd:
         self.shaper, self._rate, self._frames = Shaper(params), params.sample_rate, frames
         self._acquirer = FrameAcquirer(self.shaper.waveform, frames)
         self._layout, self._sync = None, None
+        self._density = 0.0 if params.esn0_db is None else 10 ** (-params.esn0_db / 10)
         places = np.arange(payload_symbols * params.chips)
         if params.sync == "preamble":
             self._layout = PilotFrames(frames, payload_symbols, params.chips)
@@ -129,6 +135,7 @@ class FrontEnd:
                 max_cfo=params.max_cfo,
                 spread=_SPREAD_SYMBOLS * params.chips,
             )
+            self._sampler = Interpolator(self.shaper.taps, params.step)
             self._sync = PilotSync(self._layout, self.shaper.taps, step=params.step)
         self.times = self.shaper.centres(places)
         """Where each chip of the payload lies in its frame."""
@@ -139,8 +146,7 @@ class FrontEnd:
     def receive(self, capture: Capture, burst: Samples, probe: Probe) -> Payloads | None:
         """Return None if no frame is found."""
         if self._sync is None:
-            chips = self.shaper.receive_aligned(capture, probe)
-            return Payloads(self._acquirer.as_sent, chips, self.true_gains(capture))
+            return self._as_given(capture, probe)
         found = self.shaper.acquire(self._acquirer, capture, burst, probe)
         if found is None:
             return None
@@ -148,14 +154,49 @@ class FrontEnd:
         assert found.samples is not None
         synced = self._sync.refine(found.samples, found.correlation)
         assert synced
-        found = found._replace(starts=synced.starts, cfo=synced.cfo)
-        power = squared_magnitude(synced.gains).mean(axis=1, dtype=float)
-        estimates = found.estimates(
-            self._rate,
-            **found.snrs(power, power / synced.snr),
-            coefficients=synced.gains.mean(axis=1).reshape(-1, 1, 1, 1),
+        return self._as_estimated(found, synced, probe)
+
+    def _as_given(self, capture: Capture, probe: Probe) -> Payloads:
+        chips = self.shaper.receive_aligned(capture, probe)
+        return Payloads(
+            self._acquirer.as_sent, chips, self.true_gains(capture), None, self._density
         )
-        return Payloads(found, synced.payload, synced.gains, estimates)
+
+    def _as_estimated(self, found: AcquiredFrames, synced: Synced, probe: Probe) -> Payloads:
+        snrs = found.snrs(synced.power, synced.noise)
+        if excess := _interference(found, synced.noise):  # Echoes are signal too.
+            whole = synced.power * (1 + excess / synced.power.mean())
+            snrs["snr_db"] = found.snrs(whole, synced.noise)["snr_db"]
+        self._count_lost(found, synced.noise, probe)
+        coefficients = synced.gains.mean(axis=1).reshape(-1, 1, 1, 1)
+        return self._payloads(found, synced, probe, coefficients=coefficients, **snrs)
+
+    def _payloads(
+        self, found: AcquiredFrames, synced: Synced, probe: Probe, **estimates: Any
+    ) -> Payloads:
+        if len(found.frames) < len(synced.timing.drifts):  # Too few for their spacing to tell.
+            count_drift(probe, synced.timing.drifts)
+        found = found._replace(starts=synced.timing.starts, cfo=synced.cfo)
+        record = found.estimates(self._rate, **estimates)
+        return Payloads(found, synced.payload, synced.gains, record, synced.noise[:, None])
+
+    def _count_lost(self, found: AcquiredFrames, residual: Floats, probe: Probe) -> None:
+        """The frames that fading took belong in the mean SNR too. Their power gives theirs."""
+        if len(found.frames) == self._frames:
+            return
+        noise = float(residual.mean()) - _interference(found, residual) + 1e-30
+        assert self._layout
+        assert found.samples is not None
+        lost, length = (
+            np.delete(np.arange(self._frames), found.frames),
+            self.shaper.waveform.samples,
+        )
+        starts = np.interp(lost, found.frames, found.starts - found.frames * length) + lost * length
+        count = min(self._layout.length, _LOST_CHIPS * self._layout.chips)
+        chips = self._sampler.at(found.samples, starts, self.shaper.step, count)
+        snr = max(float(squared_magnitude(chips).mean()) / noise - 1, 0) * self._layout.chips
+        for name, value in ("snr", snr), ("sinr", snr * noise / float(residual.mean())):
+            probe.count(**{name: value * len(lost), f"{name}/count": len(lost)})
 
     def true_gains(self, capture: Capture) -> Complex | None:
         """Return a simulator's gain as frame x (chip or 1), where it is not 1."""
@@ -165,3 +206,12 @@ class FrontEnd:
         times = self.times[:1] if paths.is_constant_over(length) else self.times
         tap = self.shaper.chip_channel(paths, np.zeros(1, np.intp))
         return tap.at(np.add.outer(np.arange(self._frames) * length, times))[..., 0, 0, 0]
+
+
+def _interference(found: AcquiredFrames, residual: Floats) -> float:
+    """Return the mean power in the residual that is surely not noise, by the silence."""
+    if found.noise is None:
+        return 0.0
+    excess = float(residual.mean()) - found.noise.density
+    doubt = (1 / found.noise.values + 0.01 / len(residual)) ** 0.5
+    return excess if excess > 4 * doubt * found.noise.density else 0.0

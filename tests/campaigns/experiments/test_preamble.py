@@ -11,6 +11,8 @@ from tests.support.measure import (
     ber_margin,
     measure,
     measure_batch,
+    metrics,
+    plan_of,
     setup_of,
 )
 
@@ -83,3 +85,48 @@ def test_ideal_sync_on_flat_fading_lies_on_theory(params, design_effect):
 def test_ideal_sync_follows_the_strongest_tap():
     tally = measure(setup_of(channel="static", taps=[0.1, "-1j", 0.1], esn0_db=200), 1e5)
     assert tally.columns()["evm_db"] == pytest.approx(10 * np.log10(0.02), abs=0.2)
+
+
+@pytest.mark.parametrize(("ppm", "symbols"), [(20, 1000), (60, 1000), (100, 1000), (-100, 20_000)])
+def test_wide_fsk_follows_the_clock(ppm, symbols):
+    wide = {"modulation": "8fsk", "tone_spacing": 2, "rolloff": 1, "frame_symbols": symbols}
+    setup = setup_of(sync="preamble", ebn0_db=4, clock_ppm=ppm, **wide)
+    assert ber(measure(setup, 1e5)) == pytest.approx(1e-2, abs=ber_margin(1e-2, 1e5, 2))
+
+
+@pytest.mark.parametrize(("ppm", "is_named"), [(100, False), (300, True), (-2000, True)])
+def test_a_clock_beyond_the_range_shows_in_one_long_frame(ppm, is_named):
+    setup = setup_of(sync="preamble", esn0_db=20, frame_symbols=100_000, clock_ppm=ppm)
+    tally = measure(setup, 1)
+    assert (tally.frames, tally.counts.errors) == (1, 0)
+    assert (f"{ppm:,} ppm" in setup.diagnose(tally, is_over=True).get("clock", "")) == is_named
+
+
+def test_the_image_of_a_rectangular_pulse_gets_a_notice():
+    params = {"pulse": "rect", "samples_per_symbol": 16, "carrier_cycles": 2.25, "esn0_db": 60}
+    assert "image" in plan_of(params=params | {"sync": "preamble"}).notices[0]
+    assert plan_of(params=params).notices == []
+
+
+@pytest.mark.parametrize("esn0_db", [-5, 10, 40])
+@pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
+def test_snr_and_offset_have_no_bias(esn0_db, channel):
+    setup = adrift(esn0_db=esn0_db, channel=channel, frame_symbols=100, samples_per_symbol=2)
+    tally = measure(setup, 6e5)
+    found = metrics(setup, tally)
+    tolerance = 4.35 * SIGMAS / np.sqrt(tally.frames)
+    assert found["measured_snr_db"] == pytest.approx(esn0_db, abs=tolerance)
+    # The Cramer-Rao bound, for 144 known symbols that lie 62 symbols from their middle, RMS.
+    sigma_hz = 5e5 / (2 * np.pi * 62 * np.sqrt(2 * 144 * 10 ** (esn0_db / 10) * tally.frames))
+    assert found["measured_cfo_hz"] == pytest.approx(-10_000 / 1.00002, abs=SIGMAS * sigma_hz + 0.2)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [{}, {"modulation": "4fsk"}, {"fading": "clarke", "doppler_hz": 2000}, {"sync": "preamble"}],
+    ids=str,
+)
+def test_evm_converges_on_fading(params):
+    tally = measure(setup_of(channel="rayleigh", esn0_db=20, frame_symbols=100, **params), 4e5)
+    tolerance = 4.35 * SIGMAS / np.sqrt(tally.frames / 4)
+    assert tally.columns()["evm_db"] == pytest.approx(-20, abs=tolerance)

@@ -1,0 +1,128 @@
+"""A single-carrier receiver's timing and clock drift, from the known cells of `PilotFrames`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Complex, Floats, Indices, Real, squared_magnitude
+from dsp.filters.resampling import Interpolator
+from dsp.sync import _pilot_sync_kernels as kernels
+from dsp.sync.pilots import HEADER_CELLS, PilotFrames
+
+_DRIFT_SIGMA = 6e-5  # The prior standard deviation of a clock's rate error.
+_START_SIGMA = 0.03  # In chips: the least error of a start that was read from a correlation.
+_SAFE_CHIPS = 0.05  # The timing error, as a standard deviation, up to which a pass looks ahead.
+_OUTLIER_SIGMAS = 5  # A drift so far from the prior is believed without it.
+_GROWTH = 3
+_DRIFT_PARTS = 8
+_EARLY = 0.25  # In chips.
+
+CellSampler = Callable[[Floats, float], Complex]
+"""From the first sample of each frame x cell, and the samples a chip: frame x cell x chip."""
+
+
+class Cells(NamedTuple):
+    gains: Complex  # frame x cell
+    skews: Complex  # frame x cell: the precursor less the postcursor, summed over the cell.
+    noise: Floats  # Of each frame.
+
+
+def fit_cells(received: Complex, known: Complex) -> Cells:
+    """A cell's gain is sum(y conj(known)) / sum(|known|^2). Both are frame x cell x chip."""
+    gains, skews = np.empty((2, *received.shape[:2]), np.complex64)
+    cells = Cells(gains, skews, np.empty(len(received)))
+    kernels.fit_cells(np.ascontiguousarray(received), known, *cells)
+    return cells
+
+
+class FrameTiming(NamedTuple):
+    starts: Floats
+    step: float  # Samples a chip, by the receiver's clock.
+    drifts: Floats
+    """Independent measurements of the clock offset, if the frames are long enough to give some."""
+
+
+class PilotTiming:
+    """Fits a start to each frame, and one clock to them all."""
+
+    def __init__(self, layout: PilotFrames, pulse: Real, step: int) -> None:
+        self._layout, self._step = layout, step
+        self._frame_samples = (layout.length + (len(pulse) - 1) // step) * step
+        self._times, self._firsts = layout.known_at.mean(axis=1), layout.known_at[:, 0]
+        times = np.array([0.95, 1.05, _EARLY - 0.05, _EARLY + 0.05]) * step
+        around = Interpolator(pulse, step).at(pulse.astype(np.complex64)[None], times, 1, 1).real
+        self._skew_slope, self._gate_slope = -np.diff(around.reshape(2, 2)).ravel() / 0.05
+
+    def fit(
+        self, sample: CellSampler, frames: Indices, starts: Floats, *, keep_header: bool = False
+    ) -> FrameTiming:
+        """Fit lines to the cells' timing errors. `keep_header` fits only the clock.
+
+        The error is linear only near the right instant, so a long frame is taken in growing parts.
+        """
+        known, times = self._layout.known[frames], self._times
+        prior, variance = self._spacing(frames, starts)
+        drift, pivot = prior, times[:HEADER_CELLS].mean()
+        middles = starts + pivot * self._step
+        horizon, passes = float(self._firsts[HEADER_CELLS - 1] + known.shape[2]), 0
+        if variance < _DRIFT_SIGMA**2 / 2:
+            horizon = max(horizon, _SAFE_CHIPS / variance**0.5)
+        while passes < 2:
+            count = int(np.searchsorted(times, horizon, side="right"))
+            passes, horizon = passes + (count == len(times)), horizon * _GROWTH
+            step = self._step * (1 + drift)
+            firsts = middles[:, None] + (self._firsts[:count] - pivot) * step
+            errors, weights = self._errors(sample, firsts, step, known)
+            t, total = times[:count] - pivot, weights.sum(axis=1)
+            mean = weights @ t / total
+            t = t - mean[:, None]
+            pulls, levers = errors * t, weights * t * t
+            pull, lever = pulls.sum(), levers.sum()
+            surprise = (drift - pull / lever - prior) ** 2 / (variance + 1 / lever)
+            trust = 1 / variance if surprise < _OUTLIER_SIGMAS**2 else 0
+            change = (pull + (drift - prior) * trust) / (lever + trust)
+            if not keep_header:
+                middles -= (errors.sum(axis=1) / total - change * mean).clip(-0.5, 0.5) * step
+            drift -= change
+        drifts = np.empty(0)
+        if count >= HEADER_CELLS + 2 * _DRIFT_PARTS:
+            parts = np.arange(count) % _DRIFT_PARTS
+            slopes = np.bincount(parts, pulls.sum(axis=0)) / np.bincount(parts, levers.sum(axis=0))
+            drifts = drift + change - slopes
+        step = self._step * (1 + drift)
+        return FrameTiming(middles - pivot * step, step, drifts)
+
+    def _spacing(self, frames: Indices, starts: Floats) -> tuple[float, float]:
+        """Return the drift and its variance, as far as the frames' spacing tells them."""
+        if len(frames) < 4:
+            return 0.0, _DRIFT_SIGMA**2
+        sent = (frames - frames.mean()) * self._frame_samples
+        late = starts - starts.mean() - sent
+        drift = late @ sent / (sent @ sent)
+        scatter = ((late - drift * sent) ** 2).sum() / (len(frames) - 3)
+        variance = (scatter + (_START_SIGMA * self._step) ** 2) / (sent @ sent)
+        share = _DRIFT_SIGMA**2 / (_DRIFT_SIGMA**2 + variance)
+        return float(share * drift), float(share * variance)
+
+    def _errors(
+        self, sample: CellSampler, firsts: Floats, step: float, known: Complex
+    ) -> tuple[Floats, Floats]:
+        """Return each cell's lateness in chips, times its weight; and that weight, 1 / variance.
+
+        Mueller and Mueller's detector has no noise of its own, as dense constellations need. FSK's
+        chips lie under the noise, where an early and a late gate see much more.
+        """
+        size, chips = known.shape[2], self._layout.chips
+        if chips == 1:
+            gains, skews, noise = fit_cells(sample(firsts, step), known)
+            slope, spread = (size - 1) * self._skew_slope, size - 1.0
+        else:
+            early, late = (
+                fit_cells(sample(firsts + side * _EARLY * step, step), known) for side in (-1, 1)
+            )
+            gains, skews = (early.gains + late.gains) / 2, early.gains - late.gains
+            noise, slope, spread = early.noise, self._gate_slope, 0.5 * chips / size
+        power = squared_magnitude(gains).astype(float)
+        scale = slope / (spread * (noise + 1e-7 * power.mean(axis=1)))[:, None]
+        return (gains.conj() * skews).real * scale, power * slope * scale + 1e-30
