@@ -15,7 +15,7 @@ from campaigns.experiments.contract import Estimates
 from campaigns.experiments.diagnosis import count_drift
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from dsp.arrays import Complex, Floats, Indices, Samples, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, Real, Samples, squared_magnitude
 from dsp.channel.multipath import Multipath
 from dsp.filters.fir import matched_filter, shape_pulses
 from dsp.filters.passband import QuadratureBalance, carrier_wave, mix_down, mix_up
@@ -38,6 +38,7 @@ class Shaper:
             params.step,
             params.pulse_taps(),
         )
+        self._responses: dict[tuple[bytes, bytes], Real] = {}
         self._is_last_stage = params.chips == 1
         self._carrier, self._balance = None, None
         if cycles := self.waveform.carrier_cycles:
@@ -90,7 +91,10 @@ class Shaper:
 
     def chip_channel(self, paths: Multipath, offsets: Indices) -> Multipath:
         """Return the channel from chip to chip, at these lags in chips. Its times are samples."""
-        weights = sampled_response(self.taps, self.step, paths.lags, offsets)
+        key = paths.lags.tobytes(), offsets.tobytes()
+        if key not in self._responses:
+            self._responses[key] = sampled_response(self.taps, self.step, paths.lags, offsets)
+        weights = self._responses[key]
         gains = paths.gains.reshape(-1, len(paths.lags)) @ weights
         return dataclasses.replace(
             paths,
