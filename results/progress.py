@@ -37,6 +37,12 @@ def open_runs(
     )
 
 
+def runs_without_rates(store: Store, limit: int) -> list[Row]:
+    """Return some of the runs that a migration has marked."""
+    sql = "select id, campaign_id, params, tally, theory_ber from run where lacks_rates limit ?"
+    return store.query(sql, [limit])
+
+
 def is_current(store: Store, campaign_id: int, revision: int) -> bool:
     """Tell whether work that began at this revision of a campaign may still be saved."""
     sql = "select 1 from campaign where id = ? and revision = ?"

@@ -31,7 +31,8 @@ def read_selected_runs(store: Store, campaign_id: int, run_ids: Sequence[int]) -
     campaign = read_campaign(store, campaign_id)
     rows = store.query(
         """select run_id, state, stop_reason, bits, bit_errors, ber, ber_low, ber_high, ser, frames,
-            frame_errors, frames_lost, theory_ber, theory_ser, evm_db, metrics, params
+            symbols, frame_errors, frames_lost, theory_ber, theory_ser, evm_db, metrics, params,
+            fer, fer_low, fer_high, ber_all, ber_all_low, ber_all_high, loss_db
         from results where run_id in (select value from json_each(?)) order by run_id""",
         [json.dumps(list(run_ids))],
     )

@@ -3,7 +3,7 @@
 from results.sqlite_library import Database, Migrations
 
 APPLICATION_ID = int.from_bytes(b"LkLb")
-VERSION = 3
+VERSION = 4
 """The number of migrations, kept in `pragma user_version`."""
 
 migrations = Migrations("linklab")
@@ -298,4 +298,49 @@ def m003_plugins(db: Database) -> None:
             r.unit as interval_unit, nullif(r.seconds, 0) as work_seconds,
             r.streams as streams_version, r.radio_settings, r.plugin_hashes
         from run r join campaign c on c.id = r.campaign_id;
+    """)
+
+
+@migrations()
+def m004_frame_errors_and_loss(db: Database) -> None:
+    db.executescript("""
+        alter table run add fer real;
+        alter table run add fer_low real;
+        alter table run add fer_high real;
+        alter table run add ber_all real;
+        alter table run add ber_all_low real;
+        alter table run add ber_all_high real;
+        alter table run add loss_db real;
+        alter table run add lacks_rates integer;    -- campaigns/runner/old_runs.py fills them in
+        update run set lacks_rates = 1 where tally is not null;
+        create index run_without_rates on run (id) where lacks_rates;
+
+        drop view results;
+        create view results as select
+            c.id as campaign_id, c.name as campaign, r.id as run_id, c.experiment, c.radio,
+            case
+                when r.state != 'open' then r.state
+                when c.state = 'running' and r.blocks = 0 then 'queued'
+                else c.state
+            end as state,
+            r.stop_reason, r.params,
+            json_extract(r.params, '$.ebn0_db') as ebn0_db,
+            json_extract(r.params, '$.esn0_db') as esn0_db,
+            r.bits, r.bit_errors, r.ber, r.ber_low, r.ber_high,
+            r.symbols, r.symbol_errors, r.ser, r.frames, r.frame_errors, r.frames_lost,
+            r.theory_ber, r.theory_ser, r.evm_db, r.metrics, r.started_at, r.finished_at,
+            r.unit as interval_unit, nullif(r.seconds, 0) as work_seconds,
+            r.streams as streams_version, r.radio_settings, r.plugin_hashes,
+            r.fer, r.fer_low, r.fer_high, r.ber_all, r.ber_all_low, r.ber_all_high, r.loss_db
+        from run r join campaign c on c.id = r.campaign_id;
+
+        drop view targets;
+        create view targets as select
+            t.campaign_id, t.params, value, low, high, theory_value, loss_db, label,
+            json_extract(c.target, '$.ber') as ber, json_extract(c.target, '$.over') as "over",
+            json_extract(c.target, '$.tolerance') as tolerance,
+            case when is_open then 'searching' else trouble end as note,
+            json_extract(c.target, '$.fer') as fer,
+            case when json_extract(c.target, '$.fer') then 'fer' else 'ber' end as rate
+        from target t join campaign c on c.id = t.campaign_id order by t.id;
     """)

@@ -51,7 +51,7 @@ class Store:
         """Called with the level, message and campaign of each event that this connection adds."""
         self.has_written = self.has_migrated = False
         self._on_wait = on_wait
-        self._is_open = self._is_snapshot = self._uses_log = False
+        self._is_open = self._is_snapshot = self._is_copy = self._uses_log = False
         disk.refuse_network_disk(self.path)
         finish_swap(self.path)
         try:
@@ -132,6 +132,26 @@ class Store:
         self.has_written = True
         if checkpoint:
             self.checkpoint_if_idle()
+
+    @property
+    def may_amend(self) -> bool:
+        return self.may_write or self._is_copy
+
+    @contextlib.contextmanager
+    def amending(self) -> Iterator[None]:
+        """A transaction that completes a migration. It may also write a reader's temporary copy."""
+        if not self._is_copy:
+            with self.transaction():
+                yield
+            return
+        with translating_errors(self.path):
+            self._connection.executescript("pragma query_only = off; begin")
+            try:
+                yield
+                self._connection.execute("commit")
+            finally:
+                self._connection.rollback()
+                self._connection.execute("pragma query_only = on")
 
     def maintain(self, script: str) -> None:
         """Run statements that no transaction may hold, such as `vacuum`."""
@@ -255,7 +275,7 @@ class Store:
             with contextlib.closing(self._connection) as original:
                 original.backup(copy)
             self._use(copy)
-            self._is_snapshot = True
+            self._is_snapshot = self._is_copy = True
         if not pragma(self._connection, "page_count"):
             self._connection.execute("pragma auto_vacuum = incremental")
         self._connection.execute("begin immediate")

@@ -24,7 +24,7 @@ def open_targets(store: Store, campaign_id: int) -> list[Row]:
 
 
 def runs_of(store: Store, target_id: int, over: str) -> list[Row]:
-    sql = """select json_extract(params, ?) as x, state, stop_reason, ber, ber_low, ber_high
+    sql = """select json_extract(params, ?) as x, state, stop_reason, params, tally
         from run where target_id = ?"""
     return store.query(sql, [f'$."{over}"', target_id])
 

@@ -18,7 +18,7 @@ from campaigns.definition.lab import Lab
 from campaigns.definition.names import experiment_named, known_names
 from campaigns.definition.overrides import Override
 from campaigns.definition.recorded import with_recorded_stages
-from campaigns.definition.searched import limits_of_search, read_target
+from campaigns.definition.searched import check_countable, limits_of_search, read_target
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep, listed, read_sweep, refuse_long_lists
 from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.definition.written import write_run
@@ -335,8 +335,7 @@ def _check(setup: Setup, plan: Plan) -> list[str]:
             'is missing. Give it or esn0_db, such as ebn0_db = "0:2:8" under [sweep] '
             "(on the command line, --set ebn0_db=0:2:8)",
         )
-    if plan.target and not setup.frame.bits:
-        raise ParameterError("ber", "cannot be searched for where nobody knows the data")
+    check_countable(setup, plan.stop, plan.target)
     if setup.frame_samples > _MAX_FRAME_SAMPLES:
         raise ParameterError(
             "frame_symbols",

@@ -2,16 +2,23 @@
 
 from campaigns.definition.document import Document
 from campaigns.definition.textfile import Notice
+from campaigns.measuring.rates import BER_ALL, RATES
+from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
 from radios.parameters import ParameterError, is_numeric, unknown
 
 _ERRORS_AT_TARGET = 4000  # The default limit lets a run at the target collect so many.
+_TYPICAL_FRAME_BITS = 4000
 
 
 def read_target(document: Document, notice: Notice) -> Target | None:
     if not document.rules["target"]:
         return None
+    if any(document.was_set(key) and key in document.rules["target"] for key in RATES):
+        for key in RATES:  # A rate from --set takes the place of the file's.
+            if not document.was_set(key):
+                document.rules["target"].pop(key, None)
     target: Target = document.read_rule("target")
     over = target.over
     numeric = [key for key, model in document.owners.items() if is_numeric(model.model_fields[key])]
@@ -37,9 +44,24 @@ def limits_of_search(rule: StopRule, target: Target, notice: Notice) -> StopRule
     """Keep a rule's limits. How precise each run must be, the search decides."""
     if rule.precision or rule.min_errors:
         notice("precision and min_errors are set aside, since [target] tolerance decides them")
+    if rule.min_frame_errors:
+        notice("min_frame_errors is set aside, since [target] tolerance decides it")
+    trial_bits = 1 if target.rate == BER_ALL else _TYPICAL_FRAME_BITS
     most = (
         rule.bits
         or rule.max_bits
-        or min(max(rule.bit_limit, round(_ERRORS_AT_TARGET / target.ber)), 10**18)
+        or min(max(rule.bit_limit, round(_ERRORS_AT_TARGET * trial_bits / target.level)), 10**18)
     )
     return StopRule.model_construct(max_bits=most, max_seconds=rule.max_seconds)
+
+
+def check_countable(setup: Setup, rule: StopRule, target: Target | None) -> None:
+    """Refuse a goal that this run cannot count."""
+    if target and not setup.frame.bits:
+        raise ParameterError(target.key, "cannot be searched for where nobody knows the data")
+    key = target.key if target and target.rate != BER_ALL else None
+    key = key or ("min_frame_errors" if rule.min_frame_errors else None)
+    if key and setup.params().get("sampling") == "importance":
+        raise ParameterError(
+            key, "needs true frame errors, which importance sampling does not give. Remove one"
+        )

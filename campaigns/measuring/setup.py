@@ -9,6 +9,7 @@ from typing import Any, Self
 from campaigns.experiments.contract import Experiment, FrameFormat
 from campaigns.experiments.diagnosis import Causes, interference_db
 from campaigns.measuring.log_rule import LogRule
+from campaigns.measuring.rates import BER_ALL, Rate
 from campaigns.measuring.tally import Tally
 from campaigns.plugins.models import plugins_of, plugins_used
 from campaigns.plugins.plugin import Plugin
@@ -79,6 +80,28 @@ class Setup:
     def typical_burst(self) -> float:
         """A guess at how many bit errors come together."""
         return 1.5 if self.unit == "symbol" else max(_FADED_BURST * self.frame.bits, 1.5)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the channel is the same for every symbol."""
+        return self.radio.unit(self.frame.waveform) == "symbol"
+
+    @property
+    def errs_by_symbol(self) -> bool:
+        """Whether nothing but the preamble's estimates ties a frame's errors together."""
+        ideal = self.experiment.model_copy(update={"sync": "ideal"})
+        return self.is_steady and ideal.unit() == "symbol"
+
+    def theory_of(self, rate: Rate) -> float | None:
+        """Return an ideal receiver's rate. That of frames is known where symbols are independent."""
+        theory = self.experiment.theory(self.radio)
+        if theory is None or not math.isfinite(theory.ber):
+            return None
+        if rate == BER_ALL:
+            return theory.ber
+        if not (self.errs_by_symbol and theory.ser < 1):
+            return None
+        return -math.expm1(self.frame.symbols * math.log1p(-theory.ser))
 
     def metrics(self, tally: Tally) -> dict[str, float | None]:
         return self.experiment.measure(tally.sums) | self.radio.measure(tally.sums)

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, PrivateAttr
 
-from campaigns.measuring.tally import Tally
+from campaigns.measuring.tally import Estimate, Tally
 from radios.contract import RadioParameters
 from radios.parameters import Count, ParameterError, Parameters, Ratio, Seconds
 
@@ -25,9 +25,12 @@ class StopRule(Parameters):
         None,
         ge=1e-6,
         le=1,
-        description="Half-width of the 95% interval over the BER. 0.1, unless min_errors is given.",
+        description="Half-width of the 95% interval over the BER. 0.1, unless a min_ key is given.",
     )
     min_errors: Count | None = Field(None, ge=1, le=_MOST, description="Bit errors to collect.")
+    min_frame_errors: Count | None = Field(
+        None, ge=1, le=_MOST, description="Frames in error or lost to collect."
+    )
     max_bits: Count | None = Field(None, ge=1, le=_MOST, description="Bits to send at most: 1e8.")
     max_seconds: Seconds | None = Field(
         None, gt=0, le=1e9, description="Work on one run at most, summed over workers."
@@ -59,7 +62,7 @@ class StopRule(Parameters):
         given = self.model_dump(exclude_none=True)
         if self.bits is not None:
             return given
-        goal = {} if self.min_errors else {"precision": _DEFAULT_PRECISION}
+        goal = {} if self.min_errors or self.min_frame_errors else {"precision": _DEFAULT_PRECISION}
         return goal | {"max_bits": _DEFAULT_MAX_BITS} | given
 
     @property
@@ -72,26 +75,42 @@ class StopRule(Parameters):
 
     def reasons(self, tally: Tally) -> Iterator[str]:
         """Yield each rule that holds."""
-        counts, precision = tally.counts, self.in_force.get("precision")
+        precision = self.in_force.get("precision")
         is_fair = tally.frames >= self._least_frames
-        if precision and is_fair and counts.units_in_error >= MIN_UNITS_IN_ERROR:
-            ber, low, high = tally.rate()
-            if (high - low) / 2 <= precision * ber or not ber:
+        if precision and is_fair and self._units_in_error(tally) >= MIN_UNITS_IN_ERROR:
+            rate, low, high = self.estimate(tally)
+            if (high - low) / 2 <= precision * rate or not rate:
                 yield "precision"
-        if self.min_errors and is_fair and counts.errors >= self.min_errors:
+        if self.min_errors and is_fair and tally.counts.errors >= self.min_errors:
             yield "min_errors"
+        frame_errors = 0 if tally.is_weighted else tally.frame_errors
+        if self.min_frame_errors and is_fair and frame_errors >= self.min_frame_errors:
+            yield "min_frame_errors"
         if tally.bits_sent >= self.bit_limit:
             yield "bits" if self.bits else "max_bits"
         if self.max_seconds and tally.seconds >= self.max_seconds:
             yield "max_seconds"
 
-    def expected_bits(self, ber: float | None, burst: float) -> float:
+    def estimate(self, tally: Tally) -> Estimate:
+        """Return the rate that `precision` is of."""
+        return tally.rate()
+
+    def _units_in_error(self, tally: Tally) -> int:
+        return tally.counts.units_in_error
+
+    def expected_bits(self, ber: float | None, burst: float, frame_bits: float = 1) -> float:
         """Forecast the bits that a run sends, at a BER whose errors come `burst` at a time."""
         errors = float(self.min_errors or math.inf)
         if precision := self.in_force.get("precision"):
             bursts = (1.96 / precision) ** 2 * (1 - (ber or 0)) + 2 / precision
             errors = min(errors, burst * max(bursts, MIN_UNITS_IN_ERROR))
-        return min(self.bit_limit, errors / ber if ber else math.inf)
+        fer = ber and -math.expm1(-ber * frame_bits / burst)
+        bits = errors / ber if ber else math.inf
+        return min(self.bit_limit, bits, self._bits_for_frame_errors(fer, frame_bits))
+
+    def _bits_for_frame_errors(self, fer: float | None, frame_bits: float) -> float:
+        frames = self.min_frame_errors / fer if self.min_frame_errors and fer else math.inf
+        return frames * frame_bits
 
     def bits_left(self, tally: Tally, theory_ber: float | None) -> float:
         """Forecast the bits that a run which has begun will still send."""
@@ -104,7 +123,15 @@ class StopRule(Parameters):
         if counts.units_in_error < 10 and theory_ber is not None:
             ber = theory_ber
         burst = counts.errors_squared / counts.errors if counts.errors else 1
-        total = self.expected_bits(ber, burst)
+        frame_bits = tally.bits_sent / tally.frames
+        if self.min_frame_errors and tally.frame_errors >= 10 and not tally.is_weighted:
+            others = self.model_copy(update={"min_frame_errors": _MOST})
+            total = min(
+                others.expected_bits(ber, burst, frame_bits),
+                self._bits_for_frame_errors(tally.frame_errors / tally.frames, frame_bits),
+            )
+        else:
+            total = self.expected_bits(ber, burst, frame_bits)
         if tally.is_weighted and (precision := self.in_force.get("precision")):
             ber, low, high = tally.rate()
             total = min(

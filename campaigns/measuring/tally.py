@@ -9,13 +9,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from campaigns.measuring.rates import BER_ALL, RATES, Rate, Units, counts_from_totals
 from dsp import ErrorCounts, error_rate_interval
 from radios.contract import Unit
 
 if TYPE_CHECKING:
     from campaigns.experiments.contract import FrameFormat, Reception
 
+Estimate = tuple[float, float, float]
+"""A rate, and the two ends of its interval."""
 
+_ENDS = ("", "_low", "_high")
+_NO_FRAMES = np.zeros(0, np.int64)
 _LEAST_WEIGHTED = 1e-140  # Beneath this, the squares of the weights leave the range of a double.
 
 
@@ -32,12 +37,16 @@ class Tally(NamedTuple):
     reference_energy: float = 0.0
     counts: ErrorCounts = ErrorCounts(0, 0, 0, 0, 0, 0, 0)
     sums: Mapping[str, float] = {}
+    rates: Mapping[str, ErrorCounts] = {}  # By their columns.
 
     def plus(self, other: "Tally") -> "Tally":
         sums = Counter(self.sums)
         sums.update(other.sums)
-        counts = ErrorCounts(*map(operator.add, self.counts, other.counts))
-        return Tally._make([*map(operator.add, self[:-2], other[:-2]), counts, dict(sums)])
+        rates = {**self.rates}
+        for name, counts in other.rates.items():
+            rates[name] = _added(rates[name], counts) if name in rates else counts
+        totals = map(operator.add, self[:-3], other[:-3])
+        return Tally._make([*totals, _added(self.counts, other.counts), dict(sums), rates])
 
     def to_json(self) -> str:
         """JSON has no NaN or infinity, so such a sum is null."""
@@ -50,7 +59,10 @@ class Tally(NamedTuple):
             return cls()
         fields = json.loads(text)
         sums = {key: math.nan if value is None else value for key, value in fields["sums"].items()}
-        return cls(**fields | {"counts": ErrorCounts(*fields["counts"]), "sums": sums})
+        rates = {name: ErrorCounts(*counts) for name, counts in fields.get("rates", {}).items()}
+        counts = ErrorCounts(*fields["counts"])
+        tally = cls(**fields | {"counts": counts, "sums": sums, "rates": rates})
+        return tally if "rates" in fields else tally._replace(rates=counts_from_totals(tally))
 
     def lost_sums(self) -> set[str]:
         """Return the names of the sums that are NaN or infinite."""
@@ -66,7 +78,7 @@ class Tally(NamedTuple):
     def is_weighted(self) -> bool:
         return "weighted_bits" in self.sums
 
-    def rate(self) -> tuple[float, float, float]:
+    def rate(self) -> Estimate:
         """Return the BER and its 95% interval. Some bits must have been counted."""
         counts = self.counts
         if not self.is_weighted:
@@ -77,13 +89,35 @@ class Tally(NamedTuple):
         half = 1.96 * math.sqrt(max(squares - total**2 / counts.units, 0))
         return total / counts.bits, max(total - half, 0) / counts.bits, (total + half) / counts.bits
 
+    def counts_of(self, rate: Rate) -> ErrorCounts | None:
+        """Return None if the data is unknown. With no frame lost, `ber_all` is the BER itself."""
+        if rate == BER_ALL and not self.frames_lost:
+            return self.counts if self.counts.bits else None
+        return self.rates.get(rate.column)
+
+    def estimate(self, rate: Rate, worst_burst: float = math.inf) -> Estimate | None:
+        """Return a rate and its 95% interval. Importance sampling weighs only bits and symbols."""
+        if (counts := self.counts_of(rate)) is None:
+            return None
+        if self.is_weighted:
+            return self.rate() if counts is self.counts else None
+        return counts.errors / counts.bits, *error_rate_interval(counts, worst_burst=worst_burst)
+
+    def rate_columns(self) -> dict[str, float | None]:
+        """Return the columns of the rates that count lost frames."""
+        return {
+            rate.column + end: value
+            for rate in RATES.values()
+            for end, value in zip(_ENDS, self.estimate(rate) or (None,) * 3, strict=True)
+        }
+
     def columns(self) -> dict[str, Any]:
         """Return the columns of `results` that follow from the counts. What is unknown is None."""
         bits, errors = self.counts.bits, self.counts.errors
         ber, low, high = self.rate() if bits else (None, None, None)
         wrong_symbols = self.sums.get("weighted_symbols", self.symbol_errors)
         evm = self.error_energy / self.reference_energy if self.reference_energy else 0
-        return {
+        return self.rate_columns() | {
             "bits": bits,
             "bit_errors": errors,
             "ber": ber,
@@ -99,6 +133,10 @@ class Tally(NamedTuple):
         }
 
 
+def _added(one: ErrorCounts, other: ErrorCounts) -> ErrorCounts:
+    return ErrorCounts(*map(operator.add, one, other))
+
+
 def tally_blocks(
     receptions: Sequence["Reception | None"], frames: int, frame: "FrameFormat", unit: Unit
 ) -> Tally:
@@ -110,6 +148,9 @@ def tally_blocks(
     for block in blocks:
         if block.sums or block.estimates:
             sums.update(block.all_sums())
+    by_frame = [block.errors.bits_by_frame if block else _NO_FRAMES for block in receptions]
+    units = (Units.of_blocks if unit == "block" else Units.of_frames)(by_frame, lost)
+    is_by_symbol = unit == "symbol" and found
     return Tally(
         blocks=len(receptions),
         bits_sent=(found + lost) * frame.bits,
@@ -120,27 +161,17 @@ def tally_blocks(
         symbol_errors=sum(block.errors.symbols for block in blocks),
         error_energy=sum(block.energy.error for block in blocks),
         reference_energy=sum(block.energy.reference for block in blocks),
-        counts=_count_units(blocks, found, frame, unit) if found else Tally().counts,
+        counts=_count_symbols(blocks, found, frame)
+        if is_by_symbol
+        else units.ber_counts(frame.bits),
         sums=dict(sums),
+        rates=units.rate_counts(frame.bits) if frames and frame.bits else {},
     )
 
 
-def _count_units(
-    blocks: Sequence["Reception"], found: int, frame: "FrameFormat", unit: Unit
-) -> ErrorCounts:
-    if unit == "symbol":
-        units, size = found * frame.symbols, frame.bits // frame.symbols
-        wrong = sum(block.errors.symbols for block in blocks)
-        errors = sum(block.errors.bits for block in blocks)
-        squares = sum(block.errors.squares for block in blocks)
-        return ErrorCounts(
-            units, wrong, units * size, errors, units * size**2, errors * size, squares
-        )
-    if unit == "frame":
-        e = np.concatenate([block.errors.bits_by_frame for block in blocks])
-        b = np.full(found, frame.bits)
-    else:
-        e = np.array([block.errors.bits for block in blocks])
-        b = np.array([len(block.errors.bits_by_frame) * frame.bits for block in blocks])
-    sums = np.count_nonzero(b), np.count_nonzero(e), b.sum(), e.sum(), b @ b, e @ b, e @ e
-    return ErrorCounts(*map(int, sums))
+def _count_symbols(blocks: Sequence["Reception"], found: int, frame: "FrameFormat") -> ErrorCounts:
+    units, size = found * frame.symbols, frame.bits // frame.symbols
+    wrong = sum(block.errors.symbols for block in blocks)
+    errors = sum(block.errors.bits for block in blocks)
+    squares = sum(block.errors.squares for block in blocks)
+    return ErrorCounts(units, wrong, units * size, errors, units * size**2, errors * size, squares)

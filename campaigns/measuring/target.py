@@ -6,9 +6,10 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field
 
+from campaigns.measuring.rates import BER_ALL, RATES, Rate
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
-from campaigns.measuring.tally import Tally
+from campaigns.measuring.tally import Estimate, Tally
 from radios.parameters import ParameterError, Parameters, Ratio
 from radios.quantities import split_list
 
@@ -16,12 +17,19 @@ CAUTION = 1.6
 """A run is judged again and again as it grows, so its 95% interval is widened by this to decide."""
 _FEWEST_UNITS = 10
 _CLEAN_BURSTS = 30
+_STEADY_BURST = 1.5
+_WORST_BURST_SYMBOLS = 2
 
 
 class Target(Parameters):
     """For each case and sweep point, runs are chosen along one parameter until the crossing is known."""
 
-    ber: Ratio = Field(ge=1e-100, le=0.4, description="The level to be crossed.")
+    ber: Ratio | None = Field(
+        None, ge=1e-100, le=0.4, description="The BER to be crossed. A lost frame is half wrong."
+    )
+    fer: Ratio | None = Field(
+        None, ge=1e-15, le=0.9, description="In place of ber: the share of frames in error or lost."
+    )
     over: str = Field("ebn0_db", description="Any numeric parameter.")
     between: Annotated[
         list[float | int | str], Field(min_length=2, max_length=2), BeforeValidator(split_list)
@@ -38,15 +46,37 @@ class Target(Parameters):
         if isinstance(tolerance := values.get("tolerance"), str):  # Its unit is that of `over`.
             values = {**values, "tolerance": tolerance.strip().removesuffix("dB")}
         target = super().read(values)
+        given = [key for key in RATES if getattr(target, key)]
+        if not given:
+            raise ParameterError("ber", f"is missing. Give one of {', '.join(RATES)}")
+        if given[1:]:
+            raise ParameterError(given[1], f"stands in place of {given[0]}. Keep one")
         if target.between[0] == target.between[1]:
             raise ParameterError(
                 "between", "has the same value twice. Give a range, such as [0, 20]"
             )
         return target
 
+    @property
+    def key(self) -> str:
+        """That of the rate which was given."""
+        return next(key for key in RATES if getattr(self, key))
+
+    @property
+    def rate(self) -> Rate:
+        return RATES[self.key]
+
+    @property
+    def level(self) -> float:
+        return float(getattr(self, self.key))
+
+    def trial_bits(self, setup: Setup) -> int:
+        """Return the bits of one thing that is right or wrong: a bit, or a frame."""
+        return 1 if self.rate == BER_ALL else setup.frame.bits
+
 
 def side_of(target: float, ber: float, low: float, high: float) -> int:
-    """Return 1 if the BER is surely above the target, -1 if surely below, and else 0."""
+    """Return 1 if a rate is surely above the target, -1 if surely below, and else 0."""
     if ber and max(ber * (low / ber) ** CAUTION, low / 2) > target:
         return 1
     return -1 if min(ber * (high / ber) ** CAUTION if ber else math.inf, 2 * high) < target else 0
@@ -56,33 +86,56 @@ class SearchRule(StopRule):
     """Ends a run when its side of the target is known, or at the precision that the search needs."""
 
     target: float
+    rate: Rate
+    trial_bits: int
     burst: float
-    """The bit errors that typically come together."""
+    """The errors that typically come together."""
+    worst_burst: float
+    """A run's own interval allows for an unseen frame that is wholly wrong, so it takes a thousand
+    frames in error to narrow. Where errors come by the symbol, a search allows only for the bursts
+    that it has seen, lost frames among them."""
 
     @classmethod
     def of(cls, limits: StopRule, target: Target, setup: Setup, precision: float | None) -> Self:
+        burst, worst = _STEADY_BURST if setup.is_steady else setup.typical_burst, math.inf
+        if target.rate != BER_ALL:
+            burst = setup.block_frames if setup.unit == "block" else 1
+        elif setup.errs_by_symbol:
+            worst = _WORST_BURST_SYMBOLS * setup.frame.bits / setup.frame.symbols
         return cls.model_construct(
             precision=precision,
             max_bits=limits.bit_limit,
             max_seconds=limits.max_seconds,
-            target=target.ber,
-            burst=setup.typical_burst,
+            target=target.level,
+            rate=target.rate,
+            trial_bits=target.trial_bits(setup),
+            burst=burst,
+            worst_burst=worst,
         )
 
+    def estimate(self, tally: Tally) -> Estimate:
+        found = tally.estimate(self.rate, self.worst_burst) if tally.counts.bits else None
+        return found or (self.rate.when_lost,) * 3
+
+    def _units_in_error(self, tally: Tally) -> int:
+        counts = tally.counts_of(self.rate)
+        return counts.units_in_error if counts and tally.counts.bits else 0
+
     def reason(self, tally: Tally) -> str | None:
-        counts = tally.counts
-        if not counts.bits:
+        if not tally.counts.bits:
             return "no_frames" if tally.blocks >= 3 else super().reason(tally)
-        ber, low, high = tally.rate()
-        side = side_of(self.target, ber, low, high)
+        rate, low, high = self.estimate(tally)
+        side = side_of(self.target, rate, low, high)
         # Under fading a bound falls slowly. A run so far below still shows the search its way.
-        is_far_below = (
-            ber < self.target / 10 and counts.bits * self.target > _CLEAN_BURSTS * self.burst
-        )
-        is_known = is_far_below or side < 0 or (side and counts.units_in_error >= _FEWEST_UNITS)
-        if is_known and tally.frames >= self._least_frames:
+        errors_at_target = self.target * tally.bits_sent / self.trial_bits
+        is_far_below = rate < self.target / 10 and errors_at_target > _CLEAN_BURSTS * self.burst
+        is_above = side > 0 and self._units_in_error(tally) >= _FEWEST_UNITS
+        if (is_far_below or side < 0 or is_above) and tally.frames >= self._least_frames:
             return "target"
         return super().reason(tally)
 
-    def expected_bits(self, ber: float | None, burst: float) -> float:
-        return super().expected_bits(max(ber or 0, self.target), burst)
+    def expected_bits(self, ber: float | None, burst: float, frame_bits: float = 1) -> float:
+        if self.rate == BER_ALL:
+            return super().expected_bits(max(ber or 0, self.target), burst)
+        fer = max(-math.expm1(-(ber or 0) * self.trial_bits / burst), self.target)
+        return min(self.bit_limit, super().expected_bits(fer, self.burst) * self.trial_bits)

@@ -18,6 +18,7 @@ from results import lifecycle
 from results.plugins import OF_OLD_CODE
 from results.store import Store
 
+_GOALS = ("precision", "min_errors", "min_frame_errors")
 _ONLY_TIGHTENS = "and extend only tightens. To end the campaign sooner, pause or cancel it."
 
 
@@ -118,13 +119,14 @@ def _loosening(old: StopRule, new: StopRule, key: str) -> str | None:
         is_looser = after[key] > before[key] if key == "precision" else after[key] < before[key]
         return f"the present {before[key]:g}" if is_looser else None
     # A run ends at the first rule that holds, so a new goal must ask no fewer errors than the old.
-    rival = {"precision": "min_errors", "min_errors": "precision"}.get(key)
-    if rival is None or rival not in before:
-        return None
-    if rival not in after and new.bit_limit > old.bit_limit:
-        return None  # It takes the old goal's place, for the runs that had reached their limit.
-    asked, had = _errors(key, after[key]), _errors(rival, before[rival])
-    return f"{rival} = {before[rival]:g} (about {had:,.0f} errors)" if asked < had else None
+    for rival in (goal for goal in _GOALS if key in _GOALS and goal in before):
+        if rival not in after and new.bit_limit > old.bit_limit:
+            continue  # It takes the old goal's place, for the runs that had reached their limit.
+        if rival not in after and key == "min_frame_errors":
+            continue  # A frame error may be worth any number of bit errors. No count is lost.
+        if _errors(key, after[key]) < (had := _errors(rival, before[rival])):
+            return f"{rival} = {before[rival]:g} (about {had:,.0f} errors)"
+    return None
 
 
 def _errors(key: str, value: float) -> float:

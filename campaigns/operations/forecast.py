@@ -148,11 +148,10 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
     theory = setup.experiment.theory(setup.radio)
     ber = theory.ber if theory else None
     burst, rule = setup.typical_burst, plan.stop
-    if (
-        plan.target
-    ):  # A search's work is in a few runs near the target, for which its first two stand.
-        ber, rule = plan.target.ber, SearchRule.of(rule, plan.target, setup, _SEARCH_PRECISION)
-    bits, size = rule.expected_bits(ber, burst), TYPICAL_RUN_BYTES
+    if target := plan.target:  # Its work is in a few runs near the target; the first two stand in.
+        ber = target.level / target.trial_bits(setup)
+        rule = SearchRule.of(rule, target, setup, _SEARCH_PRECISION)
+    bits, size = rule.expected_bits(ber, burst, setup.frame.bits or 1), TYPICAL_RUN_BYTES
     cost, overhead = setup.radio.block_seconds(setup.signal()), 0.0
     if pilot and pilot.tallies:
         tally = functools.reduce(Tally.plus, pilot.tallies)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from campaigns.errors import WorkError
 from campaigns.runner.lock import RunnerInfo, find_runner, runner_is_absent, take_lock
-from results import lifecycle
+from results import lifecycle, progress
 from results.disk import open_beside
 from results.errors import StoreError
 from results.store import Store
@@ -35,7 +35,17 @@ def open_store(database: Path, on_wait: Callable[[str], None] = lambda _: None) 
                 time.sleep(0.02)
             lab_file = Path(older.lab_file) if older.lab_file else None
             start_runner(store.path, lab_file, older.workers, older.cluster)
+    complete_migration(store)
     return store
+
+
+def complete_migration(store: Store) -> None:
+    """Work out what old runs lack. If the disk is full, the next to open it tries again."""
+    if store.may_amend and progress.runs_without_rates(store, 1):
+        from campaigns.runner.old_runs import fill_in_rates
+
+        with contextlib.suppress(StoreError):
+            fill_in_rates(store)
 
 
 def settle(store: Store) -> None:

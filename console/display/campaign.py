@@ -1,7 +1,7 @@
 """A campaign's results: a heading, the table of its runs, and the plot."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -14,6 +14,7 @@ from console.display.curves import (
     axis_key,
     default_y,
     make_curves,
+    searched_y,
     value_text,
     varying_keys,
     y_choices,
@@ -21,6 +22,7 @@ from console.display.curves import (
 from console.display.output import printable
 from console.display.plots import CurvePlot
 from console.display.queue import state_text
+from console.display.rates import ber_cell, ber_interval_cell, interval_text, is_clean, rate_text
 from console.display.table import Column, Table
 from results.reading import CampaignResults
 from results.store import Row
@@ -31,7 +33,7 @@ _MEASURED = {
     "measured_cfo_hz": "offset Hz",
     "measured_symbol_rate": "symbols/s",
 }
-_SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0", "evm_db": "EVM dB"}
+_SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0", "evm_db": "EVM dB", "loss_db": "loss dB"}
 
 
 def campaign_report(
@@ -43,7 +45,7 @@ def campaign_report(
     y: str | None,
     every_run: bool,
 ) -> Iterator[RenderableType]:
-    y = axis_key("y", y or default_y(results), y_choices(results))
+    y = axis_key("y", y or searched_y(targets) or default_y(results), y_choices(results))
     plot = CurvePlot(make_curves(results, x, y))
     yield Text.assemble(
         (printable(f"Campaign {summary['id']}: {summary['name']}"), "bold"),
@@ -81,12 +83,13 @@ def _plugin_lines(versions: Sequence[Row]) -> Iterator[str]:
 
 
 def target_table(targets: Sequence[Row]) -> Table:
-    """Return a row for each search: where it crosses its BER."""
+    """Return a row for each search: where it crosses its error rate."""
     over: str = targets[0]["over"]
+    rate: str = targets[0]["rate"]
     digits = max(0, 1 - math.floor(math.log10(targets[0]["tolerance"])))
     number = partial(_known, text=lambda value: f"{value:.{digits}f}")
     columns = [
-        Column(f"BER {targets[0]['ber']:g}".replace("e-0", "e-"), is_text=True),
+        Column(f"{rate.upper()} {targets[0][rate]:g}".replace("e-0", "e-"), is_text=True),
         Column(_SHORT.get(over, over)),
     ]
     columns += [
@@ -116,23 +119,34 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
     for key in keys:
         is_text = any(isinstance(run["params"].get(key), str | list) for run in runs)
         columns.append(Column(_SHORT.get(key, key), is_text=is_text))
-    cells = {
+    cells: dict[Column, Callable[[Row], str]] = {
         Column("bits", drop_order=3): lambda run: _known(run["bits"], count_text),
         Column("errors", drop_order=5): lambda run: _known(run["bit_errors"], count_text),
-        Column("BER"): lambda run: _known(run["ber"], rate_text),
-        Column("95% interval", drop_order=1): _interval,
     }
+    if has_lost := any(run["frames_lost"] for run in runs):
+        cells[Column("lost")] = lambda run: f"{run['frames_lost'] or 0}/{run['frames'] or 0}"
+    if y == "fer":
+        cells[Column("frames", drop_order=2)] = lambda run: _known(run["frames"], str)
+        cells[Column("FER")] = partial(_rate, "fer")
+        cells[Column("95% interval")] = partial(interval_text, rate="fer")
+        cells[Column("BER", drop_order=3)] = ber_cell
+    else:  # As in the plots, the leading BER counts lost frames.
+        name, rate = ("BER all", "ber_all") if has_lost else ("BER", "ber")
+        interval = Column("95% interval", drop_order=int(not any(map(is_clean, runs))))
+        cells[Column(name)] = partial(ber_cell, rate=rate)
+        cells[interval] = partial(ber_interval_cell, rate=rate)
+        if has_lost:
+            cells[Column("BER found", drop_order=2)] = partial(_rate, "ber")
     if any(run["frames"] and run["bits"] is None for run in runs):  # The sent bits are unknown.
         cells.clear()
+    has_rates = bool(cells)
     if any(run["frames"] is not None and run["params"].get("path") for run in runs):
         cells[Column("frames", drop_order=2)] = lambda run: _known(run["frames"], str)
         for key, name in _MEASURED.items():
             if any(run["metrics"].get(key) is not None for run in runs):
-                cells[Column(name, drop_order=4 * (Column("BER") in cells))] = partial(_metric, key)
-    if any(run["frames_lost"] for run in runs):
-        cells[Column("lost")] = lambda run: f"{run['frames_lost'] or 0}/{run['frames'] or 0}"
-    if any(run["theory_ber"] is not None for run in runs):
-        cells[Column("theory", drop_order=2)] = lambda run: _known(run["theory_ber"], rate_text)
+                cells[Column(name, drop_order=4 * has_rates)] = partial(_metric, key)
+    if y != "fer" and any(run["theory_ber"] is not None for run in runs):
+        cells[Column("theory", drop_order=2 - has_lost)] = partial(_rate, "theory_ber")
     if y not in ("ber", "fer"):
         cells[Column(_SHORT.get(y, y))] = partial(_metric, y)
     is_over = all(run["state"] == "done" for run in runs)
@@ -147,26 +161,13 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
     return Table([*columns, *cells], rows)
 
 
-def rate_text(rate: float, digits: int = 3) -> str:
-    """
-    >>> rate_text(0.0061811), rate_text(0)
-    ('6.18e-3', '0')
-    """
-    return f"{rate:.{digits - 1}e}".replace("e-0", "e-").replace("e+00", "") if rate else "0"
-
-
-def _interval(run: Row) -> str:
-    if run["ber"] is None:
-        return "-"
-    if not run["ber"]:
-        return f"< {rate_text(run['ber_high'])}"
-    low, high = run["ber_low"], run["ber_high"]
-    digits = max(3, 1 + math.ceil(math.log10(high / (high - low)))) if high > low else 3
-    return f"{rate_text(low, digits)}..{rate_text(high, digits)}"
+def _rate(key: str, run: Row) -> str:
+    return _known(run[key], rate_text)
 
 
 def _metric(key: str, run: Row) -> str:
-    return _known(run["metrics"].get(key, run.get(key)), "{:.5g}".format)
+    form = "{:.2f}" if key == "loss_db" else "{:.5g}"
+    return _known(run["metrics"].get(key, run.get(key)), form.format)
 
 
 def _known(value: float | None, text: Any) -> str:

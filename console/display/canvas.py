@@ -78,6 +78,7 @@ class Canvas:
         self._dots: dict[tuple[int, int], int] = {}
         self._glyphs: dict[tuple[int, int], str] = {}
         self._styles: dict[tuple[int, int], str] = {}
+        self._arrows: dict[int, tuple[str, str]] = {}
 
     def _place(self, x: float, y: float) -> tuple[float, float]:
         """Return the place in dots. The ends of the axes lie inside the outer characters."""
@@ -123,6 +124,14 @@ class Canvas:
             self._glyphs[column + offset, row] = character
             self._styles[column + offset, row] = style
 
+    def mark_beneath(self, x: float, glyph: str, arrow: str, style: str) -> None:
+        """Put an arrow on the bottom axis and a glyph above it, in the nearest free column."""
+        place = min(max(self._cell(x, 1)[0], 0), self._columns - 1)
+        near = (place + shift for shift in (0, 1, -1, 2, -2, 3, -3, -4, 4, -5, 5))
+        column = next((c for c in near if 0 <= c < self._columns and c not in self._arrows), place)
+        self._arrows[column] = arrow, style
+        self._glyphs[column, self._rows - 1], self._styles[column, self._rows - 1] = glyph, style
+
     def bar(self, x: float, low: float, high: float, style: str) -> None:
         """Draw a vertical interval, where it is taller than a character."""
         (column, top), (_, bottom) = self._cell(x, high), self._cell(x, low)
@@ -157,8 +166,11 @@ class Canvas:
             )
             if start > len(labels) or not labels:
                 labels = labels.ljust(start) + label
-        for text in " " * self._margin + "└" + "".join(rule), labels:
-            yield Text(text, "dim", no_wrap=True, overflow="crop")
+        cells = (self._arrows.get(column, (piece, "dim")) for column, piece in enumerate(rule))
+        yield Text.assemble(
+            (" " * self._margin + "└", "dim"), *cells, no_wrap=True, overflow="crop"
+        )
+        yield Text(labels, "dim", no_wrap=True, overflow="crop")
 
 
 def in_ascii(line: Text) -> Text:

@@ -6,6 +6,7 @@ from console.display.curves import (
     curves_of,
     default_y,
     overlay,
+    searched_y,
     series_keys,
     varying_keys,
     x_choices,
@@ -22,6 +23,7 @@ from results.reading import (
     sample_run_ids,
 )
 from results.store import Store
+from results.targets import read_targets
 
 _MOST_RUNS = 1500
 _MOST_POINTS = 120
@@ -50,6 +52,8 @@ class Chart:
             self.keys, self._choices_stage = varying_keys(results), stage
             self.choices = {"x": x_choices(results), "y": y_choices(results)}
             self.x = self.x if self.x in self.choices["x"] else self.choices["x"][0]
+            if not self.y and campaign["target"]:
+                self.y = searched_y(read_targets(store, self.campaign_id)) or ""
             self.y = self.y if self.y not in ("", "ber") else default_y(results)
 
     def state(self, store: Store) -> object:

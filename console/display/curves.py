@@ -1,32 +1,42 @@
 """A campaign's runs as curves: what every plot of results starts from."""
 
-import itertools
 import json
-import math
 from collections.abc import Iterable, Sequence
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from campaigns.errors import InputError
-from campaigns.words import SNR_KEYS
+from campaigns.words import SNR_KEYS, count_text
+from console.display.rates import rate_text
 from results.reading import CampaignResults
 from results.store import Row
 
 _RATES = ("ber", "ser", "fer")
-_TITLES = {"ebn0_db": "Eb/N0 (dB)", "esn0_db": "Es/N0 (dB)", "evm_db": "EVM (dB)"}
+_TITLES = {
+    "ebn0_db": "Eb/N0 (dB)",
+    "esn0_db": "Es/N0 (dB)",
+    "evm_db": "EVM (dB)",
+    "loss_db": "loss (dB)",
+}
 _LOG_SPAN = 50
-_BETWEEN = 12
+
+
+class Clean(NamedTuple):
+    """What a run without errors saw, and the upper end of its interval."""
+
+    bits: int
+    frames: int
+    bound: float
 
 
 class Point(NamedTuple):
-    """One run. With `is_bound` it saw no errors, and `y` is the upper end of its interval."""
+    """One run. One that is `clean` has no `y`: its bound tells of its length, not of its link."""
 
     x: float
     y: float | None
     low: float | None = None
     high: float | None = None
     theory: float | None = None
-    is_bound: bool = False
+    clean: Clean | None = None
     frames_lost: int = 0
 
 
@@ -43,6 +53,8 @@ class Curves(NamedTuple):
     log_y: bool = False
     categories: Sequence[str] = ()
     """The names at x = 0, 1, ..., where x is no number."""
+    counts_lost: bool = False
+    """Whether `y` counts lost frames."""
 
 
 def value_text(value: object, *, is_short: bool = False) -> str:
@@ -80,7 +92,11 @@ def y_choices(results: CampaignResults) -> list[str]:
     counted = [run for run in results.runs if run["bits"]]
     lacks_symbols = counted and all(run["ser"] is run["evm_db"] is None for run in counted)
     return [
-        *(y for y in (*_RATES, "evm_db") if not (lacks_symbols and y in ("ser", "evm_db"))),
+        *(
+            y
+            for y in (*_RATES, "loss_db", "evm_db")
+            if not (lacks_symbols and y in ("ser", "evm_db"))
+        ),
         *metrics,
     ]
 
@@ -89,6 +105,11 @@ def default_y(results: CampaignResults) -> str:
     """Return the BER, unless the runs measured only something else."""
     is_measured = {y: any(run[y] is not None for run in results.runs) for y in ("ber", "evm_db")}
     return "evm_db" if is_measured["evm_db"] and not is_measured["ber"] else "ber"
+
+
+def searched_y(targets: Sequence[Row]) -> str | None:
+    """Return the rate that a campaign's searches are for."""
+    return targets[0]["rate"] if targets else None
 
 
 def series_keys(keys: Iterable[str], x: str) -> list[str]:
@@ -109,6 +130,7 @@ def axis_key(axis: str, key: str, choices: Sequence[str]) -> str:
     >>> axis_key("x", "reach", ["ebn0_db", "mine.reach"])
     'mine.reach'
     """
+    key = "ber" if (axis, key) == ("y", "ber_all") else key  # A plot always counts lost frames.
     meant = [key] if key in choices else [c for c in choices if c.partition(".")[2] == key]
     if len(meant) != 1:
         raise InputError(f"--{axis} {key}: cannot be plotted here. Allowed: {', '.join(choices)}.")
@@ -130,7 +152,7 @@ def curves_of(results: CampaignResults, x: str, y: str) -> Curves:
     points = [point for line in series for point in line.points]
     log_x = is_numeric and not x.endswith("_db") and _is_geometric(point.x for point in points)
     log_y = y in _RATES or (not y.endswith("_db") and _spans_decades(point.y for point in points))
-    return Curves(series, title(x), title(y), log_x, log_y, categories)
+    return Curves(series, title(x), title(y), log_x, log_y, categories, y in (*_RATES, "loss_db"))
 
 
 def overlay(
@@ -150,21 +172,19 @@ def overlay(
     return CampaignResults(results.name, [key for key in varied if key not in snrs[1:]], runs)
 
 
-def theory_line(series: Series, curves: Curves) -> list[tuple[float, float]]:
-    """Return a series's exact points and, over decibels, more between them.
+def clean_note(points: Iterable[Point]) -> str:
+    """Tell what the runs without errors saw. Of several, the least and the loosest are told."""
+    cleans = {point.clean for point in points if point.clean}
+    if not cleans:
+        return ""
+    bits, frames, bounds = zip(*cleans, strict=True)
+    more = " or more" * (len(cleans) > 1)
+    seen = f"{count_text(min(bits))} bits, {count_text(min(frames))} frames{more}"
+    return f"no error in {seen}; upper bound {rate_text(max(bounds))}"
 
-    An error rate is near Q(c x amplitude), so the logarithm of its Q-argument is nearly straight.
-    """
-    exact = [(point.x, point.theory) for point in series.points if point.theory]
-    line, normal = exact[:1], NormalDist()
-    for (x0, y0), (x1, y1) in itertools.pairwise(exact):
-        if curves.x_title.endswith("(dB)") and max(y0, y1) < 0.45 and x1 - x0 > 0.5:
-            q0, q1 = normal.inv_cdf(y0), normal.inv_cdf(y1)
-            for share in (k / _BETWEEN for k in range(1, _BETWEEN)):
-                rate = math.erfc(-q0 * (q1 / q0) ** share / math.sqrt(2)) / 2
-                line.append((x0 + share * (x1 - x0), rate))
-        line.append((x1, y1))
-    return line
+
+def lost_note(curves: Curves) -> str:
+    return "lost frames counted" if curves.counts_lost else "frames lost"
 
 
 def _without_dependent_keys(runs: list[Row], keys: list[str], x: str) -> list[str]:
@@ -179,18 +199,18 @@ def _without_dependent_keys(runs: list[Row], keys: list[str], x: str) -> list[st
 
 
 def _point(run: Row, x: float, y: str) -> Point:
+    """Every rate counts lost frames, so that no receiver gains by dropping its worst."""
     lost = run["frames_lost"] or 0
     if y not in _RATES:
         return Point(x, run["metrics"].get(y, run.get(y)), frames_lost=lost)
-    if y == "fer":
-        return Point(x, run["frames"] and run["frame_errors"] / run["frames"], frames_lost=lost)
-    theory = run[f"theory_{y}"]
-    if run[y] is None:
-        return Point(x, None, theory=theory, frames_lost=lost)
-    if run[y] == 0:  # With no errors the bound counts units, so it holds for symbols as for bits.
-        return Point(x, run["ber_high"], theory=theory, is_bound=True, frames_lost=lost)
-    low, high = (run["ber_low"], run["ber_high"]) if y == "ber" else (None, None)
-    return Point(x, run[y], low, high, theory, frames_lost=lost)
+    column, theory = "ber_all" if y == "ber" and lost else y, run.get(f"theory_{y}")
+    rate, low, high = (run.get(column + end) for end in ("", "_low", "_high"))
+    if y == "ser" and lost and run["symbols"] is not None:
+        rate = ((rate or 0) * (run["frames"] - lost) + lost) / run["frames"]
+    if rate == 0:  # With no errors the BER's bound counts units, so it holds for symbols too.
+        clean = Clean(run["bits"], run["frames"], high or run["ber_high"])
+        return Point(x, None, theory=theory, clean=clean)
+    return Point(x, rate, low, high, theory, frames_lost=lost)
 
 
 def _label(key: str, value: Any) -> str:

@@ -8,12 +8,13 @@ from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
 from console.display.canvas import Axis, Canvas, in_ascii
-from console.display.curves import Curves, Series, theory_line
+from console.display.curves import Curves, Series, clean_note, lost_note
 from console.display.output import printable
+from console.display.theory_lines import shared_theories, theory_line
 
 MARKERS = "●■▲◆✚★○□△◇xz"
 COLOURS = ("cyan", "yellow", "magenta", "green", "red", "bright_blue")
-_BOUND, _LOST = "↓", "!"
+_CLEAN, _LOST = "↓", "!"
 _FEW = 16
 
 
@@ -32,7 +33,7 @@ class Plot(ABC):
 
 
 class CurvePlot(Plot):
-    """Markers are measured and solid lines are theory. A series without theory is joined by dots."""
+    """Markers are measured and solid lines are theory. A series without its own is joined by dots."""
 
     def __init__(self, curves: Curves) -> None:
         self._curves = curves
@@ -42,16 +43,24 @@ class CurvePlot(Plot):
     def draw(self, width: int, height: int) -> list[Text]:
         curves = self._curves
         heading = _heading(f"{curves.y_title} against {curves.x_title}", self._key(), width)
-        if all(point.y is None and point.theory is None for point in self._points):
+        if all(p.y is None and p.theory is None and not p.clean for p in self._points):
             return [heading, Text("Nothing has been measured yet.", "dim")]
         legend = self._legend(width)[: max(1, height // 4)]
+        if note := clean_note(self._points):
+            legend.append(Text(f"{_CLEAN} {note}"[:width], "dim"))
         x = Axis.around((point.x for point in self._points), log=curves.log_x)
         if curves.categories:
             x = Axis(x.low - 0.4, x.high + 0.4, categories=list(map(printable, curves.categories)))
         canvas = Canvas(x, self._y_axis(), width, height - 1 - len(legend))
-        for stage in self._draw_lines, self._draw_markers:
-            for index, series in enumerate(self._series):
-                stage(canvas, series, MARKERS[index], COLOURS[index % len(COLOURS)])
+        sharing = set()
+        for theory, members in shared_theories(self._series):
+            self._draw_lines(canvas, theory, "dim", has_own_theory=True)
+            sharing.update(members)
+        colours = [COLOURS[index % len(COLOURS)] for index in range(len(self._series))]
+        for index, series in enumerate(self._series):
+            self._draw_lines(canvas, series, colours[index], has_own_theory=index not in sharing)
+        for index, series in enumerate(self._series):
+            self._draw_markers(canvas, series, MARKERS[index], colours[index])
         return [heading, *canvas.lines(), *legend]
 
     def _y_axis(self) -> Axis:
@@ -60,13 +69,17 @@ class CurvePlot(Plot):
         theory = [point.theory for point in self._points if point.theory is not None]
         if not self._curves.log_y:
             return Axis.around(measured + theory)
-        floor = min((v for v in measured if v > 0), default=1e-9) / 3
-        axis = Axis.around([*measured, *(max(v, floor) for v in theory)], log=True)
+        one_error = [1 / point.clean.bits for point in self._points if point.clean]
+        floor = min([v for v in measured if v > 0] or one_error or [1e-9]) / 3
+        room = [floor / 2] if one_error else []  # Clean runs lie beneath all that have errors.
+        axis = Axis.around([*measured, *room, *(max(v, floor) for v in theory)], log=True)
         return Axis(math.floor(axis.low * 2) / 2, math.ceil(axis.high * 2) / 2, log=True)
 
-    def _draw_lines(self, canvas: Canvas, series: Series, _: str, colour: str) -> None:
-        theory = theory_line(series, self._curves)
-        measured = [(p.x, p.y) for p in series.points if p.y and not p.is_bound]
+    def _draw_lines(
+        self, canvas: Canvas, series: Series, colour: str, *, has_own_theory: bool
+    ) -> None:
+        theory = theory_line(series, self._curves) if has_own_theory else []
+        measured = [(p.x, p.y) for p in series.points if p.y]
         if self._curves.categories:
             canvas.scatter(theory, colour)
         else:
@@ -77,15 +90,16 @@ class CurvePlot(Plot):
 
     def _draw_markers(self, canvas: Canvas, series: Series, marker: str, colour: str) -> None:
         for point in series.points:
-            if point.y is not None and (point.y > 0 or not self._curves.log_y):
-                flag = _BOUND if point.is_bound else _LOST if point.frames_lost else ""
+            if point.clean:
+                canvas.mark_beneath(point.x, marker, _CLEAN, f"bold {colour}")
+            elif point.y is not None and (point.y > 0 or not self._curves.log_y):
+                flag = _LOST if point.frames_lost else ""
                 canvas.mark(point.x, point.y, marker + flag, f"bold {colour}")
 
     def _key(self) -> str:
         meanings = {
             "line: theory": any(point.theory is not None for point in self._points),
-            f"{_BOUND} upper bound": any(point.is_bound for point in self._points),
-            f"{_LOST} frames lost": any(point.frames_lost for point in self._points),
+            f"{_LOST} {lost_note(self._curves)}": any(point.frames_lost for point in self._points),
         }
         return "  ".join(meaning for meaning, is_used in meanings.items() if is_used)
 

@@ -9,6 +9,7 @@ from rich.text import Text
 from console.display.curves import value_text
 from console.display.output import printable
 from console.display.plots import ConstellationPlot, Plot, Stack, TracePlot
+from console.display.rates import outcome_text
 from results.estimates import StoredEstimates
 from results.store import Row
 from results.trace import Trace
@@ -19,6 +20,8 @@ _WAVEFORM_SAMPLES = 160
 
 def snapshot_report(run: Row, traces: Sequence[Trace]) -> Iterator[RenderableType]:
     yield Text(printable(f"Run {run['run_id']} of {run['campaign']}: {run['state']}"), "bold")
+    if outcome := outcome_text(run):
+        yield Text(outcome)
     given = {key: value for key, value in run["params"].items() if value is not None}
     yield Text(printable("  ".join(f"{key}={value_text(value)}" for key, value in given.items())))
     if not traces:

@@ -11,13 +11,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
-from console.display.curves import Curves, Series, theory_line
+from console.display.curves import Curves, Series, clean_note, lost_note
 from console.display.output import printable
+from console.display.theory_lines import IDEAL, shared_theories, theory_line
 from results.estimates import StoredEstimates
 from results.trace import Trace
 
-_MARKERS = "os^DP*Xph<>d"
+_MARKERS = "os^DP*X<>dvp"
 _COLOURS = (
     "#0072B2",
     "#D55E00",
@@ -27,6 +29,8 @@ _COLOURS = (
     "#56B4E9",
     "#000000",
 )  # Okabe and Ito
+_NEUTRAL = "0.5"
+_MOST_SERIES = 24  # The counts of colours and markers have no common factor, so no pair recurs.
 _RANGE_DB = 35
 
 _STYLE: Any = {  # Only for our own figures: a user's program has its settings too.
@@ -58,24 +62,37 @@ def _plain(text: str, width: int = 80) -> str:
 
 @mpl.rc_context(_STYLE)
 def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, float]] = ()) -> Figure:
-    """`targets` are crossings to mark, as (x, BER)."""
-    figure, shown = Figure((6.4, 4.4)), curves.series[: len(_MARKERS)]
+    """`targets` are crossings to mark, as (x, error rate)."""
+    figure, shown = Figure((6.4, 4.4)), curves.series[:_MOST_SERIES]
     axes = figure.add_subplot(
         xscale="log" if curves.log_x else "linear", yscale="log" if curves.log_y else "linear"
     )
+    sharing = set()
+    for theory, members in shared_theories(shown):
+        _draw_theory(axes, theory, _NEUTRAL, curves)
+        sharing.update(members)
     entries = [
-        (_draw_series(axes, series, k, curves), _plain(series.label, 40))
+        (
+            _draw_series(axes, series, k, curves, has_own_theory=k not in sharing),
+            _plain(series.label, 40),
+        )
         for k, series in enumerate(shown)
     ]
     points = [point for series in shown for point in series.points]
+    _draw_clean_runs(figure, axes, shown)
+    own = [p for k, series in enumerate(shown) if k not in sharing for p in series.points]
     grey: dict[str, Any] = {"color": "0.35"}
     keys = {
-        "theory": (any(p.theory for p in points), Line2D([], [], linewidth=1, **grey)),
-        "no errors: upper bound": (
-            any(p.is_bound for p in points),
-            Line2D([], [], marker="v", ls="", mfc="none", **grey),
+        IDEAL: (bool(sharing), Line2D([], [], linewidth=1, color=_NEUTRAL)),
+        "theory, in each colour" if len(shown) > 1 else "theory": (
+            any(p.theory for p in own),
+            Line2D([], [], linewidth=1, color=_COLOURS[0]),
         ),
-        "frames lost": (
+        _plain(clean_note(points), 40): (
+            any(p.clean for p in points),
+            Line2D([], [], marker=r"$\downarrow$", ms=8, mew=0.3, ls="", **grey),
+        ),
+        lost_note(curves): (
             any(p.frames_lost for p in points),
             Line2D([], [], marker="o", ms=10, ls="", mfc="none", **grey),
         ),
@@ -86,12 +103,15 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
         "crossing": (bool(targets), Line2D([], [], marker="+", ms=10, ls="", color="black")),
     }
     entries += [(handle, label) for label, (is_used, handle) in keys.items() if is_used]
-    for x, ber in targets:
-        axes.plot(x, ber, "k+", markersize=12, zorder=4)
+    for x, rate in targets:
+        axes.plot(x, rate, "k+", markersize=12, zorder=4)
     measured = [value for p in points for value in (p.y, p.high) if value and value > 0]
     if curves.log_y:
-        top = max([*measured, *(p.theory for p in points if p.theory)], default=1)
-        axes.set_ylim(min(measured, default=1e-6) / 5, 2 * top)
+        one_error = [1 / p.clean.bits for p in points if p.clean]
+        least = min(measured or one_error or [1e-6])
+        top = 2 * max([least * 10, *measured, *(p.theory for p in points if p.theory)])
+        room = (top / least) ** 0.1 if one_error else 1  # The arrows lie beneath every point.
+        axes.set_ylim(least / max(5, 2 * room), top)
     if curves.categories:
         axes.set_xticks(
             range(len(curves.categories)), [_plain(name, 24) for name in curves.categories]
@@ -109,25 +129,55 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
     return figure
 
 
-def _draw_series(axes: Axes, series: Series, index: int, curves: Curves) -> Line2D:
-    colour, points = _COLOURS[index % len(_COLOURS)], series.points
+def _look(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def _draw_theory(axes: Axes, series: Series, colour: str, curves: Curves) -> bool:
+    """Tell whether it has any."""
     theory = theory_line(series, curves)
-    measured = [
-        p for p in points if p.y is not None and not p.is_bound and (p.y > 0 or not curves.log_y)
-    ]
     if curves.categories or len(theory) == 1:
         axes.plot(*np.reshape(theory, (-1, 2)).T, "_", color=colour, markersize=16)
     elif theory:
         axes.plot(*np.transpose(theory), color=colour, linewidth=1)
-    style = "" if theory or curves.categories else ":"
+    return bool(theory)
+
+
+def _draw_clean_runs(figure: Figure, axes: Axes, shown: Sequence[Series]) -> None:
+    """Draw each as an arrow on the bottom axis, under its marker. Those at one place stand in a row."""
+    places: dict[float, list[int]] = {}
+    for index, series in enumerate(shown):
+        for point in (point for point in series.points if point.clean):
+            places.setdefault(point.x, []).append(index)
+    for x, indices in places.items():
+        axes.update_datalim([(x, 1)], updatey=False)
+        for place, index in enumerate(indices):
+            look, shift = _look(index), 6 * (place - (len(indices) - 1) / 2)
+            for height, marker, size in (4, r"$\downarrow$", 8), (11, look["marker"], 4):
+                where = offset_copy(axes.get_xaxis_transform(), figure, shift, height, "points")
+                style: dict[str, Any] = look | {
+                    "marker": marker,
+                    "ms": size,
+                    "mew": 0.4,
+                    "clip_on": False,
+                }
+                axes.add_artist(Line2D([x], [0], transform=where, **style))
+    axes.autoscale_view(scaley=False)
+
+
+def _draw_series(
+    axes: Axes, series: Series, index: int, curves: Curves, *, has_own_theory: bool
+) -> Line2D:
+    colour, points = _look(index)["color"], series.points
+    has_line = has_own_theory and _draw_theory(axes, series, colour, curves)
+    measured = [p for p in points if p.y is not None and (p.y > 0 or not curves.log_y)]
+    style = "" if has_line or curves.categories else ":"
     places = np.reshape([(p.x, p.y or 0) for p in measured], (-1, 2)).T
-    (line,) = axes.plot(*places, marker=_MARKERS[index], ms=4.5, ls=style, lw=1, color=colour)
+    (line,) = axes.plot(*places, ms=4.5, ls=style, lw=1, **_look(index))
     for p in points:
         if p.y is not None and p.low is not None and p.high is not None:
             spans = [[max(p.y - p.low, 0)], [max(p.high - p.y, 0)]]
             axes.errorbar(p.x, p.y, spans, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2)
-        if p.y and p.is_bound:
-            axes.plot(p.x, p.y, "v", color=colour, mfc="none")
         if p.y and p.frames_lost:
             axes.plot(p.x, p.y, "o", color=colour, mfc="none", ms=10, mew=0.6)
     return line

@@ -31,7 +31,7 @@ from results.targets import read_targets
 _MOST_ROWS, _MOST_EVENTS, _CONSTELLATIONS, _CHANNELS, _FRAMES = 2000, 200, 8, 2, 400
 _KEY = (
     "Bars are 95% intervals, computed from independent units and not from bits. "
-    "Lost frames are not in the BER."
+    "A lost frame counts as half wrong in a plotted BER, and as wrong in the other rates."
 )
 _THEORY = "Lines are the theory of an ideal receiver."
 
@@ -64,9 +64,9 @@ class Report:
     def curves(self) -> Figure:
         axes = self._chart.x, self._chart.y
         marks = [
-            (t["value"], t["ber"])
+            (t["value"], t[t["rate"]])
             for t in self._targets
-            if t["value"] is not None and axes == (t["over"], "ber")
+            if t["value"] is not None and axes == (t["over"], t["rate"])
         ]
         return figures.curve_figure(self._chart.curves(self._store), self.campaign["name"], marks)
 

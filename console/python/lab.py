@@ -19,6 +19,7 @@ from campaigns.operations.waiting import describe_end
 from campaigns.paths import find_database, find_lab_file
 from campaigns.plugins import inspector
 from campaigns.runner.attached import attached_runner
+from campaigns.runner.control import complete_migration
 from campaigns.runner.lock import RunnerInfo, find_runner
 from console.python import arguments
 from console.python.arguments import Definition, FilePath, Moment, read_changes, read_whole
@@ -48,6 +49,7 @@ def open(db: FilePath | None = None, config: FilePath | None = None) -> "Lab":
     lab_file = find_lab_file(arguments.read_path("config", config))
     load_lab(lab_file, warn)
     with public_errors(), Store(find_database(arguments.read_path("db", db)), warn) as store:
+        complete_migration(store)
         return Lab(store.path, lab_file)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from campaigns.errors import InputError, WorkError
-from campaigns.runner.control import settle
+from campaigns.runner.control import complete_migration, settle
 from console.display.progress import progress_text
 from results.errors import RefusedError, StoreError
 from results.store import Store
@@ -47,6 +47,7 @@ def opened(database: Path) -> Iterator[Store]:
     if not database.exists():
         raise InputError(f"{database} is gone. linklab.open() makes a new database.")
     with public_errors(), Store(database, on_wait=warn) as store:
+        complete_migration(store)
         settle(store)
         yield store
 

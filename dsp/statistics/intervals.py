@@ -1,5 +1,6 @@
 """Confidence intervals for an error rate whose errors come in bursts."""
 
+import math
 from typing import NamedTuple
 
 from scipy import special
@@ -22,7 +23,9 @@ class ErrorCounts(NamedTuple):
     errors_squared: int  # sum of e^2
 
 
-def error_rate_interval(counts: ErrorCounts) -> tuple[float, float]:
+def error_rate_interval(
+    counts: ErrorCounts, *, worst_burst: float = math.inf
+) -> tuple[float, float]:
     """Return a 95% interval for errors / bits.
 
     This is the Clopper-Pearson interval, adjusted for burst errors through an effective sample
@@ -32,6 +35,8 @@ def error_rate_interval(counts: ErrorCounts) -> tuple[float, float]:
     wholly wrong. So with a bit to a unit the interval is exactly Clopper-Pearson's, and with no
     errors its upper end is about 3.7 / units.
 
+    Whoever knows that units do not fail as a whole may put `worst_burst` errors in that unit's place.
+
     >>> low, high = error_rate_interval(ErrorCounts(1000, 0, 3000, 0, 9000, 0, 0))
     >>> low, round(high, 5)
     (0.0, 0.00368)
@@ -40,7 +45,8 @@ def error_rate_interval(counts: ErrorCounts) -> tuple[float, float]:
         return 0.0, 1.0
     size, rate = counts.bits_squared / counts.bits, counts.errors / counts.bits
     typical = counts.errors_squared / counts.errors if counts.errors else 0.0
-    burst = min(size, typical + (size - typical) / (counts.units_in_error + 1))
+    worst = min(size, max(worst_burst, typical))
+    burst = min(size, typical + (worst - typical) / (counts.units_in_error + 1))
     low = _quantile(counts, size, 0.0, _TAIL) if counts.errors else 0.0
     high = _quantile(counts, size, burst, 1 - _TAIL) if rate < 1 else 1.0
     return min(low, rate), max(high, rate)

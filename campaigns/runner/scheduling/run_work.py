@@ -6,6 +6,8 @@ from typing import Any
 
 from campaigns.measuring.batch import Batch, BatchResult
 from campaigns.measuring.finite import finite, finite_metrics
+from campaigns.measuring.loss import TheoryCurve
+from campaigns.measuring.rates import BER_ALL
 from campaigns.measuring.repeat import ROUND
 from campaigns.measuring.sizes import bytes_to_come, run_bytes
 from campaigns.measuring.tally import Tally
@@ -57,6 +59,7 @@ class RunWork:
         self.had_no_frame = self.tally.frames_lost == self.tally.frames > 0
         self.lost_blocks = 0
         self._theory_ber: float | None = row["theory_ber"]
+        self._theory_curve = TheoryCurve(self._setup)
         self._bytes: int = row["bytes"]
         self._sent_to = self.tally.blocks  # Blocks before this are tallied, or in a batch.
         self._blocks_to_come = self._blocks_left() if self.tally.blocks else 0
@@ -233,6 +236,9 @@ class RunWork:
                 "bytes_left": bytes_to_come(self._bytes + self.unsaved_bytes, more),
                 "metrics": json.dumps(metrics),
             }
+            if self._theory_ber is not None:
+                esn0_db, ber = self._setup.experiment.esn0_db, columns[BER_ALL.column]
+                columns["loss_db"] = finite(self._theory_curve.loss_db(esn0_db, ber))
         progress.save_run(store, self.id, columns)
         save_traces(store, self.id, self._traces)
         for rows in self._kept:

@@ -1,6 +1,7 @@
 """Between the search and the database: reading its runs, and adding the next."""
 
 import contextlib
+import functools
 import json
 import math
 from collections.abc import Callable
@@ -9,7 +10,8 @@ from campaigns.definition.written import write_run
 from campaigns.measuring.finite import finite
 from campaigns.measuring.search import Answer, Next, Trial, advise
 from campaigns.measuring.setup import Setup
-from campaigns.measuring.target import Target
+from campaigns.measuring.tally import Tally
+from campaigns.measuring.target import SearchRule, Target
 from campaigns.runner.scheduling.settings import CampaignSettings
 from campaigns.runner.watchdog import watched
 from campaigns.words import SNR_KEYS
@@ -43,11 +45,12 @@ def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Ro
         written = write_run(settings.experiment, settings.kind, values, dict(settings.files))
         return written.resolved()
 
-    trials = [_trial(run) for run in runs if run["state"] == "done"]
+    trials = [_trial(run, settings, target) for run in runs if run["state"] == "done"]
+    ask = functools.partial(advise, trials, target.level, tolerance, kind=target.rate)
     if len(trials) < 2:
         advice: Next | Answer = Answer(None, trouble="its runs failed")
     else:
-        advice = advise(trials, target.ber, tolerance, may_go_on=len(trials) == len(runs))
+        advice = ask(may_go_on=len(trials) == len(runs))
     if isinstance(advice, Next):
         setups = [
             setup
@@ -57,7 +60,7 @@ def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Ro
         if setups:
             targets.add_runs(store, row, [setup.params() for setup in setups], advice.precision)
             return True
-        advice = advise(trials, target.ber, tolerance, may_go_on=False)
+        advice = ask(may_go_on=False)
     assert isinstance(advice, Answer)
     theory = _theory_crossing(target, min(tried), max(tried), setup_at)
     is_loss = target.over in SNR_KEYS and advice.value is not None and theory is not None
@@ -67,18 +70,18 @@ def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Ro
         which = f" for {row['label']}" if row["label"] else ""
         store.log(
             "warning",
-            f"BER {target.ber:g} over {target.over}{which}: {advice.trouble}",
+            f"{target.rate.title} {target.level:g} over {target.over}{which}: {advice.trouble}",
             settings.campaign_id,
         )
     return False
 
 
-def _trial(run: Row) -> Trial:
-    if run["ber"] is None:
-        return Trial(run["x"], 0.5, 0.5, 0.5)
-    return Trial(
-        run["x"], run["ber"], run["ber_low"], run["ber_high"], run["stop_reason"] in _LIMITS
-    )
+def _trial(run: Row, settings: CampaignSettings, target: Target) -> Trial:
+    """Judge a run as its own stop rule did."""
+    rule = SearchRule.of(settings.rule, target, settings.setup(json.loads(run["params"])), None)
+    tally = Tally.from_json(run["tally"])
+    was_cut_short = tally.counts.bits > 0 and run["stop_reason"] in _LIMITS
+    return Trial(run["x"], *rule.estimate(tally), was_cut_short)
 
 
 def _valid_near(
@@ -110,11 +113,9 @@ def _theory_crossing(
     from scipy import optimize
 
     def excess(x: float) -> float:
-        setup = setup_at(x)
-        theory = setup.experiment.theory(setup.radio)
-        if theory is None or not math.isfinite(theory.ber):
+        if (theory := setup_at(x).theory_of(target.rate)) is None:
             raise ValueError
-        return math.log(max(theory.ber, 1e-300) / target.ber)
+        return math.log(max(theory, 1e-300) / target.level)
 
     margins = (0, _THEORY_MARGIN_DB) if target.over in SNR_KEYS else (0,)
     for margin in margins:

@@ -91,7 +91,7 @@ class SteeringPage(Page):
     @work
     async def action_extend(self) -> None:
         campaign_id = self.campaign["id"]
-        hint = "Any of precision, min_errors, max_bits, max_seconds and bits, as key=value."
+        hint = "As key=value: precision, min_errors, min_frame_errors, max_bits, max_seconds, bits."
         prompt = Prompt(
             f"Extend campaign {campaign_id}", hint, "precision=0.03 max_bits=1e10", check=_overrides
         )

@@ -35,13 +35,13 @@ _NONE = "none"
 
 class CampaignPage(SteeringPage):
     HELP = """Markers are measured, with bars for their 95% intervals where those are taller than a
-        marker. Solid lines are exact theory; a series without theory is joined by dots. An arrow down
-        marks a run with no errors, drawn at its upper bound. An exclamation mark means that frames were
-        lost, and those are not in the BER."""
+        marker. Solid lines are exact theory; a series without its own is joined by dots. An arrow on the
+        bottom axis marks a run with no errors; the table has its bound. An exclamation mark means that
+        frames were lost. The plotted BER, like the column "BER all", counts each as half wrong."""
     BINDINGS: ClassVar = [
         Binding("enter", "open", "Run", tooltip="Its signals, channel and parameters"),
         Binding("x", "axis('x')", "X axis", tooltip="Any parameter that is varied"),
-        Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, EVM or any metric"),
+        Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, FER, loss, EVM or any metric"),
         Binding("o", "overlay", "Overlay", tooltip="Plot another campaign on the same axes"),
         Binding("v", "view", "View", tooltip="Both, the plot alone, or the table alone"),
         Binding("w", "write", "Report", tooltip="Write a report, a figure, or the runs to a file"),

@@ -16,11 +16,11 @@ from console.app.base.page import Page
 from console.app.widgets.plain_text import PlainText
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import Rows
-from console.display.campaign import rate_text
 from console.display.curves import value_text
 from console.display.output import printable
 from console.display.plots import Plot
 from console.display.queue import local_time, state_text
+from console.display.rates import outcome_text
 from console.display.table import Column, Table
 from results.lifecycle import read_campaign
 from results.reading import read_run
@@ -72,7 +72,7 @@ class RunPage(Page):
         if frame and asked == self._frame:
             self._frame = frame["frame"]
         point = " ".join(f"{key}={value_text(run['params'].get(key))}" for key in self._keys)
-        ber = "" if run["ber"] is None else f"  BER {rate_text(run['ber'])}"
+        ber = f"  {outcome_text(run)}".rstrip()
         heading = Text.assemble((f"Run {run['run_id']}  ", "bold"), state_text(run["state"]), ber)
         self._heading.show(heading.append(printable(f"  {point}"), "dim"))
         cursor = list(views).index(name) if name in views else 0

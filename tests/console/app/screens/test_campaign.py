@@ -27,7 +27,7 @@ async def test_axes_overlay_and_frames(linklab, store):
     async with console(linklab.database, size=(120, 40)) as operator:
         await operator.sees("done", "BER against")  # At this height the queue has a preview.
         await operator.press("enter")
-        await operator.sees("↓ upper bound", "● ls", "■ smoothed")
+        await operator.sees("↓ no error in", "upper bound", "● ls", "■ smoothed")
         await operator.choose("o", "1")
         await operator.sees("● #2 sim ls", "◆ #1 sim smoothed")
         await operator.choose("y", "channel_mse")

@@ -1,0 +1,56 @@
+"""A run's error rates in words. One without errors leads with what it saw."""
+
+import math
+
+from campaigns.words import count_text
+from results.store import Row
+
+
+def rate_text(rate: float, digits: int = 3) -> str:
+    """
+    >>> rate_text(0.0061811), rate_text(0)
+    ('6.18e-3', '0')
+    """
+    return f"{rate:.{digits - 1}e}".replace("e-0", "e-").replace("e+00", "") if rate else "0"
+
+
+def is_clean(run: Row) -> bool:
+    return bool(run["bits"]) and run["bit_errors"] == 0
+
+
+def ber_cell(run: Row, rate: str = "ber") -> str:
+    if is_clean(run) and not run[rate]:
+        return f"0 in {count_text(run['bits'])} bits"
+    return "-" if run[rate] is None else rate_text(run[rate])
+
+
+def ber_interval_cell(run: Row, rate: str = "ber") -> str:
+    """Of a clean run, it reads on from `ber_cell`."""
+    interval = interval_text(run, rate)
+    return f"{_frames_found(run)}; {interval}" if is_clean(run) and not run[rate] else interval
+
+
+def interval_text(run: Row, rate: str) -> str:
+    low, high = run[f"{rate}_low"], run[f"{rate}_high"]
+    if run[rate] is None:
+        return "-"
+    if not run[rate]:
+        return f"< {rate_text(high)}"
+    digits = max(3, 1 + math.ceil(math.log10(high / (high - low)))) if high > low else 3
+    return f"{rate_text(low, digits)}..{rate_text(high, digits)}"
+
+
+def outcome_text(run: Row) -> str:
+    """Return the BER for a heading, or nothing if there is none."""
+    parts = [] if run["ber"] is None else [f"BER {rate_text(run['ber'])}"]
+    if is_clean(run):
+        seen = f"{count_text(run['bits'])} bits, {_frames_found(run)}"
+        parts = [f"no error in {seen}", f"BER {interval_text(run, 'ber')}"]
+    if run["frames_lost"]:
+        parts.append(f"{run['frames_lost']}/{run['frames']} lost")
+    return "; ".join(parts)
+
+
+def _frames_found(run: Row) -> str:
+    found = run["frames"] - run["frames_lost"]
+    return f"{count_text(found)} frame{'s' * (found != 1)}"
