@@ -93,6 +93,17 @@ def combine(spectra: Complex, channel: Complex, symbols: Complex) -> None:
                 put_row(symbols, frame * count + symbol + 1, k, b)
 
 
+@kernel
+def gains(channel: Complex, out: Real) -> None:
+    paths, width = channel.shape[2] * channel.shape[3], channel.shape[4]
+    for knot in range(channel.shape[0] * channel.shape[1]):
+        for k in range(0, width, LANES):
+            energy = full(0, np.float32)
+            for path in range(paths):
+                energy += power(row_at(channel, knot * paths + path, k))
+            store_until(out, knot * width + k, (knot + 1) * width, energy * (1 / channel.shape[3]))
+
+
 @inline
 def _weigh(channel: Complex, path: int, k: int, weights: Real) -> None:
     """Give each rx and tx its coefficient over the channel's energy. An absent antenna's stays 0."""

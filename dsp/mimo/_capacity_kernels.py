@@ -1,21 +1,39 @@
 """The kernel of `dsp.mimo.capacity`, for one or two transmit antennas."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Real
 from dsp.mimo._alamouti_kernels import row_at
 from dsp.simd.complex import plus, power, times_conjugate
-from dsp.simd.jit import kernel
+from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, full, sqrt, store_until, where
 
 LEAST_RATIO = 1e-6  # float32 cannot tell a smaller ratio of eigenvalues from zero.
 MOST_SNR = 1e18  # Its square still fits a float32.
+HIDDEN = 3.0  # An eigenvalue under so many times what the error alone gives cannot be trusted.
+
+
+def excess(left: Any, right: Any, error: float) -> Any:
+    """Return the nats that an error of this variance in each entry of A adds to ln det(I + A* A).
+
+    `left` and `right` are the traces of the inverses of I + A A* and I + A* A. Their product is the
+    Laplacian of the logarithm; the second factor is the next order, which matters where A is small.
+    """
+    return left * right * error * (1.0 + (left + right) * (error / 2))
+
+
+_excess = inline(excess)
 
 
 @kernel
-def eigenvalues(channel: Complex, noise: Floats, ratio: Real, determinant: Real) -> None:
-    """Give the lesser eigenvalue of H* H over the greater, and det(I + H* H / (tx N0))."""
+def eigenvalues(channel: Complex, noise: Floats, error: float, out: Real) -> None:
+    """With A = H / sqrt(tx N0), give the lesser eigenvalue of A* A over the greater, det(I + A* A),
+    its `excess`, and the greater eigenvalue."""
     frames, rx_count, tx, width = channel.shape
+    size = frames * width
     for frame in range(frames):
         for k in range(0, width, LANES):
             first = second = full(0, np.float32)
@@ -33,5 +51,9 @@ def eigenvalues(channel: Complex, noise: Floats, ratio: Real, determinant: Real)
             share, snr = (1.0 - gap) / (1.0 + gap), min(trace * (1 / (tx * noise[frame])), MOST_SNR)
             weaker = where(share > LEAST_RATIO, snr * (1.0 - gap) * 0.5, 0.0)
             at, end = frame * width + k, (frame + 1) * width
-            store_until(ratio, at, end, max(share, LEAST_RATIO))
-            store_until(determinant, at, end, (1.0 + snr - weaker) * (1.0 + weaker))
+            trace = 1.0 / (1.0 + snr - weaker) + 1.0 / (1.0 + weaker)
+            more = _excess(trace + (rx_count - 2.0), trace + (tx - 2.0), error)
+            store_until(out, at, end, max(share, LEAST_RATIO))
+            store_until(out, size + at, size + end, (1.0 + snr - weaker) * (1.0 + weaker))
+            store_until(out, 2 * size + at, 2 * size + end, more * (1 / math.log(2)))
+            store_until(out, 3 * size + at, 3 * size + end, snr - weaker)

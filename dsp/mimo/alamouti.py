@@ -11,7 +11,7 @@ sharing the power. With one antenna only the first is sent. The arrays are:
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, aligned, as_complex
+from dsp.arrays import Complex, Floats, Real, aligned, as_complex
 from dsp.checks import check_shape
 from dsp.mimo import _alamouti_kernels as kernels
 
@@ -70,6 +70,19 @@ def combine(spectra: ArrayLike, channel: ArrayLike, skip: int) -> Complex:
     symbols = aligned((frames, count - skip, width), np.complex64)
     kernels.combine(y, h, symbols)
     return symbols
+
+
+def gains(channel: ArrayLike) -> Real:
+    """Return sum(|h|^2) / tx, as frame x (1, or pair) x subcarrier. `combine` leaves N0 over it.
+
+    >>> gains(np.reshape([2, 4j], (1, 1, 1, 2, 1))).tolist()
+    [[[10.0]]]
+    """
+    h = as_complex(channel)
+    shape = check_shape("channel", h, frame=None, pair=None, rx=None, tx=(1, 2), subcarrier=None)
+    out = np.empty((*shape[:2], shape[4]), np.float32)
+    kernels.gains(h, out)
+    return out
 
 
 def check_shapes(spectra: Complex, channel: Complex) -> tuple[int, ...]:

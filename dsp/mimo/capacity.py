@@ -21,6 +21,33 @@ def channel_quality(channel: ArrayLike, noise: ArrayLike) -> tuple[Real | None, 
     >>> condition_db.round(2), capacity.round(2)
     (array([[20.]], dtype=float32), array([[8.66]], dtype=float32))
     """
+    return _quality(channel, noise, 0.0)[:2]
+
+
+def estimated_quality(
+    channel: ArrayLike, noise: ArrayLike, symbols: int, residual: ArrayLike
+) -> tuple[Real | None, Real, int]:
+    """Return `channel_quality` of a least-squares estimate from so many known `symbols`.
+
+    The estimate's error adds to the capacity, and that is taken off: single values may then be
+    negative, but their mean is right. The last result counts the matrices whose least singular value
+    is lost in that error, which each frame's `residual`, of noise and interference, sets.
+
+    >>> estimated_quality(np.ones((1, 2, 2, 5)), [0.01], 32, [0.01])[2]
+    5
+    """
+    condition_db, capacity, weakest = _quality(channel, noise, 1 / symbols)
+    if condition_db is None:
+        return None, capacity, 0
+    rx, tx = np.shape(channel)[1:3]
+    floor = np.divide(residual, np.add(noise, 1e-60)) * (
+        kernels.HIDDEN * (abs(rx - tx) + 1) / symbols
+    )
+    return condition_db, capacity, int(np.count_nonzero(weakest < floor[:, None]))
+
+
+def _quality(channel: ArrayLike, noise: ArrayLike, error: float) -> tuple[Real | None, Real, Real]:
+    """The last result is the SNR of the weakest stream."""
     h, n0 = as_complex(channel), np.array(noise, np.float64)
     frames, rx, tx, width = check_shape("channel", h, frame=None, rx=None, tx=None, subcarrier=None)
     check_shape("noise", n0, frame=frames)
@@ -29,20 +56,24 @@ def channel_quality(channel: ArrayLike, noise: ArrayLike) -> tuple[Real | None, 
     if (n0 < 0).any():
         raise ValueError("noise is a power, and cannot be negative")
     if tx <= 2:
-        ratio, determinant = np.empty((2, frames, width), np.float32)
-        kernels.eigenvalues(h, n0, ratio, determinant)
-        capacity = np.log2(determinant)
+        out = np.empty((4, frames, width), np.float32)
+        kernels.eigenvalues(h, n0, error, out)
+        ratio, capacity, strongest = out[0], np.log2(out[1]) - out[2], out[3]
     else:
-        ratio, capacity = _by_singular_values(h, n0)
-    return None if min(rx, tx) == 1 else -10 * np.log10(ratio), capacity
+        ratio, capacity, strongest = _by_singular_values(h, n0, error)
+    return None if min(rx, tx) == 1 else -10 * np.log10(ratio), capacity, ratio * strongest
 
 
-def _by_singular_values(channel: Complex, noise: Floats) -> tuple[Real, Real]:
-    """Return the least eigenvalue of H* H over the greatest, and the capacity."""
+def _by_singular_values(channel: Complex, noise: Floats, error: float) -> tuple[Real, Real, Real]:
+    """Return the least eigenvalue of H* H over the greatest, the capacity, and the greatest SNR."""
     powers = np.linalg.svdvals(channel.transpose(0, 3, 1, 2).astype(np.complex128)) ** 2
     ratios = (powers + 1e-60) / (powers[..., :1] + 1e-60)
     snr = np.minimum(powers / (channel.shape[2] * noise[:, None, None] + 1e-60), kernels.MOST_SNR)
     # Beneath this ratio an eigenvalue is only the rounding of the channel to float32.
     capacity = np.log2(1 + snr * (ratios > kernels.LEAST_RATIO**2)).sum(axis=2)
+    trace = (1 / (1 + snr)).sum(axis=2) - snr.shape[2]
+    capacity -= kernels.excess(trace + channel.shape[1], trace + channel.shape[2], error) / np.log(
+        2
+    )
     least = np.maximum(ratios[..., -1], kernels.LEAST_RATIO)
-    return least.astype(np.float32), capacity.astype(np.float32)
+    return least.astype(np.float32), capacity.astype(np.float32), snr[..., 0].astype(np.float32)

@@ -97,6 +97,11 @@ class Modulation:
         i, q = (self.positions(bits) - (2**bits - 1) / 2 for bits in self.grid_bits)
         return (np.add.outer(i, 1j * q).ravel() * self.grid_step).astype(np.complex64)
 
+    @functools.cached_property
+    def least_distance(self) -> float:
+        """The distance between neighbouring points."""
+        return float(abs(self.points[1:] - self.points[0]).min())
+
     def positions(self, bits: int) -> Labels:
         """Return the position of each label of `bits` bits: the inverse of `position_labels`.
 

@@ -5,12 +5,14 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
-from dsp.arrays import Complex, Real, as_complex
+from dsp.arrays import Complex, Real, as_complex, squared_magnitude
 from dsp.checks import as_count, as_indices, shape_error
 from dsp.filters.fft import Transform
 
 _SMOOTHED_TOGETHER = 128
+_TAPER_BINS = 4
 _NO_SIGNAL = 1e-5  # An eigenvector under this holds noise alone.
 
 
@@ -59,6 +61,24 @@ class Multicarrier:
         spectra = self._to_frequency(samples.reshape(-1, length), self.prefix - int(early))
         return spectra.reshape(*samples.shape[:-1], samples.shape[-1] // length, len(self.used))
 
+    def guard_noise(self, windows: ArrayLike) -> tuple[float, int]:
+        """Return the noise on the empty subcarriers of ... x `size` samples, and from how many
+        independent values. A taper keeps out what leaks from subcarriers that have left their bins.
+
+        >>> tone = np.exp(2j * np.pi * 3.4 * np.arange(64) / 64)
+        >>> Multicarrier(64, 0, range(-8, 8)).guard_noise(tone)[0] < 1e-9
+        True
+        """
+        windows = as_complex(windows)
+        if windows.ndim < 1 or windows.shape[-1] != self.size:
+            raise shape_error("windows", windows, f"... x {self.size}")
+        is_clear = np.ones(self.size, bool)
+        is_clear[np.add.outer(self.used, range(-_TAPER_BINS, _TAPER_BINS + 1)) % self.size] = False
+        taper = _taper(self.size)
+        powers = squared_magnitude(fft.fft(windows * taper)[..., is_clear])
+        independent = powers.size / (self.size * float((taper**4).sum()))
+        return float(powers.mean()) if powers.size else 0.0, int(independent)
+
     def delay(self, samples: ArrayLike) -> Complex:
         """Return exp(-j 2 pi used d / size), the response of each delay d: ... -> ... x used subcarrier.
 
@@ -97,6 +117,13 @@ class Multicarrier:
                 weights = signal * strengths / (signal * strengths + noise)
                 rows[..., part[0] : part[-1] + 1] = (components * weights[:, None]) @ basis.T
         return out
+
+
+@functools.lru_cache(maxsize=4)
+def _taper(size: int) -> Real:
+    """Return Kaiser's window at unit energy, whose main lobe ends within `_TAPER_BINS`."""
+    taper = np.kaiser(size, 12)
+    return (taper / np.linalg.norm(taper)).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=16)

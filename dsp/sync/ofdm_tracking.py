@@ -1,8 +1,10 @@
-"""Follows the common phase and the timing through an OFDM frame, from the receiver's own decisions.
+"""Follows the common phase and the timing through an OFDM frame, from pilots and decisions.
 
-A timing error is a phase that grows along the subcarriers. Each pair of symbols gives a weighted
-fit of a line to the phase errors, and each of the line's two terms goes to a Kalman filter of a
-value and its rate. The arrays are those of `dsp.mimo.alamouti`.
+A timing error is a phase that grows along the subcarriers. The pilots, if there are any, turn each
+symbol back so far that it can be decided on. Pilots and decisions then give a weighted fit of a line
+to the phase errors, and each of the line's two terms goes to a Kalman filter of a value and its
+rate. Decisions that fit much worse than usual are a slip: other phases are tried, the nearest first.
+The arrays are those of `dsp.mimo.alamouti`.
 """
 
 import math
@@ -28,12 +30,15 @@ def track(
     modulation: Modulation,
     used: ArrayLike,
     stride: float,
+    known: ArrayLike | None = None,
+    noise: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Turn all but the first pair of `spectra` back, in place, by exp(-j (phase + slope k)).
 
     `used` has each subcarrier's signed index k, and `stride` is a symbol's length over its FFT's.
-    Returns, for each frame, the cycles a symbol by which the carrier turned, and how much faster
-    the receiver's clock ran.
+    `known` has the symbols of each frame or of all, and 0 where they are not known. `noise` is the
+    least variance of a value against its channel. Returns, for each frame, the cycles a symbol by
+    which the carrier turned, and how much faster the receiver's clock ran.
 
     >>> qpsk = Modulation("qpsk")
     >>> turning = np.exp(2j * np.pi * 0.002 * (np.arange(40) - 0.5))[:, None]
@@ -54,9 +59,27 @@ def track(
         )
     if not stride > 0:
         raise ValueError(f"stride is above 0, not {stride}")
-    ends, pairs = np.zeros((2, frames)), count / 2 - 1
+    x = np.zeros((1, 0, width), np.complex64)
+    if known is not None:
+        x = as_complex(known)
+        check_shape("known", x, frame=(1, frames), symbol=count, subcarrier=width)
+    pilots = np.flatnonzero(x[0, 2:3])
+    pilots = pilots[: 0 if len(pilots) == width else None]  # Then nothing waits to be decided.
+    cells = y, h, x, carriers
+    ends = np.zeros((2, frames))
     slope_a_pair = 2 * _TURN * float(stride)  # Per subcarrier, were the clock off by all its rate.
-    kernels.track(y, h, geometry_of(modulation), carriers, (slope_a_pair * _DRIFT_SIGMA) ** 2, ends)
+    kernels.track(
+        *cells,
+        y.take(pilots, axis=-1),
+        h.take(pilots, axis=-1),
+        x.take(pilots, axis=-1),
+        carriers[pilots],
+        geometry_of(modulation),
+        modulation.least_distance,
+        float(noise),
+        (slope_a_pair * _DRIFT_SIGMA) ** 2,
+        ends,
+    )
     if y is not spectra:
         spectra[:, :, 2:] = y[:, :, 2:]
-    return ends[0] / (2 * _TURN * pairs), -ends[1] / (slope_a_pair * pairs)
+    return ends[0] / (_TURN * (count - 1.5)), -ends[1] / (slope_a_pair * (count / 2 - 1))

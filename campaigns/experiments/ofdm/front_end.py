@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
+from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer, Noise
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.probe import Probe
@@ -21,6 +21,8 @@ from dsp.modulation.ofdm import Multicarrier
 from dsp.sync.pilots import known_symbols
 from radios.contract import Capture, Truth
 
+_GUARD_SAMPLES, _FEWEST_GUARD_VALUES = 1 << 14, 64
+
 
 class FftWindows(NamedTuple):
     """How the frames that were found are sampled. Their `starts` are those of the first path."""
@@ -29,6 +31,7 @@ class FftWindows(NamedTuple):
     early: Indices
     """By how many FFT samples each frame's window is moved into the prefix."""
     drift: float = 0.0
+    """How much faster the receiver's clock is taken to run."""
 
 
 class OfdmFrontEnd:
@@ -86,7 +89,26 @@ class OfdmFrontEnd:
         cells = is_first.argmax(axis=1)
         window = best_window(excess * (excess > peak / 30), 2 * self.carriers.prefix + 1)
         early = np.rint((cells - window) / 2).astype(np.intp).clip(0, self.carriers.prefix)
-        return FftWindows(found._replace(starts=found.correlation.starts(pooled, cells)), early)
+        windows = FftWindows(found._replace(starts=found.correlation.starts(pooled, cells)), early)
+        if found.noise is None:
+            windows = windows._replace(
+                found=windows.found._replace(noise=self._guard_noise(windows))
+            )
+        return windows
+
+    def _guard_noise(self, windows: FftWindows) -> Noise | None:
+        """Measure N0 on the empty subcarriers, for a capture whose silence is shorter than an echo."""
+        found, carriers = windows.found, self.carriers
+        assert found.samples is not None
+        count = min(self._symbols, -(-_GUARD_SAMPLES // (carriers.size * len(found.frames))))
+        firsts = found.starts + (self._lead.shape[2] + carriers.prefix - windows.early) * self._step
+        starts = np.add.outer(firsts, np.arange(count) * self.waveform.symbol_samples)
+        # On whole samples, since interpolation takes from the band's edges.
+        values = self._sampler.at(found.samples, np.rint(starts), self._step, carriers.size)
+        density, measured = carriers.guard_noise(
+            rotate(values, turns_per_sample=-found.cfo * self._step)
+        )
+        return Noise(density, measured) if measured >= _FEWEST_GUARD_VALUES else None
 
     def receive(
         self, capture: Capture, windows: FftWindows, probe: Probe, symbols: int = 0

@@ -1,46 +1,52 @@
 """The transmitter and receiver of `ofdm`.
 
 labels -> points -> Alamouti -> front end -> radio
-       -> front end -> channel estimate -> tracking -> combining -> decisions
+       -> front end -> channel estimate -> tracking -> combining -> decisions -> measurements
 """
 
 import dataclasses
+import itertools
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent, summed
-from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
+from campaigns.experiments.ofdm.measurement import ChannelMeter, quality_sums
 from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
+from campaigns.experiments.ofdm.tracking import Tracker
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, Labels, Samples, squared_magnitude
+from dsp.arrays import Complex, Labels, Samples, squared_magnitude
 from dsp.mimo import alamouti
 from dsp.mimo.capacity import channel_quality
+from dsp.mimo.evm import weighted_error_energy
 from dsp.modulation.mapping import decide_symbols, map_symbols
 from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
-from dsp.statistics.counting import count_errors, error_energy
-from dsp.sync.ofdm_tracking import track
+from dsp.statistics.counting import count_errors
 from radios.contract import Capture
 
-_DRIFT_SYMBOLS = 256  # In a longer frame, these first tell the clock at which the rest is sampled.
+_UNRELIABLE = 0.2  # With so many wrong symbols, measurements do not rest on the decisions' phase.
 
 
 class OfdmLink(Link):
     def __init__(self, params: Ofdm, frames: int) -> None:
         self._params, self._scheme = params, params.scheme
         self._front_end = OfdmFrontEnd(params, frames)
+        self._tracker, self._meter = Tracker(params, self._front_end), ChannelMeter(params)
         self._shape = frames, params.frame().symbols
         self._preamble = params.preamble()[None]
         self._is_genie = params.channel_estimator.is_genie and params.sync == "ideal"
         self._estimator, self._context = params.channel_estimator.bind(params), params.context()
-        self._used = params.used
+        self._used, pilots = params.used, params.pilots
         self._known = np.zeros((frames, params.frame_symbols, len(self._used)), np.complex64)
         self._known[:, :PREAMBLE_SYMBOLS] = self._preamble
-        self._data = np.delete(np.arange(len(self._used)), wifi.PILOTS) if params.is_wifi else None
-        if params.is_wifi:
-            pilots = wifi.pilot_pairs(params.frame_symbols - PREAMBLE_SYMBOLS)
-            self._known[:, PREAMBLE_SYMBOLS:, wifi.PILOTS] = pilots
+        self._known[:, PREAMBLE_SYMBOLS:, pilots] = params.pilot_symbols()
+        self._data = np.delete(np.arange(len(self._used)), pilots) if len(pilots) else None
+        edges = itertools.pairwise([-1, *pilots.tolist(), len(self._used)])
+        self._runs = [slice(low + 1, high) for low, high in edges]
+        self._pilots = self._known[:1].copy() if len(pilots) else None
 
     def draw(self, stream: Stream) -> Labels:
         return random_labels(stream, self._shape, self._scheme.bits)
@@ -54,39 +60,38 @@ class OfdmLink(Link):
         params, windows = self._params, self._front_end.acquire(capture, sent.burst, probe)
         if windows is None:
             return None
-        if params.sync == "preamble" and params.frame_symbols > _DRIFT_SYMBOLS:
-            spectra = self._front_end.receive(capture, windows, Probe(), _DRIFT_SYMBOLS)
-            drifts = self._track(spectra, self._estimate(spectra, sent, capture, windows))[2]
-            windows = windows._replace(drift=float(np.median(drifts)))
-        spectra = self._front_end.receive(capture, windows, probe)
-        channel, cfo = self._estimate(spectra, sent, capture, windows), None
-        if params.sync == "preamble":
-            data, turned, _ = self._track(spectra, channel)
-            cfo = (
-                windows.found.cfo + turned / self._front_end.waveform.symbol_samples
-            ) * params.sample_rate
-        else:
-            data = self._on_data(spectra)
-        symbols = alamouti.combine(data, self._on_data(channel), PREAMBLE_SYMBOLS)
+
+        def estimate(spectra: Complex, windows: FftWindows) -> Complex:
+            return self._estimate(spectra, sent, capture, windows)
+
+        tracked = self._tracker.receive(capture, windows, estimate, self._pilots, probe)
+        spectra, channel, windows = tracked.spectra, tracked.channel, tracked.windows
+        symbols = self._on_data(alamouti.combine(spectra, channel, PREAMBLE_SYMBOLS))
+        # A symbol's noise is N0 over its gain. Of a gain for each pair, the preamble's is left out.
+        gains = self._on_data(alamouti.gains(channel))[:, min(channel.shape[1] - 1, 1) :]
         probe.constellation(symbols)
-        symbols = symbols.reshape(len(symbols), -1)
-        found = windows.found.rows
-        errors = count_errors(sent.labels[found], decide_symbols(symbols, self._scheme))
-        energy = error_energy(symbols, sent.symbols[found])
+        found, decided = windows.found.rows, decide_symbols(symbols, self._scheme)
+        errors = count_errors(sent.labels[found], decided.reshape(len(decided), -1))
+        wanted = sent.symbols[found].reshape(symbols.shape)
+        energy = weighted_error_energy(symbols, wanted, gains)
         if self._is_genie:
             assert params.esn0_db is not None
             noise = np.full(len(symbols), 10 ** (-params.esn0_db / 10))
-            return Reception(errors, energy, self._quality(channel, noise))
-        snr, noise = self._measure_noise(data, sent.symbols[found])
+            return Reception(errors, energy, quality_sums(*channel_quality(channel[:, 0], noise)))
+
+        known = self._framed(wanted)
+        if errors.symbols > _UNRELIABLE * symbols.size:
+            tracked = self._tracker.again(tracked, known)
+        snrs, sums = self._meter.measure(spectra, known, windows.found, errors.symbols > 0)
         estimates = Estimates(
             frames=windows.found.frames,
             start_sample=windows.found.starts,
-            cfo_hz=cfo,
-            **windows.found.snrs(snr * noise, noise),  # type: ignore[arg-type]
+            cfo_hz=None if tracked.cfo is None else tracked.cfo * params.sample_rate,
+            snr_db=snrs["snr_db"],
+            sinr_db=snrs["sinr_db"],
             domain="subcarrier",
             k=self._used,
         )
-        sums = self._quality(channel, noise)
         if not params.channel_estimator.is_genie:
             undo = 1 / self._front_end.own_response(windows)
             estimates = estimates._replace(coefficients=channel[:, 0] * undo[:, None, None])
@@ -100,10 +105,11 @@ class OfdmLink(Link):
         """Return frame x OFDM symbol x subcarrier: the data, among what is known."""
         framed = self._known[: len(symbols)]  # All that is not known is written each time.
         rows = symbols.reshape(len(symbols), framed.shape[1] - PREAMBLE_SYMBOLS, -1)
-        framed[:, PREAMBLE_SYMBOLS:, slice(None) if self._data is None else self._data] = rows
+        for before, run in enumerate(self._runs):  # Each has one more pilot before it.
+            framed[:, PREAMBLE_SYMBOLS:, run] = rows[..., run.start - before : run.stop - before]
         return framed
 
-    def _on_data(self, values: Complex) -> Complex:
+    def _on_data(self, values: NDArray[Any]) -> NDArray[Any]:
         return values if self._data is None else values.take(self._data, axis=-1)
 
     def _estimate(
@@ -120,36 +126,14 @@ class OfdmLink(Link):
         gain: Samples = front_end.filter_gain
         variance, context = None, self._context
         if entry.needs_noise:
-            is_tracked = params.sync == "preamble"
-            data = self._track(spectra, channel)[0] if is_tracked else self._on_data(spectra)
-            noise = self._measure_noise(data, sent.symbols[windows.found.rows])[1]
-            variance = noise * params.tx / PREAMBLE_SYMBOLS * float(np.mean(gain**-2.0))
             framed = self._framed(sent.symbols[windows.found.rows])
+            known, steady = np.ascontiguousarray(framed[:, : spectra.shape[2]]), spectra
+            if params.sync == "preamble":
+                self._tracker.follow(steady := spectra.copy(), channel, windows, known)
+            noise = self._meter.fit(steady, known).residual
+            variance = noise * params.tx / PREAMBLE_SYMBOLS * float(np.mean(gain**-2.0))
             context = dataclasses.replace(context, noise=float(noise.mean()), sent=framed)
         if not entry.in_window:
             gain = front_end.own_response(windows)[:, None, None]
         refined = self._estimator(channel[:, 0] / gain, self._used, variance, context=context)
         return (entry.checked(refined, np.complex64, channel[:, 0].shape) * gain)[:, None]
-
-    def _track(self, spectra: Complex, channel: Complex) -> tuple[Complex, Floats, Floats]:
-        """Return the data subcarriers turned back, and each frame's frequency and clock offset."""
-        data, used = (
-            self._on_data(spectra),
-            self._used if self._data is None else self._used[self._data],
-        )
-        stride = 1 + self._params.cyclic_prefix / self._params.subcarriers
-        return data, *track(data, self._on_data(channel), self._scheme, used, stride)
-
-    def _measure_noise(self, spectra: Complex, sent: Complex) -> tuple[Floats, Floats]:
-        """Return each frame's Es/N0 and N0, from a channel fitted to all that was sent."""
-        rx, _, symbols, width = spectra.shape
-        tx, known = self._params.tx, self._on_data(self._framed(sent))[:, :symbols]
-        channel, left = alamouti.fit_channel(spectra, np.ascontiguousarray(known), tx)
-        noise = left / (rx * width * (symbols - tx)) + 1e-30
-        signal = (abs(channel) ** 2).mean(axis=(1, 2, 3, 4), dtype=np.float64)
-        return np.maximum(signal / noise - tx / symbols, 1e-9), noise
-
-    def _quality(self, channel: Complex, noise: Floats) -> dict[str, float]:
-        condition_db, capacity = channel_quality(channel[:, 0], noise)
-        sums = summed("capacity_bits_per_hz", capacity)
-        return sums if condition_db is None else sums | summed("condition_number_db", condition_db)

@@ -2,11 +2,10 @@
 
 import functools
 import math
-import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from campaigns.context import Context
 from campaigns.experiments.contract import (
@@ -18,7 +17,16 @@ from campaigns.experiments.contract import (
     mean_of,
     offsets_searched,
 )
+from campaigns.experiments.diagnosis import Causes
 from campaigns.experiments.ofdm import wifi
+from campaigns.experiments.ofdm.carriers import (
+    MOST_SUBCARRIERS,
+    Carriers,
+    checked_nulls,
+    checked_pilots,
+    used_carriers,
+)
+from campaigns.experiments.ofdm.diagnosis import diagnose_interference
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS, ChannelEstimator
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
 from campaigns.experiments.stages import with_stages
@@ -30,7 +38,6 @@ from dsp.statistics.theory import mean_error_rates, rayleigh_error_rates
 from dsp.sync.pilots import known_symbols
 from radios.contract import Channel, RadioParameters, SubcarrierGrid, Unit, Waveform
 from radios.parameters import Count, ParameterError, Ratio, spelled
-from radios.quantities import plain_text, split_list
 
 ModulationName = Literal[
     "bpsk", "qpsk", "8psk", "16psk", "32psk", "4pam", "16qam", "64qam", "256qam"
@@ -38,26 +45,10 @@ ModulationName = Literal[
 Layout = Literal["alamouti", "ieee80211a"]
 
 PREAMBLE_SYMBOLS = 2
-_MOST_SUBCARRIERS = 8192
+_MOST_HIDDEN = 0.1  # The share of matrices whose condition number the noise may hide.
 _FILTER_SPAN = 25  # 51 taps.
 _CFO_SEARCH = 2.5  # Subcarriers.
 _WIFI = {"tx": 1, "subcarriers": wifi.SIZE, "cyclic_prefix": wifi.PREFIX}
-
-
-def _expand_runs(value: object) -> object:
-    """Read "-32..-26" as the indices that it spans."""
-    items, indices = split_list(value), list[object]()
-    if not isinstance(items, list):
-        return items
-    for item in items:
-        run = isinstance(item, str) and re.fullmatch(
-            r"(-?\d{1,5}) ?\.\.\.? ?(-?\d{1,5})", plain_text(item)
-        )
-        low, high = sorted(map(int, run.groups())) if run else (0, 0)
-        indices += range(low, high + 1) if run else [item]
-        if len(indices) > 2 * _MOST_SUBCARRIERS:
-            raise ValueError(f"is over the limit of {_MOST_SUBCARRIERS:,} subcarriers")
-    return indices
 
 
 @with_stages(CHANNEL_ESTIMATORS)
@@ -68,23 +59,29 @@ class Ofdm(Experiment):
     link = "campaigns.experiments.ofdm.link:OfdmLink"
     metrics: ClassVar = SYNC_METRICS | {
         "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
-        "condition_number_db": "The ratio of the singular values of the receiver's channel: the "
-        "mean over frames and subcarriers, each at most 60 dB.",
-        "capacity_bits_per_hz": "Mean log2 det(I + SNR / tx H H*) of the receiver's channel.",
+        "condition_number_db": "The ratio of the channel's singular values: the mean over frames "
+        "and subcarriers, each at most 60 dB. NULL if noise hides the least.",
+        "capacity_bits_per_hz": "Mean log2 det(I + SNR / tx H H*) of the channel.",
     }
     receiver_only = frozenset({"max_cfo_hz"})
     file_keys = ("filter_file", "preamble_file")
 
     tx: Count = Field(2, ge=1, le=2, description="Transmit antennas.")
     rx: Count = Field(2, ge=1, le=4, description="Receive antennas.")
-    subcarriers: Count = Field(64, ge=2, le=_MOST_SUBCARRIERS, description="The size of the FFT.")
+    subcarriers: Count = Field(64, ge=2, le=MOST_SUBCARRIERS, description="The size of the FFT.")
     cyclic_prefix: Count = Field(
         16, ge=0, description="The prefix's length in FFT samples; under `subcarriers`."
     )
-    null_carriers: Annotated[list[Count] | None, BeforeValidator(_expand_runs)] = Field(
+    null_carriers: Carriers = Field(
         None,
         description="Subcarriers left empty. By default 0, and 7 in 64 at each edge.",
         json_schema_extra={"allowed": 'a list of signed indices, such as ["-32..-26", 0, 31]'},
+    )
+    pilot_carriers: Carriers = Field(
+        None,
+        description="Subcarriers that carry known symbols all through a frame, by which phase and "
+        "timing are tracked. None by default.",
+        json_schema_extra={"allowed": "a list of signed indices, such as [-21, -7, 7, 21]"},
     )
     frame_symbols: Count = Field(
         32, ge=4, le=1 << 20, description="OFDM symbols in a frame; the first two are known."
@@ -134,7 +131,14 @@ class Ofdm(Experiment):
     @property
     def used(self) -> Indices:
         """The signed index of each subcarrier that is not empty."""
-        return _used(self.subcarriers, tuple(self.null_carriers or ()))
+        return used_carriers(self.subcarriers, tuple(self.null_carriers or ()))
+
+    @property
+    def pilots(self) -> Indices:
+        """The pilots' places among the used subcarriers."""
+        return (
+            wifi.PILOTS if self.is_wifi else np.searchsorted(self.used, self.pilot_carriers or [])
+        )
 
     @property
     def header_length(self) -> int:
@@ -167,6 +171,13 @@ class Ofdm(Experiment):
             return read_preamble(self.file("preamble_file"), self.subcarriers, self.used)
         return known_symbols("linklab preamble", (2, len(self.used)))
 
+    def pilot_symbols(self) -> Complex:
+        """Return symbol x pilot, after the preamble."""
+        count = self.frame_symbols - PREAMBLE_SYMBOLS
+        if self.is_wifi:
+            return wifi.pilot_pairs(count)
+        return known_symbols("linklab pilot carriers", (count, len(self.pilots)))
+
     def file_in_use(self, key: str) -> Any:
         if key == "preamble_file":
             return self.preamble().ravel()
@@ -182,7 +193,8 @@ class Ofdm(Experiment):
         elif self.filter_file is not None:
             unused["rolloff"] = "the built-in filter, without filter_file"
         if self.is_wifi:
-            unused |= dict.fromkeys(("null_carriers", "preamble_file"), 'layout = "alamouti"')
+            keys = "null_carriers", "pilot_carriers", "preamble_file"
+            unused |= dict.fromkeys(keys, 'layout = "alamouti"')
         return unused
 
     def resolve(self) -> Self:
@@ -201,25 +213,18 @@ class Ofdm(Experiment):
             raise ParameterError("frame_symbols", f"{problem}{self.frame_symbols + 1}")
         self._check_stages()
         snrs = self._both_snrs(10 * math.log10(self.scheme.bits))
-        resolved = self.model_copy(update={"null_carriers": self._nulls()} | snrs)
+        resolved = self.model_copy(update=self._carriers() | snrs)
         if self.filter_file is not None or self.preamble_file is not None:
             resolved.filter_taps(), resolved.preamble()
         return resolved
 
-    def _nulls(self) -> list[int]:
-        low, high = -(self.subcarriers // 2), (self.subcarriers + 1) // 2
+    def _carriers(self) -> dict[str, Any]:
         if self.is_wifi:
-            return sorted(set(range(low, high)) - set(wifi.USED.tolist()))
-        if self.null_carriers is None:
-            edge = round(self.subcarriers * 7 / 64)
-            return [*range(low, low + edge), 0, *range(high - edge, high)]
-        nulls = sorted(set(self.null_carriers))
-        if outside := [k for k in nulls if not low <= k < high]:
-            problem = f"{outside[0]} is no subcarrier. Indices are signed, from {low} to {high - 1}"
-            raise ParameterError("null_carriers", problem)
-        if len(nulls) == self.subcarriers:
-            raise ParameterError("null_carriers", "leaves no subcarrier for data. List fewer")
-        return nulls
+            nulls = np.setdiff1d(used_carriers(wifi.SIZE, ()), wifi.USED).tolist()
+            return {"null_carriers": nulls, "pilot_carriers": None}
+        nulls = checked_nulls(self.subcarriers, self.null_carriers)
+        pilots = checked_pilots(self.subcarriers, nulls, self.pilot_carriers)
+        return {"null_carriers": nulls, "pilot_carriers": pilots}
 
     def check(self, radio: RadioParameters) -> None:
         super().check(radio)
@@ -228,9 +233,7 @@ class Ofdm(Experiment):
 
     def frame(self) -> FrameFormat:
         used, step, taps = self.used, self.oversampling, len(self.filter_taps())
-        symbols = (self.frame_symbols - PREAMBLE_SYMBOLS) * (
-            len(used) - self.is_wifi * len(wifi.PILOTS)
-        )
+        symbols = (self.frame_symbols - PREAMBLE_SYMBOLS) * (len(used) - len(self.pilots))
         symbol_length = self.subcarriers + self.cyclic_prefix
         waveform = Waveform(
             samples=(self.lead_length + self.frame_symbols * symbol_length + (taps - 1) // step)
@@ -271,14 +274,14 @@ class Ofdm(Experiment):
             branch_db = self.esn0_db - 10 * math.log10(self.tx)
             return rayleigh_error_rates(self.modulation, branch_db, self.tx * self.rx, gray=gray)
         if (measured := channel.responses) is not None:
-            data = np.delete(measured, wifi.PILOTS, axis=3) if self.is_wifi else measured
+            data = np.delete(measured, self.pilots, axis=3)
             energies = (abs(data) ** 2).sum(axis=(1, 2), dtype=float).ravel() / self.tx
             return mean_error_rates(
                 self.modulation, energies * 10 ** (self.esn0_db / 10), gray=gray
             )
         if channel.fading is not None:
             return None
-        turns = np.outer(self.used, channel.delays) / self.subcarriers
+        turns = np.outer(np.delete(self.used, self.pilots), channel.delays) / self.subcarriers
         gains = abs(np.exp(-2j * np.pi * turns) @ channel.gains).astype(float) ** 2
         return mean_error_rates(
             self.modulation, gains * self.rx * 10 ** (self.esn0_db / 10), gray=gray
@@ -295,12 +298,16 @@ class Ofdm(Experiment):
 
     def measure(self, sums: Sums) -> dict[str, float | None]:
         ours = ("channel_mse", "condition_number_db", "capacity_bits_per_hz")
-        return super().measure(sums) | {key: mean_of(sums, key) for key in ours}
+        metrics = super().measure(sums) | {key: mean_of(sums, key) for key in ours}
+        if sums.get("hidden_conditions", 0) > _MOST_HIDDEN * sums.get(
+            "condition_number_db/count", 0
+        ):
+            metrics["condition_number_db"] = None
+        return metrics
+
+    def diagnose(self, sums: Sums) -> Causes:
+        causes = super().diagnose(sums)
+        return causes or diagnose_interference(sums, self.cyclic_prefix, len(self.pilots) > 0)
 
 
 _rrc = functools.lru_cache(maxsize=16)(rrc_pulse)
-
-
-@functools.lru_cache(maxsize=16)
-def _used(size: int, nulls: tuple[int, ...]) -> Indices:
-    return np.setdiff1d(np.arange(size) - size // 2, np.array(nulls, np.intp))

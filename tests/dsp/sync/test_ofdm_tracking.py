@@ -23,3 +23,18 @@ def test_both_offsets_are_measured_and_removed_at_any_width(width, tx, dtype):
     np.testing.assert_allclose(turned, cycles, rtol=1e-3)
     np.testing.assert_allclose(drifts, drift, rtol=1e-2)
     np.testing.assert_allclose(spectra[:, :, 100:], clean[:, :, 100:], rtol=1e-2)
+
+
+@pytest.mark.parametrize("tx", [1, 2])
+@pytest.mark.parametrize(("step", "pilots"), [(0.5, []), (-0.25, []), (2.5, [3, 17, 30, 44])])
+def test_a_step_of_phase_is_followed_at_once(step, pilots, tx):
+    """Decisions alone can tell a step of up to an eighth of a turn."""
+    qam, used = Modulation("64qam"), np.arange(48) - 24
+    x = qam.points[np.random.default_rng(1).integers(64, size=(3, 20, 48))]
+    h, known = complex_noise((3, 1, 2, tx, 48)), np.zeros_like(x)
+    known[..., pilots] = x[..., pilots]
+    clean = np.einsum("frtk,tfsk->rfsk", h[:, 0], alamouti.encode(x, tx))
+    clean += 0.01 * complex_noise(clean.shape, seed=2)
+    spectra = clean * np.exp(1j * step * (np.arange(20) >= 10))[:, None]
+    track(spectra, h, qam, used, 1.25, known, 1e-4)
+    np.testing.assert_allclose(spectra, clean, rtol=0.02)

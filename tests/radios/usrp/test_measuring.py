@@ -17,6 +17,8 @@ def assert_recovers_the_matrix(lab):
     changes = (
         "--set",
         "radio=bench",
+        "--set",
+        "csi=ls",
         "--unset",
         "ebn0_db",
         "--set",

@@ -62,4 +62,4 @@ async def test_filter_and_preamble_are_saved_and_loaded(linklab):
         await operator.sees("starts at", "pauses at")
         (linklab.folder / "filter_file.txt").unlink()
         await operator.press("l")  # The clone has the campaign's own copy.
-        await operator.sees("filter_file.txt", "✓ 8 runs")
+        await operator.sees("filter_file.txt", "✓ 16 runs")

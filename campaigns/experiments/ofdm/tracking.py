@@ -1,0 +1,126 @@
+"""The receiver from the capture to spectra that stand still.
+
+    FFT -> channel estimate -> tracking
+
+Tracking turns each subcarrier back, but an offset of clock or frequency also moves the subcarriers
+off their bins. Where that would matter, the capture is sampled again without the offsets found.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from campaigns.experiments.acquisition import AcquiredFrames
+from campaigns.experiments.diagnosis import count_drift
+from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
+from campaigns.experiments.ofdm.parameters import Ofdm
+from campaigns.experiments.probe import Probe
+from dsp.arrays import Complex, Floats, squared_magnitude
+from dsp.sync.ofdm_tracking import track
+from radios.contract import Capture
+
+_DRIFT_SYMBOLS = 256  # In a longer frame, these first tell the clock at which the rest is sampled.
+_MOST_PASSES = 5
+_HARMLESS_TURN = 0.004  # Radians a symbol. It disturbs at under -50 dB.
+
+
+class Tracked(NamedTuple):
+    spectra: Complex
+    channel: Complex
+    windows: FftWindows
+    cfo: Floats | None = None
+    """Each frame's frequency offset, in cycles a sample. None with ideal sync."""
+
+
+class Tracker:
+    def __init__(self, params: Ofdm, front_end: OfdmFrontEnd) -> None:
+        self._front_end, self._scheme, self._used = front_end, params.scheme, params.used
+        self._is_ideal, self._is_long = (
+            params.sync == "ideal",
+            params.frame_symbols > _DRIFT_SYMBOLS,
+        )
+        self._stride = 1 + params.cyclic_prefix / params.subcarriers
+        self._turn_of_drift = 2 * math.pi * self._stride * max(int(abs(self._used).max()), 1)
+        self._turn_of_cfo = 2 * math.pi * front_end.waveform.symbol_samples
+        self._harmful_turn = min(self._scheme.least_distance, 0.6) / 16
+
+    def receive(
+        self,
+        capture: Capture,
+        windows: FftWindows,
+        estimate: Callable[[Complex, FftWindows], Complex],
+        pilots: Complex | None,
+        probe: Probe,
+    ) -> Tracked:
+        """`pilots` is 1 x symbol x subcarrier, with 0 for data."""
+        front_end = self._front_end
+        if self._is_ideal:
+            spectra = front_end.receive(capture, windows, probe)
+            return Tracked(spectra, estimate(spectra, windows), windows)
+        harmless = self._harmless_turn(windows.found)
+        drift = self._drift_of_starts(windows.found, harmless / self._turn_of_drift)
+        windows = windows._replace(drift=drift)
+        if self._is_long:
+            spectra = front_end.receive(capture, windows, Probe(), _DRIFT_SYMBOLS)
+            first = None if pilots is None else pilots[:, :_DRIFT_SYMBOLS]
+            drifts = self.follow(spectra, estimate(spectra, windows), windows, first)[1]
+            windows = windows._replace(drift=windows.drift + float(np.median(drifts)))
+        for passes in range(1, _MOST_PASSES + 1):
+            spectra = front_end.receive(capture, windows, probe if passes == 1 else Probe())
+            channel = estimate(spectra, windows)
+            cfo, drifts = self.follow(spectra, channel, windows, pilots)
+            turn = (
+                abs(_common(drifts)) * self._turn_of_drift + abs(_common(cfo)) * self._turn_of_cfo
+            )
+            if passes == _MOST_PASSES or turn < harmless:
+                break
+            found = windows.found._replace(cfo=windows.found.cfo + _common(cfo))
+            windows = windows._replace(found=found, drift=windows.drift + _common(drifts))
+        if len(drifts) == 1:  # A lone frame has no spacing to show its clock.
+            count_drift(probe, windows.drift + drifts)
+        return Tracked(spectra, channel, windows, windows.found.cfo + cfo)
+
+    def again(self, tracked: Tracked, known: Complex) -> Tracked:
+        """Take out, in place, what wrong decisions left. This is for measurements only."""
+        if tracked.cfo is None:
+            return tracked
+        cfo = self.follow(tracked.spectra, tracked.channel, tracked.windows, known)[0]
+        return tracked._replace(cfo=tracked.cfo + cfo)
+
+    def follow(
+        self, spectra: Complex, channel: Complex, windows: FftWindows, known: Complex | None
+    ) -> tuple[Floats, Floats]:
+        """Turn the spectra back. Return each frame's remaining frequency offset, and clock offset."""
+        noise = windows.found.noise.density if windows.found.noise else 0.0
+        noise *= 1 + channel.shape[3] / 2  # With the error of a least-squares channel.
+        turned, drifts = track(
+            spectra, channel, self._scheme, self._used, self._stride, known, noise
+        )
+        return turned / self._front_end.waveform.symbol_samples, drifts
+
+    def _harmless_turn(self, found: AcquiredFrames) -> float:
+        """Return the radians a symbol that disturb less than the noise does, and change no decision."""
+        if found.noise is None or found.samples is None:
+            return _HARMLESS_TURN
+        power = squared_magnitude(found.samples[:, :: found.samples.shape[1] >> 9 | 1]).mean()
+        turn = math.sqrt(found.noise.density / (float(power) + 1e-30)) / 2
+        return min(max(turn, _HARMLESS_TURN), self._harmful_turn)
+
+    def _drift_of_starts(self, found: AcquiredFrames, harmless: float) -> float:
+        """Return the clock offset that the frames' spacing shows, if it is clear and would do harm."""
+        waveform = self._front_end.waveform
+        if len(found.frames) < 3:
+            return 0.0
+        sent = (found.frames - found.frames.mean()) * waveform.samples
+        late = found.starts - found.starts.mean() - sent
+        drift = float(sent @ late / (sent @ sent))
+        sigma = (late - drift * sent).std() * math.sqrt(len(sent) / (len(sent) - 2) / (sent @ sent))
+        return drift if abs(drift) > max(harmless / 2, 6 * sigma) else 0.0
+
+
+def _common(offsets: Floats) -> float:
+    """Return the offset that the frames share, or 0 if their scatter could explain it."""
+    median = float(np.median(offsets))
+    return median if abs(median) > 4 * offsets.std() / math.sqrt(len(offsets)) else 0.0
