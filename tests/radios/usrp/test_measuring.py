@@ -121,6 +121,16 @@ def test_sweeps_are_read_back_and_the_true_rate_is_used(lab):
 
 
 @pytest.mark.long
+def test_path_loss_echoes_and_the_converter_s_noise_set_the_levels(lab):
+    lab.describe(f'args = "{lab.args()},loss_db=20,echoes=40:-3,floor_dbfs=-70"')
+    lab.channel()
+    (run,) = lab.run(params={"rx_gain_db": 33}, stop={"bits": 1e4})["results"]
+    power_dbfs = -14 - 6 - 20 + 3 + 10 * np.log10(1.5)
+    assert run["metrics"]["rx_power_dbfs"] == pytest.approx(power_dbfs, abs=0.3)
+    assert run["metrics"]["noise_dbfs"] == pytest.approx(10 * np.log10(3e-7), abs=0.3)
+
+
+@pytest.mark.long
 def test_a_campaign_repeats_at_its_interval(lab):
     lab.run(stop={"bits": 1}, repeat={"interval_s": "2.5 s", "times": 3})
     sql = "select round, julianday(started_at) * 86400 as at, state from modem_results"

@@ -35,10 +35,16 @@ struct Channel {
   double noise = 1e-7, delay = 0, offset_hz = 0;
 };
 
+// What a receiver's own arguments add to the channel.
+struct Reception {
+  double loss_db = 0, floor = 0;
+  std::vector<std::pair<double, double>> paths = {{0, 0}};  // Delay in samples, and power in dB.
+};
+
 class Air {
  public:
-  explicit Air(const std::string &folder)
-      : folder_(folder), file_(open((folder + "/sent").c_str(), O_RDWR | O_CREAT | O_APPEND, 0666)) {
+  Air(const std::string &folder, const Reception &reception)
+      : reception_(reception), folder_(folder), file_(open((folder + "/sent").c_str(), O_RDWR | O_CREAT | O_APPEND, 0666)) {
     if (file_ < 0) throw std::runtime_error("testradio: air= must name a folder");
     read_to_ = lseek(file_, 0, SEEK_END);
   }
@@ -69,13 +75,15 @@ class Air {
     while (!heard_.empty() && end_of(heard_.front().first) < start) heard_.pop_front();
   }
 
-  // Fills `out` with what a receiver hears, as `at` describes it.
-  void hear(const Packet &at, Sample *out) {
+  // Fills `out` with what a receiver hears, as `at` describes it. `out` comes with the DC offset.
+  void hear(const Packet &at, Sample *out, bool is_connected) {
     collect();
-    std::fill_n(out, at.count, Sample());
-    for (const auto &[packet, samples] : heard_) add_path(packet, samples, at, out);
-    std::normal_distribution<float> noise(0, std::sqrt(channel_.noise / 2));
     const float gain = amplitude(at.gain_db);
+    for (long long n = 0; n < at.count; n++) out[n] /= gain;
+    for (const auto &[packet, samples] : heard_)
+      for (const auto &[delay, power_db] : reception_.paths)
+        if (is_connected) add_path(packet, samples, at, delay, power_db - reception_.loss_db, out);
+    std::normal_distribution<float> noise(0, std::sqrt((channel_.noise + reception_.floor / (gain * gain)) / 2));
     for (long long n = 0; n < at.count; n++)
       out[n] = {converter(gain * (out[n].real() + noise(chance_))), converter(gain * (out[n].imag() + noise(chance_)))};
   }
@@ -103,8 +111,9 @@ class Air {
     }
   }
 
-  void add_path(const Packet &packet, const std::vector<Sample> &samples, const Packet &at, Sample *out) {
-    const double place = (packet.start - at.start) * 1e-9 * at.rate + packet.first - at.first + channel_.delay;
+  void add_path(const Packet &packet, const std::vector<Sample> &samples, const Packet &at, double delay,
+                double power_db, Sample *out) {
+    const double place = (packet.start - at.start) * 1e-9 * at.rate + packet.first - at.first + channel_.delay + delay;
     const double hertz = packet.frequency - at.frequency + channel_.offset_hz;
     if (place > at.count + kReach || place + packet.count < -kReach || std::abs(hertz) > at.rate / 2) return;
     const long long whole = std::floor(place);
@@ -116,12 +125,13 @@ class Air {
       for (long long n = std::max(0LL, shift); n < end; n++) delayed[n] += weight * samples[n - shift];
     }
     const double turns = hertz * (at.start % 1000000000000LL * 1e-9 + at.first / at.rate);
-    std::complex<double> carrier = std::polar<double>(amplitude(packet.gain_db), 2 * M_PI * std::fmod(turns, 1));
+    std::complex<double> carrier = std::polar<double>(amplitude(packet.gain_db + power_db), 2 * M_PI * std::fmod(turns, 1));
     carrier *= channel_.gains[at.antenna][packet.antenna];
     const auto step = std::polar(1.0, 2 * M_PI * hertz / at.rate);
     for (long long n = 0; n < at.count; n++, carrier *= step) out[n] += delayed[n] * Sample(carrier);
   }
 
+  const Reception reception_;
   const std::string folder_;
   const int file_;
   off_t read_to_;

@@ -1,12 +1,33 @@
 // A SoapySDR device with 2 x 2 channels, a clock of its own, timed bursts and faults on request.
 // Through uhd-soapysdr, the real libuhd opens it as a USRP:
 //
-//   type=soapy,driver=testradio,air=FOLDER[,serial=NAME][,antennas=1]
+//   type=soapy,driver=testradio,air=FOLDER[,serial=NAME][,antennas=1][,...]
+//
+// Each gain scales the signal by its distance from 30 dB. The receive gain scales the channel's noise
+// (air.hpp) too, and the converter clips at full scale. These arguments are off by default:
+//
+//   loss_db=40         path loss, on top of the channel's matrix (receiver)
+//   floor_dbfs=-75     the converter's noise, which no gain scales: a low gain costs SNR (receiver)
+//   echoes=3:-6/9:-12  paths beside the direct one, as delay in samples : power in dB (receiver)
+//   max_tx_gain=89.75  the top of a gain range, from 0; also max_rx_gain. Both are 76 by default
+//   dc=0.05            a DC offset as a capture starts, which falls by e in dc_ms=3 (receiver)
+//   leak=0.02          the oscillator's amplitude, only while keyed (sender). An LO offset of over
+//                      half the rate takes this, and the DC offset, out of the band
+//   sensor_ms=10       the time that reading a sensor takes
+//   clock_source=NAME  the reference that it starts with
+//   warn=TEXT          a warning in UHD's log as it opens
+//   model=B210         a master clock that follows the rates; no 1 TX with 2 RX, nor the reverse
+//   model=N210         100 MHz over an integer, with a warning if that is odd; no time "internal"
+//
+// Both models switch a receiver to RX2, where there is no cable, if it is set to TX/RX while that sends.
 #include <SoapySDR/Device.hpp>
+#include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
 #include <csignal>
 #include <mutex>
+#include <numeric>
+#include <sstream>
 #include <thread>
 #include <utility>
 
@@ -23,7 +44,21 @@ constexpr double kMasterClock = 32e6;
 
 static void nap(Ns time) { std::this_thread::sleep_for(std::chrono::nanoseconds(time)); }
 
+static double number(const Kwargs &args, const std::string &key, double usual) {
+  return args.count(key) ? std::stod(args.at(key)) : usual;
+}
+
+static Reception reception_of(Kwargs args) {
+  Reception reception{number(args, "loss_db", 0), std::pow(10, number(args, "floor_dbfs", -300) / 10)};
+  std::istringstream echoes(args["echoes"]);
+  char mark;
+  for (double delay, power_db; echoes >> delay >> mark >> power_db; echoes >> mark)
+    reception.paths.emplace_back(delay, power_db);
+  return reception;
+}
+
 struct FrontEnd {
+  bool has_rate = false;
   double rate = 1e6, rf = 1e9, baseband = 0, gain_db = 0;
   std::string antenna = "TX/RX";
 };
@@ -40,10 +75,17 @@ struct Stream {
 class TestRadio : public SoapySDR::Device {
  public:
   explicit TestRadio(Kwargs args)
-      : air_(args["air"]), serial_(args["serial"]), antennas_(args["antennas"] == "1" ? 1 : 2) {}
+      : args_(args), model_(args["model"]), air_(args["air"], reception_of(args)), serial_(args["serial"]),
+        antennas_(args["antennas"] == "1" ? 1 : 2) {
+    if (args.count("clock_source")) clock_source_ = args["clock_source"];
+    if (args.count("warn")) SoapySDR::log(SOAPY_SDR_WARNING, args["warn"]);
+    if (model_ == "N210") master_clock_ = 100e6;
+    if (!model_.empty())
+      for (auto &end : ends_[SOAPY_SDR_RX]) end.antenna = "RX2";
+  }
 
   std::string getDriverKey() const override { return "testradio"; }
-  std::string getHardwareKey() const override { return "TestRadio"; }
+  std::string getHardwareKey() const override { return model_.empty() ? "TestRadio" : model_; }
   Kwargs getHardwareInfo() const override { return {{"serial", serial_}}; }
   size_t getNumChannels(int) const override { return antennas_; }
 
@@ -53,9 +95,11 @@ class TestRadio : public SoapySDR::Device {
 
   // Like a USRP, it coerces each setting without a word.
   Names listGains(int, size_t) const override { return {"PGA"}; }
-  Range getGainRange(int, size_t, const std::string &) const override { return {0, 76}; }
+  Range getGainRange(int way, size_t, const std::string &) const override {
+    return {0, number(args_, way == SOAPY_SDR_TX ? "max_tx_gain" : "max_rx_gain", 76)};
+  }
   void setGain(int way, size_t c, const std::string &, double gain) override {
-    ends_[way][c].gain_db = std::round(std::clamp(gain, 0.0, 76.0));
+    ends_[way][c].gain_db = std::clamp(std::round(gain), 0.0, getGainRange(way, c, "").maximum());
   }
   double getGain(int way, size_t c, const std::string &) const override { return ends_[way][c].gain_db; }
 
@@ -73,15 +117,27 @@ class TestRadio : public SoapySDR::Device {
 
   RangeList getSampleRateRange(int, size_t) const override { return {Range(kMasterClock / 512, kMasterClock)}; }
   void setSampleRate(int way, size_t c, double rate) override {
-    ends_[way][c].rate = kMasterClock / std::clamp(std::round(kMasterClock / rate), 1.0, 512.0);
+    if (model_ == "B210") follow_rates(ends_[way][c], rate);
+    const int decimation = std::clamp(std::round(master_clock_ / rate), 1.0, 512.0);
+    if (model_ == "N210" && decimation % 2) SoapySDR::log(SOAPY_SDR_WARNING, "The requested decimation is odd");
+    ends_[way][c].rate = master_clock_ / decimation;
+    ends_[way][c].has_rate = true;
   }
   double getSampleRate(int way, size_t c) const override { return ends_[way][c].rate; }
   RangeList getBandwidthRange(int, size_t) const override { return {Range(2e5, 56e6)}; }
   double getBandwidth(int, size_t) const override { return 56e6; }
-  double getMasterClockRate() const override { return kMasterClock; }
+  double getMasterClockRate() const override { return master_clock_; }
 
   Names listClockSources() const override { return {"internal", "external", "mimo"}; }
-  Names listTimeSources() const override { return listClockSources(); }
+  void setClockSource(const std::string &name) override { clock_source_ = name; }
+  std::string getClockSource() const override { return clock_source_; }
+  Names listTimeSources() const override { return {model_ == "N210" ? "none" : "internal", "external", "mimo"}; }
+  void setTimeSource(const std::string &name) override {
+    const Names known = listTimeSources();
+    if (!std::count(known.begin(), known.end(), name)) throw std::runtime_error("unhandled time source " + name);
+    time_source_ = name;
+  }
+  std::string getTimeSource() const override { return time_source_.empty() ? listTimeSources()[0] : time_source_; }
   Ns getHardwareTime(const std::string &) const override { return now() - epoch_; }
   void setHardwareTime(Ns time, const std::string &what) override {
     if (what.empty()) epoch_ = now() - time;
@@ -97,6 +153,7 @@ class TestRadio : public SoapySDR::Device {
   }
   SoapySDR::ArgInfo getSensorInfo(int, size_t, const std::string &name) const override { return getSensorInfo(name); }
   std::string readSensor(const std::string &name) const override {
+    nap(number(args_, "sensor_ms", 0) * 1e6);
     std::lock_guard lock(mutex_);
     if (name != lost_lock_) return "true";
     lost_lock_.clear();
@@ -105,6 +162,9 @@ class TestRadio : public SoapySDR::Device {
   std::string readSensor(int, size_t, const std::string &name) const override { return readSensor(name); }
 
   SoapySDR::Stream *setupStream(int way, const std::string &, const std::vector<size_t> &channels, const Kwargs &) override {
+    streamed_[way] = channels;
+    if (model_ == "B210" && streamed_[0].size() + streamed_[1].size() == 3)
+      throw std::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
     return reinterpret_cast<SoapySDR::Stream *>(new Stream{way, channels});
   }
   void closeStream(SoapySDR::Stream *handle) override { delete &of(handle); }
@@ -146,7 +206,7 @@ class TestRadio : public SoapySDR::Device {
     const bool is_dropped = stream.done && air_.strikes("sequence");
     const bool is_starved = (stream.done && air_.strikes("underflow")) || time_of(stream, stream.done) < now();
     for (size_t i = 0; i < stream.channels.size() && !is_dropped && !is_starved; i++)
-      air_.send(describe(stream, i, count), static_cast<const Sample *>(buffers[i]));
+      air_.send(describe(stream, i, count), with_leak(stream, i, static_cast<const Sample *>(buffers[i]), count).data());
     if (is_dropped) report(stream, SOAPY_SDR_STREAM_ERROR);
     else if (is_starved || time_of(stream, stream.done) < now()) report(stream, SOAPY_SDR_UNDERFLOW);
     stream.done += count;
@@ -181,7 +241,10 @@ class TestRadio : public SoapySDR::Device {
     const bool is_garbled = is_in_burst && loses_lock();
     for (size_t i = 0; i < stream.channels.size(); i++) {
       const auto out = static_cast<Sample *>(buffers[i]);
-      air_.hear(describe(stream, i, count), out);
+      const double dc = number(args_, "dc", 0), seconds = number(args_, "dc_ms", 3) / 1e3;
+      std::fill_n(out, count, Sample());
+      add_oscillator(stream, i, dc, seconds, out, count);
+      air_.hear(describe(stream, i, count), out, !is_forced_to_rx2(stream.channels[i]));
       if (is_garbled) std::reverse(out, out + count);
       if (is_mute_) std::fill_n(out, count, Sample());
     }
@@ -196,6 +259,40 @@ class TestRadio : public SoapySDR::Device {
 
   Ns time_of(const Stream &stream, long long sample) const {
     return stream.start + std::llround(sample * 1e9 / ends_[stream.direction][stream.channels[0]].rate);
+  }
+
+  // The clock is a power of two times a common multiple of all rates. Where none fits, it stays.
+  void follow_rates(const FrontEnd &changed, double rate) {
+    long long common = std::llround(rate);
+    for (const auto &way : ends_)
+      for (const auto &end : way)
+        if (&end != &changed && end.has_rate) common = std::lcm(common, std::llround(end.rate));
+    if (common > 30.72e6) return;
+    const double factor = std::exp2(std::floor(std::log2(30.72e6 / common)));
+    master_clock_ = common * (factor == 2 ? 1 : factor);
+  }
+
+  bool is_forced_to_rx2(size_t channel) const {
+    const auto &sending = streamed_[SOAPY_SDR_TX];
+    return !model_.empty() && ends_[SOAPY_SDR_RX][channel].antenna == "TX/RX" &&
+           std::count(sending.begin(), sending.end(), channel);
+  }
+
+  // Adds a tone where the oscillator lies, if that is in the band. It falls by e in `seconds`.
+  void add_oscillator(const Stream &stream, size_t place, double level, double seconds, Sample *out, size_t count) const {
+    const auto &end = ends_[stream.direction][stream.channels[place]];
+    const double hertz = stream.direction == SOAPY_SDR_TX ? -end.baseband : end.baseband;
+    if (!level || std::abs(hertz) > end.rate / 2) return;
+    for (size_t n = 0; n < count; n++) {
+      const double time = (stream.done + n) / end.rate;
+      out[n] += Sample(std::polar(level * std::exp(-time / seconds), 2 * M_PI * hertz * time));
+    }
+  }
+
+  std::vector<Sample> with_leak(const Stream &stream, size_t place, const Sample *samples, size_t count) const {
+    std::vector<Sample> sent(samples, samples + count);
+    add_oscillator(stream, place, number(args_, "leak", 0), 1e30, sent.data(), count);
+    return sent;
   }
 
   void begin(Stream &stream, int flags, Ns time, const std::string &lateness) {
@@ -235,10 +332,15 @@ class TestRadio : public SoapySDR::Device {
     return false;
   }
 
+  const Kwargs args_;
+  const std::string model_;
   Air air_;
   const std::string serial_;
   const size_t antennas_;
   FrontEnd ends_[2][2];
+  std::vector<size_t> streamed_[2];
+  double master_clock_ = kMasterClock;
+  std::string clock_source_ = "internal", time_source_;
   Ns epoch_ = now();
   bool is_mute_ = false;
   mutable std::string lost_lock_;
