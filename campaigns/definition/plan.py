@@ -236,6 +236,8 @@ def _read_parameters(document: Document, plan: Plan) -> None:
             plan.sweep = values
         else:
             plan.cases.append(values)
+    if plan.source in presets.names():  # A preset holds the keys of every radio on purpose.
+        aside = {key: None for key in aside if document.was_set(key)}
     if aside:
         plan.notices.append(f'set aside, since radio "{plan.radio}" has none: {", ".join(aside)}')
 

@@ -68,7 +68,7 @@ class AcquiredFrames(NamedTuple):
         noise: Floats | float = residual
         if self.noise:
             density, count = self.noise
-            if residual.mean() > density * (1 + 2.5 / math.sqrt(count) + 0.02):
+            if residual.mean() > density * (1.02 + 4 / math.sqrt(count)):
                 noise = density * count / (count - 1)  # So that 1 / noise has no bias.
         snr, sinr = (np.maximum(signal / (below + 1e-30), 1e-9) for below in (noise, residual))
         return {"snr_db": 10 * np.log10(snr), "sinr_db": 10 * np.log10(sinr)}

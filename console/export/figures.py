@@ -109,9 +109,12 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
     if curves.log_y:
         one_error = [1 / p.clean.bits for p in points if p.clean]
         least = min(measured or one_error or [1e-6])
-        top = 2 * max([least * 10, *measured, *(p.theory for p in points if p.theory)])
-        room = (top / least) ** 0.1 if one_error else 1  # The arrows lie beneath every point.
-        axes.set_ylim(least / max(5, 2 * room), top)
+        shown_theory = [p.theory for p in points if p.theory and p.theory > least / 5]
+        top = max([least * 10 if one_error else least, *measured, *shown_theory])
+        least = least if one_error else min([least, *shown_theory])
+        margin = min(max((top / least) ** 0.1, 1.03), 2)
+        below = max(5, 2 * (top / least) ** 0.1) if one_error else margin  # Room for the arrows.
+        axes.set_ylim(least / below, top * margin)
     if curves.categories:
         axes.set_xticks(
             range(len(curves.categories)), [_plain(name, 24) for name in curves.categories]
@@ -123,7 +126,8 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
     axes.set_axisbelow(True)
     handles, labels = zip(*entries, strict=True)
     if len(entries) > 7:
-        figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+        columns = 3 if max(len(line) for label in labels for line in label.split("\n")) < 32 else 2
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
     else:
         axes.legend(handles, labels)
     return figure

@@ -5,6 +5,7 @@ import functools
 import json
 import math
 from collections.abc import Callable
+from typing import Any
 
 from campaigns.definition.written import write_run
 from campaigns.measuring.finite import finite
@@ -32,6 +33,18 @@ def steer(store: Store, settings: CampaignSettings, target: Target) -> bool:
     return goes_on
 
 
+def _as_first_stored(store: Store, target_id: int, settings: CampaignSettings) -> dict[str, Any]:
+    """Return the plain default of each key that is newer than a search, whatever its radio's is."""
+    sql = "select params from run where target_id = ? order by id limit 1"
+    stored, fields = (
+        json.loads(store.query(sql, [target_id])[0]["params"]),
+        settings.experiment.model_fields,
+    )
+    return {
+        key: f.default for key, f in fields.items() if key not in stored and f.default is not None
+    }
+
+
 def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Row) -> bool:
     given, runs = json.loads(row["given"]), targets.runs_of(store, row["id"], target.over)
     model = (
@@ -39,6 +52,8 @@ def _steer_one(store: Store, settings: CampaignSettings, target: Target, row: Ro
     )
     is_whole = unit_of(model.model_fields[target.over]) == "count"
     tolerance, tried = max(target.tolerance, 0.5 * is_whole), {run["x"] for run in runs}
+
+    given = _as_first_stored(store, row["id"], settings) | given
 
     def setup_at(x: float) -> Setup:
         values = given | {target.over: model.read_value(target.over, x)}
