@@ -152,6 +152,10 @@ class WifiAnalysis(Analysis, Ofdm):
         return WIFI_RATE
 
     @property
+    def spacing_hz(self) -> float:
+        return WIFI_RATE / wifi.SIZE
+
+    @property
     def margin(self) -> int:
         return math.ceil(_WIFI_MARGIN * self.sample_rate / WIFI_RATE)
 

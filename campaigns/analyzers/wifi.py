@@ -11,12 +11,14 @@ from campaigns.analyzers.contract import Analyzer, Findings, Window
 from campaigns.analyzers.parameters import WIFI_RATE, WifiAnalysis
 from campaigns.experiments.contract import Estimates
 from campaigns.experiments.ofdm import wifi
+from campaigns.experiments.ofdm.sounding import channel_sums
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, Indices, squared_magnitude
 from dsp.filters.fft import Transform
 from dsp.filters.mixers import rotate
 from dsp.modulation.ofdm import Multicarrier
 from dsp.statistics.counting import error_energy
+from dsp.statistics.sounding import ChannelSounder
 from dsp.sync.repetition import repetition_ends
 
 _SIZE, _SHORT = wifi.SIZE, 16
@@ -34,6 +36,7 @@ _LEAST_SNR = 0.7
 class WifiAnalyzer(Analyzer):
     def __init__(self, params: WifiAnalysis) -> None:
         self._carriers = Multicarrier(_SIZE, wifi.PREFIX, wifi.USED)
+        self._sounder = ChannelSounder(wifi.USED, _SIZE, wifi.PREFIX)
         self._entry = params.channel_estimator
         self._estimator, self._context = self._entry.bind(params), params.context()
         spectrum = np.zeros(_SIZE, np.complex64)
@@ -70,6 +73,9 @@ class WifiAnalyzer(Analyzer):
         found = found[np.diff(starts[is_ours][found], prepend=-_LONG_AT) >= _LONG_AT]
         if not len(found):
             return None
+        snr_db = 10 * np.log10(snr[found], dtype=float)
+        plain = channel[found, :, None] * self._carriers.delay(np.array(-_EARLY))
+        sums = channel_sums(self._sounder, plain, snr_db, None)
         early = self._carriers.delay(np.array(0 if self._entry.in_window else _EARLY))
         channel = channel[found, :, None] / early
         refined = self._estimator(channel, wifi.USED, noise[found] / 2, context=self._context)
@@ -80,13 +86,13 @@ class WifiAnalyzer(Analyzer):
             frames=np.arange(len(found)),
             start_sample=window.in_file(starts[is_ours][found].astype(float)),
             cfo_hz=cfo[found] * WIFI_RATE,
-            snr_db=10 * np.log10(snr[found], dtype=float),
+            snr_db=snr_db,
             coefficients=channel * self._carriers.delay(np.array(-_EARLY)),
             domain="subcarrier",
             k=wifi.USED,
         )
         energy = error_energy(symbols, np.sign(symbols.real + 1e-30).astype(np.complex64))
-        return Findings(estimates, energy)
+        return Findings(estimates, energy, sums=sums)
 
     def _starts(self, samples: Complex, ends: Indices, cfo: Floats) -> Indices:
         """Return where each packet would begin, by the first strong path of its two long symbols."""

@@ -10,6 +10,8 @@ class Probe:
 
     def __init__(self) -> None:
         self.sums: Counter[str] = Counter()
+        self.is_sampled = True
+        """Whether this block is among those on which costly statistics are taken."""
 
     def count(self, **values: float) -> None:
         """Add to the run's sums, even in a block in which no frame is found."""

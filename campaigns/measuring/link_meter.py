@@ -20,6 +20,8 @@ from radios.parameters import ParameterError
 from results.frames import FrameRows
 from results.recordings import Recording
 
+_ALL_SAMPLED, _SAMPLED_EVERY = 64, 16  # Blocks.
+
 
 class LinkMeter(Meter):
     """A run's link and its open radio. The first block gives the snapshot."""
@@ -61,6 +63,7 @@ class LinkMeter(Meter):
         sums: Counter[str] = Counter()
         for block in range(start, end):
             sent, capture = self.exchange(block)
+            self._plain_probe.is_sampled = block < _ALL_SAMPLED or block % _SAMPLED_EVERY == 0
             reception = self._link.receive(sent, capture, self._probe(block))
             if reception and capture.sample_rate:
                 reception = _at_rate(reception, capture.sample_rate / self._sample_rate)

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from campaigns.definition import presets
 from campaigns.definition.plan import Plan
 from campaigns.errors import InputError
 from campaigns.measuring.log_rule import LogRule
@@ -24,6 +25,8 @@ def simulated(plan: Plan, look: Callable[[Store, int], None]) -> Iterator[tuple[
             f'{plan.source}: radio "{plan.radio}" transmits, and simulate never does. '
             'Give radio="sim", or use linklab.open().run(...).'
         )
+    if plan.source in presets.names():  # Of one that repeats, a round is simulated.
+        plan = dataclasses.replace(plan, repeat=None)
     if plan.repeat:
         raise InputError(
             f"{plan.source}: [repeat] needs the queue's clock. Use linklab.open().run(...)."

@@ -5,6 +5,7 @@ labels -> points -> Alamouti -> front end -> radio
 """
 
 import dataclasses
+import functools
 import itertools
 from typing import Any
 
@@ -15,6 +16,7 @@ from campaigns.experiments.contract import Estimates, Link, Reception, Sent, sum
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.measurement import ChannelMeter, quality_sums
 from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
+from campaigns.experiments.ofdm.sounding import channel_sums
 from campaigns.experiments.ofdm.tracking import Tracker
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Labels, Samples, squared_magnitude
@@ -25,6 +27,7 @@ from dsp.modulation.mapping import decide_symbols, map_symbols
 from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
 from dsp.statistics.counting import count_errors
+from dsp.statistics.sounding import ChannelSounder
 from radios.contract import Capture
 
 _UNRELIABLE = 0.2  # With so many wrong symbols, measurements do not rest on the decisions' phase.
@@ -47,6 +50,10 @@ class OfdmLink(Link):
         edges = itertools.pairwise([-1, *pilots.tolist(), len(self._used)])
         self._runs = [slice(low + 1, high) for low, high in edges]
         self._pilots = self._known[:1].copy() if len(pilots) else None
+
+    @functools.cached_property
+    def _sounder(self) -> ChannelSounder:
+        return ChannelSounder(self._used, self._params.subcarriers, self._params.cyclic_prefix)
 
     def draw(self, stream: Stream) -> Labels:
         return random_labels(stream, self._shape, self._scheme.bits)
@@ -95,6 +102,10 @@ class OfdmLink(Link):
         if not params.channel_estimator.is_genie:
             undo = 1 / self._front_end.own_response(windows)
             estimates = estimates._replace(coefficients=channel[:, 0] * undo[:, None, None])
+            if probe.is_sampled:
+                fitted = alamouti.fit_channel(spectra, self._preamble, params.tx)[0][:, 0]
+                plain = fitted * undo[:, None, None]
+                sums |= channel_sums(self._sounder, plain, snrs["snr_db"], windows.found.frames)
             if capture.truth:
                 true = self._front_end.true_channel(capture.truth, windows, 1)
                 miss = squared_magnitude((channel - true)[:, 0] * undo[:, None, None])

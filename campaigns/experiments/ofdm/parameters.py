@@ -29,6 +29,7 @@ from campaigns.experiments.ofdm.carriers import (
 from campaigns.experiments.ofdm.diagnosis import diagnose_interference
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS, ChannelEstimator
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
+from campaigns.experiments.ofdm.sounding import CHANNEL_METRICS, channel_metrics
 from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates
 from dsp.arrays import Complex, Indices, Real
@@ -57,12 +58,16 @@ class Ofdm(Experiment):
 
     name = "ofdm"
     link = "campaigns.experiments.ofdm.link:OfdmLink"
-    metrics: ClassVar = SYNC_METRICS | {
-        "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
-        "condition_number_db": "The ratio of the channel's singular values: the mean over frames "
-        "and subcarriers, each at most 60 dB. NULL if noise hides the least.",
-        "capacity_bits_per_hz": "Mean log2 det(I + SNR / tx H H*) of the channel.",
-    }
+    metrics: ClassVar = (
+        SYNC_METRICS
+        | CHANNEL_METRICS
+        | {
+            "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
+            "condition_number_db": "The ratio of the channel's singular values: the mean over frames "
+            "and subcarriers, each at most 60 dB. NULL if noise hides the least.",
+            "capacity_bits_per_hz": "Mean log2 det(I + SNR / tx H H*) of the channel.",
+        }
+    )
     receiver_only = frozenset({"max_cfo_hz"})
     file_keys = ("filter_file", "preamble_file")
 
@@ -296,9 +301,23 @@ class Ofdm(Experiment):
             f"{self.cyclic_prefix}, so symbols interfere and the BER has a floor"
         ]
 
+    @property
+    def spacing_hz(self) -> float:
+        return self.sample_rate / (self.subcarriers * self.oversampling)
+
+    def _channel_metrics(self, sums: Sums) -> dict[str, float | None]:
+        frame_s = self.frame().waveform.samples / self.sample_rate
+        return channel_metrics(
+            sums, spacing_hz=self.spacing_hz, size=self.subcarriers, frame_s=frame_s
+        )
+
     def measure(self, sums: Sums) -> dict[str, float | None]:
         ours = ("channel_mse", "condition_number_db", "capacity_bits_per_hz")
-        metrics = super().measure(sums) | {key: mean_of(sums, key) for key in ours}
+        metrics = (
+            super().measure(sums)
+            | self._channel_metrics(sums)
+            | {key: mean_of(sums, key) for key in ours}
+        )
         if sums.get("hidden_conditions", 0) > _MOST_HIDDEN * sums.get(
             "condition_number_db/count", 0
         ):

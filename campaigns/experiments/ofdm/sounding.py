@@ -1,0 +1,45 @@
+"""The channel statistics of a run, from its least-squares estimates of subcarriers."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from dsp.arrays import Complex, Floats, Indices, squared_magnitude
+from dsp.statistics.sounding import ChannelSounder, channel_statistics
+
+CHANNEL_METRICS = {
+    "rms_delay_spread_s": "Of the mean power delay profile. Like the next five, it is NULL where the "
+    "run cannot resolve it.",
+    "coherence_bandwidth_hz": "The distance at which subcarriers correlate by 0.5.",
+    "measured_k_factor_db": "The Rician factor, by the method of moments.",
+    "measured_rx_correlation": "The correlation of neighbouring receive antennas.",
+    "measured_tx_correlation": "The correlation of neighbouring transmit antennas.",
+    "doppler_spread_hz": "The doppler_hz of Clarke's spectrum that fits the fading.",
+}
+_PREFIX = "channel:"
+
+
+def channel_sums(
+    sounder: ChannelSounder, h: Complex, snr_db: Floats, frames: Indices | None
+) -> dict[str, float]:
+    """`h` is from one pair of known symbols, so its error has the variance N0 tx / 2."""
+    share, snr = h.shape[2] / 2, float(np.mean(10 ** (snr_db / 10)))
+    variance = float(squared_magnitude(h).mean()) * share / (snr + share)
+    return {_PREFIX + name: value for name, value in sounder.sums(h, variance, frames).items()}
+
+
+def channel_metrics(
+    sums: Mapping[str, float], *, spacing_hz: float, size: int, frame_s: float
+) -> dict[str, float | None]:
+    ours = {k.removeprefix(_PREFIX): value for k, value in sums.items() if k.startswith(_PREFIX)}
+    found = channel_statistics(ours)
+    return {
+        "rms_delay_spread_s": found.delay_spread and found.delay_spread / (size * spacing_hz),
+        "coherence_bandwidth_hz": found.coherence_bandwidth
+        and found.coherence_bandwidth * spacing_hz,
+        "measured_k_factor_db": found.k_factor and 10 * math.log10(found.k_factor),
+        "measured_rx_correlation": found.rx_correlation,
+        "measured_tx_correlation": found.tx_correlation,
+        "doppler_spread_hz": found.doppler and found.doppler / frame_s,
+    }

@@ -1,0 +1,88 @@
+"""Channel statistics, on channels that plain numpy draws."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from dsp.statistics.sounding import ChannelSounder, channel_statistics
+
+K, SIZE, PREFIX = np.r_[-100:0, 1:101], 256, 64
+NOISE = 10**-1.5
+DELAYS, POWERS = np.array([0, 2.5, 7, 20.3]), np.array([0.4, 0.3, 0.2, 0.1])
+
+
+def normal(random, *shape):
+    return random.normal(size=(*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+def statistics(gains, delays=DELAYS, bursts=60, noise=NOISE):
+    """`gains` gives one burst's frame x rx x tx x path. Each frame has a phase of its own."""
+    random, sounder, total = np.random.default_rng(1), ChannelSounder(K, SIZE, PREFIX), Counter()
+    for _ in range(bursts):
+        h = gains(random) @ np.exp(-2j * np.pi * np.outer(delays, K) / SIZE)
+        h = h * np.exp(2j * np.pi * random.random((len(h), 1, 1, 1)))
+        total.update(
+            sounder.sums(h + np.sqrt(noise) * normal(random, *h.shape), noise, range(len(h)))
+        )
+    return channel_statistics(total)
+
+
+def clarke(random, doppler):
+    """A sum of 8 plane waves for each path."""
+    shifts = doppler * np.cos(2 * np.pi * random.random((2, 2, 4, 8)))
+    waves = np.exp(2j * np.pi * np.multiply.outer(np.arange(40), shifts))
+    return (waves * normal(random, 2, 2, 4, 8)).sum(axis=-1) * np.sqrt(POWERS / 8)
+
+
+@pytest.mark.parametrize("noise", [NOISE, 1])
+def test_spread_and_coherence_bandwidth(noise):
+    found = statistics(lambda random: normal(random, 20, 2, 2, 4) * np.sqrt(POWERS), noise=noise)
+    lags = np.linspace(0, 100, 10_001)
+    correlation = abs(np.exp(2j * np.pi * np.outer(lags, DELAYS) / SIZE) @ POWERS)
+    # 4,800 fades leave each path's power uncertain by 1.4%.
+    assert found.delay_spread == pytest.approx(
+        np.sqrt(POWERS @ DELAYS**2 - (POWERS @ DELAYS) ** 2), rel=0.04
+    )
+    assert found.coherence_bandwidth == pytest.approx(lags[(correlation < 0.5).argmax()], rel=0.08)
+    assert found.power == pytest.approx(1, rel=0.04)
+    assert (found.k_factor, found.doppler) == (None, None)
+    assert max(found.rx_correlation, found.tx_correlation) < 0.04
+
+
+@pytest.mark.parametrize("noise", [1e-6, NOISE, 3])
+def test_a_flat_channel_that_stands_still_is_unresolved(noise):
+    found = statistics(lambda _: np.ones((20, 2, 2, 1)), [0], noise=noise)
+    assert found[1:] == (None,) * 6
+
+
+def test_two_echoes_that_stand_still_have_only_a_spread():
+    found = statistics(lambda _: np.ones((20, 1, 1, 1)) * [1, 0.5], [0, 10], 3)
+    assert found.delay_spread == pytest.approx(4, rel=0.02)
+    assert found[3:] == (None,) * 4
+
+
+def test_a_channel_that_outlasts_the_prefix_has_no_spread():
+    found = statistics(lambda random: normal(random, 20, 1, 1, 3), [0, 30, 90], 10)
+    assert found.delay_spread is None
+
+
+@pytest.mark.parametrize("doppler", [0.001, 0.01, 0.15])
+def test_doppler(doppler):
+    assert statistics(lambda random: clarke(random, doppler)).doppler == pytest.approx(
+        doppler, rel=0.1
+    )
+
+
+@pytest.mark.parametrize("k_db", [3, 12])
+def test_the_rician_factor(k_db):
+    found = statistics(lambda random: 10 ** (k_db / 20) + normal(random, 40, 2, 2, 1), [0])
+    assert 10 * np.log10(found.k_factor) == pytest.approx(k_db, abs=0.6)
+
+
+def test_the_correlation_of_antennas():
+    rx, tx = (np.linalg.cholesky([[1, r], [r, 1]]) for r in (0.8, 0.3))
+    found = statistics(
+        lambda random: np.einsum("ar,bt,frtp->fabp", rx, tx, normal(random, 20, 2, 2, 4))
+    )
+    assert (found.rx_correlation, found.tx_correlation) == pytest.approx((0.8, 0.3), abs=0.03)
