@@ -38,4 +38,6 @@ def distort(
         return out, {}
     level = math.sqrt((signal_power + noise_power) / (1 + is_complex))
     out, clipped = quantise(out, params.adc_bits, _HEADROOM * level)
-    return out, {"clipped": clipped, "converted": out.size * (1 + is_complex)}
+    rounding = (1 + is_complex) * (_HEADROOM * level / 2 ** (params.adc_bits - 1)) ** 2 / 12
+    counts = {"clipped": clipped, "converted": out.size * (1 + is_complex)}
+    return out, counts | {"rounding": rounding, "noise_a_sample": noise_power}

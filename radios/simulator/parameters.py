@@ -291,6 +291,11 @@ class SimulatorParameters(RadioParameters):
                 f"the converter clips {share:.1%} of its values, 12 dB above their mean level. "
                 "Leave out adc_bits, or lower dc_offset"
             )
+        elif sums.get("rounding", 0) > sums.get("noise_a_sample", 0):
+            causes["quantisation"] = (
+                f"the rounding of a {self.adc_bits}-bit converter is stronger than the noise, so "
+                "the true SNR is below the one that was set. Raise adc_bits"
+            )
         if (distortion := sums.get("distortion", 0)) > sums.get("noise_in_band", math.inf):
             level = 10 * math.log10(distortion / sums["amplified"])
             causes["compression"] = (

@@ -22,7 +22,7 @@ def blocks(language):
 
 def test_every_sql_recipe_gives_rows(linklab):
     linklab("run", linklab.write(campaign_text(target={"ber": 0.01, "between": [0, 9]})))
-    linklab("run", "alamouti-lab", "--set", "ebn0_db=3", "--set", "bits=1")
+    linklab("run", "alamouti-lab", "--set", "ebn0_db=3", "--set", "bits=1", "--set", "tx_gain_db=1")
     assert blocks("sql")
     assert [recipe for recipe in blocks("sql") if not linklab.sql(recipe)] == []
 
