@@ -117,6 +117,8 @@ class Capture(NamedTuple):
     """The true rate, where it may differ from the one asked for."""
     sums: Mapping[str, float] = {}
     """What the radio measured. They add up over a run, for `RadioParameters.measure`."""
+    adc_samples: Complex | None = None
+    """The samples as a real converter gave them, with a full scale of 1."""
 
 
 class Channel(NamedTuple):

@@ -1,6 +1,6 @@
 """A run's snapshot: a few short traces for display, at three significant digits."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,8 +8,10 @@ from results.store import Store
 from results.trace import Trace
 
 
-def save_traces(store: Store, run_id: int, traces: Iterable[Trace]) -> None:
-    """Add a run's snapshot, less any trace that holds NaN or infinity."""
+def save_traces(store: Store, run_id: int, traces: Sequence[Trace]) -> None:
+    """Replace a run's snapshot, if there is a new one. A trace with NaN or infinity is left out."""
+    if traces:
+        store.execute("delete from trace where run_id = ?", [run_id])
     for stage, kind, start, step, values in traces:
         is_complex = np.iscomplexobj(values)
         with np.errstate(over="ignore"):

@@ -19,6 +19,7 @@ from campaigns.measuring.tally import Tally, tally_blocks
 from dsp.filters.resampling import Resampler
 from dsp.simd.jit import work_clock
 from dsp.statistics.counting import LabelErrors
+from radios.contract import Capture
 from radios.file.excerpts import Excerpt, ExcerptReader
 from radios.file.parameters import settings_of
 from results.frames import FrameRows
@@ -26,7 +27,7 @@ from results.recordings import Recording
 
 
 class AnalysisMeter(Meter):
-    """The snapshot is of the first block that holds a frame, or else of the last."""
+    """A snapshot is of a block that holds a frame, unless the run has found none."""
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
@@ -74,13 +75,15 @@ class AnalysisMeter(Meter):
         return tally._replace(seconds=work_clock() - began), list(filter(None, kept))
 
     def _analyze(self, excerpt: Excerpt, *, is_last: bool) -> Findings | None:
-        if self._frames_found:
+        if self._frames_found and not self.wants_snapshot:
             return self._analyzer.analyze(self._window(excerpt), Probe())
         snapshot = Snapshot(self._sample_rate)
-        snapshot.signal("recording", excerpt.samples[0, slice(*excerpt.recorded)])
+        recorded = excerpt.samples[:, slice(*excerpt.recorded)]
+        snapshot.signal("recording", recorded[0])
         findings = self._analyzer.analyze(self._window(excerpt), snapshot)
-        if findings or is_last:
-            self._snapshot = snapshot
+        if findings or (not self._frames_found and (is_last or self.wants_snapshot)):
+            snapshot.level(Capture(recorded))
+            self._snapshot, self.wants_snapshot = snapshot, False
         return findings
 
     def _window(self, excerpt: Excerpt) -> Window:

@@ -30,6 +30,8 @@ class Batch:
     """It ends when this rule holds, given this tally of all the blocks before it."""
     last_block: int = 0
     """The run needs no block from this one on, so a radio that works ahead stops there."""
+    refreshes_snapshot: bool = False
+    """Whether to take a new snapshot. A run's first block gives one unasked."""
     radio_entry: Mapping[str, Any] = field(default_factory=dict)
     log: LogRule = field(default_factory=LogRule.model_construct)
 

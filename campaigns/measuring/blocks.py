@@ -35,6 +35,7 @@ def run_batch(batch: Batch) -> BatchResult:
     try:
         meter = open_meter(batch)
         meter.prepare()
+        meter.wants_snapshot |= batch.refreshes_snapshot
         while start < batch.end:
             end = min(batch.setup.next_checkpoint(start), batch.end)
             tally, rows = meter.measure(start, end)

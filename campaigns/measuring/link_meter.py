@@ -11,6 +11,7 @@ from campaigns.measuring.batch import Batch
 from campaigns.measuring.frame_log import log_frames
 from campaigns.measuring.iq_log import log_iq
 from campaigns.measuring.meter import Meter
+from campaigns.measuring.snapshot import Snapshot
 from campaigns.measuring.tally import Tally, tally_blocks
 from dsp.random.streams import Stream
 from dsp.simd.jit import work_clock
@@ -24,7 +25,7 @@ _ALL_SAMPLED, _SAMPLED_EVERY = 64, 16  # Blocks.
 
 
 class LinkMeter(Meter):
-    """A run's link and its open radio. The first block gives the snapshot."""
+    """A run's link and its open radio."""
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
@@ -34,6 +35,7 @@ class LinkMeter(Meter):
         except ParameterError as error:
             raise SettingError(f"nothing was sent: {error}") from None
         self._plain_probe = Probe()
+        self._watched: dict[int, Snapshot] = {}  # By block, from its sending to its reception.
         self._key = setup.stream_key(batch.seed)
         self._link: Link = pkgutil.resolve_name(setup.experiment.link)(
             setup.experiment, setup.block_frames
@@ -50,6 +52,10 @@ class LinkMeter(Meter):
         labels = self._radio.recorded_data(block)
         if labels is None:
             labels = self._link.draw(Stream(self._key, block).fork("data"))
+        if self.wants_snapshot:
+            self.wants_snapshot = False
+            self._watched[block] = Snapshot(self._sample_rate)
+            self._watched[block].sums = self._plain_probe.sums  # So that they add in one order.
         return self._link.transmit(labels, self._probe(block))
 
     def exchange(self, block: int) -> tuple[Sent, Capture]:
@@ -63,8 +69,13 @@ class LinkMeter(Meter):
         sums: Counter[str] = Counter()
         for block in range(start, end):
             sent, capture = self.exchange(block)
-            self._plain_probe.is_sampled = block < _ALL_SAMPLED or block % _SAMPLED_EVERY == 0
+            self._probe(block).is_sampled = block < _ALL_SAMPLED or block % _SAMPLED_EVERY == 0
             reception = self._link.receive(sent, capture, self._probe(block))
+            if snapshot := self._watched.pop(block, None):
+                if reception is None or capture.samples.shape[1] > sent.burst.shape[1]:
+                    snapshot.strongest_stretch("noise", capture.samples)
+                snapshot.level(capture)
+                self._snapshot = snapshot
             if reception and capture.sample_rate:
                 reception = _at_rate(reception, capture.sample_rate / self._sample_rate)
             receptions.append(reception)
@@ -83,17 +94,16 @@ class LinkMeter(Meter):
                 kept.append(rows)
             if log.iq != "none":
                 kept.append(log_iq(setup, block, sent, capture, reception, log.iq))
-        for probe in self._plain_probe, self._snapshot:
-            if probe.sums:
-                sums.update(probe.sums)
-                probe.sums.clear()
+        if counted := self._plain_probe.sums:
+            sums.update(counted)
+            counted.clear()
         tally = tally_blocks(
             receptions, (end - start) * setup.block_frames, setup.frame, setup.unit
         )
         return tally.plus(Tally(seconds=work_clock() - began, sums=sums)), list(filter(None, kept))
 
     def _probe(self, block: int) -> Probe:
-        return self._plain_probe if block else self._snapshot
+        return self._watched.get(block, self._plain_probe)
 
     def radio_settings(self) -> dict[str, Any]:
         return self._radio.settings()

@@ -14,7 +14,9 @@ from results.trace import Trace
 class Meter(ABC):
     def __init__(self, batch: Batch) -> None:
         self._log, self._sample_rate = batch.log, batch.setup.experiment.sample_rate
-        self._snapshot = Snapshot(self._sample_rate)
+        self.wants_snapshot = batch.start == 0
+        """Whether to take one of the next block that can give it."""
+        self._snapshot: Snapshot | None = None
 
     def prepare(self) -> None:  # noqa: B027
         """Do what is slow, such as tuning, so that it does not count as the work of a block."""
@@ -25,8 +27,8 @@ class Meter(ABC):
 
     def traces(self) -> list[Trace]:
         """Return the run's snapshot, if it was taken since the last call."""
-        taken, self._snapshot = self._snapshot, Snapshot(self._sample_rate)
-        return taken.traces()
+        taken, self._snapshot = self._snapshot, None
+        return taken.traces() if taken else []
 
     @abstractmethod
     def radio_settings(self) -> dict[str, Any]:

@@ -1,22 +1,26 @@
-"""Takes a run's snapshot, from its first block."""
+"""Takes a run's snapshot: one block's signal at each stage, and its level."""
+
+import time
 
 import numpy as np
 
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, Real, Samples
 from dsp.filters.spectrum import periodogram_db
-from results.trace import Trace
+from radios.contract import Capture
+from results.trace import Level, Trace
 
 _POINTS = 512
 _WAVEFORM_SAMPLES = 256
 _BINS = 128
 _SEGMENTS = 32
+_FULL_SCALE = 0.99  # The greatest of 8 bits is just over this.
 
 
 class Snapshot(Probe):
     """Keeps the start of each stage's waveform, its spectrum, and some of the constellation.
 
-    It only copies while the block runs, so that its sums do not count as the run's work.
+    Spectra are computed after the block, so that they do not count as the run's work.
     """
 
     def __init__(self, sample_rate: float) -> None:
@@ -31,6 +35,37 @@ class Snapshot(Probe):
         length = _BINS * _SEGMENTS + (0 if taps is None else len(taps) - 1)
         head = samples.ravel()[:length].copy()
         self._signals.append((stage, head, taps, self._sample_rate / decimation))
+
+    def strongest_stretch(self, stage: str, samples: Samples) -> None:
+        """Show a stage by antenna 0's strongest samples, as a capture may begin with silence."""
+        length = min(_BINS * _SEGMENTS, samples.shape[1])
+        stretches = samples[0, : samples.shape[1] // length * length].reshape(-1, length)
+        strongest = stretches[np.vecdot(stretches, stretches).real.argmax()]
+        shown = [signal[0] for signal in self._signals]
+        place = shown.index(stage) if stage in shown else len(shown)
+        self._signals = [signal for signal in self._signals if signal[0] != stage]
+        self._signals.insert(place, (stage, strongest.copy(), None, self._sample_rate))
+
+    def level(self, capture: Capture) -> None:
+        """Keep each antenna's level, and the time."""
+        raw = capture.adc_samples
+        samples = np.ascontiguousarray(capture.samples if raw is None else raw)
+        if not samples.size:
+            return
+        parts = samples.view(samples.real.dtype)
+        peaks = np.maximum(parts.max(axis=1), -parts.min(axis=1)).astype(float)
+        powers = np.vecdot(parts, parts).astype(float) / samples.shape[1]
+        rail = _rail(capture, float(peaks.max()))
+        levels = [
+            Level(
+                10 * np.log10(power + 1e-20),
+                20 * np.log10(peak + 1e-10),
+                100 * float(np.mean(abs(values) >= rail)) if peak >= rail else 0.0,
+            )
+            for values, power, peak in zip(parts, powers, peaks, strict=True)
+        ]
+        unit = "dB" if raw is None else "dBFS"
+        self._ready.append(Trace(unit, "level", time.time(), 0.0, np.ravel(levels)))
 
     def constellation(self, symbols: Complex) -> None:
         points = symbols.ravel()[:_POINTS].copy()
@@ -52,6 +87,15 @@ class Snapshot(Probe):
                 Trace(stage, "spectrum", -rate / 2, rate / _BINS, periodogram_db(head, _BINS)),
             ]
         return traces + self._ready
+
+
+def _rail(capture: Capture, peak: float) -> float:
+    """Return the size from which a value was clipped. A recording's integers reach 1 at most."""
+    if capture.adc_samples is not None:
+        return _FULL_SCALE
+    if capture.sums.get("clipped"):  # The simulator's converter.
+        return 0.9999 * peak
+    return _FULL_SCALE if capture.truth is None and peak <= 1 else np.inf
 
 
 def _correlate(samples: Complex, taps: Real) -> Samples:

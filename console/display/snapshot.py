@@ -1,18 +1,20 @@
 """One run: its parameters, and the signal after each stage."""
 
+import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
+from campaigns.words import duration_text
 from console.display.curves import value_text
 from console.display.output import printable
 from console.display.plots import ConstellationPlot, Plot, Stack, TracePlot
 from console.display.rates import outcome_text
 from results.estimates import StoredEstimates
 from results.store import Row
-from results.trace import Trace
+from results.trace import Level, Trace
 
 _SPECTRUM_RANGE_DB = 80
 _WAVEFORM_SAMPLES = 160
@@ -26,14 +28,44 @@ def snapshot_report(run: Row, traces: Sequence[Trace]) -> Iterator[RenderableTyp
     yield Text(printable("  ".join(f"{key}={value_text(value)}" for key, value in given.items())))
     if not traces:
         yield "It has no snapshot yet."
+    if level := level_of(traces):
+        yield level_text(level, is_live=False)
     for plot in snapshot_plots(traces).values():
         yield ""
         yield plot
 
 
+def level_of(traces: Sequence[Trace]) -> Trace | None:
+    return next((trace for trace in traces if trace.kind == "level"), None)
+
+
+def level_text(trace: Trace, *, is_live: bool) -> Text:
+    """Say when the snapshot was taken, and each antenna's level. Four antennas fit 80 columns."""
+    age = max(time.time() - trace.start, 0)
+    when = time.strftime("%b %d %H:%M:%S", time.localtime(trace.start))
+    if is_live:
+        when = f"{age:.0f} s old" if age < 10 else f"{duration_text(age)} old"
+    levels = [Level(*values) for values in trace.values.reshape(-1, len(Level._fields)).tolist()]
+    text, is_short = Text.assemble((when, "dim")), len(levels) > 2
+    for antenna, level in enumerate(levels):
+        if is_short:
+            mark = "clips" if level.clipped_percent else trace.stage
+            words = f"rx{antenna} {level.mean_db:.0f} {mark}"
+        else:
+            peak = f"peak {level.peak_db:.0f}"
+            mark = f"clips {level.clipped_percent:.1g}%" if level.clipped_percent else peak
+            if level.clipped_percent >= 1:
+                mark = f"clips {level.clipped_percent:.0f}%"
+            words = f"rx {antenna} {level.mean_db:.1f} {trace.stage}, {mark}"
+        text.append("  ").append(words, "bold red" if level.clipped_percent else "")
+    return text
+
+
 def snapshot_plots(traces: Sequence[Trace]) -> dict[str, Plot]:
     """Return each plot of a snapshot, under a short name."""
-    plots = {f"{t.kind}: {t.stage}": _trace_plot(t) for t in traces if t.kind != "phase"}
+    plots = {
+        f"{t.kind}: {t.stage}": _trace_plot(t) for t in traces if t.kind not in ("phase", "level")
+    }
     if phases := [trace for trace in traces if trace.kind == "phase"]:
         x, unit = _times(phases[0])
         lines = {trace.stage: trace.values.tolist() for trace in phases}

@@ -149,7 +149,7 @@ class Report:
         if traces:
             yield _picture(
                 figures.constellation_figure(traces),
-                "The symbols at the decision, in each run's first block.",
+                "The symbols at the decision, in one block of each run.",
             )
 
     def _channels(self) -> Iterator[Html]:

@@ -100,6 +100,7 @@ class Usrp(Radio):
             time=received.time + SILENCE / rate,
             sample_rate=rate,
             sums=sums,
+            adc_samples=received.samples[:, SILENCE:],
         )
 
     def _with_noise(

@@ -29,6 +29,7 @@ _BATCH_SECONDS = 0.25
 _FEW_WORKERS = 16  # With more, batches grow, so that the runner handles no more of them a second.
 _LONGEST_BATCH_SECONDS = 5.0
 _BATCH_BYTES = 1 << 24  # Of recordings.
+_SHORT_RUN_SECONDS = 0.25  # With less work than this, a run keeps its first snapshot.
 _MOST_LOST_BLOCKS = 10
 _NOTHING_FOUND = (
     "nothing was found in the recording. Check offset_hz (the signal's centre in the file), format, "
@@ -67,6 +68,7 @@ class RunWork:
         self._early: dict[int, BatchResult] = {}
         self._columns: dict[str, Any] = {"streams": STREAMS_VERSION}
         self._traces: list[Trace] = []
+        self._has_asked_for_snapshot = False  # Since the last commit, which is a second or so.
         self._kept: list[FrameRows | Recording] = []
         self.unsaved_bytes = 0
         self._events: list[tuple[Level, str]] = []
@@ -128,6 +130,8 @@ class RunWork:
             box = seconds
         self._sent_to = end
         self.batches_out += 1
+        refreshes = tally.seconds >= _SHORT_RUN_SECONDS and not self._has_asked_for_snapshot
+        self._has_asked_for_snapshot |= refreshes
         return Batch(
             setup=setup,
             seed=self._seed,
@@ -137,6 +141,7 @@ class RunWork:
             time_box_seconds=box,
             ending=(self._rule, tally) if start == tally.blocks else None,
             last_block=last,
+            refreshes_snapshot=refreshes,
             radio_entry=self._settings.radio_entry,
             log=self._settings.log,
         )
@@ -156,8 +161,10 @@ class RunWork:
 
     def _accept(self, result: BatchResult) -> None:
         self.is_dirty = True
-        self._traces += result.snapshot
-        self.unsaved_bytes += run_bytes(result.snapshot) if result.snapshot else 0
+        if result.snapshot:
+            self._traces = result.snapshot
+            if not self._bytes + self.unsaved_bytes:  # A later one takes the first one's room.
+                self.unsaved_bytes = run_bytes(result.snapshot)
         if result.radio_settings:
             self._columns["radio_settings"] = json.dumps(finite(result.radio_settings))
         for warning in result.warnings:
@@ -252,4 +259,4 @@ class RunWork:
     def mark_saved(self) -> None:
         self._bytes += self.unsaved_bytes
         self._traces, self._kept, self._events = [], [], []
-        self.unsaved_bytes, self.is_dirty = 0, False
+        self.unsaved_bytes, self.is_dirty, self._has_asked_for_snapshot = 0, False, False

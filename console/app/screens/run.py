@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from rich.text import Text
 from textual import on, work
@@ -26,8 +26,12 @@ from results.lifecycle import read_campaign
 from results.reading import read_run
 from results.store import Row, Store
 
+if TYPE_CHECKING:
+    from results.trace import Trace
+
 _PAIR = Column("", is_text=True), Column("", is_text=True)
 _MOST_EVENTS = 200
+_NO_FRAME = Table(_PAIR[:1], [["No frame was found in this block."]])
 _UNLISTED = ("campaign_id", "campaign", "run_id", "params", "metrics", "radio_settings")
 
 
@@ -35,10 +39,18 @@ class _Views(NamedTuple):
     run: Row
     views: dict[str, Plot | Table]
     frame: Row
+    level: "Trace | None" = None
+
+    @property
+    def contents(self) -> object:
+        """What differs if anything on the screen does."""
+        records = [view.rows for view in self.views.values() if isinstance(view, Table)]
+        return self.run, self.frame, list(self.views), records, self.level and self.level.start
 
 
 class RunPage(Page):
-    HELP = """The signals are a snapshot of the run's first block. The channel is as the receiver
+    HELP = """The signals are a snapshot of one block, renewed each second while the run is worked
+        on. Beneath them are its age and each antenna's level. The channel is as the receiver
         estimated it, in one frame; the arrows step through the frames that were kept."""
     BINDINGS: ClassVar = [
         Binding("right", "frame(1)", "Next frame", tooltip="Of the channel's estimates"),
@@ -60,17 +72,28 @@ class RunPage(Page):
         self._heading, self._frame_line = PlainText(classes="heading"), PlainText(classes="heading")
         self._list, self._plot = Rows(id="views", titles=False), PlotView()
         self._facts = Rows(id="facts", titles=False)
+        self._footnote = Text()
 
     def contents(self) -> ComposeResult:
         yield self._heading
         yield Horizontal(self._list, self._plot, self._facts, classes="ruled")
         yield self._frame_line
 
+    def on_mount(self) -> None:
+        self.set_interval(1, self._show_footnote)  # A picture ages even if nothing is committed.
+
     async def load(self) -> None:
-        asked, name = self._frame, self._view_name
-        self._found = run, views, frame = await self.database.call(self._read, asked)
+        asked = self._frame
+        found = await self.database.call(self._read, asked)
+        before, name = self._found, self._view_name
+        run, views, frame, _ = found
         if frame and asked == self._frame:
             self._frame = frame["frame"]
+        if before.run.get("run_id") == run["run_id"] and before.views.keys() - views.keys():
+            views = dict.fromkeys(before.views, _NO_FRAME) | views  # So the list stands still.
+        self._found = found._replace(views=views)
+        if self._found.contents == before.contents:
+            return
         point = " ".join(f"{key}={value_text(run['params'].get(key))}" for key in self._keys)
         ber = f"  {outcome_text(run)}".rstrip()
         heading = Text.assemble((f"Run {run['run_id']}  ", "bold"), state_text(run["state"]), ber)
@@ -85,15 +108,29 @@ class RunPage(Page):
 
     @on(Rows.Moved, "#views")
     def _show_view(self) -> None:
-        view, frame = self._found.views[self._view_name], self._found.frame
+        view = self._found.views[self._view_name]
         self._plot.display, self._facts.display = isinstance(view, Plot), isinstance(view, Table)
         if isinstance(view, Plot):
             self._plot.show(view)
         else:
             self._facts.show(view)
-        facts = [f"{key} {value_text(value)}" for key, value in frame.items() if value is not None]
-        self._frame_line.show(Text("  ".join(facts) if self._shows_channel else ""))
+        self._show_footnote()
         self.refresh_bindings()
+
+    def _show_footnote(self) -> None:
+        run, _, frame, level = self._found
+        text = Text()
+        if self._shows_channel:
+            text = Text(
+                "  ".join(f"{k} {value_text(v)}" for k, v in frame.items() if v is not None)
+            )
+        elif level:
+            from console.display.snapshot import level_text
+
+            text = level_text(level, is_live=run["state"] == "running")
+        if text != self._footnote:
+            self._footnote = text
+            self._frame_line.show(text)
 
     @property
     def _shows_channel(self) -> bool:
@@ -122,15 +159,13 @@ class RunPage(Page):
             self._run_id, self._frame = row["id"] or self._run_id, 0
 
     def _read(self, store: Store, wanted: int) -> _Views:
-        from console.display.snapshot import channel_plots, snapshot_plots
+        from console.display.snapshot import channel_plots, level_of, snapshot_plots
         from results.estimates import frame_near, read_estimates
         from results.snapshots import read_traces
 
         run_id, frame = self._run_id, Row()
-        run, plots = (
-            read_run(store, self._campaign_id, run_id),
-            snapshot_plots(read_traces(store, run_id)),
-        )
+        run, traces = read_run(store, self._campaign_id, run_id), read_traces(store, run_id)
+        plots = snapshot_plots(traces)
         views: dict[str, Plot | Table] = {
             name: plots[name]
             for name in sorted(plots, key=lambda name: ":" in name and name[0] != "c")
@@ -148,7 +183,7 @@ class RunPage(Page):
                 round(cfo_hz, 1) as cfo_hz, bit_errors from frames where run_id = ? and frame = ?""",
                 [run_id, number],
             )
-        return _Views(run, views | _records(store, run), frame)
+        return _Views(run, views | _records(store, run), frame, level_of(traces))
 
 
 def _records(store: Store, run: Row) -> dict[str, Table]:

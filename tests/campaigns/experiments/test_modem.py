@@ -108,7 +108,7 @@ def test_the_snapshot_shows_each_stage_with_the_carrier_in_its_place():
     traces = {(trace.stage, trace.kind): trace for trace in measure_batch(setup, 1).snapshot}
     stages = ["shaping", "carrier", "noise", "mixer", "matched filter"]
     expected = [(stage, kind) for stage in stages for kind in ("waveform", "spectrum")]
-    assert list(traces) == [*expected, ("decision", "constellation")]
+    assert list(traces) == [*expected, ("decision", "constellation"), ("dB", "level")]
     spectrum = traces["carrier", "spectrum"]
     assert abs(spectrum.start + spectrum.step * spectrum.values.argmax()) == pytest.approx(
         250e3, abs=32e3

@@ -60,7 +60,7 @@ def test_twenty_kills_move_no_count_and_leave_no_orphan(linklab):
     linklab("queue", "campaign.toml", "--set", f"max_bits={limit}")
     linklab("wait")
     assert linklab.counts(1) == linklab.counts(2)
-    assert linklab.value("select count(*) from trace") == 8 * 7
+    assert linklab.value("select count(*) from trace") == 8 * 8
 
 
 @pytest.mark.long
