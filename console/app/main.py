@@ -7,6 +7,7 @@ import pkgutil
 import signal
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -79,19 +80,17 @@ class LinklabApp(ConsoleApp):
             gc.freeze()
             gc.enable()
 
-    def on_unmount(self) -> None:
-        self.database.close()
-
     @work
     async def _follow_database(self) -> None:
         seen = None
-        while True:
-            if (version := await self.database.version()) != seen:
-                seen = version
-                if page := self.top_page:
-                    page.query(TopBar).refresh()
-                    page.reload()
-            await asyncio.sleep(_POLL_SECONDS)
+        with closing(self.database):  # Not on unmount, which this worker can outlive.
+            while True:
+                if (version := await self.database.version()) != seen:
+                    seen = version
+                    if page := self.top_page:
+                        page.query(TopBar).refresh()
+                        page.reload()
+                await asyncio.sleep(_POLL_SECONDS)
 
     @property
     def top_page(self) -> Page | None:
