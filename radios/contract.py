@@ -153,6 +153,8 @@ class RadioParameters(Parameters):
     kind: ClassVar[str]
     driver: ClassVar[str]
     """The `Radio`, as "module:class", so that only a worker pays for importing it."""
+    listener: ClassVar[str | None] = None
+    """Likewise its `Listener`, if it can receive with nothing sent. See `radios.listening`."""
     simulated: ClassVar[bool] = False
     """Whether an exchange is a pure function of its arguments, and may run anywhere, in any order."""
     transmits: ClassVar[bool] = False

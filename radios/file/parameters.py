@@ -28,6 +28,7 @@ class FileParameters(RadioParameters):
 
     kind = "file"
     driver = "radios.file.replay:Replay"
+    listener = "radios.file.listener:FileListener"
     is_recording = True
     file_keys = ("path",)
 

@@ -45,6 +45,7 @@ class SimulatorParameters(RadioParameters):
 
     kind = "sim"
     driver = "radios.simulator.radio:Simulator"
+    listener = "radios.simulator.listener:SimulatedListener"
     simulated = True
     file_keys = ("channel_run", "channel_file")
 

@@ -30,6 +30,8 @@ _IDLE_SECONDS = 120
 _LOCK_SECONDS = 3.0
 _CHUNK_SECONDS = 0.02
 _SLACK_SECONDS = 0.5
+_LISTEN_LEAD_SECONDS = 0.05
+_MOST_A_COMMAND = (1 << 28) - 1  # Samples: the width of the counter in a B2xx or N2xx.
 
 uhd: Any = None
 ending = threading.Event()
@@ -296,6 +298,53 @@ class Device:
             pass
 
 
+class Listening(threading.Thread):
+    """Receives without a pause, in stretches of `count` samples. What nobody fetches is dropped."""
+
+    def __init__(self, device: Device, count: int) -> None:
+        super().__init__(daemon=True)
+        self.device, self.count = device, count
+        self.stretches: queue.Queue[Any] = queue.Queue(4)
+        self.lost: set[str] = set()
+        self.error: Exception | None = None
+        self.start()
+
+    def run(self) -> None:
+        try:
+            while not ending.is_set():
+                self._until_fault()
+        except Exception as error:
+            self.error = error
+
+    def _until_fault(self) -> None:
+        device, stretches = self.device, _MOST_A_COMMAND // self.count
+        command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
+        command.num_samps, command.stream_now = stretches * self.count, False
+        command.time_spec = uhd.types.TimeSpec(at := device.now()["now"] + _LISTEN_LEAD_SECONDS)
+        device.streams["rx"].issue_stream_cmd(command)
+        for _ in range(stretches):
+            faults: list[str] = []
+            samples = device._receive(at, self.count, faults)
+            faults += [f"lost lock ({name})" for name in device._unlocked(device.watched)]
+            self.lost.update(faults)
+            if faults or ending.is_set():
+                device._drain(np.empty((len(device.settings["rx"]["channels"]), 4096), "c8"))
+                return
+            if self.stretches.full():
+                self.lost.add("this PC or its link is too slow for the sample rate")
+            else:
+                self.stretches.put(samples)
+
+    def fetch(self, wait: float) -> tuple[Any, Any]:
+        if self.error:
+            raise self.error
+        try:
+            samples = self.stretches.get(timeout=wait)
+        except queue.Empty:
+            samples = None
+        return {"lost": sorted(self.lost)}, samples
+
+
 def _read_requests(requests: queue.Queue[Any]) -> None:
     source = sys.stdin.buffer
     while True:
@@ -323,6 +372,7 @@ def main() -> None:
     requests: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_read_requests, args=(requests,), daemon=True).start()
     device: Any = None
+    listening = None
     for request, data in iter(requests.get, None):
         if ending.is_set():
             break
@@ -334,6 +384,9 @@ def main() -> None:
                 reply = device.describe()
             elif action == "load":
                 reply = device.load(np.frombuffer(data, np.complex64).copy()) or {}
+            elif action == "listen":
+                listening = listening or Listening(device, request["count"])
+                reply, samples = listening.fetch(request["wait"])
             elif action == "burst":
                 reply, samples = device.burst(**request)
             else:
@@ -347,6 +400,8 @@ def main() -> None:
             replies.write(HEADER.pack(len(text), len(data)) + text + data)
             replies.flush()
             signal.alarm(_IDLE_SECONDS)
+    if listening:
+        listening.join()
     if device:
         device.streams.clear()  # Streamers must go before their device.
         del device.usrp

@@ -19,6 +19,7 @@ class UsrpParameters(TransmitterParameters):
 
     kind = "usrp"
     driver = "radios.usrp.radio:Usrp"
+    listener = "radios.usrp.listener:UsrpListener"
     metrics: ClassVar = {
         "rx_power_dbfs": "The received signal's mean power. It is not calibrated to dBm.",
         "noise_dbfs": "The noise power, in the silence before each burst.",

@@ -12,6 +12,7 @@ SECTIONS = (
     "recordings",
     "queue",
     "console",
+    "monitor",
     "python",
 )
 

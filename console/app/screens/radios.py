@@ -8,6 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 
 from console.app.base.background import in_background
+from console.app.base.monitor import MonitorDialog
 from console.app.base.page import Page
 from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import Rows
@@ -26,6 +27,7 @@ class RadiosPage(Page):
         machine. A test opens its devices and reads their settings; it transmits nothing."""
     BINDINGS: ClassVar = [
         Binding("t,enter", "test", "Test", tooltip="Open it, without transmitting"),
+        Binding("m", "monitor", "Monitor", tooltip="Its live spectrum, without transmitting"),
         Binding("r", "refresh", "Refresh", tooltip="Read the lab file and the locks again"),
         Binding("escape", "app.go('queue')", "Back"),
     ]
@@ -74,6 +76,10 @@ class RadiosPage(Page):
 
     def action_refresh(self) -> None:
         self.reload()
+
+    def action_monitor(self) -> None:
+        if self._radios:
+            self.app.push_screen(MonitorDialog(self._radios[self._rows.cursor].name))
 
     @on(Rows.Clicked)
     def action_test(self) -> None:

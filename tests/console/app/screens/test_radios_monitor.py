@@ -1,0 +1,25 @@
+from console.app.base.monitor import MonitorDialog
+from tests.support.console import console
+
+
+async def change(operator, settings):
+    await operator.press("s")
+    await operator.enter(settings)
+
+
+async def test_the_monitor_shows_a_band_and_is_retuned_by_keys(tmp_path):
+    async with console(tmp_path / "lab.db") as operator:
+        await operator.press("4")
+        await operator.sees("The simulated radio", "Monitor")
+        await operator.press("m")
+        await operator.sees("sim  700 MHz  2 MS/s", "rx0 busy", "line 700.6 MHz", "700.5M")
+        await change(operator, "frequency_hz=705e6 rx=2")
+        await operator.sees("sim  705 MHz", "rx0 free", "rx1 free")
+        await change(operator, "gain=3")
+        await operator.sees("Did you mean rx_gain_db?")
+        assert "rx0" not in operator.screen
+        await change(operator, "rx_gain_db=70")
+        await operator.sees("CLIPS")
+        await operator.press("q")
+        await operator.until(lambda: not isinstance(operator.app.screen, MonitorDialog))
+        await operator.sees("The simulated radio")
