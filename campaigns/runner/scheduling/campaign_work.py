@@ -154,10 +154,11 @@ class CampaignWork:
                 lifecycle.move(self._store, self.settings.campaign_id, "paused", **notice)
 
     def mark_saved(self) -> None:
-        """Let go of all that the database now holds."""
+        """Let go of all that the database now holds. It does not hold a count of lost bursts in a
+        row, and a run that was loaded again amid one would pass for a resumed run."""
         for run in self._held():
             run.mark_saved()
-        self._open = {run.id: run for run in self._open.values() if run.batches_out}
+        self._open = {k: run for k, run in self._open.items() if run.batches_out or run.lost_blocks}
         self._ended.clear()
         self._broken.clear()
         if self._pause_reason:

@@ -68,7 +68,9 @@ def test_a_device_that_stays_broken_pauses_its_campaign_alone(lab):
 
 
 @pytest.mark.long
-def test_a_receiver_that_hears_nothing_stops_early(lab):
+def test_three_runs_with_no_signal_pause_the_campaign(lab):
+    """Slow sensors spread each run over several batches, with saves between them."""
+    lab.describe(f'args = "{lab.args()},sensor_ms=15"')
     lab.channel([[0, 0], [0, 0]])
     report = lab.run(params={"burst_frames": 1}, sweep={"rx_gain_db": "21:1:40"}, status=1)
     assert (report["state"], report["runs_failed"]) == ("paused", 3)
