@@ -188,7 +188,10 @@ class RadioParameters(Parameters):
 
     @classmethod
     def examine(cls, entry: Mapping[str, Any]) -> str:
-        """Open the devices of a lab file's entry and describe them, without transmitting."""
+        """Open the devices of a lab file's entry and describe them, without transmitting.
+
+        A warning follows the words "; but ".
+        """
         return cls.kind
 
     def check(self, signal: Signal, entry: Mapping[str, Any]) -> list[str]:

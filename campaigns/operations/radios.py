@@ -54,7 +54,8 @@ def try_real_radio(lab: Lab, name: str) -> tuple[Verdict, str]:
         kind, entry = lab.find_radio(name)[1], lab.radios[name]
         with hold_devices(kind.devices(entry), f"{operator()} (a test, process {os.getpid()})"):
             found, lack = kind.examine(entry), limits_of(entry).missing()
-        return ("warning", f"{found}; but {lack}") if lack else ("ok", found)
+        found += f"; but {lack}" if lack else ""
+        return "warning" if "; but " in found else "ok", found
     except RadioBusyError as holder:
         return "warning", f"not tested, since it is held by {holder}"
     except ParameterError as error:

@@ -1,33 +1,21 @@
-"""One holder for each real device on the whole machine, across users and databases."""
+"""Taking a radio's devices for a piece of work, and asking who has them."""
 
 import contextlib
-import fcntl
-import hashlib
-import os
-import stat
 from collections.abc import Iterable
-from pathlib import Path
 
 from campaigns.errors import WorkError
+from radios.contract import RadioError
+from radios.locks import RadioBusyError, lock_devices
 
-
-class RadioBusyError(Exception):
-    """Somebody else holds the device. The text says who."""
+__all__ = ["RadioBusyError", "hold_devices", "holder_of"]
 
 
 def hold_devices(devices: Iterable[str], holder: str) -> contextlib.ExitStack:
     """Lock all the devices or none, until the result is closed or this process ends."""
-    with contextlib.ExitStack() as locks:
-        for device in sorted(set(devices)):
-            descriptor = _open(device)
-            locks.callback(os.close, descriptor)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise RadioBusyError(os.read(descriptor, 500).decode(errors="replace")) from None
-            os.ftruncate(descriptor, 0)
-            os.write(descriptor, holder.encode(errors="replace"))
-        return locks.pop_all()
+    try:
+        return lock_devices(devices, holder)
+    except RadioError as error:
+        raise WorkError(str(error)) from None
 
 
 def holder_of(devices: Iterable[str]) -> str | None:
@@ -37,26 +25,3 @@ def holder_of(devices: Iterable[str]) -> str | None:
     except RadioBusyError as holder:
         return str(holder) or None
     return None
-
-
-def _folder() -> Path:
-    """Return the same folder for every user, whatever their environment."""
-    with contextlib.suppress(OSError):
-        if Path("/run/lock").stat().st_mode & stat.S_IWOTH:
-            return Path("/run/lock")
-    return Path("/tmp")
-
-
-def _open(device: str) -> int:
-    path = _folder() / f"linklab-radio-{hashlib.sha256(device.encode()).hexdigest()[:16]}"
-    try:
-        try:
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
-            os.fchmod(descriptor, 0o666)
-        except FileExistsError:  # In a shared folder, O_CREAT is refused on another user's file.
-            descriptor = os.open(path, os.O_RDWR | os.O_NOFOLLOW)
-    except OSError as error:
-        raise WorkError(
-            f"cannot use the radio's lock {path} ({error.strerror}); remove it"
-        ) from None
-    return descriptor

@@ -55,19 +55,33 @@ class Device:
         for direction, end in ends.items():
             if end["subdev"]:
                 self.call("set_{}_subdev_spec", direction, uhd.usrp.SubdevSpec(end["subdev"]))
-        self.clocks = self._each_board(first["clock"] or ["internal"])
-        self.times = self._each_board(first["time"]) if first["time"] else self.clocks
         for board in self.boards:
-            self.usrp.set_clock_source(self.clocks[board], board)
-            if first["time"] or (len(self.boards) > 1 and self.times[board] != "internal"):
-                self.usrp.set_time_source(self.times[board], board)
+            self._set_references(board, first["clock"], first["time"])
+        self.clocks = [self.usrp.get_clock_source(board) for board in self.boards]
+        self.times = [self.usrp.get_time_source(board) for board in self.boards]
 
     def call(self, name: str, direction: str, *arguments: Any) -> Any:
         return getattr(self.usrp, name.format(direction))(*arguments)
 
-    def _each_board(self, sources: list[str]) -> list[str]:
-        rest = "mimo" if sources == ["internal"] else sources[-1]
-        return [*sources, *[rest] * len(self.boards)]
+    def _set_references(self, board: int, clocks: Any, times: Any) -> None:
+        """What the lab file leaves out stays as `args` or the device chose it, except that a
+        further board cannot run free."""
+
+        def own(sources: list[str]) -> str:
+            rest = "mimo" if sources == ["internal"] else sources[-1]
+            return sources[board] if board < len(sources) else rest
+
+        if clocks or (board and self.usrp.get_clock_source(board) == "internal"):
+            self.usrp.set_clock_source(own(clocks or ["internal"]), board)
+        if times:
+            source = own(times)
+            if source == "internal" and source not in self.usrp.get_time_sources(board):
+                source = "none"  # An N2xx's name for it.
+            self.usrp.set_time_source(source, board)
+        elif len(self.boards) > 1:
+            clock, chosen = self.usrp.get_clock_source(board), self.usrp.get_time_source(board)
+            if clock != "internal" and (clocks or chosen in ("none", "internal")):
+                self.usrp.set_time_source(clock, board)
 
     def describe(self) -> dict[str, Any]:
         found = {}
@@ -79,6 +93,9 @@ class Device:
                 "serials": list(serials),
                 "available": count,
                 "antennas": list(self.call("get_{}_antennas", direction, 0)) if count else [],
+                "top_gain": self.call("get_{}_gain_range", direction, 0).stop() if count else 0,
+                "clocks": self.clocks,
+                "times": self.times,
                 "uhd": getattr(uhd, "get_version_string", lambda: None)(),
             }
         return found
@@ -133,7 +150,7 @@ class Device:
         return {"channels": channels, **read}
 
     def _set_time(self) -> None:
-        if len(self.boards) > 1 and "mimo" not in self.times[: len(self.boards)]:
+        if len(self.boards) > 1 and "mimo" not in self.times:
             self.usrp.set_time_unknown_pps(uhd.types.TimeSpec(0.0))
         else:
             self.usrp.set_time_now(uhd.types.TimeSpec(0.0), 0)
@@ -171,6 +188,10 @@ class Device:
             if not self.call("get_{}_sensor", direction, name, index).to_bool()
         ]
 
+    def locks(self) -> dict[str, list[str]]:
+        """Ask before a burst is given its time: on an N310 this can take longer than the lead."""
+        return {"spoiled": [f"lost lock ({name})" for name in self._unlocked(self.watched)]}
+
     def now(self) -> dict[str, float]:
         return {"now": self.usrp.get_time_now().get_real_secs()}
 
@@ -199,7 +220,7 @@ class Device:
 
     def burst(self, send_at: float | None, listen_at: float | None, count: int) -> tuple[Any, Any]:
         """Send what is loaded and receive `count` samples, each from its time, if it has one."""
-        faults: list[str] = [f"lost lock ({name})" for name in self._unlocked(self.watched)]
+        faults: list[str] = []
         received, sender, errors = None, None, []
 
         def send() -> None:
@@ -208,9 +229,6 @@ class Device:
             except Exception as error:
                 errors.append(error)
 
-        if faults:
-            time.sleep(0.1)
-            return {"spoiled": faults}, None
         if listen_at is not None:
             command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
             command.num_samps, command.stream_now = count, False
@@ -227,7 +245,7 @@ class Device:
                 sender.join()
         if errors:
             raise errors[0]
-        faults.extend(f"lost lock ({name})" for name in self._unlocked(self.watched))
+        faults.extend(self.locks()["spoiled"])
         return {"spoiled": list(dict.fromkeys(faults))}, None if faults else received
 
     def _send(self, at: float) -> list[str]:
@@ -390,7 +408,9 @@ def main() -> None:
             elif action == "burst":
                 reply, samples = device.burst(**request)
             else:
-                reply = {"tune": device.tune, "now": device.now}[action](**request)
+                reply = {"tune": device.tune, "now": device.now, "locks": device.locks}[action](
+                    **request
+                )
         except LimitError as refusal:
             reply = {"refused": str(refusal)}
         except Exception as error:

@@ -6,6 +6,7 @@ this PC's clock to within the round trip. The receiver listens that much longer 
 
 import contextlib
 import math
+import os
 import time
 from typing import Any, NamedTuple
 
@@ -13,12 +14,14 @@ import numpy as np
 
 from dsp.arrays import Complex
 from radios.contract import RadioError, SettingError
+from radios.locks import RadioBusyError, lock_devices
 from radios.usrp.connection import Connection, DeviceError
 from radios.usrp.entry import End, UsrpEntry
 
 SILENCE = 4096
 """Samples at the start of each capture that hold noise alone."""
 _SETTLING = 512  # Samples that the receiver drops as it starts.
+_DC_SETTLING_SECONDS = 0.02  # It drops this too if its DC is in band: an N210's takes some 10 ms.
 _LATENCY = 512  # Samples that the filters of both ends may delay a burst.
 _OPEN_SECONDS = 90  # A B210 loads its FPGA first.
 _ANSWER_SECONDS = 5
@@ -54,6 +57,11 @@ class Bench:
         self._agents: dict[str, Connection] = {}
         self._channels: dict[str, list[int]] = {}
         self._lead = _LEAD_SECONDS[0]
+        self._rate: float | None = None
+        self._serial_locks = contextlib.ExitStack()
+        self._locked = {*entry.tx.devices(), *entry.rx.devices()}  # By the caller, or here.
+        self._warnings: list[str] = []
+        self._settling = _SETTLING
         self.found: dict[str, Any] = {}
         self.tuning: Tuning | None = None
         self.settings: dict[str, Any] = {}
@@ -66,13 +74,56 @@ class Bench:
             self.found |= agent.request(
                 "open", _OPEN_SECONDS, ends=ends, limits=self._entry.limits.model_dump()
             )
-        for direction, end in self._ends.items():
-            self._channels[direction] = self._choose_channels(direction, end)
+            self._lock_serials(directions[0])
+        channels = {way: self._choose_channels(way, end) for way, end in self._ends.items()}
+        self._check_duplex(channels)
+        self._channels = channels
+
+    def disconnect(self) -> None:
+        """Close the devices, but keep others from them. `tune` opens them again."""
+        for agent in set(self._agents.values()):
+            self._warnings += agent.close()
+        self._agents, self._channels, self.tuning, self._rate = {}, {}, None, None
 
     def close(self) -> None:
+        self.disconnect()
+        self._serial_locks.close()
+
+    def warnings(self) -> list[str]:
+        """Return what UHD has warned of since the last call, and any doubt about the tuning."""
         for agent in set(self._agents.values()):
-            agent.close()
-        self._agents, self._channels, self.tuning = {}, {}, None
+            self._warnings += agent.warnings()
+        warnings, self._warnings = self._warnings, []
+        return list(dict.fromkeys(warnings))
+
+    def _lock_serials(self, direction: str) -> None:
+        """The caller has locked the names in `args`, but another lab file may use the serial."""
+        end, serials = self._ends[direction], set(self.found[direction]["serials"])
+        names = {end.lock_name(s.casefold()) for s in serials - {"unknown", ""}} - self._locked
+        try:
+            locks = lock_devices(names, f"process {os.getpid()}, as {end.label}")
+        except RadioBusyError as holder:
+            self.disconnect()
+            raise RadioError(
+                f"{end.label} has the serial {', '.join(sorted(serials))}, which is held by "
+                f"{holder}. Name it by its serial in every lab file, and campaigns take turns"
+            ) from None
+        self._locked |= names
+        self._serial_locks.enter_context(locks)
+        self._serial_locks.callback(self._locked.difference_update, names)
+
+    def _check_duplex(self, channels: dict[str, list[int]]) -> None:
+        """While a front end sends, UHD switches its receiver to RX2, and still reports TX/RX."""
+        tx, rx = self._entry.tx, self._entry.rx
+        is_apart = tx.subdev and rx.subdev and not set(tx.subdev.split()) & set(rx.subdev.split())
+        if "tx" not in channels or not self._entry.is_one_device or not rx.antenna or is_apart:
+            return
+        for place, channel in enumerate(channels["rx"][: self._antennas["rx"]]):
+            if rx.antenna[min(place, len(rx.antenna) - 1)] == "TX/RX" and channel in channels["tx"]:
+                raise RadioError(
+                    f"{rx.label} cannot receive on TX/RX of channel {channel}, which also sends. "
+                    'Move the cable to RX2, and set rx.antenna = "RX2"'
+                )
 
     @property
     def _groups(self) -> list[list[str]]:
@@ -94,18 +145,24 @@ class Bench:
             )
         usable = [channel for channel in channels if channel < found["available"]]
         is_paired = self._entry.is_one_device and max(self._antennas.values()) == 2
+        if is_paired and found["device"] == "B210":
+            usable += [channel for channel in range(found["available"]) if channel not in usable]
         return usable[: 2 if is_paired else needed]
 
     def tune(self, tuning: Tuning, settle_s: float) -> None:
         """Open the devices if they are closed, and set them unless they are set so already."""
-        if len(self._channels) < len(self._ends):
-            self.close()
+        # A B2xx fits its master clock to the old rates too, and so would miss the new one.
+        if len(self._channels) < len(self._ends) or self._rate not in (None, tuning.rate):
+            self.disconnect()
             self.open()
+        self._rate = tuning.rate
         if tuning == self.tuning:
             return
         self.tuning, read = None, dict[str, Any]()
         for directions in self._groups:
             asked = {direction: self._request(direction, tuning) for direction in directions}
+            for direction, request in asked.items():
+                self._allow_for_oscillator(direction, request["lo_offset"], tuning.rate)
             self._agents[directions[0]].send_request(
                 "tune",
                 settle_s + 30,
@@ -118,6 +175,16 @@ class Bench:
             read |= self._agents[directions[0]].read_reply()[0]
         self.settings = self._check_read_back(tuning, read)
         self.tuning = tuning
+
+    def _allow_for_oscillator(self, direction: str, offset: float, rate: float) -> None:
+        is_in_band = abs(offset) <= rate / 2
+        if direction == "rx":
+            self._settling = _SETTLING + is_in_band * math.ceil(_DC_SETTLING_SECONDS * rate)
+        elif is_in_band and self._entry.tx.lo_offset_hz is None:
+            self._warnings.append(
+                "the sender's oscillator lies at the centre of the signal, where its leakage may "
+                "limit the SINR. Move it with tx.lo_offset_hz, inside bands_hz"
+            )
 
     def _request(self, direction: str, tuning: Tuning) -> dict[str, Any]:
         offset, channels = self._ends[direction].lo_offset_hz, self._channels[direction]
@@ -161,6 +228,8 @@ class Bench:
                 f"{direction}_antennas": used["antenna"],
                 f"{direction}_device": self.found[direction]["device"],
                 f"{direction}_serials": self.found[direction]["serials"],
+                f"{direction}_clock_sources": self.found[direction]["clocks"],
+                f"{direction}_time_sources": self.found[direction]["times"],
             }
         if not math.isclose(sent := read["tx"]["rate"][0], settings["sample_rate"], rel_tol=1e-6):
             raise SettingError(
@@ -181,12 +250,16 @@ class Bench:
         transmitter.request(
             "load", _ANSWER_SECONDS + padded.nbytes / _SLOWEST_LINK, padded.tobytes()
         )
+        for agent in {transmitter, receiver}:
+            if lost := agent.request("locks", _ANSWER_SECONDS)["spoiled"]:
+                time.sleep(0.1)
+                raise BadCaptureError(", ".join(lost))
         tx_offset, tx_uncertainty = _clock_offset(transmitter)
         rx_offset, rx_uncertainty = (
             (tx_offset, 0) if transmitter is receiver else _clock_offset(receiver)
         )
         uncertainty = 0 if transmitter is receiver else tx_uncertainty + rx_uncertainty + 1e-4
-        before = (_SETTLING + SILENCE) / rate + uncertainty
+        before = (self._settling + SILENCE) / rate + uncertainty
         count = math.ceil((before + uncertainty) * rate) + burst.shape[1] + _LATENCY
         wall, begin = time.time() + self._lead, time.monotonic() + self._lead
         seconds = (
@@ -214,7 +287,9 @@ class Bench:
         if faults:
             raise BadCaptureError(", ".join(faults))
         samples = np.frombuffer(data, np.complex64).reshape(-1, count)
-        return TimedSamples(samples[: self._antennas["rx"], _SETTLING:], wall + _SETTLING / rate)
+        return TimedSamples(
+            samples[: self._antennas["rx"], self._settling :], wall + self._settling / rate
+        )
 
 
 def _clock_offset(agent: Connection) -> tuple[float, float]:
@@ -235,11 +310,12 @@ def describe_bench(entry: UsrpEntry) -> str:
             bench.open()
         except (DeviceError, SettingError) as error:
             raise RadioError(explain(error)) from None
-    return "; ".join(
+    devices = "; ".join(
         f"{direction}: {found['device']}, serial {', '.join(found['serials'])}, "
-        f"{found['available']} channels"
+        f"{found['available']} channels, clock {', '.join(found['clocks'])}"
         for direction, found in sorted(bench.found.items(), reverse=True)
     )
+    return "; but ".join([devices, *bench.warnings()])
 
 
 def explain(error: Exception) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import os
+import re
 import select
 import shlex
 import shutil
@@ -24,7 +25,17 @@ INSTALL = (
     'If UHD is elsewhere, name its interpreter in the lab file: python = "/path/to/python3"'
 )
 _START_SECONDS = 30
-_LOADER = "import sys; exec(sys.stdin.buffer.read(int(sys.argv[1])))"
+# -I keeps out a numpy that UHD was not built for, but also hides a UHD that was built from source.
+# So the user's own folders come last until numpy is loaded, and then first if they hold UHD.
+_FIND_UHD = (
+    "import os, site, sys; "
+    "own = [*os.environ.get('PYTHONPATH', '').split(os.pathsep), site.getusersitepackages()]; "
+    "own = list(filter(os.path.isabs, own)); sys.path += own; import numpy; "
+    "sys.path[:0] = [folder for folder in own if os.path.isfile(folder + '/uhd/__init__.py')]; "
+)
+_LOADER = _FIND_UHD + "exec(sys.stdin.buffer.read(int(sys.argv[1])))"
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_LOG_ENTRY = re.compile(r"^\[([A-Z]+)\] (.*(?:\n(?!\[[A-Z]+\] ).*)*)", re.MULTILINE)
 _SSH_OPTIONS = (
     "BatchMode=yes",
     "ConnectTimeout=10",
@@ -42,7 +53,7 @@ def find_python() -> str | None:
     """Return an interpreter that has UHD. The system's goes first: UHD is built for its numpy."""
     for python in dict.fromkeys(["/usr/bin/python3", shutil.which("python3"), sys.executable]):
         with contextlib.suppress(OSError, subprocess.SubprocessError):
-            trial = [python or sys.executable, "-I", "-c", "import uhd.usrp"]
+            trial = [python or sys.executable, "-I", "-c", _FIND_UHD + "import uhd.usrp"]
             subprocess.run(trial, check=True, capture_output=True, timeout=_START_SECONDS)
             return trial[0]
     return None
@@ -60,6 +71,7 @@ class Connection:
             options = (part for option in _SSH_OPTIONS for part in ("-o", option))
             command = [*end.ssh, "-T", *options, "--", end.host, f"exec {shlex.join(command)}"]
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        self._log_read_to = 0
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
         try:
             # In a group of its own it outlives a killed worker just long enough to end the burst.
@@ -108,7 +120,19 @@ class Connection:
             raise DeviceError(f"device {self._end.label}: {reply['broken']}")
         return reply, data
 
-    def close(self) -> None:
+    def warnings(self) -> list[str]:
+        """Return what UHD has warned of since the last call. USB 2 it only mentions."""
+        data = os.pread(self._log.fileno(), 1 << 20, self._log_read_to)
+        data = data[: data.rfind(b"\n") + 1]
+        self._log_read_to += len(data)
+        return [
+            f"UHD warns of {self._end.label}: {' '.join(text.split())}"
+            for level, text in _LOG_ENTRY.findall(_COLOUR.sub("", data.decode(errors="replace")))
+            if level in ("WARNING", "ERROR", "FATAL") or "over USB 2" in text
+        ]
+
+    def close(self) -> list[str]:
+        """End the agent, and return its last warnings."""
         self._requests.close()
         self._replies.close()
         try:
@@ -116,7 +140,8 @@ class Connection:
         except subprocess.TimeoutExpired:
             os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait()
-        self._log.close()
+        with self._log:
+            return self.warnings()
 
     def _write(self, data: bytes) -> None:
         rest = memoryview(data)

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from radios.limits import TransmitLimits, limits_of
 from radios.parameters import Count, Hertz, ParameterError, Parameters, unknown
 
-_NAMING_KEY = re.compile(r"(serial|addr|resource|name)\d*")
+_NAMING_KEY = re.compile(r"(serial|addr|resource|name)(\d*)")
 
 
 def _listed(value: object) -> object:
@@ -51,7 +51,8 @@ class End(Parameters):
     clock: Names | None = Field(
         None,
         description="The frequency reference of all boards, or of each: internal, external, gpsdo, "
-        "mimo. Beside an internal first board, the second takes mimo.",
+        "mimo. By default, what `args` or the device chooses. Beside an internal first board, the "
+        "second takes mimo.",
         json_schema_extra=_NAMES,
     )
     time: Names | None = Field(
@@ -80,18 +81,38 @@ class End(Parameters):
     def label(self) -> str:
         return f'"{self.args}"' + (f" on {self.host}" if self.host else "")
 
+    @property
+    def arguments(self) -> dict[str, str]:
+        parts = (part.partition("=") for part in (self.args or "").split(","))
+        return {key.strip(): value.strip() for key, _, value in parts if key.strip()}
+
+    def boards(self) -> dict[int, set[str]]:
+        """Return what `args` calls each board, by its number."""
+        boards: dict[int, set[str]] = {}
+        for key, value in self.arguments.items():
+            if naming := _NAMING_KEY.fullmatch(key):
+                boards.setdefault(int(naming[2] or 0), set()).add(value.casefold())
+        return boards
+
+    def lock_name(self, board: str) -> str:
+        return f"usrp {self.host or ''} {board}"
+
     def devices(self) -> list[str]:
         """Return a name for each board, which does not depend on how the arguments are written."""
-        parts = (part.partition("=") for part in (self.args or "").split(","))
-        pairs = sorted((key.strip(), value.strip()) for key, _, value in parts)
+        pairs = sorted(self.arguments.items())
         named = [value.casefold() for key, value in pairs if _NAMING_KEY.fullmatch(key)]
         kinds = [value for key, value in pairs if key in ("type", "driver")]
-        return [f"usrp {self.host or ''} {name}" for name in named or [" ".join(kinds)]]
+        return [self.lock_name(name) for name in named or [" ".join(kinds)]]
 
 
 class UsrpEntry:
     def __init__(self, limits: TransmitLimits, tx: End, rx: End) -> None:
         self.limits, self.tx, self.rx = limits, tx, rx
+        if self.is_one_device:
+            shared = {"args": _shared_args(tx, rx)} | {
+                key: _agreed(key, getattr(tx, key), getattr(rx, key)) for key in ("clock", "time")
+            }
+            self.tx, self.rx = tx.model_copy(update=shared), rx.model_copy(update=shared)
 
     @classmethod
     def read(cls, table: Mapping[str, Any]) -> Self:
@@ -107,6 +128,31 @@ class UsrpEntry:
     @property
     def is_one_device(self) -> bool:
         return bool(set(self.tx.devices()) & set(self.rx.devices()))
+
+
+def _agreed(name: str, of_tx: Any, of_rx: Any) -> Any:
+    if of_tx and of_rx and of_tx != of_rx:
+        raise ParameterError(
+            "rx", f"is the same device as tx, so both need the same {name}: {of_tx} or {of_rx}"
+        )
+    return of_tx or of_rx
+
+
+def _shared_args(tx: End, rx: End) -> str | None:
+    """Return the arguments of the one device that both ends lie on."""
+    wider, other = sorted((tx, rx), key=lambda end: -len(end.boards()))
+    if any(not names & wider.boards().get(k, set()) for k, names in other.boards().items()):
+        raise ParameterError(
+            "rx.args",
+            "shares a board with tx.args, so they are one device, whose boards have one order. "
+            "Give both the same args, and choose the boards with tx.channels and rx.channels",
+        )
+    args = wider.args
+    for key, value in other.arguments.items():
+        if not _NAMING_KEY.fullmatch(key):
+            _agreed(f"{key} in args", tx.arguments.get(key), rx.arguments.get(key))
+            args = args if key in wider.arguments else f"{args},{key}={value}"
+    return args
 
 
 def _end(name: str, common: Mapping[str, Any], own: object) -> End:

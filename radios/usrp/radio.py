@@ -82,6 +82,8 @@ class Usrp(Radio):
         samples = samples[:, SILENCE:] / np.float32(scale)
         samples = np.ascontiguousarray(samples.real) if is_real else samples
         energy, density = levels.gain / scale**2, levels.noise_power / scale**2
+        if energy < density:
+            self._warn_once(self._why_weak())
         sums = {
             "bursts": 1,
             "clipped_bursts": int(clipped),
@@ -101,6 +103,14 @@ class Usrp(Radio):
             sample_rate=rate,
             sums=sums,
             adc_samples=received.samples[:, SILENCE:],
+        )
+
+    def _why_weak(self) -> str:
+        gain, top = self._tuning.tx_gain, self._bench.found["tx"]["top_gain"]
+        return (
+            f"the signal is weaker than the noise. tx_gain_db = {gain:g} is {top - gain:.0f} dB "
+            "below this device's highest. If the cables are right, raise tx_gain_db (and "
+            "max_tx_gain_db in the lab file) or rx_gain_db"
         )
 
     def _with_noise(
@@ -133,9 +143,9 @@ class Usrp(Radio):
                         "cables and the reference, or lower sample_rate"
                     ) from None
                 if spoiled % (_MOST_SPOILED // 2) == 0:
-                    self._bench.close()
+                    self._bench.disconnect()
             except DeviceError as error:
-                self._bench.close()
+                self._bench.disconnect()
                 if (pause := next(pauses, None)) is None:
                     raise RadioError(
                         f"{explain(error)} (tried {len(_BACK_OFF_SECONDS) + 1} times)"
@@ -156,6 +166,8 @@ class Usrp(Radio):
             self._events.append(message)
 
     def warnings(self) -> list[str]:
+        for warning in self._bench.warnings():
+            self._warn_once(warning)
         return [self._events.pop(0) for _ in range(len(self._events))]
 
     def settings(self) -> dict[str, Any]:

@@ -5,7 +5,6 @@ import pytest
 from campaigns.operations import steering
 from campaigns.operations.status import queue_status
 from campaigns.operations.submit import submit
-from campaigns.runner import radio_lock
 from campaigns.runner.executors.local import LocalWorkers
 from radios.kinds import KINDS
 from results import lifecycle
@@ -27,7 +26,7 @@ from tests.support.scheduling import (
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
     monkeypatch.setitem(KINDS, "bench", BenchParameters)
-    monkeypatch.setattr(radio_lock, "_folder", lambda: tmp_path)
+    monkeypatch.setattr("radios.locks._folder", lambda: tmp_path)
     return bench_lab(tmp_path, "left", "right")
 
 

@@ -99,7 +99,7 @@ class Lab:
             text=True,
             timeout=300,
         )
-        assert done.returncode == status, done.stderr or done.stdout
+        assert status in (done.returncode, None), done.stderr or done.stdout
         return Done(done.returncode, done.stdout, done.stderr)
 
     def campaign(self, experiment="modem", params=None, **tables):
