@@ -31,7 +31,7 @@ def diagnose_sync(sums: Mapping[str, float], waveform: Waveform, sample_rate: fl
         hertz, reach = sums["far_offset"] / count * sample_rate, waveform.max_cfo * sample_rate
         causes["offset"] = (
             f"the frequency offset is about {hertz:,.0f} Hz, beyond the search range of {reach:,.0f} "
-            f"Hz, so frames are lost. Set max_cfo_hz = {_rounded_up(1.2 * abs(hertz))}"
+            f"Hz, so frames are lost. Set max_cfo_hz = {rounded_up(1.2 * abs(hertz))}"
         )
     count, searches = sums.get("drifts", 0), sums.get("searches", 0)
     most = f"the {1e6 * waveform.max_drift:.3g} ppm that this receiver follows"
@@ -59,6 +59,6 @@ def interference_db(sums: Mapping[str, float]) -> tuple[float, float] | None:
     return (10 * math.log10(sinr), 10 * math.log10(snr)) if snr > 3 * sinr else None
 
 
-def _rounded_up(value: float) -> str:
+def rounded_up(value: float) -> str:
     unit = 10 ** (math.floor(math.log10(value)) - 1)
     return f"{math.ceil(value / unit) * unit:.10g}"

@@ -20,7 +20,7 @@ from dsp.filters.passband import analytic
 from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, RadioError, Signal
 
-_PEAK = 0.8
+PEAK = 0.8
 _PADDING = 256  # Zeros at each end, while an amplifier comes up and the filters empty.
 
 
@@ -86,7 +86,7 @@ class PluginRadio(Radio):
 
     def exchange(self, burst: Samples, stream: Stream) -> Capture:
         sent = analytic(burst) if self._is_real else burst
-        scale = np.float32(_PEAK / (float(abs(sent).max()) or _PEAK))
+        scale = np.float32(PEAK / (float(abs(sent).max()) or PEAK))
         began = time.time()
         with _pausing():
             samples = self._device.exchange(np.asarray(sent * scale, np.complex64)) / scale

@@ -6,7 +6,7 @@ import gc
 import pkgutil
 import signal
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -131,15 +131,15 @@ class LinklabApp(ConsoleApp):
 
         self.push_screen(RunPage(campaign_id, run_id, keys))
 
-    def open_draft(self, origin: DraftOrigin, name: str) -> None:
-        self.run_worker(self._open_draft(origin, name))
+    def open_draft(self, origin: DraftOrigin, name: str, values: Mapping[str, str] = {}) -> None:
+        self.run_worker(self._open_draft(origin, name, values))
 
-    async def _open_draft(self, origin: DraftOrigin, name: str) -> None:
+    async def _open_draft(self, origin: DraftOrigin, name: str, values: Mapping[str, str]) -> None:
         await asyncio.to_thread(pkgutil.resolve_name, "console.app.screens.form")
         from console.app.screens.form import open_form
 
         assert self.top_page
-        await open_form(self.top_page, origin, name)
+        await open_form(self.top_page, origin, name, values)
 
     def show_queued(self, campaign_id: int) -> None:
         self.run_worker(self._show_queued(campaign_id))  # A worker of the form would end with it.

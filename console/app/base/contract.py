@@ -1,7 +1,7 @@
 """What a screen may ask of the app. Screens reach one another only through this."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -29,8 +29,11 @@ class ConsoleApp(App[None]):
         """Show a run. `keys` are the parameters in its heading."""
 
     @abstractmethod
-    def open_draft(self, origin: DraftOrigin, name: str) -> None:
-        """Open the form on a preset's name, a file's path or an earlier campaign's id."""
+    def open_draft(self, origin: DraftOrigin, name: str, values: Mapping[str, str] = {}) -> None:
+        """Open the form on a preset's name, a file's path or an earlier campaign's id.
+
+        `values` are typed into it: the radio, and parameters.
+        """
 
     @abstractmethod
     def show_queued(self, campaign_id: int) -> None:

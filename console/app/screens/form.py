@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,7 +13,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.widgets import Input
 
-from campaigns.definition.drafting.draft import PARAMS, Draft
+from campaigns.definition.drafting.draft import HEADING, PARAMS, Draft
 from campaigns.definition.drafting.fields import Field, Planned, as_planned, case_keys, groups_of
 from campaigns.definition.lab import load_lab
 from campaigns.definition.numbers import numbers_text
@@ -43,7 +44,7 @@ _INSPECTED_AT_ONCE = 4
 _KEYS_REVEALED = 4
 
 
-async def open_form(page: Page, origin: DraftOrigin, name: str) -> None:
+async def open_form(page: Page, origin: DraftOrigin, name: str, values: Mapping[str, str]) -> None:
     """Open the form. If the draft cannot be read, `page` stays and shows why."""
     app = page.app
 
@@ -56,14 +57,24 @@ async def open_form(page: Page, origin: DraftOrigin, name: str) -> None:
             return Draft.of_file(Path(os.path.expanduser(name)), lab)  # noqa: PTH111
         return Draft.of_preset(name, lab)
 
+    def filled() -> Draft:
+        draft = read()
+        if values:  # The radio may be a plug-in, which the draft must know of.
+            draft.offer(survey(draft.lab.plugins.everything()))
+        for key, text in values.items():
+            draft.set(HEADING if key == "radio" else PARAMS, key, text)
+        return draft
+
     with page.reporting_errors():
         notice = page.set_timer(_SLOW_SECONDS, lambda: page.flash("Opening the form…"))
         try:
-            draft = await in_background(read)
+            draft = await in_background(filled)
         finally:
             notice.stop()
         await app.switch_mode("new")
-        await app.push_screen(FormPage(draft))
+        form = FormPage(draft)
+        form.is_edited = bool(values)
+        await app.push_screen(form)
 
 
 class FormPage(Page):

@@ -8,6 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 
 from console.app.base.background import in_background
+from console.app.base.levelling import level_radio
 from console.app.base.monitor import MonitorDialog
 from console.app.base.page import Page
 from console.app.widgets.plain_text import PlainText
@@ -28,6 +29,7 @@ class RadiosPage(Page):
     BINDINGS: ClassVar = [
         Binding("t,enter", "test", "Test", tooltip="Open it, without transmitting"),
         Binding("m", "monitor", "Monitor", tooltip="Its live spectrum, without transmitting"),
+        Binding("l", "level", "Level", tooltip="Find a campaign's gains. It asks, then transmits"),
         Binding("r", "refresh", "Refresh", tooltip="Read the lab file and the locks again"),
         Binding("escape", "app.go('queue')", "Back"),
     ]
@@ -80,6 +82,12 @@ class RadiosPage(Page):
     def action_monitor(self) -> None:
         if self._radios:
             self.app.push_screen(MonitorDialog(self._radios[self._rows.cursor].name))
+
+    @work
+    async def action_level(self) -> None:
+        if self._radios:
+            with self.reporting_errors():
+                await level_radio(self, self._radios[self._rows.cursor].name)
 
     @on(Rows.Clicked)
     def action_test(self) -> None:

@@ -1,0 +1,54 @@
+"""One burst for `level`: a run's own path, with the capture's peak and each antenna pair's power."""
+
+import math
+
+import numpy as np
+
+from campaigns.experiments.contract import Estimates, Sent
+from campaigns.experiments.probe import Probe
+from campaigns.measuring.link_meter import LinkMeter
+from campaigns.measuring.tally import Tally, tally_blocks
+from campaigns.plugins.radio_driver import PEAK
+from dsp.arrays import squared_magnitude
+from radios.contract import Capture
+from results.frames import FrameRows
+from results.recordings import Recording
+
+
+class LevelMeter(LinkMeter):
+    """It sends no burst ahead, since the next gains follow from this one."""
+
+    def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
+        setup, probe = self._setup, Probe()
+        try:
+            sent, capture = self.exchange(start)
+        finally:
+            super().close()
+        reception = self._link.receive(sent, capture, probe)
+        peak = max(abs(capture.samples.real).max(), abs(capture.samples.imag).max())
+        sums = {**capture.sums, **probe.sums, "peak": float(peak) * _scale(sent, capture)}
+        if reception and reception.estimates:
+            sums |= _pair_powers(reception.estimates)
+        tally = tally_blocks([reception], setup.block_frames, setup.frame, setup.unit)
+        return tally.plus(Tally(sums=sums)), []
+
+    def close(self) -> None:
+        """The radio was closed after its one burst."""
+
+
+def _scale(sent: Sent, capture: Capture) -> float:
+    """Return what takes a capture back to the converter's scale.
+
+    A radio that measures its noise gives it in both scales. A plug-in's burst left at a fixed peak.
+    """
+    if density := capture.sums.get("noise_density"):
+        return math.sqrt(capture.sums["noise_power"] / density)
+    return PEAK / float(abs(sent.burst).max())
+
+
+def _pair_powers(estimates: Estimates) -> dict[str, float]:
+    if estimates.coefficients is None:
+        return {}
+    powers = squared_magnitude(estimates.coefficients).mean(axis=0)  # rx x tx x k
+    pairs = powers.sum(axis=2) if estimates.domain == "tap" else powers.mean(axis=2)
+    return {f"pair/{rx}/{tx}": float(power) for (rx, tx), power in np.ndenumerate(pairs)}
