@@ -33,7 +33,7 @@ _NEUTRAL = "0.5"
 _MOST_SERIES = 24  # The counts of colours and markers have no common factor, so no pair recurs.
 _RANGE_DB = 35
 
-_STYLE: Any = {  # Only for our own figures: a user's program has its settings too.
+STYLE: Any = {  # Only for our own figures: a user's program has its settings too.
     "font.size": 9,
     "axes.titlesize": 10,
     "legend.fontsize": 8,
@@ -44,7 +44,7 @@ _STYLE: Any = {  # Only for our own figures: a user's program has its settings t
 }
 
 
-@mpl.rc_context(_STYLE)
+@mpl.rc_context(STYLE)
 def rendered(figure: Figure, format: str, dpi: int = 300) -> bytes:
     data = io.BytesIO()
     with warnings.catch_warnings():
@@ -55,12 +55,12 @@ def rendered(figure: Figure, format: str, dpi: int = 300) -> bytes:
     return data.getvalue()
 
 
-def _plain(text: str, width: int = 80) -> str:
+def plain(text: str, width: int = 80) -> str:
     """Return a user's text, which matplotlib must not take for mathematics."""
     return textwrap.fill(printable(text), width, max_lines=2).replace("$", r"\$")
 
 
-@mpl.rc_context(_STYLE)
+@mpl.rc_context(STYLE)
 def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, float]] = ()) -> Figure:
     """`targets` are crossings to mark, as (x, error rate)."""
     figure, shown = Figure((6.4, 4.4)), curves.series[:_MOST_SERIES]
@@ -74,7 +74,7 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
     entries = [
         (
             _draw_series(axes, series, k, curves, has_own_theory=k not in sharing),
-            _plain(series.label, 40),
+            plain(series.label, 40),
         )
         for k, series in enumerate(shown)
     ]
@@ -88,7 +88,7 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
             any(p.theory for p in own),
             Line2D([], [], linewidth=1, color=_COLOURS[0]),
         ),
-        _plain(clean_note(points), 40): (
+        plain(clean_note(points), 40): (
             any(p.clean for p in points),
             Line2D([], [], marker=r"$\downarrow$", ms=8, mew=0.3, ls="", **grey),
         ),
@@ -117,10 +117,10 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
         axes.set_ylim(least / below, top * margin)
     if curves.categories:
         axes.set_xticks(
-            range(len(curves.categories)), [_plain(name, 24) for name in curves.categories]
+            range(len(curves.categories)), [plain(name, 24) for name in curves.categories]
         )
         axes.set_xlim(-0.5, len(curves.categories) - 0.5)
-    axes.set(title=_plain(title), xlabel=_plain(curves.x_title), ylabel=_plain(curves.y_title))
+    axes.set(title=plain(title), xlabel=plain(curves.x_title), ylabel=plain(curves.y_title))
     axes.grid(which="major", color="0.85", linewidth=0.6)
     axes.grid(which="minor", color="0.94", linewidth=0.4)
     axes.set_axisbelow(True)
@@ -133,7 +133,7 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
     return figure
 
 
-def _look(index: int) -> dict[str, Any]:
+def look(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
@@ -156,10 +156,10 @@ def _draw_clean_runs(figure: Figure, axes: Axes, shown: Sequence[Series]) -> Non
     for x, indices in places.items():
         axes.update_datalim([(x, 1)], updatey=False)
         for place, index in enumerate(indices):
-            look, shift = _look(index), 6 * (place - (len(indices) - 1) / 2)
-            for height, marker, size in (4, r"$\downarrow$", 8), (11, look["marker"], 4):
+            own, shift = look(index), 6 * (place - (len(indices) - 1) / 2)
+            for height, marker, size in (4, r"$\downarrow$", 8), (11, own["marker"], 4):
                 where = offset_copy(axes.get_xaxis_transform(), figure, shift, height, "points")
-                style: dict[str, Any] = look | {
+                style: dict[str, Any] = own | {
                     "marker": marker,
                     "ms": size,
                     "mew": 0.4,
@@ -172,12 +172,12 @@ def _draw_clean_runs(figure: Figure, axes: Axes, shown: Sequence[Series]) -> Non
 def _draw_series(
     axes: Axes, series: Series, index: int, curves: Curves, *, has_own_theory: bool
 ) -> Line2D:
-    colour, points = _look(index)["color"], series.points
+    colour, points = look(index)["color"], series.points
     has_line = has_own_theory and _draw_theory(axes, series, colour, curves)
     measured = [p for p in points if p.y is not None and (p.y > 0 or not curves.log_y)]
     style = "" if has_line or curves.categories else ":"
     places = np.reshape([(p.x, p.y or 0) for p in measured], (-1, 2)).T
-    (line,) = axes.plot(*places, ms=4.5, ls=style, lw=1, **_look(index))
+    (line,) = axes.plot(*places, ms=4.5, ls=style, lw=1, **look(index))
     for p in points:
         if p.y is not None and p.low is not None and p.high is not None:
             spans = [[max(p.y - p.low, 0)], [max(p.high - p.y, 0)]]
@@ -187,7 +187,7 @@ def _draw_series(
     return line
 
 
-@mpl.rc_context(_STYLE)
+@mpl.rc_context(STYLE)
 def constellation_figure(traces: Sequence[tuple[str, Trace]]) -> Figure:
     columns = min(len(traces), 4)
     rows = -(-len(traces) // columns)
@@ -200,11 +200,11 @@ def constellation_figure(traces: Sequence[tuple[str, Trace]]) -> Figure:
         reach = 1.2 * float(np.quantile(np.maximum(abs(z.real), abs(z.imag)), 0.99)) or 1
         axes.plot(z.real, z.imag, ".", markersize=2, color=_COLOURS[0])
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-        axes.set_title(_plain(label, 28), fontsize=8)
+        axes.set_title(plain(label, 28), fontsize=8)
     return figure
 
 
-@mpl.rc_context(_STYLE)
+@mpl.rc_context(STYLE)
 def channel_figure(estimates: StoredEstimates, x: Sequence[float], x_title: str) -> Figure:
     """Draw each antenna pair's magnitude over time, and over subcarriers or taps."""
     k, (rx, tx) = estimates.k, estimates.values.shape[2:]

@@ -1,5 +1,6 @@
 """The morning report: one page that needs nothing else, or its main figure alone."""
 
+import contextlib
 import json
 import shlex
 from collections.abc import Iterator, Sequence
@@ -9,19 +10,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from campaigns.definition.numbers import numbers_text
+from campaigns.errors import InputError
+from campaigns.measuring.repeat import ROUND
+from campaigns.operations.sounding import sound_run, statistics_by_run
 from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text, plural
 from console.display.campaign import run_table, target_table
 from console.display.chart import Chart
 from console.display.curves import axis_key, value_text
 from console.display.table import Table
-from console.export import figures, markup
+from console.export import figures, markup, sounding
 from console.export.files import REPORTS, extension_of, replacing
 from console.export.markup import Html, tag
 from console.export.plugins import plugin_parts
 from results.attachments import read_attachments
 from results.deletion import read_whole_campaign
-from results.estimates import StoredEstimates, read_estimates, spread_of_frames
+from results.estimates import StoredEstimates, frame_near, read_estimates, spread_of_frames
 from results.plugins import read_plugins
 from results.reading import page_of_runs, read_selected_runs
 from results.snapshots import read_traces
@@ -29,6 +33,7 @@ from results.store import Row, Store
 from results.targets import read_targets
 
 _MOST_ROWS, _MOST_EVENTS, _CONSTELLATIONS, _CHANNELS, _FRAMES = 2000, 200, 8, 2, 400
+_MOST_SERIES = 7
 _KEY = (
     "Bars are 95% intervals, computed from independent units and not from bits. "
     "A lost frame counts as half wrong in a plotted BER, and as wrong in the other rates."
@@ -90,6 +95,7 @@ class Report:
             "Runs": list(self._table_of_runs()),
             "Constellations": list(self._constellations()),
             "Channel": list(self._channels()),
+            "Channel statistics": list(self._soundings()),
             "Plug-ins": list(plugin_parts(self._store, self._id)),
             "To repeat it": list(self._recipe()),
         }
@@ -176,6 +182,35 @@ class Report:
             estimates, [run["params"]["round"] for run in chosen], "round"
         )
         yield _picture(figure, "The first estimate of each round.")
+
+    def _soundings(self) -> Iterator[Html]:
+        runs = [
+            run
+            for run in self._runs
+            if frame_near(self._store, run["run_id"], 0, later=True) is not None
+        ]
+        with contextlib.suppress(InputError):  # Its estimates are not of subcarriers.
+            if runs and self.campaign["repeat"]:
+                yield self._statistics_by_round()
+            for run in _spread(runs, _CHANNELS):
+                found = sound_run(self._store, self._id, run["run_id"])
+                frames = plural(sum(stretch["frames"] for stretch in found.stretches), "frame")
+                caption = (
+                    f"The power delay profile of {self._label(run)}, from {frames}, and the "
+                    f"statistics of each stretch of them. What is unresolved is left out. {found.note}"
+                )
+                yield _picture(sounding.run_figure(found), caption.strip())
+
+    def _statistics_by_round(self) -> Html:
+        keys = [key for key in json.loads(self.campaign["varied"]) if key != ROUND]
+        series: dict[str, list[Row]] = {}
+        for row in statistics_by_run(self._store, self._id):
+            label = " ".join(f"{key}={value_text(row[key])}" for key in keys)
+            series.setdefault(label, []).append(row)
+        caption = "The channel in each round. What is unresolved is left out."
+        if len(series) > _MOST_SERIES:
+            caption += f" The first {_MOST_SERIES} of {len(series):,} series are drawn."
+        return _picture(sounding.rounds_figure(dict(list(series.items())[:_MOST_SERIES])), caption)
 
     def _recipe(self) -> Iterator[Html]:
         campaign = self.campaign

@@ -129,6 +129,24 @@ class Campaign:
         with opened(self._database) as store:
             return channel_array(store, self.id, read_whole("run_id", run_id), frames)
 
+    def delay_profile(self, run_id: int) -> "xr.DataArray":
+        """Return a run's mean `power_db` by `delay_s`. What noise or sidelobes hide is NaN."""
+        from console.python.sounding import profile_array
+
+        with opened(self._database) as store:
+            return profile_array(store, self.id, read_whole("run_id", run_id))
+
+    def channel_statistics(self, run_id: int | None = None) -> "pd.DataFrame":
+        """Return the channel's power, delay spread and Doppler by UTC `time`; NaN if unresolved.
+
+        A row is a run, such as a round of a repeat; or, with `run_id`, a stretch of its frames.
+        """
+        from console.python.sounding import statistics_table
+
+        chosen = None if run_id is None else read_whole("run_id", run_id)
+        with opened(self._database) as store:
+            return statistics_table(store, self.id, chosen)
+
     def figure(self, x: str | None = None, y: str | None = None) -> "Figure":
         """Return the report's figure: `y` (ber, ser, evm_db or a metric) against a swept key."""
         from console.export.figures import rendered

@@ -35,7 +35,15 @@ def test_the_report_stands_alone_and_repeats_its_campaign(measured):
     assert f"<h1>{html.escape(NAME)}</h1>" in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        *("Curves", "What went wrong", "Runs", "Constellations", "Channel", "To repeat it")
+        *(
+            "Curves",
+            "What went wrong",
+            "Runs",
+            "Constellations",
+            "Channel",
+            "Channel statistics",
+            "To repeat it",
+        )
     ]
     assert "outlasts the prefix" in page
     figure = ElementTree.fromstring(
