@@ -1,7 +1,5 @@
 """One burst for `level`: a run's own path, with the capture's peak and each antenna pair's power."""
 
-import math
-
 import numpy as np
 
 from campaigns.experiments.contract import Estimates, Sent
@@ -25,8 +23,7 @@ class LevelMeter(LinkMeter):
         finally:
             super().close()
         reception = self._link.receive(sent, capture, probe)
-        peak = max(abs(capture.samples.real).max(), abs(capture.samples.imag).max())
-        sums = {**capture.sums, **probe.sums, "peak": float(peak) * _scale(sent, capture)}
+        sums = {**capture.sums, **probe.sums, "peak": _peak(sent, capture)}
         if reception and reception.estimates:
             sums |= _pair_powers(reception.estimates)
         tally = tally_blocks([reception], setup.block_frames, setup.frame, setup.unit)
@@ -36,14 +33,12 @@ class LevelMeter(LinkMeter):
         """The radio was closed after its one burst."""
 
 
-def _scale(sent: Sent, capture: Capture) -> float:
-    """Return what takes a capture back to the converter's scale.
-
-    A radio that measures its noise gives it in both scales. A plug-in's burst left at a fixed peak.
-    """
-    if density := capture.sums.get("noise_density"):
-        return math.sqrt(capture.sums["noise_power"] / density)
-    return PEAK / float(abs(sent.burst).max())
+def _peak(sent: Sent, capture: Capture) -> float:
+    """Return the largest I or Q, over full scale. A plug-in's capture has the burst's own scale."""
+    samples = capture.adc_samples
+    if samples is None:
+        samples = np.asarray(capture.samples * (PEAK / abs(sent.burst).max()), np.complex64)
+    return float(max(abs(samples.real).max(), abs(samples.imag).max()))
 
 
 def _pair_powers(estimates: Estimates) -> dict[str, float]:
