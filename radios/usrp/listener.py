@@ -122,7 +122,7 @@ class UsrpListener(Listener):
 
     def warnings(self) -> list[str]:
         warnings, self._warnings = self._warnings, []
-        return warnings
+        return warnings + self._receiver.warnings()
 
     def close(self) -> None:
         self._receiver.close()

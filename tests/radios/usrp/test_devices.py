@@ -78,8 +78,12 @@ def test_documented_lab_files_run_the_presets_or_name_the_gain(lab, is_n210, mos
     lab.describe(f'args = "{lab.args()},model={model}"', limits)
     lab.channel(noise=1e-5)
     names = [name for name in presets.names() if "tx_gain_db" in presets.text(name)]
-    assert "alamouti-lab" in names
+    assert {"alamouti-lab", "sounding"} <= set(names)
     for name in names:
-        changes = ["radio=bench", "settle_s=0", "bits=1"]
+        changes = ["radio=bench", "settle_s=0", "bits=1", "burst_frames=2"]
+        changes += ["times=1"] * ("[repeat]" in presets.text(name))
         done = lab("run", name, *(w for c in changes for w in ("--set", c)), status=None)
-        assert done.status == 0 or "tx_gain_db" in done.out + done.err, done
+        said = " ".join((done.out + done.err).split())
+        assert done.status == 0 or re.search(r"raise tx_gain_db|tx_gain_db: \d+ is over", said), (
+            said
+        )
