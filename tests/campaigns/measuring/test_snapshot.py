@@ -117,3 +117,13 @@ async def test_a_run_at_work_renews_its_snapshot_and_short_runs_do_not(store, mo
         submit(store, plan_of(params={"ebn0_db": 3}, stop={"bits": 1e15}))
         await until(has_shown_three)
     assert len(sizes) == 1
+
+
+def test_a_third_party_recording_gives_a_new_snapshot_when_asked(tmp_path):
+    symbols = np.exp(0.5j * np.pi * np.random.default_rng(1).integers(4, size=300_000))
+    samples = symbols.repeat(4) * np.repeat([0.5, 0.05], [10_000, 1_190_000])
+    samples.astype(np.complex64).tofile(tmp_path / "psk.cf32")
+    params = {"path": str(tmp_path / "psk.cf32"), "sample_rate": 1e6, "symbol_rate": 250e3}
+    setup = plan_of(radio="file", params=params | {"modulation": "qpsk"}).setup(0)
+    (level,) = levels(run_batch(batch_of(setup, 2, 3, refreshes_snapshot=True)).snapshot)
+    assert level.mean_db == pytest.approx(20 * np.log10(0.05), abs=0.1)

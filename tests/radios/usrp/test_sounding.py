@@ -6,6 +6,7 @@ import pytest
 from campaigns.operations.sounding import sound_run
 from results.snapshots import read_traces
 from results.store import Store
+from tests.support.commands import eventually
 
 WIDE = {"sample_rate": 2e6, "subcarriers": 256, "cyclic_prefix": 64, "frame_symbols": 4}
 
@@ -40,3 +41,17 @@ def test_the_snapshot_tells_which_antenna_clips(lab):
     assert quiet[2] == 0
     assert loud[1] == pytest.approx(0, abs=0.1)
     assert loud[2] > 1
+
+
+@pytest.mark.long
+def test_the_level_of_a_running_run_follows_the_channel(lab):
+    def level_db():
+        with Store(lab.linklab.database) as store:
+            return next((t.values[0] for t in read_traces(store, 1) if t.kind == "level"), None)
+
+    lab.channel()
+    lab.start()
+    eventually(level_db)
+    before = level_db()
+    lab.channel([[0.05, 0], [0, 0.05]])
+    eventually(lambda: abs(level_db() - (before - 20)) < 1)
