@@ -31,6 +31,7 @@ _COLOURS = (
 )  # Okabe and Ito
 _NEUTRAL = "0.5"
 _MOST_SERIES = 24  # The counts of colours and markers have no common factor, so no pair recurs.
+_MOST_INSIDE = 4  # A longer legend finds no corner that is free of curves.
 _RANGE_DB = 35
 
 STYLE: Any = {  # Only for our own figures: a user's program has its settings too.
@@ -125,7 +126,7 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
     axes.grid(which="minor", color="0.94", linewidth=0.4)
     axes.set_axisbelow(True)
     handles, labels = zip(*entries, strict=True)
-    if len(entries) > 7:
+    if len(entries) > _MOST_INSIDE:
         columns = 3 if max(len(line) for label in labels for line in label.split("\n")) < 32 else 2
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
     else:
