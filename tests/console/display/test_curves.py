@@ -60,7 +60,7 @@ def test_shared_theory_is_drawn_once(results):
         line for line in axes.lines if line.get_linestyle() == "-" and len(line.get_xdata()) > 1
     ]
     assert [line.get_color() for line in solid] == ["0.5"]
-    assert "ideal receiver" in [text.get_text() for text in axes.get_legend().get_texts()]
+    assert "ideal receiver" in [text.get_text() for text in axes.figure.legends[0].get_texts()]
 
 
 def test_no_two_series_look_alike():
