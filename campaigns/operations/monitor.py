@@ -84,6 +84,8 @@ class Monitor:
             return False
         duration = samples.shape[1] / self._band.sample_rate
         if self._began is None:
+            if not duration:
+                return True
             self._began = time.monotonic() - duration * self._listener.is_live
         self._elapsed, self._received = time.monotonic() - self._began, self._received + duration
         self._recent.add(samples)

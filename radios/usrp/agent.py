@@ -340,17 +340,17 @@ class Listening(threading.Thread):
         command.num_samps, command.stream_now = stretches * self.count, False
         command.time_spec = uhd.types.TimeSpec(at := device.now()["now"] + _LISTEN_LEAD_SECONDS)
         device.streams["rx"].issue_stream_cmd(command)
-        for _ in range(stretches):
+        for stretch in range(stretches):
             faults: list[str] = []
             samples = device._receive(at, self.count, faults)
-            faults += [f"lost lock ({name})" for name in device._unlocked(device.watched)]
+            faults += device.locks()["spoiled"]
             self.lost.update(faults)
             if faults or ending.is_set():
                 device._drain(np.empty((len(device.settings["rx"]["channels"]), 4096), "c8"))
                 return
             if self.stretches.full():
                 self.lost.add("this PC or its link is too slow for the sample rate")
-            else:
+            elif stretch:  # In the first, the filters settle, which would look like a burst.
                 self.stretches.put(samples)
 
     def fetch(self, wait: float) -> tuple[Any, Any]:

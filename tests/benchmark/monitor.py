@@ -21,7 +21,7 @@ from tests.radios.usrp.conftest import AS_ROOT, OPTIONS, RADIO
 from tests.support.commands import PROGRAM, children
 
 PRIVATE = ["unshare", "-n" if AS_ROOT else "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
-SECONDS = 10
+SECONDS = 20
 BARE = """
 import sys, time, numpy, uhd
 usrp = uhd.usrp.MultiUSRP(sys.argv[1])
@@ -65,8 +65,9 @@ def on_terminal(env, arguments, *steps):
         os.close(its)
         try:
             for text, keys in steps:
-                shown = b""
+                shown, deadline = b"", time.monotonic() + 60
                 while text not in shown:
+                    assert time.monotonic() < deadline, f"{text} never came"
                     shown += read_for(ours, 0.2)
                 os.write(ours, keys)
             read_for(ours, 2)
@@ -80,12 +81,14 @@ def watch(name, simulation, pid, terminal):
     processes = [pid, *children(pid)]
     cpu, memory = sum(map(cpu_seconds, processes)), sum(map(resident_mb, processes))
     shown = read_for(terminal, SECONDS)
-    share = (sum(map(cpu_seconds, processes)) - cpu) / SECONDS
+    cpu = sum(map(cpu_seconds, processes)) - cpu
     times = [float(t) for t in re.findall(rb"dB  ([\d.]+) s", shown)]
-    yield Figure(f"{name}: signal shown, over real time", (times[-1] - times[0]) / SECONDS, "", 0.9)
+    seconds = times[-1] - times[0]
+    share = cpu / seconds  # Of signal, so that falling behind does not flatter it.
+    yield Figure(f"{name}: signal shown, over real time", seconds / SECONDS, "", 0.9)
     yield Figure(f"{name}: CPU, with the test radio", share, "cores")
     yield Figure(f"{name}: CPU, without it", share - simulation, "cores", at_most=0.5)
-    growth = sum(map(resident_mb, processes)) - memory
+    growth = max(0, sum(map(resident_mb, processes)) - memory)
     yield Figure(f"{name}: growth of its {memory:.0f} MB in {SECONDS} s", growth, "MB", at_most=15)
     yield Figure(f"{name}: to the terminal", len(shown) / SECONDS / 1000, "kB/s", at_most=20)
 

@@ -1,6 +1,7 @@
 """The monitor, as a dialog that fills the screen. It holds the radio for as long as it is open."""
 
 import asyncio
+import contextlib
 import shlex
 import threading
 import time
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from campaigns.operations.monitor import View
 
 _FRAME_SECONDS = 0.5
+_CLOSING_SECONDS = 2
 _FRAME_CELLS = 3000  # A larger terminal is drawn less often.
 _HINT = "As key=value: frequency_hz, sample_rate, rx_gain_db, rx; on sim, its own keys too."
 
@@ -35,9 +37,10 @@ _HINT = "As key=value: frequency_hz, sample_rate, rx_gain_db, rx; on sim, its ow
 class MonitorDialog(Dialog[None]):
     app = getters.app(ConsoleApp)
     BINDINGS: ClassVar = [
+        Binding("escape", "close", "Back"),
         Binding("s", "settings", "Settings"),
         Binding("r", "reset", "Reset the hold"),
-        Binding("q", "dismiss(None)", show=False),
+        Binding("q", "close", show=False),
     ]
 
     class Heard(Message):
@@ -117,6 +120,15 @@ class MonitorDialog(Dialog[None]):
                 )
         if heard.warnings:
             self._say(heard.warnings[-1], "yellow")
+
+    async def action_close(self) -> None:
+        """Wait briefly for the radio to be given up, so that the list shows it free."""
+        self._stop.set()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_CLOSING_SECONDS), self._turn:
+                pass
+        if self.is_active:
+            self.dismiss(None)
 
     def action_reset(self) -> None:
         self._reset.set()

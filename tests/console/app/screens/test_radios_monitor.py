@@ -1,5 +1,13 @@
+import re
+
+import pytest
+
 from console.app.base.monitor import MonitorDialog
 from tests.support.console import console
+
+
+def seconds_held(operator):
+    return float(re.search(r"dB  ([\d.]+) s", operator.screen)[1])
 
 
 async def change(operator, settings):
@@ -7,6 +15,7 @@ async def change(operator, settings):
     await operator.enter(settings)
 
 
+@pytest.mark.long
 async def test_the_monitor_shows_a_band_and_is_retuned_by_keys(tmp_path):
     async with console(tmp_path / "lab.db") as operator:
         await operator.press("4")
@@ -20,6 +29,9 @@ async def test_the_monitor_shows_a_band_and_is_retuned_by_keys(tmp_path):
         assert "rx0" not in operator.screen
         await change(operator, "rx_gain_db=70")
         await operator.sees("CLIPS")
+        await operator.until(lambda: seconds_held(operator) >= 1.5)
+        await operator.press("r")
+        await operator.until(lambda: seconds_held(operator) < 1.5)
         await operator.press("q")
         await operator.until(lambda: not isinstance(operator.app.screen, MonitorDialog))
         await operator.sees("The simulated radio")
