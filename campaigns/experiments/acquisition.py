@@ -19,7 +19,7 @@ from dsp.arrays import Complex, Floats, Indices, Real, Samples, squared_magnitud
 from dsp.filters.mixers import rotate
 from dsp.filters.pulses import SINC_REACH
 from dsp.filters.resampling import Interpolator
-from dsp.sync.acquisition import Acquisition, FrameSearch
+from dsp.sync.acquisition import WIDEST_CFO, Acquisition, FrameSearch
 from dsp.sync.dc import dc_offset
 from dsp.sync.pilots import MOST_DRIFT
 from radios.contract import Waveform
@@ -126,6 +126,12 @@ class FrameAcquirer:
         noise = self._noise(samples[:, before], samples[:, after])
         return AcquiredFrames(found.frames, starts, rows, found.cfo, found, samples, noise)
 
+    def noise_before(self, found: AcquiredFrames) -> Noise | None:
+        """Measure N0 right up to the burst, once `found.starts` are those of the first path."""
+        assert found.samples is not None
+        begin, _ = self._extent(found.frames, found.starts)
+        return self._noise(found.samples[:, : max(begin - SINC_REACH - 2 * self._step, 0)])
+
     def _is_locked(self, samples: Complex, found: Acquisition | None, probe: Probe) -> bool:
         """The search of the whole band is slow, so a batch makes it only once."""
         assert self._search
@@ -133,7 +139,8 @@ class FrameAcquirer:
             return False
         self._has_searched_widely |= found is None
         if (cfo := self._search.offset_beyond_range(samples, found)) is not None:
-            probe.count(far_offsets=1, far_offset=cfo)
+            is_unsearchable = abs(cfo) * self._step > WIDEST_CFO
+            probe.count(far_offsets=1, far_offset=cfo, unsearchable_offsets=int(is_unsearchable))
         return cfo is None
 
     def _watch_clock(self, found: Acquisition, starts: Floats, probe: Probe) -> None:

@@ -29,9 +29,15 @@ def diagnose_sync(sums: Mapping[str, float], waveform: Waveform, sample_rate: fl
     causes = {}
     if count := sums.get("far_offsets"):
         hertz, reach = sums["far_offset"] / count * sample_rate, waveform.max_cfo * sample_rate
+        cure = f"Set max_cfo_hz = {rounded_up(1.2 * abs(hertz))}"
+        if sums.get("unsearchable_offsets", 0) > count / 2:
+            cure = (
+                "No max_cfo_hz reaches so far: raise sample_rate, tune the two ends closer, or on "
+                "the simulator lower cfo_hz"
+            )
         causes["offset"] = (
             f"the frequency offset is about {hertz:,.0f} Hz, beyond the search range of {reach:,.0f} "
-            f"Hz, so frames are lost. Set max_cfo_hz = {rounded_up(1.2 * abs(hertz))}"
+            f"Hz, so frames are lost. {cure}"
         )
     count, searches = sums.get("drifts", 0), sums.get("searches", 0)
     most = f"the {1e6 * waveform.max_drift:.3g} ppm that this receiver follows"

@@ -25,6 +25,11 @@ _TRIED_FRAMES = 8
 _POOL_STEPS = 10_000  # Over so many, a clock 20 ppm off drifts a fifth of a step.
 _WIDE_VALUES = 1 << 21
 _BATCH_VALUES = 1 << 18
+_ALIAS_REACH = 32  # Steps kept on each side of a header, for the filter.
+_ALIAS_MARGIN = 4  # In power. Through an RRC filter, the true offset wins by 10 or more.
+
+WIDEST_CFO = 0.49
+"""The most that can be searched, in cycles a step."""
 
 
 class Acquisition(NamedTuple):
@@ -97,7 +102,7 @@ class FrameSearch:
         self._spread, self._segments = spread, segments
         energy = (abs(headers) ** 2).sum(axis=2, keepdims=True)
         self._headers = headers * np.sqrt(occupancy / energy)
-        self._most_shift = math.ceil(min(max_cfo, 0.49) * 2 * self._length)
+        self._most_shift = math.ceil(min(max_cfo, WIDEST_CFO) * 2 * self._length)
         self._reach = spread + 2 + math.ceil(MOST_DRIFT * frames * frame_samples / step)
         self._size = fft.next_fast_len(self._length + 2 * self._reach)
         masks = np.eye(segments, dtype=np.float32).repeat(self._length // segments, axis=1)
@@ -149,8 +154,12 @@ class FrameSearch:
                 length - 1, _WIDE_VALUES // cells // len(samples) // self._headers.shape[1]
             )
             wide = self._acquire(samples, shifts) if shifts > self._most_shift else None
-            is_beyond = wide and abs(wide[1]) * 2 * length > self._most_shift
-            return wide[1] / self._step if wide and is_beyond else None
+            if wide is None:
+                return None
+            tried = self._tried_frames()
+            starts = wide[0] + tried.astype(np.float64) * self._frame_samples
+            cfo = self._unaliased(samples, tried, starts, wide[1])
+            return cfo / self._step if abs(cfo) * 2 * length > self._most_shift else None
         some = np.argsort(-found.profiles.max(axis=1))[:_TRIED_FRAMES]
         starts = found.starts(found.profiles, found.profiles.argmax(axis=1))[some]
         values = self._sampler.at(samples, starts, self._step, length)
@@ -160,7 +169,34 @@ class FrameSearch:
         peak = float(fft.fftfreq(size)[power.argmax()])
         at_lock = power[round(found.cfo * self._step * size) % size]
         is_beyond = abs(peak) * 2 * length > self._most_shift and power.max() > 2 * at_lock
-        return peak / self._step if is_beyond else None
+        cfo = peak if is_beyond else found.cfo * self._step
+        true_cfo = self._unaliased(samples, found.frames[some[:1]], starts[:1], cfo)
+        return true_cfo / self._step if is_beyond or true_cfo != cfo else None
+
+    def _unaliased(self, samples: Complex, frames: Indices, starts: Floats, cfo: float) -> float:
+        """Return `cfo`, in cycles a step, or the offset a whole cycle from it that fits far better.
+
+        Values a step apart cannot tell these apart. The filter can, if it is tuned to each in turn.
+        """
+        offsets = [cfo, *(f for f in (cfo - 1, cfo + 1) if abs(f) <= self._step / 2)]
+        if len(offsets) == 1:
+            return cfo
+        margin, delays = _ALIAS_REACH * self._step, np.arange(-4, 5) * self._step / 2
+        powers = np.zeros((len(offsets), len(delays)))
+        for frame, start in zip(frames, starts, strict=True):
+            first = max(int(start) - margin, 0)
+            part = samples[:, first : first + self._length * self._step + 2 * margin]
+            for power, offset in zip(powers, offsets, strict=True):
+                tuned = rotate(part, turns_per_sample=-offset / self._step)
+                values = self._sampler.at(tuned, start - first + delays, self._step, self._length)
+                sums = np.einsum("rdn,tn->rtd", values, self._headers[frame].conj())
+                power += squared_magnitude(sums).sum(axis=(0, 1))
+        best = powers.max(axis=1)
+        return offsets[best.argmax()] if best.max() > _ALIAS_MARGIN * best[0] else cfo
+
+    def _tried_frames(self) -> Indices:
+        frames = len(self._headers)
+        return np.linspace(0, frames - 1, min(frames, _TRIED_FRAMES)).astype(np.intp)
 
     def _windows(self, samples: Complex, starts: Floats, cells: int) -> tuple[Complex, Real]:
         """Return rx x start x half step x sample, and 1 / RMS under a header at `cells` delays."""
@@ -183,8 +219,7 @@ class FrameSearch:
         bins = (np.arange(shifts) - most_shift) * bins_a_shift % size
         batch = max(1, _BATCH_VALUES // (2 * len(samples) * tx * size))
         sums = np.zeros((2, shifts, cells), np.float32)
-        tried = np.linspace(0, frames - 1, min(frames, _TRIED_FRAMES)).astype(int)
-        for count, frame in enumerate(tried, 1):
+        for count, frame in enumerate(self._tried_frames(), 1):
             first = np.array([frame * self._frame_samples - self._step], float)
             windows, scale = self._windows(samples, first, cells)
             shifted = sliding_window_view(np.tile(fft.fft(windows, size), 2), size, axis=3)

@@ -3,6 +3,7 @@
 spectra -> IFFT -> prefix -> header -> filter -> radio -> search -> matched filter -> FFT -> spectra
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -91,13 +92,23 @@ class OfdmFrontEnd:
         early = np.rint((cells - window) / 2).astype(np.intp).clip(0, self.carriers.prefix)
         windows = FftWindows(found._replace(starts=found.correlation.starts(pooled, cells)), early)
         if found.noise is None:
-            windows = windows._replace(
-                found=windows.found._replace(noise=self._guard_noise(windows))
-            )
+            windows = windows._replace(found=windows.found._replace(noise=self._noise(windows)))
         return windows
 
+    def _noise(self, windows: FftWindows) -> Noise | None:
+        """Measure N0 in a capture whose silence is shorter than the prefix.
+
+        The empty subcarriers give more values, but the others leak into them when the phase or the
+        channel moves. The silence before the first path is short, and may hold a weak earlier one.
+        """
+        guard, silence = self._guard_noise(windows), self._acquirer.noise_before(windows.found)
+        if guard and silence:
+            has_leak = guard.density > silence.density * (1 + 3 / math.sqrt(silence.values))
+            return silence if has_leak else guard
+        return guard or silence
+
     def _guard_noise(self, windows: FftWindows) -> Noise | None:
-        """Measure N0 on the empty subcarriers, for a capture whose silence is shorter than an echo."""
+        """Measure N0 on the empty subcarriers."""
         found, carriers = windows.found, self.carriers
         assert found.samples is not None
         count = min(self._symbols, -(-_GUARD_SAMPLES // (carriers.size * len(found.frames))))

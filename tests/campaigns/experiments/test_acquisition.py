@@ -56,6 +56,16 @@ def test_an_offset_beyond_the_range_is_named_and_gives_no_ber(name, share):
     assert (cured.frames_lost, cured.counts.errors, causes) == (0, 0, {})
 
 
+@pytest.mark.parametrize("name", ["modem", "phase_recovery"])
+@pytest.mark.parametrize("cfo_hz", [70e3, -110e3, 124e3])
+def test_an_offset_beyond_half_the_symbol_rate_is_not_taken_for_its_alias(name, cfo_hz):
+    """At 125,000 symbols a second, the last one's alias lies within the range."""
+    tally, _, causes = run(name, 1, esn0_db=20, cfo_hz=cfo_hz)
+    assert tally.frames_lost == tally.frames
+    measured = re.search(r"about (\S+) Hz.*raise sample_rate", causes["offset"])[1]
+    assert float(measured.replace(",", "")) == pytest.approx(cfo_hz, abs=125e3 / 256)
+
+
 @pytest.mark.parametrize("name", RECEIVERS)
 @pytest.mark.parametrize("ppm", [-300, 3000])
 def test_a_clock_beyond_the_range_is_named(name, ppm):

@@ -164,6 +164,19 @@ def test_movement_is_not_noise(sync):
     assert list(causes) == ["movement"]
 
 
+@pytest.mark.parametrize(
+    "link",
+    [{"linewidth_hz": 100}, {"linewidth_hz": 10, "null_carriers": [0]}, echo(400)],
+    ids=["leaks into the empty subcarriers", "has none", "outlasts the prefix"],
+)
+def test_interference_is_not_noise_with_a_long_prefix(link):
+    """The silence before the burst has at least 40 values at each of two antennas."""
+    wide = {"subcarriers": 1024, "cyclic_prefix": 256, "frame_symbols": 8}
+    _, found, _ = run(2e5, esn0_db=40, **PREAMBLE, **wide, **link)
+    assert found["measured_snr_db"] == pytest.approx(40, abs=4.35 * SIGMAS / np.sqrt(80))
+    assert found["measured_sinr_db"] < 25
+
+
 @BOTH_SYNCS
 @pytest.mark.parametrize(
     "link",
@@ -171,7 +184,7 @@ def test_movement_is_not_noise(sync):
     ids=str,
 )
 def test_a_moving_channel_is_named(link, sync):
-    """The long prefix leaves no silence to measure the noise in."""
+    """The long prefix leaves little silence to measure the noise in."""
     _, found, causes = run(esn0_db=40, fading="clarke", sync=sync, **FOUR_TAPS, **link)
     assert found["measured_snr_db"] == pytest.approx(40, abs=4.35 * SIGMAS / np.sqrt(16 * 6))
     assert found["measured_snr_db"] > found["measured_sinr_db"] + 14
