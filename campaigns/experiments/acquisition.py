@@ -59,16 +59,20 @@ class AcquiredFrames(NamedTuple):
         cfo_hz = None if self.correlation is None else self.cfo * sample_rate
         return Estimates(self.frames, self.starts, cfo_hz)._replace(**more)
 
-    def snrs(self, signal: Floats, residual: Floats) -> dict[str, Floats]:
+    def snrs(
+        self, signal: Floats, residual: Floats, *, cleanest: float = math.inf
+    ) -> dict[str, Floats]:
         """Return `snr_db` and `sinr_db`, from each frame's Es and what its fit left unexplained.
 
         The residual is the finer measure of N0 as long as it is only noise. Where the silence shows
-        that it is more, the rest is interference.
+        that it is more, the rest is interference. Above an SINR of `cleanest`, the receiver's own
+        errors are part of it, though too small a part for a short silence to show.
         """
         noise: Floats | float = residual
         if self.noise:
             density, count = self.noise
-            if residual.mean() > density * (1.02 + 4 / math.sqrt(count)):
+            is_more = residual.mean() > density * (1.02 + 4 / math.sqrt(count))
+            if is_more or signal.mean() / cleanest > residual.mean():
                 noise = density * count / (count - 1)  # So that 1 / noise has no bias.
         snr, sinr = (np.maximum(signal / (below + 1e-30), 1e-9) for below in (noise, residual))
         return {"snr_db": 10 * np.log10(snr), "sinr_db": 10 * np.log10(sinr)}

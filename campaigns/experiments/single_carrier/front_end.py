@@ -28,6 +28,8 @@ from radios.contract import Capture
 _SPREAD_SYMBOLS = 4  # Paths so far apart are seen.
 _LOST_CHIPS = 512  # Of a lost frame, so many give its power.
 
+_CLEANEST_SINR = 2000  # 33 dB. The pulse and the timing leave errors as large as -47 dB.
+
 
 class Shaper:
     """The pulse and the carrier. Chips come back as they went, with the noise still white."""
@@ -167,10 +169,10 @@ class FrontEnd:
         )
 
     def _as_estimated(self, found: AcquiredFrames, synced: Synced, probe: Probe) -> Payloads:
-        snrs = found.snrs(synced.power, synced.noise)
+        snrs = found.snrs(synced.power, synced.noise, cleanest=_CLEANEST_SINR)
         if excess := _interference(found, synced.noise):  # Echoes are signal too.
             whole = synced.power * (1 + excess / synced.power.mean())
-            snrs["snr_db"] = found.snrs(whole, synced.noise)["snr_db"]
+            snrs["snr_db"] = found.snrs(whole, synced.noise, cleanest=_CLEANEST_SINR)["snr_db"]
         self._count_lost(found, synced.noise, probe)
         coefficients = synced.gains.mean(axis=1).reshape(-1, 1, 1, 1)
         return self._payloads(found, synced, probe, coefficients=coefficients, **snrs)
