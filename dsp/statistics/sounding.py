@@ -20,6 +20,7 @@ _FREQUENCY_LAGS = 16
 _FOLLOWED_SUBCARRIERS = 16
 _FEWEST_SUBCARRIERS = 12
 _FEWEST_FADES = 30
+_FILL_REACH = 8  # An empty subcarrier is interpolated from those this near.
 _FINEST_SPREAD = 0.25  # Of one over the bandwidth. Less could be the jitter of the timing.
 _SIGMAS = 4
 
@@ -35,7 +36,8 @@ class ChannelSounder:
     """For estimates on the subcarriers `k`, of an FFT of `size` with a `prefix` that holds the channel.
 
     The power delay profile is |IFFT(w H)|^2 under Hann's window w. The delays that no path reaches
-    give its floor. Its moments, less those of a flat channel's, give the spread.
+    give its floor. Its moments, less those of a flat channel's, give the spread. An empty subcarrier,
+    such as DC, is interpolated, since its hole would leak each path into the others.
 
     >>> k = np.arange(-25, 26)
     >>> echo = 1 + 0.5 * np.exp(-2j * np.pi * k * 8 / 64)
@@ -48,7 +50,7 @@ class ChannelSounder:
         self._k = as_indices("k", k)
         first, width = int(self._k.min()), int(np.ptp(self._k)) + 1
         self._size, self._places = size, self._k - first
-        window = np.hanning(width + 2)[1:-1][self._places]
+        window = np.hanning(width + 2)[1:-1]
         self._window = (window / window.sum()).astype(np.float32)
         self._bandwidth, lobe = width / size, 3 * size / width
         early = prefix / 4 + lobe
@@ -64,6 +66,11 @@ class ChannelSounder:
         )
         self._followed = slice(None, None, max(1, len(self._k) // _FOLLOWED_SUBCARRIERS))
         if self._sees_delays:
+            self._gaps = np.setdiff1d(np.arange(width), self._places)
+            distances = abs(self._places[:, None] - self._gaps)
+            self._near = np.flatnonzero((distances <= _FILL_REACH).any(axis=1))
+            self._fill = _interpolator(self._places[self._near], self._gaps, size, prefix)
+            self._noise = self._noise_profile()
             flat = self._profiles(np.ones((1, 1, 1, len(self._k)), np.complex64))[0]
             self._moments = np.stack(
                 [self._moment_weights(o, flat) for o in np.array_split(outside, 2)]
@@ -71,10 +78,17 @@ class ChannelSounder:
             turns = np.exp(-2j * np.pi * np.outer(self._delays, self._lags) / size)
             self._correlators = turns / (flat @ turns).real
 
+    def _noise_profile(self) -> Floats:
+        """Return the shape of white noise's profile, which the interpolation tilts."""
+        impulses = self._near[:, None] == np.arange(len(self._k))
+        near = self._profiles(impulses[:, None, None].astype(np.complex64)).sum(axis=0)
+        noise = near + np.square(self._window[np.delete(self._places, self._near)]).sum()
+        return noise / noise[~self._inside].mean()
+
     def _moment_weights(self, floor: NDArray[np.intp], flat: Floats) -> Floats:
         """Return 3 x delay: what gives a profile's power, and the sums of delay and its square."""
         weights = self._inside * self._delays ** np.arange(3)[:, None]
-        weights[:, floor] -= weights.sum(axis=1, keepdims=True) / len(floor)
+        weights[:, floor] -= (weights @ self._noise)[:, None] / self._noise[floor].sum()
         weights /= weights[0] @ flat
         return weights - np.outer([0, *(weights[1:] @ flat)], weights[0])
 
@@ -83,7 +97,9 @@ class ChannelSounder:
         from scipy import fft
 
         spectra = np.zeros((*h.shape[:3], 2 * self._size), np.complex64)
-        spectra[..., self._places] = h * self._window
+        spectra[..., self._places] = h
+        spectra[..., self._gaps] = np.einsum("...k,kg->...g", h[..., self._near], self._fill)
+        spectra[..., : len(self._window)] *= self._window
         responses = fft.ifft(spectra, norm="forward", overwrite_x=True)
         return squared_magnitude(responses).mean(axis=(1, 2), dtype=float)
 
@@ -99,7 +115,7 @@ class ChannelSounder:
         power = self._profiles(self._checked(h)).mean(axis=0)
         floor, order = float(power[~self._inside].mean()), np.argsort(self._delays)
         order = order[self._inside[order]]
-        return DelayProfile(self._delays[order], power[order] - floor, floor)
+        return DelayProfile(self._delays[order], (power - floor * self._noise)[order], floor)
 
     def sums(self, h: ArrayLike, variance: float, frames: ArrayLike | None) -> dict[str, float]:
         """Reduce frame x rx x tx x subcarrier, in which each value has an error of this `variance`.
@@ -136,6 +152,19 @@ class ChannelSounder:
         if frames is not None:
             sums |= _changes(powers[..., self._followed].reshape(len(h), -1), np.asarray(frames))
         return {name: float(value) for name, value in sums.items()}
+
+
+def _interpolator(
+    known: NDArray[np.intp], wanted: NDArray[np.intp], size: int, prefix: int
+) -> NDArray[np.complex64]:
+    """Return known x wanted: Wiener's weights for paths anywhere in the prefix, or a little early."""
+
+    def correlation(others: NDArray[np.intp]) -> NDArray[Any]:
+        lags = (others - known[:, None]) / size
+        return np.sinc(lags * (1.25 * prefix + 2)) * np.exp(-2j * np.pi * lags * 0.375 * prefix)
+
+    loaded = correlation(known) + 1e-3 * np.eye(len(known))
+    return np.linalg.solve(loaded, correlation(wanted)).astype(np.complex64)
 
 
 def _numbered(name: str, values: NDArray[Any], numbers: Any = None) -> dict[str, float]:

@@ -62,6 +62,21 @@ def test_two_echoes_that_stand_still_have_only_a_spread():
     assert found[3:] == (None,) * 4
 
 
+@pytest.mark.parametrize("echo", [0.5, -0.5, 0.5j])
+@pytest.mark.parametrize("delay", [3.5, 8, 14])
+def test_the_empty_subcarrier_at_dc_does_not_move_the_spread(echo, delay):
+    k = np.r_[-25:0, 1:26]
+    h = np.tile(1 + echo * np.exp(-2j * np.pi * k * delay / 64), (3, 1, 1, 1))
+    found = channel_statistics(ChannelSounder(k, 64, 16).sums(h, 0, None))
+    assert found.delay_spread == pytest.approx(0.4 * delay, rel=0.02)
+
+
+def test_noise_has_an_empty_profile_though_dc_is_interpolated():
+    k, frames = np.r_[-25:0, 1:26], 20_000
+    profile = ChannelSounder(k, 64, 16).profile(normal(np.random.default_rng(1), frames, 1, 1, 50))
+    assert abs(profile.power).max() < 5 * profile.floor / np.sqrt(frames)
+
+
 def test_a_channel_that_outlasts_the_prefix_has_no_spread():
     found = statistics(lambda random: normal(random, 20, 1, 1, 3), [0, 30, 90], 10)
     assert found.delay_spread is None
