@@ -7,6 +7,7 @@ turns any total of those into figures. A figure that the sums cannot resolve is 
 import itertools
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ _FREQUENCY_LAGS = 16
 _FOLLOWED_SUBCARRIERS = 16
 _FEWEST_SUBCARRIERS = 12
 _FEWEST_FADES = 30
+_FEWEST_DOPPLER_FADES = (
+    80  # The fades are counted by the Doppler: near the limit, only high ones pass.
+)
 _FILL_REACH = 8  # An empty subcarrier is interpolated from those this near.
 _FINEST_SPREAD = 0.25  # Of one over the bandwidth. Less could be the jitter of the timing.
 _SIGMAS = 4
@@ -213,7 +217,10 @@ def channel_statistics(sums: Mapping[str, float]) -> ChannelStatistics:
     noise = 2 * variance * float(np.mean(2 * second + variance)) * len(second) / squares
     lags, totals = _series(sums, "change")
     changes = totals.real / _series(sums, "changes")[1].real * len(second) / squares
-    doppler, fades = _doppler(lags, changes, fading, noise, frames, sums["bursts"])
+    fit = partial(_doppler, lags, changes, fading, noise, frames, sums["bursts"])
+    fades = fit(_k_factor(fading))[1]
+    # Over few fades, Rayleigh fading looks a little Rician, and that would raise the Doppler.
+    doppler = fit(_k_factor(fading * (1 + 1 / math.sqrt(fades * len(second)))))[0]
     if sums["wideband"] / frames / squares - 1 < 0.004 * (1 + noise):
         fades = 1  # The channel stands still.
     is_fading = fades * len(second) >= _FEWEST_FADES
@@ -227,7 +234,7 @@ def channel_statistics(sums: Mapping[str, float]) -> ChannelStatistics:
         k_factor=_k_factor(fading) if is_rician else None,
         rx_correlation=_correlation(sums, "rx") if fades >= _FEWEST_FADES else None,
         tx_correlation=_correlation(sums, "tx") if fades >= _FEWEST_FADES else None,
-        doppler=doppler if is_fading else None,
+        doppler=doppler if fades * len(second) >= _FEWEST_DOPPLER_FADES else None,
     )
 
 
@@ -282,16 +289,18 @@ def _doppler(
     noise: float,
     frames: float,
     bursts: float,
+    k: float,
 ) -> tuple[float | None, float]:
     """Return the Doppler of Clarke's spectrum that fits, and the independent fades that were seen.
 
     `changes` is the power's mean squared change over each lag; `noise` is the estimates' part of it.
+    `k` is the Rician factor.
     """
     from scipy import optimize, special
 
     if not len(lags) or lags[0] != 1 or fading < 0.02:
         return None, bursts
-    lost, k = (changes - noise) / (2 * fading), _k_factor(fading)
+    lost = (changes - noise) / (2 * fading)
     if lost[0] > 0.7:  # Each frame is a new fade.
         return None, frames
 

@@ -89,6 +89,10 @@ def test_doppler(doppler):
     )
 
 
+def test_few_fades_give_no_doppler():
+    assert statistics(lambda random: clarke(random, 0.01), bursts=5).doppler is None
+
+
 @pytest.mark.parametrize("k_db", [3, 12])
 def test_the_rician_factor(k_db):
     found = statistics(lambda random: 10 ** (k_db / 20) + normal(random, 40, 2, 2, 1), [0])
