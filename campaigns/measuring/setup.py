@@ -119,7 +119,7 @@ class Setup:
             look = suspects or "echoes, movement, phase noise, and gains that distort"
             causes["interference"] = (
                 f"more than noise disturbs the receiver: the SNR is {both[1]:.1f} dB, but the SINR "
-                f"{both[0]:.1f} dB, so the BER has a floor. See to {look}"
+                f"{both[0]:.1f} dB, so the BER can have a floor. See to {look}"
             )
         return causes
 

@@ -22,17 +22,17 @@ def diagnose_interference(sums: Mapping[str, float], prefix: int, has_pilots: bo
     if ends > _ENDS_OF_ECHOES or neighbours > _FROM_NEIGHBOURS:
         causes["interference"] = (
             f"symbols interfere with each other: the channel outlasts the prefix of {prefix} "
-            "samples, so the BER has a floor. Raise cyclic_prefix, and subcarriers if need be"
+            "samples, so the BER can have a floor. Raise cyclic_prefix, and subcarriers if need be"
         )
     pilots = "" if has_pilots else ", or for a phase that slips, add pilot_carriers"
     if slow > _SLOW:
         causes["movement"] = (
             "the channel or the phase moves within a frame, away from the preamble's estimate, so "
-            f"the BER has a floor. Lower frame_symbols{pilots}"
+            f"the BER can have a floor. Lower frame_symbols{pilots}"
         )
     elif ends > _ENDS_OF_MOVEMENT and not causes:
         causes["movement"] = (
             "the channel or the phase moves even within a symbol, so subcarriers interfere and the "
-            f"BER has a floor. Lower subcarriers and frame_symbols{pilots}"
+            f"BER can have a floor. Lower subcarriers and frame_symbols{pilots}"
         )
     return causes
