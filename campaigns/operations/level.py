@@ -39,6 +39,7 @@ _RUNS_LOOKED_AT = 2000
 _GAIN_SETTLE_SECONDS = 0.1
 _OPEN_SECONDS = 10  # A worker has ten times its forecast, and a B210 loads its FPGA first.
 _FULL_SCALE = 0.995
+_WEAK_SNR_DB = 10
 _ANY_GAINS = Override(None, "tx_gain_db", "-50"), Override(None, "rx_gain_db", "0")
 
 
@@ -166,8 +167,15 @@ class _Levelling:
             why += (
                 f"no frame was found at {lost.frequency_hz / 1e6:.9g} MHz, with tx_gain_db up to "
                 f"{max(seen).tx_db:g}. Check the cables, the antennas' ports and the attenuation"
+                f"{self._limit_cure(max(seen))}"
             )
         raise WorkError(f"radio {self._plan.radio}: {why}.")
+
+    def _limit_cure(self, gains: Gains) -> str:
+        """Name the lab file's limit, if that is what ended the climb."""
+        if gains.tx_db + 1 <= _limit_db(self._plan):  # Steps are of whole decibels.
+            return ""
+        return ", or raise max_tx_gain_db in the lab file if the receiver's input can take it"
 
     async def _at_each_frequency(self, gains: Gains) -> list[_Burst]:
         bursts = []
@@ -235,6 +243,12 @@ class _Levelling:
             warnings += [where + fault for fault in burst.faults()]
         if not reading.has_headroom:
             warnings.append(f"there is under {HEADROOM_DB:g} dB of headroom. Add attenuation")
+        if reading.snr_db is not None and reading.snr_db < _WEAK_SNR_DB:
+            noisy = ", so noise raises the pairs' powers" if weakest.pair_powers.size else ""
+            warnings.append(
+                f"the SNR is only {reading.snr_db:.1f} dB{noisy}. Check the cables and the "
+                f"attenuation{self._limit_cure(gains)}"
+            )
         # A device rounds a gain. One that it rounded down is named as it was read back.
         tx_db, rx_db = (
             round(min(asked, weakest.settings.get(key, asked)), 2)

@@ -59,6 +59,17 @@ def test_the_gains_serve_each_frequency_and_a_dead_link_gives_none(tmp_path):
 
 
 @pytest.mark.long
+def test_a_weak_link_warns_and_names_the_limit_that_ended_the_climb(tmp_path):
+    lab = lab_of(tmp_path, CABLE)
+    assert asyncio.run(level(plan(lab, "frequency_hz=700e6"))).warnings == []
+    weak = asyncio.run(level(plan(lab, "frequency_hz=700e6", "loss_db=85")))
+    (warning,) = [text for text in weak.warnings if f"SNR is only {weak.snr_db:.1f} dB" in text]
+    assert "raise max_tx_gain_db" in warning
+    with pytest.raises(WorkError, match="raise max_tx_gain_db"):
+        asyncio.run(level(plan(lab, "frequency_hz=700e6", "loss_db=200")))
+
+
+@pytest.mark.long
 async def test_the_console_asks_first_stops_on_escape_and_fills_the_form(tmp_path):
     lab, notes = lab_of(tmp_path, CABLE), tmp_path / "notes"
     (tmp_path / "mine.toml").write_text('experiment = "modem"\nparams.frequency_hz = 700e6')
