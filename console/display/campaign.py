@@ -33,6 +33,8 @@ _MEASURED = {
     "measured_cfo_hz": "offset Hz",
     "measured_symbol_rate": "symbols/s",
 }
+_OVER_ROUNDS = {"rms_delay_spread_s": "spread s", "doppler_spread_hz": "Doppler Hz"}
+"""What a repeated campaign shows of its channel, where that was resolved."""
 _SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0", "evm_db": "EVM dB", "loss_db": "loss dB"}
 
 
@@ -147,6 +149,9 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
                 cells[Column(name, drop_order=4 * has_rates)] = partial(_metric, key)
     if y != "fer" and any(run["theory_ber"] is not None for run in runs):
         cells[Column("theory", drop_order=2 - has_lost)] = partial(_rate, "theory_ber")
+    for key, name in _OVER_ROUNDS.items():
+        if "round" in keys and key != y and any(run["metrics"].get(key) for run in runs):
+            cells[Column(name, drop_order=2)] = partial(_metric, key, digits=3)
     if y not in ("ber", "fer"):
         cells[Column(_SHORT.get(y, y))] = partial(_metric, y)
     is_over = all(run["state"] == "done" for run in runs)
@@ -165,8 +170,8 @@ def _rate(key: str, run: Row) -> str:
     return _known(run[key], rate_text)
 
 
-def _metric(key: str, run: Row) -> str:
-    form = "{:.2f}" if key == "loss_db" else "{:.5g}"
+def _metric(key: str, run: Row, digits: int = 5) -> str:
+    form = "{:.2f}" if key == "loss_db" else f"{{:.{digits}g}}"
     return _known(run["metrics"].get(key, run.get(key)), form.format)
 
 

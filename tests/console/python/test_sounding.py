@@ -14,7 +14,7 @@ from tests.support.measure import plan_of
 from tests.support.scheduling import reaches, serving
 
 LINK = {"tx": 1, "rx": 2, "frame_symbols": 4, "esn0_db": 15, "sample_rate": 1e6}
-LINK["null_carriers"] = ["-32..-26", "25..31"]  # None at DC, which would mix the paths a little.
+LINK["null_carriers"] = ["-32..-26", "25..31"]
 ECHO = LINK | {"channel": "static", "taps": [1, 0, 0, 0, 0, 0, 0, 0, 0.5]}
 
 

@@ -1,0 +1,28 @@
+"""The table of a campaign's runs."""
+
+import io
+
+import pytest
+from rich.console import Console
+
+from campaigns.operations.simulate import simulated
+from console.display.campaign import run_table
+from results.reading import read_results
+from tests.support.measure import plan_of
+
+
+def test_a_repeated_campaign_shows_the_statistics_that_it_resolved():
+    link = {"esn0_db": 30, "sample_rate": 1e6, "channel": "static", "taps": [1, 0, 0, 0, 0, 0.5]}
+    with simulated(plan_of("ofdm", params=link, stop={"bits": 5e4}), lambda *_: None) as found:
+        (run,) = read_results(*found).runs
+    run["params"]["round"] = 0
+
+    def lines(keys):
+        console = Console(file=io.StringIO(), width=120)
+        console.print(run_table([run], keys))
+        return console.file.getvalue().splitlines()
+
+    heading, row = lines(["round"])
+    assert float(row.split()[-2]) == pytest.approx(0.4 * 5e-6, rel=0.05)
+    assert ("spread s" in heading, "Doppler" in heading) == (True, False)
+    assert "spread s" not in lines(["esn0_db"])[0]
