@@ -11,7 +11,6 @@ from rich.text import Text
 from textual import on, work
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.widgets import Input
 
 from campaigns.definition.drafting.draft import HEADING, PARAMS, Draft
 from campaigns.definition.drafting.fields import Field, Planned, as_planned, case_keys, groups_of
@@ -144,6 +143,7 @@ class FormPage(Page):
             self.draft.offer(found)
             if self.draft.text() == text:
                 self._show()
+                self.on_input_changed()  # What is being typed may be the plug-in's name.
             else:  # A new version has lost a key that was given.
                 self._fields.end_edit()
                 self._changed()
@@ -243,14 +243,15 @@ class FormPage(Page):
             self._fields.edit(Path(self.draft.source).parent)
             self.refresh_bindings()
 
-    def on_input_changed(self, event: Input.Changed) -> None:
+    def on_input_changed(self) -> None:
         if field := self._fields.edited:
+            typed = self._fields.editor.value
             self.workers.cancel_group(self, "check")
             try:
                 if field.section == WHEN:
-                    meaning = self._schedule.meaning(field.key, event.value)
-                elif event.value.strip():
-                    count = self.draft.read(field.section, field.key, event.value)[1]
+                    meaning = self._schedule.meaning(field.key, typed)
+                elif typed.strip():
+                    count = self.draft.read(field.section, field.key, typed)[1]
                     meaning = f"a sweep of {plural(count, 'value')}" if count else "one value"
                 else:
                     meaning = "the default"

@@ -20,6 +20,19 @@ def keys(draft):
     return [field.key for group in groups_of(draft, None) for field in group.fields]
 
 
+def delay_inspection(monkeypatch):
+    """Return the event for which the inspection of mine.py waits."""
+    inspect, released = Catalog.inspect, threading.Event()
+
+    def slowly(catalog, source, *arguments):
+        if source.path.endswith("mine.py"):
+            released.wait(120)
+        return inspect(catalog, source, *arguments)
+
+    monkeypatch.setattr(Catalog, "inspect", slowly)
+    return released
+
+
 def test_a_plug_in_s_keys_come_and_go_with_it(tmp_path):
     lab = lab_with(tmp_path, FOURTH_POWER + DBPSK)
     draft = Draft.of_preset("phase-estimators", lab)
@@ -60,14 +73,7 @@ def test_a_radio_s_keys_are_set_aside_on_another(tmp_path):
 @pytest.mark.long
 async def test_a_broken_and_a_silent_plug_in_hold_up_nothing(linklab, tmp_path, monkeypatch):
     lab_with(tmp_path, "", FOURTH_POWER + "1 / 0", DBPSK)
-    inspect, released = Catalog.inspect, threading.Event()
-
-    def slowly(catalog, source, *arguments):
-        if source.path.endswith("mine.py"):
-            released.wait(120)
-        return inspect(catalog, source, *arguments)
-
-    monkeypatch.setattr(Catalog, "inspect", slowly)
+    released = delay_inspection(monkeypatch)
     try:
         async with console(linklab.database, tmp_path / "lab.toml") as operator:
             await operator.open_preset("psk-vs-fsk")
@@ -87,9 +93,21 @@ async def test_a_broken_and_a_silent_plug_in_hold_up_nothing(linklab, tmp_path, 
         released.set()
 
 
-async def test_the_help_of_a_long_choice_reaches_the_plug_ins(linklab, tmp_path):
+async def test_a_plug_in_that_answers_late_reaches_the_help_and_what_is_typed(
+    linklab, tmp_path, monkeypatch
+):
     lab_with(tmp_path, FOURTH_POWER.replace("a running sum", "cumsum"))
+    released = delay_inspection(monkeypatch)
     async with console(linklab.database, tmp_path / "lab.toml") as operator:
-        await operator.open_preset("phase-estimators")
-        await operator.fill("estimator", "vv, mine")
+        try:
+            await operator.open_preset("phase-estimators")
+            await operator.choose("slash", "estimator")
+            await operator.sees("\n estimator  ")
+            await operator.press("enter")
+            await operator.enter("vv, mine")
+            await operator.sees('"mine" is not allowed')
+        finally:
+            released.set()
+        await operator.sees("✓ a sweep of 2 values")
+        await operator.press("enter")
         await operator.sees("cumsum", "Allowed:", "mine.reach")
