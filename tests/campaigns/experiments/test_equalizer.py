@@ -59,7 +59,7 @@ def test_constant_training_is_within_a_factor_of_two_of_the_study():
 @pytest.mark.long
 @pytest.mark.parametrize("detector", STUDY)
 def test_the_default_training_is_three_times_better_than_the_study(detector):
-    study = "ebn0_db=13.78:2:19.78", "decision_delay=2"
+    study = ["ebn0_db=13.78:2:19.78"] + ["decision_delay=2"] * (detector == "psp_ssa")
     setups = preset("psp-fast", f"detector={detector}", *study) + preset(
         "psp-extreme", f"detector={detector}"
     )
