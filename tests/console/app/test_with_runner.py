@@ -22,7 +22,7 @@ async def test_two_keys_start_the_first_campaign(linklab):
     [
         ("orders", "modem", "waveform: noise"),
         ("alamouti-lab", "ofdm", "channel: rx 1, tx 1"),
-        ("phase-powers", "phase_recovery", "phase track"),
+        ("phase-angles", "phase_recovery", "phase track"),
         ("psp-fast", "equalizer", "channel: rx 0, tx 0"),
     ],
 )
