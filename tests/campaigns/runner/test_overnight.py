@@ -50,6 +50,8 @@ def test_twenty_kills_move_no_count_and_leave_no_orphan(linklab):
         workers = children(pid)
         os.kill(pid, signal.SIGKILL)
         eventually(lambda: not any(map(is_alive, [pid, *workers])), seconds=10)  # noqa: B023
+        # A zombie keeps its lock until its last thread has ended.
+        eventually(lambda: find_runner(linklab.database) is None, seconds=3)
         report = linklab.json("status")
         assert (report["runner"], report["campaigns"][0]["state"]) == (None, "queued")
         assert linklab.value("pragma integrity_check") == "ok"
