@@ -15,11 +15,17 @@ from numpy.typing import NDArray
 from campaigns.analyzers.parameters import WifiAnalysis
 from campaigns.errors import InputError
 from campaigns.experiments.ofdm.parameters import Ofdm
-from campaigns.experiments.ofdm.sounding import CHANNEL_METRICS, channel_metrics, channel_sums
+from campaigns.experiments.ofdm.sounding import (
+    CHANNEL_METRICS,
+    channel_metrics,
+    channel_sums,
+    error_variance,
+    statistics_of,
+)
 from campaigns.measuring.tally import Tally
 from campaigns.plugins.radio import PluginRadioParameters
 from dsp.arrays import Complex, Floats, squared_magnitude
-from dsp.statistics.sounding import ChannelSounder, channel_statistics
+from dsp.statistics.sounding import ChannelSounder
 from radios.kinds import KINDS
 from radios.parameters import ParameterError
 from results.attachments import read_attachments
@@ -86,8 +92,8 @@ def sound_run(store: Store, campaign_id: int, run_id: int) -> Sounding:
         shortest = min(max(shortest, needed), _LONGEST_STRETCH)
     stretches = _stretches(store, run_id, every, first.values.size, shortest)
     for frames, h, snr_db, time_ms in stretches:
-        power, share = float(squared_magnitude(h).mean()), h.shape[2] / 2
-        variances.append(power * share / (float(np.mean(10 ** (snr_db / 10))) + share))
+        power = float(squared_magnitude(h).mean())
+        variances.append(error_variance(h, snr_db))
         figures: dict[str, Any] = {}
         if is_plain:
             # Only the frames of one burst lie on one grid in time.
@@ -183,11 +189,10 @@ def statistics_by_run(store: Store, campaign_id: int) -> list[Row]:
         for run in page:
             params, metrics = json.loads(run["params"]), json.loads(run["metrics"] or "{}")
             sums = Tally.from_json(run["tally"]).sums
-            ours = {k.partition(":")[2]: v for k, v in sums.items() if k.startswith("channel:")}
             rows.append(
                 {"run_id": run["id"], "time": run["started_at"]}
                 | {key: params.get(key) for key in keys}
-                | {"power_db": _decibels(channel_statistics(ours).power or 0)}
+                | {"power_db": _decibels(statistics_of(sums).power or 0)}
                 | {key: _number(metrics.get(key)) for key in CHANNEL_METRICS}
             )
     return rows

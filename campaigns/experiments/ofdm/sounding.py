@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Indices, squared_magnitude
-from dsp.statistics.sounding import ChannelSounder, channel_statistics
+from dsp.statistics.sounding import ChannelSounder, ChannelStatistics, channel_statistics
 
 CHANNEL_METRICS = {
     "rms_delay_spread_s": "Of the mean power delay profile. Like the next five, it is NULL where the "
@@ -20,20 +20,29 @@ CHANNEL_METRICS = {
 _PREFIX = "channel:"
 
 
+def error_variance(h: Complex, snr_db: Floats) -> float:
+    """`h` is from one pair of known symbols, so its error has the variance N0 tx / 2."""
+    share, snr = h.shape[2] / 2, float(np.mean(10 ** (snr_db / 10)))
+    return float(squared_magnitude(h).mean()) * share / (snr + share)
+
+
 def channel_sums(
     sounder: ChannelSounder, h: Complex, snr_db: Floats, frames: Indices | None
 ) -> dict[str, float]:
-    """`h` is from one pair of known symbols, so its error has the variance N0 tx / 2."""
-    share, snr = h.shape[2] / 2, float(np.mean(10 ** (snr_db / 10)))
-    variance = float(squared_magnitude(h).mean()) * share / (snr + share)
+    variance = error_variance(h, snr_db)
     return {_PREFIX + name: value for name, value in sounder.sums(h, variance, frames).items()}
+
+
+def statistics_of(sums: Mapping[str, float]) -> ChannelStatistics:
+    """Return the figures of the `channel_sums` that are among a run's sums."""
+    ours = {k.removeprefix(_PREFIX): value for k, value in sums.items() if k.startswith(_PREFIX)}
+    return channel_statistics(ours)
 
 
 def channel_metrics(
     sums: Mapping[str, float], *, spacing_hz: float, size: int, frame_s: float
 ) -> dict[str, float | None]:
-    ours = {k.removeprefix(_PREFIX): value for k, value in sums.items() if k.startswith(_PREFIX)}
-    found = channel_statistics(ours)
+    found = statistics_of(sums)
     return {
         "rms_delay_spread_s": found.delay_spread and found.delay_spread / (size * spacing_hz),
         "coherence_bandwidth_hz": found.coherence_bandwidth
