@@ -47,6 +47,24 @@ class FrameFormat(NamedTuple):
     waveform: Waveform
     coefficients: int | None = None
     """How many are stored of a frame. None if the receiver estimates nothing at all."""
+    words: int = 0
+    """Its codewords. With a code, `bits` is their payload, and need be no multiple of `symbols`."""
+    batch: int = 1
+    """The least frames that the receiver wants in a simulated block, for speed. It sets the
+    block's size, so it must not depend on a receiver-only parameter."""
+
+
+class Coding(NamedTuple):
+    """What a coded link is compared with, having no theory of its own."""
+
+    modulation: str
+    """The constellation's name, as `dsp.awgn_error_rates` takes it."""
+    rate: float
+    """Payload bits over coded bits."""
+    uncoded: "Experiment"
+    """The same link without its code, resolved, at the same Eb/N0."""
+    coherent: bool = True
+    """Whether the detector uses the carrier's phase. Only FSK can do without."""
 
 
 class Experiment(Parameters):
@@ -141,6 +159,10 @@ class Experiment(Parameters):
     def theory(self, radio: RadioParameters) -> ErrorRates | None:
         """Return the exact error rates of an ideal receiver on this radio, where they are known."""
 
+    def coding(self) -> Coding | None:
+        """Return what plots draw beside a coded link, in place of its theory."""
+        return None
+
     def measure(self, sums: Sums) -> dict[str, float | None]:
         """Return the metrics. These are the `SYNC_METRICS`."""
         snr, sinr = mean_of(sums, "snr"), mean_of(sums, "sinr")
@@ -211,6 +233,9 @@ class Reception(NamedTuple):
     energy: "Energy"
     sums: Mapping[str, float] = {}  # The experiment's own; they add up over a run.
     estimates: Estimates | None = None
+    word_errors: NDArray[np.int64] | None = None
+    """The wrong payload bits, as found frame x codeword; it may be left out where a frame is one
+    codeword. With a code, `errors` counts bits and frames after decoding, and symbols before."""
 
     def all_sums(self) -> Mapping[str, float]:
         """Return its sums, with those behind the `SYNC_METRICS`."""

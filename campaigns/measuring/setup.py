@@ -19,6 +19,7 @@ from results.frames import stored_bytes
 
 _UNITS: tuple[Unit, ...] = ("symbol", "frame", "block")
 _CHECKPOINT_SAMPLES = 1 << 22
+_MOST_BATCH_SAMPLES = 1 << 21  # 17 MB for each copy of a block that grows to suit a decoder.
 _FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
 
 
@@ -62,7 +63,10 @@ class Setup:
 
     @functools.cached_property
     def block_frames(self) -> int:
-        return self.radio.frames_per_block(self.frame.waveform)
+        frames = self.radio.frames_per_block(self.frame.waveform)
+        if not self.radio.simulated:
+            return frames
+        return max(frames, min(self.frame.batch, _MOST_BATCH_SAMPLES // self.frame_samples))
 
     @property
     def block_bits(self) -> int:
