@@ -32,16 +32,16 @@ _INT32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"lanes({dtype} x {count})")
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 def shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
@@ -58,12 +58,13 @@ def joined(builder: Any, parts: list[Any]) -> Any:
     return parts[0]
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
+def broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
     if isinstance(kind, LanesType):
         return value
     empty = context.get_value_type(lanes)(ir.Undefined)
     scalar = context.cast(builder, value, kind, lanes.dtype)
-    return shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), empty, [0] * LANES)
+    first = builder.insert_element(empty, scalar, _INT32(0))
+    return shuffle(builder, first, empty, [0] * lanes.count)
 
 
 def _common(*kinds: Any) -> LanesType | None:
@@ -76,7 +77,7 @@ def _common(*kinds: Any) -> LanesType | None:
     return lanes if all(kind == lanes or isinstance(kind, scalars) for kind in kinds) else None
 
 
-def _llvm(builder: Any, name: str, *args: Any) -> Any:
+def call_llvm(builder: Any, name: str, *args: Any) -> Any:
     """Call the LLVM intrinsic `name`, whose arguments and result have one vector type."""
     vector = args[0].type
     suffix = f"v{vector.count}{vector.element.intrinsic_name}"
@@ -92,14 +93,14 @@ def _compare(builder: Any, dtype: Any, symbol: str, a: Any, b: Any) -> Any:
     return (builder.icmp_signed if signed else builder.icmp_unsigned)(symbol, a, b)
 
 
-def _define(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
+def define_binary(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
     """Teach numba the binary `function`; `emit(builder, dtype, a, b)` writes its code."""
 
     @type_callable(function)
     def _(context: Any) -> Any:
         def typer(a: Any, b: Any) -> Any:
             lanes = _common(a, b)
-            return LanesType(types.boolean) if lanes and gives_mask else lanes
+            return LanesType(types.boolean, lanes.count) if lanes and gives_mask else lanes
 
         return typer
 
@@ -107,7 +108,7 @@ def _define(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False
         lanes = _common(*signature.args)
         assert lanes is not None
         pairs = zip(args, signature.args, strict=True)
-        return emit(builder, lanes.dtype, *(_broadcast(context, builder, *p, lanes) for p in pairs))
+        return emit(builder, lanes.dtype, *(broadcast(context, builder, *p, lanes) for p in pairs))
 
     for kinds in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
         lower_builtin(function, *kinds)(lower)
@@ -119,16 +120,18 @@ def _define_arithmetic(name: str, real: str, signed: str, unsigned: str) -> None
             return getattr(builder, real)(a, b, flags=("contract",))
         return getattr(builder, signed if dtype in types.signed_domain else unsigned)(a, b)
 
-    _define(getattr(operator, name), emit)
-    _define(getattr(operator, "i" + name.rstrip("_")), emit)
+    define_binary(getattr(operator, name), emit)
+    define_binary(getattr(operator, "i" + name.rstrip("_")), emit)
 
 
 def _define_comparison(function: Any, symbol: str) -> None:
-    _define(function, lambda b, dtype, x, y: _compare(b, dtype, symbol, x, y), gives_mask=True)
+    define_binary(
+        function, lambda b, dtype, x, y: _compare(b, dtype, symbol, x, y), gives_mask=True
+    )
 
 
 def _define_extreme(function: Any, symbol: str) -> None:
-    _define(function, lambda b, dtype, x, y: b.select(_compare(b, dtype, symbol, x, y), x, y))
+    define_binary(function, lambda b, dtype, x, y: b.select(_compare(b, dtype, symbol, x, y), x, y))
 
 
 _define_arithmetic("add", "fadd", "add", "add")
@@ -151,7 +154,7 @@ _define_extreme(max, ">")
 
 def _unary(name: str) -> Any:
     def define(_: Any, x: Any) -> Any:
-        return x(x), lambda context, builder, signature, args: _llvm(builder, name, args[0])
+        return x(x), lambda context, builder, signature, args: call_llvm(builder, name, args[0])
 
     return intrinsic(define)
 
@@ -166,7 +169,7 @@ popcount = _unary("ctpop")
 def full(_: Any, value: Any, dtype: Any) -> Any:
     """Put `value` in every lane, as `dtype`."""
     lanes = LanesType(dtype.instance_type)
-    return lanes(value, dtype), lambda c, b, _, args: _broadcast(c, b, args[0], value, lanes)
+    return lanes(value, dtype), lambda c, b, _, args: broadcast(c, b, args[0], value, lanes)
 
 
 @intrinsic
@@ -178,7 +181,7 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args[1:], (yes, no), strict=True)
-        return builder.select(args[0], *(_broadcast(context, builder, *p, lanes) for p in pairs))
+        return builder.select(args[0], *(broadcast(context, builder, *p, lanes) for p in pairs))
 
     return lanes(mask, yes, no), emit
 
@@ -186,7 +189,7 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
 @intrinsic
 def convert(_: Any, x: Any, dtype: Any) -> Any:
     """Convert as `astype` does. Between floats and integers, the integers are signed."""
-    lanes = LanesType(dtype.instance_type)
+    lanes = LanesType(dtype.instance_type, x.count)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         target = context.get_value_type(lanes)
@@ -203,8 +206,10 @@ def convert(_: Any, x: Any, dtype: Any) -> Any:
 
 @intrinsic
 def view(_: Any, x: Any, dtype: Any) -> Any:
-    """Read the same bits as another type of the same width."""
-    lanes = LanesType(dtype.instance_type)
+    """Read the same bits as another type."""
+    lanes = LanesType(
+        dtype.instance_type, x.count * x.dtype.bitwidth // dtype.instance_type.bitwidth
+    )
     return lanes(x, dtype), lambda c, b, _, args: b.bitcast(args[0], c.get_value_type(lanes))
 
 

@@ -52,7 +52,7 @@ def last_lane(_: Any, x: Any) -> Any:
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     """Tell whether a comparison holds in any lane."""
-    bits = ir.IntType(LANES)
+    bits = ir.IntType(mask.count)
     return types.boolean(mask), lambda c, b, _, a: b.icmp_unsigned(
         "!=", b.bitcast(a[0], bits), bits(0)
     )
