@@ -39,9 +39,10 @@ def follow_decisions(
         results = (adapt(y, known, scheme.points, taps=size, steps=steps) for size, steps in tried)
         sound = [found for found in results if found.known_error < _BELIEVABLE * found.data_error]
         if best := min(sound, key=lambda found: found.data_error, default=None):
-            error = best.data_error * float(squared_magnitude(gains).mean())
-            if error < _BETTER * before[row]:
-                payload[row], noise[row] = best.symbols[layout.data_at] * gains, error
+            power = float(squared_magnitude(gains).mean())
+            if best.data_error * power < _BETTER * before[row]:
+                payload[row] = best.symbols[layout.data_at] * gains
+                noise[row] = max(best.data_error, best.known_error) * power
     return synced._replace(payload=payload, noise=noise)
 
 

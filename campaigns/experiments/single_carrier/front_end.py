@@ -119,7 +119,14 @@ class Payloads(NamedTuple):
     """frame x (chip or 1): true under ideal sync, else estimated. None is 1."""
     estimates: Estimates | None = None
     noise: Floats | float = 0.0
-    """frame x (chip or 1), or one for all: the variance of chips - gains x sent."""
+    """frame x 1, or one for all: the complex variance of chips - gains x sent.
+
+    A sent symbol has unit energy over its chips, at baseband and in passband. So a correlator of
+    FSK gives gain x (1 or 0) plus noise of this same variance. Ideal sync gives the true N0, which
+    is 0 on a link without noise, plus the mean power of PSK's and QAM's echoes. Preamble sync gives
+    what the header and pilots leave unexplained, in the capture's own scale. Behind an equaliser
+    `gains` is unbiased, and the variance holds the interference that remains.
+    """
 
 
 class FrontEnd:
