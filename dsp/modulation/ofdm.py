@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,20 +104,43 @@ class Multicarrier:
         estimates = np.asarray(estimates)
         if estimates.ndim < 2 or estimates.shape[-1] != len(self.used):
             raise shape_error("estimates", estimates, f"frame x ... x {len(self.used)}")
-        parts = np.array_split(np.arange(len(self.used)), -(-len(self.used) // _SMOOTHED_TOGETHER))
         out = np.array(estimates, np.result_type(estimates, np.complex64), order="C")
         rows = out.reshape(len(out), math.prod(out.shape[1:-1]), len(self.used))
-        for part in parts:
-            shape = tuple((self.used[part] - self.used[part[0]]).tolist())
-            strengths, basis = _delay_basis(self.size, self.prefix, shape)
+        for part, strengths, basis in self._delay_bases():
             if (strengths < _NO_SIGNAL).any():
-                components = rows[..., part[0] : part[-1] + 1] @ basis.conj()
+                components = rows[..., part] @ basis.conj()
                 powers = (abs(components) ** 2).mean(axis=1)
                 noise = powers[:, strengths < _NO_SIGNAL].mean(axis=1, keepdims=True) + 1e-30
                 signal = np.maximum(powers.mean(axis=1, keepdims=True) - noise, noise / 100)
                 weights = signal * strengths / (signal * strengths + noise)
-                rows[..., part[0] : part[-1] + 1] = (components * weights[:, None]) @ basis.T
+                rows[..., part] = (components * weights[:, None]) @ basis.T
         return out
+
+    def noise_beyond_prefix(self, estimates: ArrayLike) -> tuple[float, int]:
+        """Return the variance of ... x used subcarrier in the directions that no channel within the
+        prefix reaches, and from how many values.
+
+        >>> ofdm = Multicarrier(16, 2, range(-8, 8))
+        >>> ofdm.noise_beyond_prefix(ofdm.delay([1]))[0] < 1e-5
+        True
+        """
+        estimates = as_complex(estimates)
+        if estimates.ndim < 1 or estimates.shape[-1] != len(self.used):
+            raise shape_error("estimates", estimates, f"... x {len(self.used)}")
+        rows = estimates.reshape(-1, len(self.used))
+        parts = [
+            rows[:, part] @ basis[:, strengths < _NO_SIGNAL].conj()
+            for part, strengths, basis in self._delay_bases()
+        ]
+        powers = squared_magnitude(np.concatenate(parts, axis=1))
+        return float(powers.mean()) if powers.size else 0.0, powers.size
+
+    def _delay_bases(self) -> Iterator[tuple[slice, Real, Complex]]:
+        """Yield each group of subcarriers, with the eigenvalues and vectors of its covariance."""
+        groups = -(-len(self.used) // _SMOOTHED_TOGETHER)
+        for part in np.array_split(np.arange(len(self.used)), groups):
+            shape = tuple((self.used[part] - self.used[part[0]]).tolist())
+            yield slice(part[0], part[-1] + 1), *_delay_basis(self.size, self.prefix, shape)
 
 
 @functools.lru_cache(maxsize=4)

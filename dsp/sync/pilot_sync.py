@@ -122,9 +122,24 @@ class PilotSync:
         return best
 
     def _smooth(self, gains: Complex, variances: Floats) -> Complex:
-        """Smooth as a random walk, at the rate that makes the cells most likely."""
         gaps = np.diff(self._times) / (PILOT_PERIOD_SYMBOLS * self._layout.chips)
-        out = np.empty(gains.shape, np.complex64)
-        costs = [kernels.smooth_walk(gains, variances, gaps * wander, out) for wander in _WANDERS]
-        kernels.smooth_walk(gains, variances, gaps * _WANDERS[np.argmin(costs)], out)
-        return out
+        return smooth_gains(gains, variances, gaps)
+
+
+def smooth_gains(gains: ArrayLike, variances: ArrayLike, gaps: ArrayLike) -> Complex:
+    """Smooth frame x cell as a random walk, at the rate that makes the cells most likely.
+
+    `variances` has each frame's of a cell's error, and `gaps` the time from each cell to the next.
+
+    >>> smooth_gains([[1, 3, 1, 3]], [4], [1, 1, 1]).real.round(3).tolist()
+    [[2.0, 2.0, 2.0, 2.0]]
+    """
+    gains, gaps = as_complex(gains), np.ascontiguousarray(gaps, float)
+    variances = np.ascontiguousarray(variances, float)
+    frames, cells = check_shape("gains", gains, frame=None, cell=None)
+    check_shape("variances", variances, frame=frames)
+    check_shape("gaps", gaps, gap=cells - 1)
+    out = np.empty(gains.shape, np.complex64)
+    costs = [kernels.smooth_walk(gains, variances, gaps * wander, out) for wander in _WANDERS]
+    kernels.smooth_walk(gains, variances, gaps * _WANDERS[np.argmin(costs)], out)
+    return out

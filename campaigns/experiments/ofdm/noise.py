@@ -1,0 +1,66 @@
+"""The noise on a subcarrier, as the receiver can know it without the data that was sent."""
+
+import numpy as np
+
+from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
+from campaigns.experiments.ofdm.tracking import Tracked
+from dsp.arrays import Complex, Floats, squared_magnitude
+from dsp.mimo import alamouti
+from dsp.modulation.ofdm import Multicarrier
+from dsp.sync.ofdm_pilots import pilot_channels
+
+_ENOUGH = 800  # Values, which leave an error of 0.15 dB.
+_CLEANEST = 1e-8  # Of the signal's power.
+
+
+class NoiseMeter:
+    """Measures in the signal's own band and time, so a radio's filters and distortion count."""
+
+    def __init__(self, params: Ofdm) -> None:
+        self._tx, self._places, self._pilots = params.tx, params.pilots, params.pilot_symbols()
+        self._preamble = params.preamble()[None]
+        self._carriers = Multicarrier(params.subcarriers, params.cyclic_prefix, params.used)
+        self._given = None
+        if params.sync == "ideal":
+            self._given = 0.0 if params.esn0_db is None else 10 ** (-params.esn0_db / 10)
+
+    def measure(self, tracked: Tracked) -> Floats:
+        """Return, for each frame found, the variance of the noise in one value of its spectra.
+
+        It is above 0. Ideal sync is given N0. The error of the channel's estimate is not part of
+        it: least squares adds tx / 2 as much again, for each unit of a symbol's energy.
+        """
+        spectra = tracked.spectra
+        least = _CLEANEST * float(squared_magnitude(tracked.channel[:, 0]).mean()) + 1e-30
+        if self._given is not None:
+            return np.full(spectra.shape[1], max(self._given, least))
+        noise, values = self._on_pilots(spectra)
+        if values >= _ENOUGH:
+            return np.maximum(noise, least)
+        sources = [(float(noise.mean()), values * len(noise))]  # Frames too short to stand alone.
+        if sources[0][1] < _ENOUGH:
+            sources.append(self._beyond_prefix(spectra))
+        silence = tracked.windows.found.noise
+        if silence and (missing := _ENOUGH // 4 - sum(count for _, count in sources)) > 0:
+            sources.append((silence.density, min(silence.values, missing)))
+        total = sum(count for _, count in sources)
+        pooled = sum(density * count for density, count in sources) / max(total, 1)
+        return np.full(len(noise), max(pooled, least))
+
+    def _on_pilots(self, spectra: Complex) -> tuple[Floats, int]:
+        """Return each frame's noise, from how its pilots change between pairs; and from how many."""
+        if len(self._pilots) < 4 or not len(self._places):
+            return np.zeros(spectra.shape[1]), 0
+        received = spectra.take(self._places, axis=3)[:, :, PREAMBLE_SYMBOLS:]
+        changes = squared_magnitude(
+            np.diff(pilot_channels(received, self._pilots, self._tx), axis=1)
+        )
+        # Neighbouring changes share a pair, so each is worth two thirds of a value.
+        return changes.mean(axis=(1, 2, 3, 4), dtype=float) / self._tx, 2 * changes[0].size // 3
+
+    def _beyond_prefix(self, spectra: Complex) -> tuple[float, int]:
+        """Return the noise in the preamble's estimate, at the delays that the prefix rules out."""
+        channel = alamouti.fit_channel(spectra, self._preamble, self._tx)[0]
+        variance, values = self._carriers.noise_beyond_prefix(channel)
+        energies = squared_magnitude(self._preamble[0]).sum(axis=0)
+        return variance / float((self._tx / energies).mean()), values
