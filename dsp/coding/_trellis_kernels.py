@@ -1,0 +1,59 @@
+"""The fixed-point input of the Viterbi and turbo decoders.
+
+Their decisions do not change when a word's LLRs are scaled, so each word gets a scale of its own.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Real
+from dsp.simd.jit import inline, kernel
+from dsp.simd.lanes import LANES, convert, fabs, full, load, store, where
+from dsp.simd.shuffles import total
+
+_USUAL_SCALE = 8.0
+_SAMPLED_LOADS = 32
+_MOST_DOUBLINGS = 120  # The scale stays a normal float32.
+
+
+@inline
+def _count_between(llr: Real, low: float, high: float) -> int:
+    """Count the magnitudes strictly between two, in a sample that is spread over the word."""
+    counts = full(0, np.int32)
+    for i in range(0, len(llr), max(LANES, len(llr) // _SAMPLED_LOADS)):
+        size = fabs(load(llr, i))
+        counts = where((size > low) & (size < high), counts + 1, counts)
+    return int(total(counts))
+
+
+@inline
+def _scale(llr: Real, limit: int) -> float:
+    """Return the steps to a unit of LLR: a power of two, so that no processor rounds differently.
+
+    An eighth of a unit is fine enough for true LLRs, and clipping them at 32 or more is harmless.
+    The scale moves only when 15 in 16 are large, or small. Zeros and infinities have no say.
+    """
+    scale, few = _USUAL_SCALE, _count_between(llr, 0.0, np.inf) // 16
+    for _ in range(_MOST_DOUBLINGS):
+        if few == 0 or _count_between(llr, 0.0, limit / 32 / scale) >= few:
+            break
+        scale /= 2
+    for _ in range(_MOST_DOUBLINGS):
+        if few == 0 or _count_between(llr, limit / 16 / scale, np.inf) >= few:
+            break
+        scale *= 2
+    return scale
+
+
+@kernel
+def quantize(llr: Real, limit: int, levels: NDArray[np.int16]) -> None:
+    """Write a word as whole numbers within +-limit. Only 0 and NaN become 0.
+
+    So a fade far below the rest of its word keeps at least its hard decisions.
+    """
+    scale = _scale(llr, limit)
+    for i in range(0, len(llr), LANES):
+        value = load(llr, i)
+        size = max(min(fabs(value) * scale + 0.5, limit), 1.0)
+        level = where(value > 0, size, where(value < 0, 0.0 - size, 0.0))
+        store(levels, i, convert(convert(level, np.int32), np.int16))

@@ -1,0 +1,82 @@
+"""Moves between the lanes of narrow values, for trellis decoders. For kernels only."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from dsp.simd.lanes import joined, shuffle
+
+_INT32 = ir.IntType(32)
+_EIGHT = ir.VectorType(ir.IntType(16), 8)
+
+
+@intrinsic
+def first_lane(_: Any, x: Any) -> Any:
+    """Put the first lane in every lane."""
+    return x(x), lambda c, b, _, args: shuffle(b, args[0], args[0], [0] * x.count)
+
+
+@intrinsic
+def unzip(_: Any, low: Any, high: Any) -> Any:
+    """Return the even lanes, and the odd lanes, of two values put end to end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        orders = [list(range(k, 2 * low.count, 2)) for k in (0, 1)]
+        parts = [shuffle(builder, args[0], args[1], order) for order in orders]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(low, 2)(low, low), emit
+
+
+@intrinsic
+def permute(_: Any, x: Any, sources: Any) -> Any:
+    """Return x[sources]. Nothing is checked. LLVM makes this one instruction where there is one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = args[0].type(ir.Undefined)
+        for lane in map(_INT32, range(x.count)):
+            chosen = builder.extract_element(args[0], builder.extract_element(args[1], lane))
+            result = builder.insert_element(result, chosen, lane)
+        return result
+
+    return x(x, sources), emit
+
+
+def _merge(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
+    """Within each eight lanes, merge the low halves of `a` and `b` in runs of `size`; and the high."""
+    within = [side + run + k for run in range(0, 4, size) for side in (0, 32) for k in range(size)]
+    low = [eight + k for eight in range(0, 32, 8) for k in within]
+    return [shuffle(builder, a, b, low), shuffle(builder, a, b, [k + 4 for k in low])]
+
+
+@intrinsic
+def eight_columns(_: Any, source: Any, starts: Any, column: Any, target: Any) -> Any:
+    """Set target[column + c, lane] = source.flat[starts[lane] + column + c], for each c below 8.
+
+    Both hold int16, and `target` has 32 lanes. Nothing is checked.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def address(argument: int, index: Any, to: Any) -> Any:
+            array = context.make_array(signature.args[argument])(context, builder, args[argument])
+            return builder.bitcast(builder.gep(array.data, [index]), to.as_pointer())
+
+        index = args[2].type
+        firsts = [builder.load(address(1, index(k), index), typ=index) for k in range(32)]
+        places = [address(0, builder.add(first, args[2]), _EIGHT) for first in firsts]
+        eights = [builder.load(place, align=1, typ=_EIGHT) for place in places]
+        groups = [[joined(builder, eights[k::8])] for k in range(8)]
+        for size in 1, 2, 4:
+            groups = [
+                [half for pair in zip(a, b, strict=True) for half in _merge(builder, *pair, size)]
+                for a, b in zip(groups[::2], groups[1::2], strict=True)
+            ]
+        for c, value in enumerate(groups[0]):
+            at = builder.mul(builder.add(args[2], index(c)), index(32))
+            builder.store(value, address(3, at, value.type), align=1)
+        return context.get_dummy_value()
+
+    fits = source.dtype == target.dtype == types.int16 and starts.dtype == types.intp
+    return (types.none(source, starts, types.intp, target), emit) if fits else None
