@@ -186,17 +186,17 @@ def _fsk_ser(order: int, esn0: float, coherent: bool) -> float:
     """Average, over the right correlator's output, the chance that another one exceeds it."""
     mean = math.sqrt(2 * esn0)
     if coherent:
-        x, weights = _quadrature(-9, mean + 9)
+        x, weights = quadrature(-9, mean + 9)
         density = np.exp(-((x - mean) ** 2) / 2) / math.sqrt(2 * math.pi)
         log_below = special.log_ndtr(x)
     else:
-        x, weights = _quadrature(0, mean + 9)
+        x, weights = quadrature(0, mean + 9)
         density = x * np.exp(-((x - mean) ** 2) / 2) * special.i0e(x * mean)
         log_below = np.log1p(-np.exp(-x * x / 2))
     return float(weights @ (density * -np.expm1((order - 1) * log_below)))
 
 
-def _quadrature(low: float, high: float) -> tuple[Floats, Floats]:
+def quadrature(low: float, high: float) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes and weights on panels of unit width that cover a range."""
     nodes, weights = _panel()
     starts = np.arange(low, high)
