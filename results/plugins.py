@@ -12,7 +12,7 @@ OF_OLD_CODE = """exists (select 1 from json_each(run.plugin_hashes) where value 
 
 _COUNTS = (
     *("tally", "bits", "bit_errors", "symbols", "symbol_errors", "ser", "loss_db"),
-    *(rate + end for rate in ("ber", "ber_all", "fer") for end in ("", "_low", "_high")),
+    *(rate + end for rate in ("ber", "ber_all", "fer", "bler") for end in ("", "_low", "_high")),
     *("frames", "frame_errors", "frames_lost", "evm_db", "metrics", "started_at", "plugin_hashes"),
 )
 _SUMS = ("blocks", "samples", "seconds", "seconds_left", "bytes", "bytes_left")

@@ -3,7 +3,7 @@
 from results.sqlite_library import Database, Migrations
 
 APPLICATION_ID = int.from_bytes(b"LkLb")
-VERSION = 4
+VERSION = 5
 """The number of migrations, kept in `pragma user_version`."""
 
 migrations = Migrations("linklab")
@@ -342,5 +342,56 @@ def m004_frame_errors_and_loss(db: Database) -> None:
             case when is_open then 'searching' else trouble end as note,
             json_extract(c.target, '$.fer') as fer,
             case when json_extract(c.target, '$.fer') then 'fer' else 'ber' end as rate
+        from target t join campaign c on c.id = t.campaign_id order by t.id;
+    """)
+
+
+@migrations()
+def m005_codewords(db: Database) -> None:
+    db.executescript("""
+        alter table run add bler real;
+        alter table run add bler_low real;
+        alter table run add bler_high real;
+        alter table run add uncoded_ber real;
+        alter table run add uncoded_bler real;
+        alter table run add theory_raw_ber real;
+        alter table run add shannon_ebn0_db real;
+        update run set lacks_rates = 1 where tally is not null
+            and json_extract(params, '$.code') != 'none';
+
+        drop view results;
+        create view results as select
+            c.id as campaign_id, c.name as campaign, r.id as run_id, c.experiment, c.radio,
+            case
+                when r.state != 'open' then r.state
+                when c.state = 'running' and r.blocks = 0 then 'queued'
+                else c.state
+            end as state,
+            r.stop_reason, r.params,
+            json_extract(r.params, '$.ebn0_db') as ebn0_db,
+            json_extract(r.params, '$.esn0_db') as esn0_db,
+            r.bits, r.bit_errors, r.ber, r.ber_low, r.ber_high,
+            r.symbols, r.symbol_errors, r.ser, r.frames, r.frame_errors, r.frames_lost,
+            r.theory_ber, r.theory_ser, r.evm_db, r.metrics, r.started_at, r.finished_at,
+            r.unit as interval_unit, nullif(r.seconds, 0) as work_seconds,
+            r.streams as streams_version, r.radio_settings, r.plugin_hashes,
+            r.fer, r.fer_low, r.fer_high, r.ber_all, r.ber_all_low, r.ber_all_high, r.loss_db,
+            r.bler, r.bler_low, r.bler_high,
+            r.uncoded_ber, r.uncoded_bler, r.theory_raw_ber, r.shannon_ebn0_db
+        from run r join campaign c on c.id = r.campaign_id;
+
+        drop view targets;
+        create view targets as select
+            t.campaign_id, t.params, value, low, high, theory_value, loss_db, label,
+            json_extract(c.target, '$.ber') as ber, json_extract(c.target, '$.over') as "over",
+            json_extract(c.target, '$.tolerance') as tolerance,
+            case when is_open then 'searching' else trouble end as note,
+            json_extract(c.target, '$.fer') as fer,
+            case
+                when json_extract(c.target, '$.fer') then 'fer'
+                when json_extract(c.target, '$.bler') then 'bler'
+                else 'ber'
+            end as rate,
+            json_extract(c.target, '$.bler') as bler
         from target t join campaign c on c.id = t.campaign_id order by t.id;
     """)

@@ -18,7 +18,12 @@ from campaigns.definition.lab import Lab
 from campaigns.definition.names import experiment_named, known_names
 from campaigns.definition.overrides import Override
 from campaigns.definition.recorded import with_recorded_stages
-from campaigns.definition.searched import check_countable, limits_of_search, read_target
+from campaigns.definition.searched import (
+    check_countable,
+    limits_of_search,
+    read_target,
+    stop_notices,
+)
 from campaigns.definition.sweeps import MAX_RUNS, is_sweep, listed, read_sweep, refuse_long_lists
 from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.definition.written import write_run
@@ -349,7 +354,7 @@ def _check(setup: Setup, plan: Plan) -> list[str]:
     rate = plan.params.get("sample_rate", setup.experiment.sample_rate)
     if setup.radio.is_recording and not math.isclose(rate, setup.experiment.sample_rate):
         notices.append(f"the file's own sample rate of {setup.experiment.sample_rate:g} is used")
-    return notices + setup.experiment.notices(setup.radio)
+    return notices + stop_notices(setup, plan.stop) + setup.experiment.notices(setup.radio)
 
 
 def _table_of(document: Document, key: str) -> str:

@@ -2,7 +2,7 @@
 
 from campaigns.definition.document import Document
 from campaigns.definition.textfile import Notice
-from campaigns.measuring.rates import BER_ALL, RATES
+from campaigns.measuring.rates import BER_ALL, BLER, RATES
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.target import Target
@@ -55,10 +55,24 @@ def limits_of_search(rule: StopRule, target: Target, notice: Notice) -> StopRule
     return StopRule.model_construct(max_bits=most, max_seconds=rule.max_seconds)
 
 
+def stop_notices(setup: Setup, rule: StopRule) -> list[str]:
+    """Return what the operator should know about this rule on this run."""
+    if not (rule.min_errors and setup.fails_by_word):
+        return []
+    return [
+        "min_errors counts bits, and one wrong codeword can hold that many. "
+        "With a code, use min_frame_errors or precision"
+    ]
+
+
 def check_countable(setup: Setup, rule: StopRule, target: Target | None) -> None:
     """Refuse a goal that this run cannot count."""
     if target and not setup.frame.bits:
         raise ParameterError(target.key, "cannot be searched for where nobody knows the data")
+    if target and target.rate == BLER and not setup.frame.words:
+        raise ParameterError(
+            "bler", "counts codewords, but a run has no code. Give every run a code, or use fer"
+        )
     key = target.key if target and target.rate != BER_ALL else None
     key = key or ("min_frame_errors" if rule.min_frame_errors else None)
     if key and setup.params().get("sampling") == "importance":

@@ -41,12 +41,12 @@ class TheoryCurve:
 
     def _at(self, node: int) -> float:
         if node not in self._heights:
-            theory = _at_snr(self._setup, node * _STEP_DB).theory_of(BER_ALL)
+            theory = at_snr(self._setup, node * _STEP_DB).theory_of(BER_ALL)
             self._heights[node] = math.nan if theory is None else _height(theory)
         return self._heights[node]
 
 
-def _at_snr(setup: Setup, esn0_db: float) -> Setup:
+def at_snr(setup: Setup, esn0_db: float) -> Setup:
     experiment = setup.experiment
     change = esn0_db - (experiment.esn0_db or 0)
     snrs = {"esn0_db": esn0_db, "ebn0_db": (experiment.ebn0_db or 0) + change}

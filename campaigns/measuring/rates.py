@@ -24,7 +24,8 @@ class Rate(NamedTuple):
 
 
 BER_ALL, FER = Rate("ber_all", "BER", 0.5), Rate("fer", "FER", 1.0)
-RATES = {"ber": BER_ALL, "fer": FER}
+BLER = Rate("bler", "BLER", 1.0)
+RATES = {"ber": BER_ALL, "fer": FER, "bler": BLER}
 """By their keys in `[target]`."""
 
 
@@ -63,6 +64,10 @@ class Units(NamedTuple):
             BER_ALL.column: _sums(halves, 2 * self.frames * frame_bits),
             FER.column: _sums(self.frame_errors + self.lost, self.frames),
         }
+
+    def word_counts(self, frame_words: int) -> ErrorCounts:
+        """Count codewords, of units that were made of each frame's wrong words and not its bits."""
+        return _sums(self.bit_errors + self.lost * frame_words, self.frames * frame_words)
 
 
 def _sums(e: Counts, b: Counts) -> ErrorCounts:

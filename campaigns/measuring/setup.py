@@ -9,7 +9,7 @@ from typing import Any, Self
 from campaigns.experiments.contract import Experiment, FrameFormat
 from campaigns.experiments.diagnosis import Causes, interference_db
 from campaigns.measuring.log_rule import LogRule
-from campaigns.measuring.rates import BER_ALL, Rate
+from campaigns.measuring.rates import BER_ALL, FER, Rate
 from campaigns.measuring.tally import Tally
 from campaigns.plugins.models import plugins_of, plugins_used
 from campaigns.plugins.plugin import Plugin
@@ -21,6 +21,7 @@ _UNITS: tuple[Unit, ...] = ("symbol", "frame", "block")
 _CHECKPOINT_SAMPLES = 1 << 22
 _MOST_BATCH_SAMPLES = 1 << 21  # 17 MB for each copy of a block that grows to suit a decoder.
 _FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
+_FAILED_WORD = 0.1  # Likewise of a codeword.
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,25 @@ class Setup:
         return max(self.experiment.unit(), self.radio.unit(self.frame.waveform), key=_UNITS.index)
 
     @property
+    def interval_unit(self) -> str:
+        """The `unit` as it is counted. A decoder ties the symbols of a codeword together."""
+        return "codeword" if self.unit == "symbol" and self.frame.words else self.unit
+
+    @property
+    def word_bits(self) -> int:
+        """The payload of a codeword. Without a code, that of a frame."""
+        return self.frame.bits // (self.frame.words or 1)
+
+    @functools.cached_property
+    def fails_by_word(self) -> bool:
+        """Whether a decoder's failure is what ties errors together, on any channel."""
+        return self.experiment.coding() is not None
+
+    @property
     def typical_burst(self) -> float:
         """A guess at how many bit errors come together."""
-        return 1.5 if self.unit == "symbol" else max(_FADED_BURST * self.frame.bits, 1.5)
+        of_word = _FAILED_WORD * self.word_bits if self.fails_by_word else 0
+        return max(1.5, of_word, 0 if self.unit == "symbol" else _FADED_BURST * self.frame.bits)
 
     @property
     def is_steady(self) -> bool:
@@ -94,18 +111,21 @@ class Setup:
     def errs_by_symbol(self) -> bool:
         """Whether nothing but the preamble's estimates ties a frame's errors together."""
         ideal = self.experiment.model_copy(update={"sync": "ideal"})
-        return self.is_steady and ideal.unit() == "symbol"
+        return self.is_steady and ideal.unit() == "symbol" and not self.frame.words
 
     def theory_of(self, rate: Rate) -> float | None:
         """Return an ideal receiver's rate. That of frames is known where symbols are independent."""
-        theory = self.experiment.theory(self.radio)
-        if theory is None or not math.isfinite(theory.ber):
-            return None
         if rate == BER_ALL:
-            return theory.ber
-        if not (self.errs_by_symbol and theory.ser < 1):
+            theory = self.experiment.theory(self.radio)
+            return theory.ber if theory and math.isfinite(theory.ber) else None
+        return self.theory_of_block(self.frame.bits) if rate == FER else None
+
+    def theory_of_block(self, bits: int) -> float | None:
+        """Return the chance that an ideal receiver gets any of so many uncoded bits wrong."""
+        theory = self.experiment.theory(self.radio)
+        if not (theory and math.isfinite(theory.ber) and self.errs_by_symbol and theory.ser < 1):
             return None
-        return -math.expm1(self.frame.symbols * math.log1p(-theory.ser))
+        return -math.expm1(bits * self.frame.symbols / self.frame.bits * math.log1p(-theory.ser))
 
     def metrics(self, tally: Tally) -> dict[str, float | None]:
         return self.experiment.measure(tally.sums) | self.radio.measure(tally.sums)

@@ -29,7 +29,10 @@ class StopRule(Parameters):
     )
     min_errors: Count | None = Field(None, ge=1, le=_MOST, description="Bit errors to collect.")
     min_frame_errors: Count | None = Field(
-        None, ge=1, le=_MOST, description="Frames in error or lost to collect."
+        None,
+        ge=1,
+        le=_MOST,
+        description="Frames in error or lost to collect; with a code, codewords.",
     )
     max_bits: Count | None = Field(None, ge=1, le=_MOST, description="Bits to send at most: 1e8.")
     max_seconds: Seconds | None = Field(
@@ -83,7 +86,7 @@ class StopRule(Parameters):
                 yield "precision"
         if self.min_errors and is_fair and tally.counts.errors >= self.min_errors:
             yield "min_errors"
-        frame_errors = 0 if tally.is_weighted else tally.frame_errors
+        frame_errors = 0 if tally.is_weighted else tally.failures[0]
         if self.min_frame_errors and is_fair and frame_errors >= self.min_frame_errors:
             yield "min_frame_errors"
         if tally.bits_sent >= self.bit_limit:
@@ -123,12 +126,13 @@ class StopRule(Parameters):
         if counts.units_in_error < 10 and theory_ber is not None:
             ber = theory_ber
         burst = counts.errors_squared / counts.errors if counts.errors else 1
-        frame_bits = tally.bits_sent / tally.frames
-        if self.min_frame_errors and tally.frame_errors >= 10 and not tally.is_weighted:
+        failed, sent = tally.failures
+        frame_bits = tally.bits_sent / sent
+        if self.min_frame_errors and failed >= 10 and not tally.is_weighted:
             others = self.model_copy(update={"min_frame_errors": _MOST})
             total = min(
                 others.expected_bits(ber, burst, frame_bits),
-                self._bits_for_frame_errors(tally.frame_errors / tally.frames, frame_bits),
+                self._bits_for_frame_errors(failed / sent, frame_bits),
             )
         else:
             total = self.expected_bits(ber, burst, frame_bits)

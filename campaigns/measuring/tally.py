@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from campaigns.measuring.rates import BER_ALL, RATES, Rate, Units, counts_from_totals
+from campaigns.measuring.rates import (
+    BER_ALL,
+    BLER,
+    FER,
+    RATES,
+    Counts,
+    Rate,
+    Units,
+    counts_from_totals,
+)
 from dsp import ErrorCounts, error_rate_interval
 from radios.contract import Unit
 
@@ -63,6 +72,18 @@ class Tally(NamedTuple):
         counts = ErrorCounts(*fields["counts"])
         tally = cls(**fields | {"counts": counts, "sums": sums, "rates": rates})
         return tally if "rates" in fields else tally._replace(rates=counts_from_totals(tally))
+
+    def with_words(self, words: int) -> "Tally":
+        """Complete a tally that was stored before codewords were counted. A frame was one then."""
+        if words != 1 or BLER.column in self.rates or FER.column not in self.rates:
+            return self
+        return self._replace(rates={**self.rates, BLER.column: self.rates[FER.column]})
+
+    @property
+    def failures(self) -> tuple[int, int]:
+        """The codewords in error or lost, and those sent. Without a code, the frames."""
+        words = self.rates.get(BLER.column)
+        return (words.errors, words.bits) if words else (self.frame_errors, self.frames)
 
     def lost_sums(self) -> set[str]:
         """Return the names of the sums that are NaN or infinite."""
@@ -140,7 +161,10 @@ def _added(one: ErrorCounts, other: ErrorCounts) -> ErrorCounts:
 def tally_blocks(
     receptions: Sequence["Reception | None"], frames: int, frame: "FrameFormat", unit: Unit
 ) -> Tally:
-    """Add up some blocks, of so many frames in all, with their errors grouped by `unit`."""
+    """Add up some blocks, of so many frames in all, with their errors grouped by `unit`.
+
+    A decoder ties the errors of a codeword together, so that takes the place of a symbol.
+    """
     blocks = [block for block in receptions if block]
     found = sum(len(block.errors.bits_by_frame) for block in blocks)
     lost = frames - found
@@ -149,8 +173,20 @@ def tally_blocks(
         if block.sums or block.estimates:
             sums.update(block.all_sums())
     by_frame = [block.errors.bits_by_frame if block else _NO_FRAMES for block in receptions]
-    units = (Units.of_blocks if unit == "block" else Units.of_frames)(by_frame, lost)
-    is_by_symbol = unit == "symbol" and found
+    grouped = Units.of_blocks if unit == "block" else Units.of_frames
+    units = grouped(by_frame, lost)
+    is_by_symbol = unit == "symbol" and found and not frame.words
+    counts = _count_symbols(blocks, found, frame) if is_by_symbol else units.ber_counts(frame.bits)
+    rates = units.rate_counts(frame.bits) if frames and frame.bits else {}
+    if frame.words and frames:
+        by_word = [_word_errors(block, frame.words) for block in receptions]
+        if unit == "symbol" and not lost:
+            words = Units.of_frames([errors.ravel() for errors in by_word], 0)
+            counts = words.ber_counts(frame.bits // frame.words)
+            rates[BLER.column] = words.rate_counts(1)[FER.column]
+        else:
+            wrong = [np.count_nonzero(errors, axis=1) for errors in by_word]
+            rates[BLER.column] = grouped(wrong, lost).word_counts(frame.words)
     return Tally(
         blocks=len(receptions),
         bits_sent=(found + lost) * frame.bits,
@@ -161,12 +197,19 @@ def tally_blocks(
         symbol_errors=sum(block.errors.symbols for block in blocks),
         error_energy=sum(block.energy.error for block in blocks),
         reference_energy=sum(block.energy.reference for block in blocks),
-        counts=_count_symbols(blocks, found, frame)
-        if is_by_symbol
-        else units.ber_counts(frame.bits),
+        counts=counts,
         sums=dict(sums),
-        rates=units.rate_counts(frame.bits) if frames and frame.bits else {},
+        rates=rates,
     )
+
+
+def _word_errors(block: "Reception | None", words: int) -> Counts:
+    """Return the wrong bits as found frame x codeword."""
+    if block is None:
+        return _NO_FRAMES.reshape(0, words)
+    by_frame = block.errors.bits_by_frame
+    errors = by_frame if block.word_errors is None else block.word_errors
+    return errors.reshape(len(by_frame), words)
 
 
 def _count_symbols(blocks: Sequence["Reception"], found: int, frame: "FrameFormat") -> ErrorCounts:

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field
 
-from campaigns.measuring.rates import BER_ALL, RATES, Rate
+from campaigns.measuring.rates import BER_ALL, BLER, RATES, Rate
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule
 from campaigns.measuring.tally import Estimate, Tally
@@ -29,6 +29,12 @@ class Target(Parameters):
     )
     fer: Ratio | None = Field(
         None, ge=1e-15, le=0.9, description="In place of ber: the share of frames in error or lost."
+    )
+    bler: Ratio | None = Field(
+        None,
+        ge=1e-15,
+        le=0.9,
+        description="In place of ber: the share of codewords in error or lost.",
     )
     over: str = Field("ebn0_db", description="Any numeric parameter.")
     between: Annotated[
@@ -71,8 +77,8 @@ class Target(Parameters):
         return float(getattr(self, self.key))
 
     def trial_bits(self, setup: Setup) -> int:
-        """Return the bits of one thing that is right or wrong: a bit, or a frame."""
-        return 1 if self.rate == BER_ALL else setup.frame.bits
+        """Return the bits of one thing that is right or wrong: a bit, a codeword or a frame."""
+        return {BER_ALL: 1, BLER: setup.word_bits}.get(self.rate, setup.frame.bits)
 
 
 def side_of(target: float, ber: float, low: float, high: float) -> int:
@@ -97,9 +103,11 @@ class SearchRule(StopRule):
 
     @classmethod
     def of(cls, limits: StopRule, target: Target, setup: Setup, precision: float | None) -> Self:
-        burst, worst = _STEADY_BURST if setup.is_steady else setup.typical_burst, math.inf
+        is_scattered = setup.is_steady and not setup.fails_by_word
+        burst, worst = _STEADY_BURST if is_scattered else setup.typical_burst, math.inf
         if target.rate != BER_ALL:
-            burst = setup.block_frames if setup.unit == "block" else 1
+            unit_bits = {"block": setup.block_bits, "frame": setup.frame.bits}.get(setup.unit, 0)
+            burst = max(1, unit_bits // target.trial_bits(setup))
         elif setup.errs_by_symbol:
             worst = _WORST_BURST_SYMBOLS * setup.frame.bits / setup.frame.symbols
         return cls.model_construct(

@@ -151,7 +151,7 @@ def _run_forecast(plan: Plan, setup: Setup, pilot: BatchResult | None) -> Foreca
     if target := plan.target:  # Its work is in a few runs near the target; the first two stand in.
         ber = target.level / target.trial_bits(setup)
         rule = SearchRule.of(rule, target, setup, _SEARCH_PRECISION)
-    bits, size = rule.expected_bits(ber, burst, setup.frame.bits or 1), TYPICAL_RUN_BYTES
+    bits, size = rule.expected_bits(ber, burst, setup.word_bits or 1), TYPICAL_RUN_BYTES
     cost, overhead = setup.radio.block_seconds(setup.signal()), 0.0
     if pilot and pilot.tallies:
         tally = functools.reduce(Tally.plus, pilot.tallies)

@@ -25,12 +25,11 @@ def fill_in_rates(store: Store) -> None:
     settings = functools.lru_cache(1)(functools.partial(CampaignSettings.of, store))
     curves: dict[tuple[int, str], TheoryCurve] = {}
 
-    def loss_db(run: Row, ber: float | None) -> float | None:
-        params = json.loads(run["params"])
+    def curve_of(run: Row, params: dict[str, Any]) -> TheoryCurve:
         key = run["campaign_id"], repr(params | dict.fromkeys((*SNR_KEYS, ROUND)))
         if key not in curves:
             curves[key] = TheoryCurve(settings(run["campaign_id"]).setup(params))
-        return curves[key].loss_db(params.get("esn0_db"), ber)
+        return curves[key]
 
     while progress.runs_without_rates(store, 1):
         if len(curves) > _MOST_CURVES:
@@ -39,9 +38,12 @@ def fill_in_rates(store: Store) -> None:
             for run in progress.runs_without_rates(store, _PAGE):
                 columns: dict[str, Any] = {"lacks_rates": 0}
                 try:
-                    columns |= Tally.from_json(run["tally"]).rate_columns()
+                    tally, params = Tally.from_json(run["tally"]), json.loads(run["params"])
+                    words = int(params.get("code", "none") != "none")  # Only `equalizer` had one.
+                    columns |= tally.with_words(words).rate_columns()
                     if run["theory_ber"] is not None:
-                        columns["loss_db"] = loss_db(run, columns[BER_ALL.column])
+                        esn0_db, ber = params.get("esn0_db"), columns[BER_ALL.column]
+                        columns["loss_db"] = curve_of(run, params).loss_db(esn0_db, ber)
                 except Exception:  # Its files or plug-ins may be gone; the rest stays NULL.
                     pass
                 progress.save_run(store, run["id"], finite(columns))

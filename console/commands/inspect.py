@@ -30,7 +30,7 @@ def status(paths: Paths, as_json: bool) -> None:
 @click.command()
 @campaign_id_argument
 @click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
-@click.option("--y", metavar="KEY", help="What to plot: ber, ser, evm_db or a metric.")
+@click.option("--y", metavar="KEY", help="What to plot: ber, bler, fer, ser, evm_db or a metric.")
 @click.option("--run", "run_id", type=ID, metavar="RUN", help="Show that run's snapshot instead.")
 @click.option("--all", "every_run", is_flag=True, help="List all the runs, however many.")
 @json_option

@@ -21,7 +21,7 @@ _output_option = click.option(
 @campaign_id_argument
 @_output_option
 @click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
-@click.option("--y", metavar="KEY", help="What to plot: ber, ser, evm_db or a metric.")
+@click.option("--y", metavar="KEY", help="What to plot: ber, bler, fer, ser, evm_db or a metric.")
 @with_paths
 def report(paths: Paths, campaign_id: int, output: Path, x: str | None, y: str | None) -> None:
     """Write a whole report as .html, or its figure as .png, .svg or .pdf."""

@@ -13,6 +13,7 @@ from campaigns.words import count_text, plural
 from console.display.curves import (
     axis_key,
     default_y,
+    has_block_code,
     make_curves,
     searched_y,
     value_text,
@@ -35,7 +36,13 @@ _MEASURED = {
 }
 _OVER_ROUNDS = {"rms_delay_spread_s": "spread s", "doppler_spread_hz": "Doppler Hz"}
 """What a repeated campaign shows of its channel, where that was resolved."""
-_SHORT = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0", "evm_db": "EVM dB", "loss_db": "loss dB"}
+_SHORT = {
+    "ebn0_db": "Eb/N0",
+    "esn0_db": "Es/N0",
+    "evm_db": "EVM dB",
+    "loss_db": "loss dB",
+    "mean_iterations": "iter.",
+}
 
 
 def campaign_report(
@@ -127,11 +134,14 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
     }
     if has_lost := any(run["frames_lost"] for run in runs):
         cells[Column("lost")] = lambda run: f"{run['frames_lost'] or 0}/{run['frames'] or 0}"
-    if y == "fer":
-        cells[Column("frames", drop_order=2)] = lambda run: _known(run["frames"], str)
-        cells[Column("FER")] = partial(_rate, "fer")
-        cells[Column("95% interval")] = partial(interval_text, rate="fer")
-        cells[Column("BER", drop_order=3)] = ber_cell
+    is_coded = any(map(has_block_code, runs))
+    if y in ("fer", "bler"):
+        cells[Column("frames", drop_order=2 + 2 * is_coded)] = lambda run: _known(
+            run["frames"], str
+        )
+        cells[Column(y.upper())] = partial(_rate, y)
+        cells[Column("95% interval")] = partial(interval_text, rate=y)
+        cells[Column("BER", drop_order=3 - is_coded)] = ber_cell
     else:  # As in the plots, the leading BER counts lost frames.
         name, rate = ("BER all", "ber_all") if has_lost else ("BER", "ber")
         interval = Column("95% interval", drop_order=int(not any(map(is_clean, runs))))
@@ -139,6 +149,10 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
         cells[interval] = partial(ber_interval_cell, rate=rate)
         if has_lost:
             cells[Column("BER found", drop_order=2)] = partial(_rate, "ber")
+    if is_coded and y != "bler":
+        cells[Column("BLER", drop_order=1)] = partial(_rate, "bler")
+    if y != "mean_iterations" and any(run["metrics"].get("mean_iterations") for run in runs):
+        cells[Column("iter.", drop_order=1)] = partial(_metric, "mean_iterations", digits=3)
     if any(run["frames"] and run["bits"] is None for run in runs):  # The sent bits are unknown.
         cells.clear()
     has_rates = bool(cells)
@@ -147,12 +161,12 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
         for key, name in _MEASURED.items():
             if any(run["metrics"].get(key) is not None for run in runs):
                 cells[Column(name, drop_order=4 * has_rates)] = partial(_metric, key)
-    if y != "fer" and any(run["theory_ber"] is not None for run in runs):
+    if y not in ("fer", "bler") and any(run["theory_ber"] is not None for run in runs):
         cells[Column("theory", drop_order=2 - has_lost)] = partial(_rate, "theory_ber")
     for key, name in _OVER_ROUNDS.items():
         if "round" in keys and key != y and any(run["metrics"].get(key) for run in runs):
             cells[Column(name, drop_order=2)] = partial(_metric, key, digits=3)
-    if y not in ("ber", "fer"):
+    if y not in ("ber", "fer", "bler"):
         cells[Column(_SHORT.get(y, y))] = partial(_metric, y)
     is_over = all(run["state"] == "done" for run in runs)
     cells[

@@ -8,7 +8,7 @@ from rich.text import Text
 
 _DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))
 _BRAILLE = 0x2800
-_TO_ASCII = str.maketrans("│┤└─┬●■▲◆✚★○□△◇↓", "|+`-+o#^%+*O=Ad!") | dict.fromkeys(
+_TO_ASCII = str.maketrans("│┤└─┬●■▲◆✚★○□△◇↓┊", "|+`-+o#^%+*O=Ad!:") | dict.fromkeys(
     range(_BRAILLE, _BRAILLE + 256), "."
 )
 
@@ -139,6 +139,13 @@ class Canvas:
             for row in range(max(top, 0), min(bottom + 1, self._rows)):
                 if (column, row) not in self._glyphs:
                     self._glyphs[column, row], self._styles[column, row] = "│", style
+
+    def upright(self, x: float, glyph: str, style: str) -> None:
+        """Draw a line from top to bottom, behind all that is there."""
+        column = self._cell(x, 1)[0]
+        for cell in ((column, row) for row in range(self._rows)):
+            if cell not in self._glyphs and cell not in self._dots:
+                self._glyphs[cell], self._styles[cell] = glyph, style
 
     def lines(self) -> Iterator[Text]:
         labels = {self._cell(1, value)[1]: label for value, label in self._y_ticks}

@@ -54,7 +54,12 @@ class Chart:
             self.x = self.x if self.x in self.choices["x"] else self.choices["x"][0]
             if not self.y and campaign["target"]:
                 self.y = searched_y(read_targets(store, self.campaign_id)) or ""
-            self.y = self.y if self.y not in ("", "ber") else default_y(results)
+            default = default_y(results)
+            if not self.y or (self.y, default) == (
+                "ber",
+                "evm_db",
+            ):  # Only results show the latter.
+                self.y = default
 
     def state(self, store: Store) -> object:
         """Return something that changes whenever the curves do."""

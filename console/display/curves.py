@@ -10,13 +10,20 @@ from console.display.rates import rate_text
 from results.reading import CampaignResults
 from results.store import Row
 
-_RATES = ("ber", "ser", "fer")
+_RATES = ("ber", "ser", "fer", "bler")
 _TITLES = {
     "ebn0_db": "Eb/N0 (dB)",
     "esn0_db": "Es/N0 (dB)",
     "evm_db": "EVM (dB)",
     "loss_db": "loss (dB)",
+    "raw_ber": "BER before decoding",
 }
+_UNCODED = {
+    ("ebn0_db", "ber"): "uncoded_ber",
+    ("ebn0_db", "bler"): "uncoded_bler",
+    ("esn0_db", "ber"): "theory_raw_ber",
+}
+"""The column that holds a coded run's uncoded curve, on these axes."""
 _LOG_SPAN = 50
 
 
@@ -38,6 +45,10 @@ class Point(NamedTuple):
     theory: float | None = None
     clean: Clean | None = None
     frames_lost: int = 0
+    uncoded: float | None = None
+    """The theory of the same link without its code."""
+    limit: float | None = None
+    """The x of its Shannon limit."""
 
 
 class Series(NamedTuple):
@@ -91,18 +102,24 @@ def y_choices(results: CampaignResults) -> list[str]:
     metrics = {key: None for run in results.runs for key in run["metrics"]}
     counted = [run for run in results.runs if run["bits"]]
     lacks_symbols = counted and all(run["ser"] is run["evm_db"] is None for run in counted)
-    return [
-        *(
-            y
-            for y in (*_RATES, "loss_db", "evm_db")
-            if not (lacks_symbols and y in ("ser", "evm_db"))
-        ),
-        *metrics,
-    ]
+    absent = ["ser", "evm_db"] if lacks_symbols else []
+    absent += [] if any(map(has_code, results.runs)) else ["bler"]
+    return [*(y for y in (*_RATES, "loss_db", "evm_db") if y not in absent), *metrics]
+
+
+def has_code(run: Row) -> bool:
+    return bool(run["params"].get("code", "none") != "none")
+
+
+def has_block_code(run: Row) -> bool:
+    """Tell whether its codeword is of a chosen size, and not just the experiment's packet."""
+    return has_code(run) and "code_k" in run["params"]
 
 
 def default_y(results: CampaignResults) -> str:
-    """Return the BER, unless the runs measured only something else."""
+    """Return the BLER if every run is coded; else the BER, unless only something else is known."""
+    if results.runs and all(map(has_block_code, results.runs)):
+        return "bler"
     is_measured = {y: any(run[y] is not None for run in results.runs) for y in ("ber", "evm_db")}
     return "evm_db" if is_measured["evm_db"] and not is_measured["ber"] else "ber"
 
@@ -146,8 +163,12 @@ def curves_of(results: CampaignResults, x: str, y: str) -> Curves:
     for run in results.runs:
         at = run["params"].get(x)
         label = " ".join(filter(None, (_label(key, run["params"].get(key)) for key in others)))
-        point = _point(run, at if is_numeric else categories.index(value_text(at)), y)
-        groups.setdefault(label or results.name, []).append(point)
+        place, label = at if is_numeric else categories.index(value_text(at)), label or results.name
+        if y == "bler" and not has_code(run):  # Its frame stands in for a codeword.
+            point, label = _point(run, place, "fer"), f"{label} (FER)"
+        else:
+            point = _with_references(_point(run, place, y), run, x, y)
+        groups.setdefault(label, []).append(point)
     series = [Series(label, sorted(points, key=lambda p: p.x)) for label, points in groups.items()]
     points = [point for line in series for point in line.points]
     log_x = is_numeric and not x.endswith("_db") and _is_geometric(point.x for point in points)
@@ -202,7 +223,8 @@ def _point(run: Row, x: float, y: str) -> Point:
     """Every rate counts lost frames, so that no receiver gains by dropping its worst."""
     lost = run["frames_lost"] or 0
     if y not in _RATES:
-        return Point(x, run["metrics"].get(y, run.get(y)), frames_lost=lost)
+        theory = run.get("theory_raw_ber") if y == "raw_ber" else None
+        return Point(x, run["metrics"].get(y, run.get(y)), theory=theory, frames_lost=lost)
     column, theory = "ber_all" if y == "ber" and lost else y, run.get(f"theory_{y}")
     rate, low, high = (run.get(column + end) for end in ("", "_low", "_high"))
     if y == "ser" and lost and run["symbols"] is not None:
@@ -211,6 +233,15 @@ def _point(run: Row, x: float, y: str) -> Point:
         clean = Clean(run["bits"], run["frames"], high or run["ber_high"])
         return Point(x, None, theory=theory, clean=clean)
     return Point(x, rate, low, high, theory, frames_lost=lost)
+
+
+def _with_references(point: Point, run: Row, x: str, y: str) -> Point:
+    """Add what a coded run is compared with, where the axes are an SNR and a decoded rate."""
+    if x not in SNR_KEYS or y not in ("ber", "fer", "bler") or run["params"].get(x) is None:
+        return point
+    if (limit := run.get("shannon_ebn0_db")) is not None:
+        limit += point.x - run["params"]["ebn0_db"]
+    return point._replace(uncoded=run.get(_UNCODED.get((x, y), "")), limit=limit)
 
 
 def _label(key: str, value: Any) -> str:

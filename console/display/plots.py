@@ -10,11 +10,12 @@ from rich.text import Text
 from console.display.canvas import Axis, Canvas, in_ascii
 from console.display.curves import Curves, Series, clean_note, lost_note
 from console.display.output import printable
+from console.display.references import UNCODED, limit_label, limits, uncoded_lines
 from console.display.theory_lines import shared_theories, theory_line
 
 MARKERS = "●■▲◆✚★○□△◇xz"
 COLOURS = ("cyan", "yellow", "magenta", "green", "red", "bright_blue")
-_CLEAN, _LOST = "↓", "!"
+_CLEAN, _LOST, _LIMIT = "↓", "!", "┊"
 _FEW = 16
 
 
@@ -39,6 +40,7 @@ class CurvePlot(Plot):
         self._curves = curves
         self._series = curves.series[: len(MARKERS)]
         self._points = [point for series in self._series for point in series.points]
+        self._uncoded, self._limits = uncoded_lines(self._series), limits(self._series)
 
     def draw(self, width: int, height: int) -> list[Text]:
         curves = self._curves
@@ -46,12 +48,17 @@ class CurvePlot(Plot):
         if all(p.y is None and p.theory is None and not p.clean for p in self._points):
             return [heading, Text("Nothing has been measured yet.", "dim")]
         legend = self._legend(width)[: max(1, height // 4)]
+        if references := self._references():
+            legend.append(Text(references[:width], "dim"))
         if note := clean_note(self._points):
             legend.append(Text(f"{_CLEAN} {note}"[:width], "dim"))
-        x = Axis.around((point.x for point in self._points), log=curves.log_x)
+        places = [point.x for point in self._points] + [limit.x for limit in self._limits]
+        x = Axis.around(places, log=curves.log_x)
         if curves.categories:
             x = Axis(x.low - 0.4, x.high + 0.4, categories=list(map(printable, curves.categories)))
         canvas = Canvas(x, self._y_axis(), width, height - 1 - len(legend))
+        for uncoded in self._uncoded:
+            self._draw_lines(canvas, uncoded, "dim", has_own_theory=True)
         sharing = set()
         for theory, members in shared_theories(self._series):
             self._draw_lines(canvas, theory, "dim", has_own_theory=True)
@@ -61,12 +68,22 @@ class CurvePlot(Plot):
             self._draw_lines(canvas, series, colours[index], has_own_theory=index not in sharing)
         for index, series in enumerate(self._series):
             self._draw_markers(canvas, series, MARKERS[index], colours[index])
+        for limit in self._limits:
+            canvas.upright(
+                limit.x, _LIMIT, "dim" if limit.series is None else colours[limit.series]
+            )
         return [heading, *canvas.lines(), *legend]
+
+    def _references(self) -> str:
+        names = [f"⠤⠤ {UNCODED}"] if self._uncoded else []
+        names += [f"{_LIMIT} {limit_label(self._limits)}"] if self._limits else []
+        return "   ".join(names)
 
     def _y_axis(self) -> Axis:
         """Fit what was measured. Theory far beneath it is cut off."""
         measured = [v for point in self._points for v in (point.y, point.high) if v is not None]
         theory = [point.theory for point in self._points if point.theory is not None]
+        theory += [point.theory for line in self._uncoded for point in line.points if point.theory]
         if not self._curves.log_y:
             return Axis.around(measured + theory)
         one_error = [1 / point.clean.bits for point in self._points if point.clean]

@@ -41,11 +41,13 @@ def interval_text(run: Row, rate: str) -> str:
 
 
 def outcome_text(run: Row) -> str:
-    """Return the BER for a heading, or nothing if there is none."""
+    """Return the error rates for a heading, or nothing if there is none."""
     parts = [] if run["ber"] is None else [f"BER {rate_text(run['ber'])}"]
     if is_clean(run):
         seen = f"{count_text(run['bits'])} bits, {_frames_found(run)}"
         parts = [f"no error in {seen}", f"BER {interval_text(run, 'ber')}"]
+    if run.get("bler"):
+        parts.append(f"BLER {rate_text(run['bler'])}")
     if run["frames_lost"]:
         parts.append(f"{run['frames_lost']}/{run['frames']} lost")
     return "; ".join(parts)

@@ -13,6 +13,11 @@ _BETWEEN = 12
 
 def shared_theories(series: Sequence[Series]) -> list[tuple[Series, list[int]]]:
     """Return each theory that several series have in common, with their indices."""
+    return [group for group in theory_groups(series) if len(group[1]) > 1]
+
+
+def theory_groups(series: Sequence[Series]) -> list[tuple[Series, list[int]]]:
+    """Return each distinct theory, with the indices of the series that have it."""
     groups: list[tuple[dict[float, float], list[int]]] = []
     for index, line in enumerate(series):
         own = {point.x: point.theory for point in line.points if point.theory}
@@ -27,7 +32,6 @@ def shared_theories(series: Sequence[Series]) -> list[tuple[Series, list[int]]]:
     return [
         (Series(IDEAL, [Point(x, None, theory=known[x]) for x in sorted(known)]), members)
         for known, members in groups
-        if len(members) > 1
     ]
 
 

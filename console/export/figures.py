@@ -15,6 +15,7 @@ from matplotlib.transforms import offset_copy
 
 from console.display.curves import Curves, Series, clean_note, lost_note
 from console.display.output import printable
+from console.display.references import UNCODED, limit_label, limits, uncoded_lines
 from console.display.theory_lines import IDEAL, shared_theories, theory_line
 from results.estimates import StoredEstimates
 from results.trace import Trace
@@ -68,6 +69,7 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
     axes = figure.add_subplot(
         xscale="log" if curves.log_x else "linear", yscale="log" if curves.log_y else "linear"
     )
+    references = _draw_references(axes, shown, curves)
     sharing = set()
     for theory, members in shared_theories(shown):
         _draw_theory(axes, theory, _NEUTRAL, curves)
@@ -104,13 +106,15 @@ def curve_figure(curves: Curves, title: str, targets: Sequence[tuple[float, floa
         "crossing": (bool(targets), Line2D([], [], marker="+", ms=10, ls="", color="black")),
     }
     entries += [(handle, label) for label, (is_used, handle) in keys.items() if is_used]
+    entries += references
     for x, rate in targets:
         axes.plot(x, rate, "k+", markersize=12, zorder=4)
     measured = [value for p in points for value in (p.y, p.high) if value and value > 0]
     if curves.log_y:
         one_error = [1 / p.clean.bits for p in points if p.clean]
         least = min(measured or one_error or [1e-6])
-        shown_theory = [p.theory for p in points if p.theory and p.theory > least / 5]
+        theories = (value for p in points for value in (p.theory, p.uncoded))
+        shown_theory = [value for value in theories if value and value > least / 5]
         top = max([least * 10 if one_error else least, *measured, *shown_theory])
         least = least if one_error else min([least, *shown_theory])
         margin = min(max((top / least) ** 0.1, 1.03), 2)
@@ -138,13 +142,29 @@ def look(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def _draw_theory(axes: Axes, series: Series, colour: str, curves: Curves) -> bool:
+def _draw_references(
+    axes: Axes, shown: Sequence[Series], curves: Curves
+) -> list[tuple[Line2D, str]]:
+    """Draw the uncoded curves and the Shannon limits, and return their entries in the legend."""
+    uncoded, found, entries = uncoded_lines(shown), limits(shown), []
+    for series in uncoded:
+        _draw_theory(axes, series, _NEUTRAL, curves, "--")
+    for x, index in found:
+        axes.axvline(x, color="black" if index is None else look(index)["color"], lw=1, ls="-.")
+    if uncoded:
+        entries.append((Line2D([], [], color=_NEUTRAL, lw=1, ls="--"), UNCODED))
+    if found:
+        entries.append((Line2D([], [], color="black", lw=1, ls="-."), limit_label(found)))
+    return entries
+
+
+def _draw_theory(axes: Axes, series: Series, colour: str, curves: Curves, style: str = "-") -> bool:
     """Tell whether it has any."""
     theory = theory_line(series, curves)
     if curves.categories or len(theory) == 1:
         axes.plot(*np.reshape(theory, (-1, 2)).T, "_", color=colour, markersize=16)
     elif theory:
-        axes.plot(*np.transpose(theory), color=colour, linewidth=1)
+        axes.plot(*np.transpose(theory), color=colour, linewidth=1, linestyle=style)
     return bool(theory)
 
 

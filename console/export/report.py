@@ -39,6 +39,7 @@ _KEY = (
     "A lost frame counts as half wrong in a plotted BER, and as wrong in the other rates."
 )
 _THEORY = "Lines are the theory of an ideal receiver."
+_UNCODED = "The uncoded curve is an ideal receiver's; its BLER is of one codeword's payload."
 
 
 def write_report(
@@ -105,6 +106,7 @@ class Report:
     def _curves(self) -> Iterator[Html]:
         if len(self._runs) > 1 or self._runs[0]["params"].get(self._chart.x) is not None:
             figure, theory = self.curves(), [_THEORY] * any(r["theory_ber"] for r in self._runs)
+            theory += [_UNCODED] * any(r["uncoded_ber"] for r in self._runs)
             yield _picture(figure, " ".join([_KEY, *theory, *self._chart.notes]), is_curve=True)
 
     def _problems(self) -> Iterator[Html]:

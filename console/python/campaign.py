@@ -148,7 +148,7 @@ class Campaign:
             return statistics_table(store, self.id, chosen)
 
     def figure(self, x: str | None = None, y: str | None = None) -> "Figure":
-        """Return the report's figure: `y` (ber, ser, evm_db or a metric) against a swept key."""
+        """Return the report's figure: `y` (ber, bler, ser, evm_db or a metric) against a swept key."""
         from console.export.figures import rendered
         from console.export.report import Report
 

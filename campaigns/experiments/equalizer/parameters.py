@@ -144,7 +144,8 @@ class Equalizer(SingleCarrier):
             block_samples=group * max(1, waveform.block_samples // (2 * group))
         )
         stored = self.memory + 1 if self.detector != "known" else 0 if lead else None
-        return FrameFormat(self.packet_bits, DATA_SYMBOLS, waveform, stored)
+        words = 1 if self.generators else 0
+        return FrameFormat(self.packet_bits, DATA_SYMBOLS, waveform, stored, words)
 
     def unit(self) -> Unit:
         return "frame"

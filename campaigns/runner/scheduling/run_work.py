@@ -11,6 +11,7 @@ from campaigns.measuring.rates import BER_ALL
 from campaigns.measuring.repeat import ROUND
 from campaigns.measuring.sizes import bytes_to_come, run_bytes
 from campaigns.measuring.tally import Tally
+from campaigns.measuring.uncoded import coding_columns
 from campaigns.runner.scheduling.settings import CampaignSettings
 from campaigns.words import plural
 from dsp.random.streams import STREAMS_VERSION
@@ -44,7 +45,6 @@ _GROWTH = 3  # A batch takes at most this many times the work so far, so all cur
 class RunWork:
     def __init__(self, settings: CampaignSettings, row: Row) -> None:
         self.id: int = row["id"]
-        self.tally = Tally.from_json(row["tally"])
         self.state = "open"
         self.batches_out = 0
         self.is_dirty = False
@@ -54,6 +54,7 @@ class RunWork:
             settings.setup(params),
             settings.seed + params.get(ROUND, 0) * settings.round_seed_step,
         )
+        self.tally = Tally.from_json(row["tally"]).with_words(self._setup.frame.words)
         self._rule = settings.rule_of(self._setup, row["precision"])
         self.radio_fault: str | None = None
         """Why its radio, or the cluster that simulates it, cannot go on."""
@@ -85,8 +86,9 @@ class RunWork:
     def _begin(self) -> None:
         theory = self._setup.experiment.theory(self._setup.radio) or (None, None)
         self._theory_ber, ser = finite(theory)
-        self._columns |= {"started_at": stamp(), "unit": self._setup.unit}
+        self._columns |= {"started_at": stamp(), "unit": self._setup.interval_unit}
         self._columns |= {"theory_ber": self._theory_ber, "theory_ser": ser}
+        self._columns |= finite(coding_columns(self._setup))
         if hashes := [plugin.source.hash for plugin in self._setup.plugins]:
             self._columns["plugin_hashes"] = json.dumps(hashes)
 

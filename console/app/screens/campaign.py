@@ -41,7 +41,7 @@ class CampaignPage(SteeringPage):
     BINDINGS: ClassVar = [
         Binding("enter", "open", "Run", tooltip="Its signals, channel and parameters"),
         Binding("x", "axis('x')", "X axis", tooltip="Any parameter that is varied"),
-        Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, FER, loss, EVM or any metric"),
+        Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, FER, BLER, loss, EVM or any metric"),
         Binding("o", "overlay", "Overlay", tooltip="Plot another campaign on the same axes"),
         Binding("v", "view", "View", tooltip="Both, the plot alone, or the table alone"),
         Binding("w", "write", "Report", tooltip="Write a report, a figure, or the runs to a file"),

@@ -20,7 +20,7 @@ from campaigns.operations.simulate import simulated
 from dsp.statistics.counting import LabelErrors
 from tests.support.measure import plan_of
 
-FRAME = SimpleNamespace(bits=101, symbols=101)
+FRAME = SimpleNamespace(bits=101, symbols=101, words=0)
 
 
 def tally_of(blocks, sent, unit):

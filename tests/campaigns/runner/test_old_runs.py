@@ -1,5 +1,6 @@
 """The runs of the first release get the newer rates, also for whoever may only read them."""
 
+import json
 import shutil
 
 import pytest
@@ -22,6 +23,7 @@ def test_old_runs_get_their_rates_and_loss(tmp_path, monkeypatch, may_write):
                 store.log("info", "a reader still writes nothing")
     assert (path.read_bytes() == before) != may_write
     assert any(run["loss_db"] is not None for run in runs)
+    assert any(run["bler"] is not None for run in runs)
     for run in runs:
         assert run["ber_all_low"] <= run["ber_all"] <= run["ber_all_high"]
         assert (run["ber_all"] == run["ber"]) == (not run["frames_lost"])
@@ -29,6 +31,9 @@ def test_old_runs_get_their_rates_and_loss(tmp_path, monkeypatch, may_write):
             assert run["fer"] is None
         else:
             assert run["fer_low"] <= run["fer"] == run["frame_errors"] / run["frames"]
+        is_coded = json.loads(run["params"]).get("code", "none") != "none"
+        for end in "", "_low", "_high":
+            assert run[f"bler{end}"] == (run[f"fer{end}"] if is_coded else None)
         if run["theory_ber"] and 0 < run["ber_all"] < 0.3:
             assert run["loss_db"] * (run["ber_all"] - run["theory_ber"]) > -1e-5
         elif run["theory_ber"] is None or not run["ber_all"]:

@@ -1,0 +1,28 @@
+"""What a coded run is compared with: the same link without its code, and the Shannon limit."""
+
+import contextlib
+import dataclasses
+
+from campaigns.measuring.loss import at_snr
+from campaigns.measuring.rates import BER_ALL
+from campaigns.measuring.setup import Setup
+from dsp.statistics.shannon import shannon_limit_db
+
+
+def coding_columns(setup: Setup) -> dict[str, float | None]:
+    """Return those columns of `results` that are known of this run."""
+    coding, esn0_db = setup.experiment.coding(), setup.experiment.esn0_db
+    if coding is None:
+        return {}
+    columns: dict[str, float | None] = {}
+    if setup.frame.waveform.rx == 1:  # More antennas gather more energy, and can pass the limit.
+        with contextlib.suppress(ValueError):  # A code without redundancy has none.
+            limit = shannon_limit_db(coding.modulation, coding.rate, coherent=coding.coherent)
+            columns["shannon_ebn0_db"] = limit
+    if esn0_db is None:
+        return columns
+    uncoded = dataclasses.replace(setup, experiment=coding.uncoded)
+    columns["uncoded_ber"] = uncoded.theory_of(BER_ALL)
+    columns["theory_raw_ber"] = at_snr(uncoded, esn0_db).theory_of(BER_ALL)
+    columns["uncoded_bler"] = uncoded.theory_of_block(setup.word_bits)
+    return columns
