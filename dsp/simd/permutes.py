@@ -4,7 +4,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dsp.simd.lanes import LANES, shuffle
@@ -12,27 +11,26 @@ from dsp.simd.lanes import LANES, shuffle
 _INT32 = ir.IntType(32)
 
 
-@intrinsic
-def permute(_: Any, x: Any, order: Any) -> Any:
-    """Return x[order % LANES]. LLVM makes one instruction of it where the processor has one."""
-
+def _permuting(count: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, places = args[0], builder.and_(args[1], args[1].type([LANES - 1] * LANES))
-        if x.dtype == types.float32:  # Or a value that was just loaded is loaded lane by lane.
-            name, fence = (
-                f"llvm.arithmetic.fence.v{LANES}f32",
-                ir.FunctionType(value.type, [value.type]),
-            )
-            value = builder.call(
-                cgutils.get_or_insert_function(builder.module, fence, name), [value]
-            )
-        source = value
-        for lane in map(_INT32, range(LANES)):
+        source, places = (shuffle(builder, v, v, list(range(count))) for v in args)
+        value, places = source, builder.and_(places, places.type([count - 1] * count))
+        for lane in map(_INT32, range(count)):
             picked = builder.extract_element(source, builder.extract_element(places, lane))
             value = builder.insert_element(value, picked, lane)
-        return value
+        return shuffle(builder, value, value.type(None), [min(k, count) for k in range(LANES)])
 
-    return x(x, order), emit
+    def define(_: Any, x: Any, order: Any) -> Any:
+        return x(x, order), emit
+
+    return intrinsic(define)
+
+
+permute = _permuting(LANES)
+"""x[order % LANES]. It is one instruction with AVX-512, if `order` is loaded in the same loop."""
+
+permute_half = _permuting(LANES // 2)
+"""The same within the first half of the lanes, for which AVX2 is enough. The others become 0."""
 
 
 def _extreme(symbol: str) -> Any:

@@ -14,7 +14,7 @@ from dsp.coding.polar.construction import FREE, FROZEN, MIXED, PARITY, PARITY_PE
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, Lanes, fabs, full, load_whole, store_whole, view, where
 from dsp.simd.narrow import mask_bits
-from dsp.simd.permutes import first_set, highest, lowest, permute
+from dsp.simd.permutes import first_set, highest, lowest, permute, permute_half
 
 Bits = Any
 """A whole number with a bit for each lane."""
@@ -65,11 +65,13 @@ def decode_words(kinds: Labels, llrs: Real, sums: Slices) -> None:
 
 
 @inline
-def _inherited(llrs: Real, row: int, width: int, origin: Lanes) -> Lanes:
-    value = permute(load_whole(llrs, row * width), origin)
-    if width == LANES:
-        return value
-    return where(origin < LANES, value, permute(load_whole(llrs, row * width + LANES), origin))
+def _inherited(llrs: Real, row: int, paths: int, origin: Lanes) -> Lanes:
+    if paths <= LANES // 2:
+        return permute_half(load_whole(llrs, row * LANES), origin)
+    if paths <= LANES:
+        return permute(load_whole(llrs, row * LANES), origin)
+    low, high = load_whole(llrs, row * SLICED), load_whole(llrs, row * SLICED + LANES)
+    return where(origin < LANES, permute(low, origin), permute(high, origin))
 
 
 @inline
@@ -188,10 +190,11 @@ def decode_paths(
                 sums[np.uintp(i - size)] = ones ^ sums[np.uintp(i)]
             node, at, size, depth = node >> 1, at - size, 2 * size, depth - 1
         for part in range(0, width, LANES):
-            origin, lanes = load_whole(origins, depth * SLICED + part), lane_numbers(part)
+            lanes = lane_numbers(part)
             for i in range(size):
-                a = _inherited(llrs, 2 * size + i, width, origin)
-                b = _inherited(llrs, 3 * size + i, width, origin)
+                origin = load_whole(origins, depth * SLICED + part)
+                a = _inherited(llrs, 2 * size + i, paths, origin)
+                b = _inherited(llrs, 3 * size + i, paths, origin)
                 value = _signed(a, sums[np.uintp(at + i)], lanes) + b
                 store_whole(llrs, (size + i) * width + part, value)
             store_whole(origins, depth * SLICED + part, lanes)
