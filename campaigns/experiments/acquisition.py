@@ -115,9 +115,10 @@ class FrameAcquirer:
         samples = to_baseband(captured)
         searched = samples if (centred := _centred(captured)) is captured else to_baseband(centred)
         found = self._search.find(searched)
-        probe.count(searches=1)
+        probe.count(searches=1, headers=len(self.as_sent.frames))
         if not self._is_locked(searched, found, probe) or found is None:
             return None
+        probe.count(headers_found=len(found.frames), header_energy=found.energy())
         starts = found.starts(found.profiles, found.profiles.argmax(axis=1))
         self._watch_clock(found, starts, probe)
         begin, end = self._extent(found.frames, starts)

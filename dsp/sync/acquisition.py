@@ -43,6 +43,12 @@ class Acquisition(NamedTuple):
     """The sample at which each frame would begin, were it in cell 0."""
     cell_samples: float
     frame_steps: float
+    terms: int = 1
+    """How many correlations a profile is the mean of."""
+
+    def energy(self) -> float:
+        """Return the headers' correlation above the noise on their strongest paths, summed."""
+        return float((self.profiles.max(axis=1) - 1).sum()) * self.terms
 
     def pooled(self) -> Real:
         """Return each frame's profile averaged with its neighbours', which evens out fading."""
@@ -136,7 +142,7 @@ class FrameSearch:
         profiles = sums[frames].transpose(0, 2, 1).reshape(len(frames), -1) / terms
         frame_steps = self._frame_samples / self._step
         return Acquisition(
-            frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_steps
+            frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_steps, terms
         )
 
     def offset_beyond_range(self, samples: ArrayLike, found: Acquisition | None) -> float | None:

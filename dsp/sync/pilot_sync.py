@@ -14,7 +14,7 @@ from dsp.sync.acquisition import Acquisition
 from dsp.sync.pilot_timing import FrameTiming, PilotTiming, fit_cells
 from dsp.sync.pilots import PILOT_PERIOD_SYMBOLS, PilotFrames
 
-_FREQUENCY_CELLS = 64
+_FREQUENCY_PILOTS = 56  # Cells after the header.
 _WANDERS = np.r_[0, np.logspace(-3, 4, 12)]
 """The variances tried for the gain's change between pilots, over that of a pilot's estimate."""
 
@@ -55,7 +55,8 @@ class PilotSync:
         self._sampler = Interpolator(pulse, step)
         self._times = layout.known_at.mean(axis=1)
         self.timing = PilotTiming(layout, pulse, step)
-        times, reach = self._times[:_FREQUENCY_CELLS], 0.4 / (PILOT_PERIOD_SYMBOLS * layout.chips)
+        self._first_cells = slice(layout.header_cells + _FREQUENCY_PILOTS)
+        times, reach = self._times[self._first_cells], 0.4 / (PILOT_PERIOD_SYMBOLS * layout.chips)
         self._grids = []  # Of frequencies, each finer than the last.
         for points in (4 * len(times) + 1, 17, 17, 17):
             offsets, reach = np.linspace(-reach, reach, points), 2 * reach / (points - 1)
@@ -92,7 +93,7 @@ class PilotSync:
     ) -> Synced:
         """Follow the carrier through frame x chip, which `cfo` has left, turned on by `turns`."""
         layout, known = self._layout, self._layout.known[frames]
-        first = chips.take(layout.known_at[:_FREQUENCY_CELLS], axis=1)
+        first = chips.take(layout.known_at[self._first_cells], axis=1)
         residual = self._residual_cfo(fit_cells(first, known).gains)
         chips = rotate(
             chips, turns=turns + residual * layout.data_at[0], turns_per_sample=-residual
@@ -115,7 +116,7 @@ class PilotSync:
 
     def _residual_cfo(self, gains: Complex) -> float:
         """Return the peak, in cycles a chip, of the cells' periodogram summed over the frames."""
-        times, best = self._times[:_FREQUENCY_CELLS], 0.0
+        times, best = self._times[self._first_cells], 0.0
         for offsets, tones in self._grids:
             spectrum = gains @ (tones * np.exp(-2j * np.pi * best * times)[:, None])
             best += float(offsets[(spectrum.real**2 + spectrum.imag**2).sum(axis=0).argmax()])

@@ -8,13 +8,14 @@ import numpy as np
 from dsp.arrays import Complex, Floats, Indices, Real, squared_magnitude
 from dsp.filters.resampling import Interpolator
 from dsp.sync import _pilot_sync_kernels as kernels
-from dsp.sync.pilots import HEADER_CELLS, PilotFrames
+from dsp.sync.pilots import HEADER_SYMBOLS, PilotFrames
 
 _DRIFT_SIGMA = 6e-5  # The prior standard deviation of a clock's rate error.
 _START_SIGMA = 0.03  # In chips: the least error of a start that was read from a correlation.
 _SAFE_CHIPS = 0.05  # The timing error, as a standard deviation, up to which a pass looks ahead.
 _OUTLIER_SIGMAS = 5  # A drift so far from the prior is believed without it.
-_GROWTH = 3
+_GROWTH, _FAINT_GROWTH = 3, 1.5
+_FAINT = 2  # The Es/N0 under which a frame with a long header is timed with more care.
 _DRIFT_PARTS = 8
 _EARLY = 0.25  # In chips.
 
@@ -61,19 +62,21 @@ class PilotTiming:
 
         The error is linear only near the right instant, so a long frame is taken in growing parts.
         """
-        known, times = self._layout.known[frames], self._times
+        known, times, header = self._layout.known[frames], self._times, self._layout.header_cells
         prior, variance = self._spacing(frames, starts)
-        drift, pivot = prior, times[:HEADER_CELLS].mean()
+        drift, pivot = prior, times[:header].mean()
         middles = starts + pivot * self._step
-        horizon, passes = float(self._firsts[HEADER_CELLS - 1] + known.shape[2]), 0
+        horizon, passes = float(self._firsts[header - 1] + known.shape[2]), 0
         if variance < _DRIFT_SIGMA**2 / 2:
             horizon = max(horizon, _SAFE_CHIPS / variance**0.5)
+        is_faint = self._is_faint(sample, starts, known)
+        growth = _FAINT_GROWTH if is_faint else _GROWTH
         while passes < 2:
             count = int(np.searchsorted(times, horizon, side="right"))
-            passes, horizon = passes + (count == len(times)), horizon * _GROWTH
+            passes, horizon = passes + (count == len(times)), horizon * growth
             step = self._step * (1 + drift)
             firsts = middles[:, None] + (self._firsts[:count] - pivot) * step
-            errors, weights = self._errors(sample, firsts, step, known)
+            errors, weights = self._errors(sample, firsts, step, known, is_faint)
             t, total = times[:count] - pivot, weights.sum(axis=1)
             mean = weights @ t / total
             t = t - mean[:, None]
@@ -86,12 +89,20 @@ class PilotTiming:
                 middles -= (errors.sum(axis=1) / total - change * mean).clip(-0.5, 0.5) * step
             drift -= change
         drifts = np.empty(0)
-        if count >= HEADER_CELLS + 2 * _DRIFT_PARTS:
+        if count >= header + 2 * _DRIFT_PARTS:
             parts = np.arange(count) % _DRIFT_PARTS
             slopes = np.bincount(parts, pulls.sum(axis=0)) / np.bincount(parts, levers.sum(axis=0))
             drifts = drift + change - slopes
         step = self._step * (1 + drift)
         return FrameTiming(middles - pivot * step, step, drifts)
+
+    def _is_faint(self, sample: CellSampler, starts: Floats, known: Complex) -> bool:
+        """Tell whether the frames are made for a low SNR, and have come at one."""
+        if self._layout.header_symbols <= HEADER_SYMBOLS:
+            return False
+        firsts = starts[:, None] + self._firsts[: self._layout.header_cells] * self._step
+        gains, _, noise = fit_cells(sample(firsts, self._step), known)
+        return bool(squared_magnitude(gains).mean() < _FAINT * noise.mean())
 
     def _spacing(self, frames: Indices, starts: Floats) -> tuple[float, float]:
         """Return the drift and its variance, as far as the frames' spacing tells them."""
@@ -106,15 +117,15 @@ class PilotTiming:
         return float(share * drift), float(share * variance)
 
     def _errors(
-        self, sample: CellSampler, firsts: Floats, step: float, known: Complex
+        self, sample: CellSampler, firsts: Floats, step: float, known: Complex, is_faint: bool
     ) -> tuple[Floats, Floats]:
         """Return each cell's lateness in chips, times its weight; and that weight, 1 / variance.
 
         Mueller and Mueller's detector has no noise of its own, as dense constellations need. FSK's
-        chips lie under the noise, where an early and a late gate see much more.
+        chips and a faint frame's lie under the noise, where an early and a late gate see much more.
         """
         size, chips = known.shape[2], self._layout.chips
-        if chips == 1:
+        if chips == 1 and not is_faint:
             gains, skews, noise = fit_cells(sample(firsts, step), known)
             slope, spread = (size - 1) * self._skew_slope, size - 1.0
         else:

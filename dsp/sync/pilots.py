@@ -13,12 +13,12 @@ from dsp.arrays import Complex, Indices, as_complex
 from dsp.checks import check_shape
 
 CELL_SYMBOLS = 16
-HEADER_CELLS = 8
+_HEADER_CELLS = 8
 _DATA_CELLS = 8  # Between pilots.
 MOST_DRIFT = 1e-4
 """The clock offset up to which frames are looked for: 100 ppm."""
 
-HEADER_SYMBOLS = HEADER_CELLS * CELL_SYMBOLS
+HEADER_SYMBOLS = _HEADER_CELLS * CELL_SYMBOLS
 PILOT_PERIOD_SYMBOLS = (_DATA_CELLS + 1) * CELL_SYMBOLS
 
 
@@ -34,14 +34,14 @@ def known_symbols(name: str, shape: tuple[int, ...]) -> Complex:
     return levels.view(np.complex64).reshape(shape)
 
 
-def framed_symbols(payload_symbols: int) -> int:
-    """Return the length of a `PilotFrames` frame: 128 + n + 16 ceil(n / 128).
+def framed_symbols(payload_symbols: int, header_symbols: int = HEADER_SYMBOLS) -> int:
+    """Return the length of a `PilotFrames` frame: the header + n + 16 ceil(n / 128).
 
     >>> framed_symbols(200)
     360
     """
     runs = -(-payload_symbols // (_DATA_CELLS * CELL_SYMBOLS))
-    return HEADER_SYMBOLS + payload_symbols + runs * CELL_SYMBOLS
+    return header_symbols + payload_symbols + runs * CELL_SYMBOLS
 
 
 def framed_place(symbol: int) -> int:
@@ -54,7 +54,7 @@ def framed_place(symbol: int) -> int:
 
 
 class PilotFrames:
-    """A header of 128 symbols, then 16 pilots after every 128 of data, and after the last.
+    """A header of whole cells of 16 symbols, then 16 pilots after every 128 of data, and after the last.
 
     A symbol is `chips` values of unit energy in all. Each frame of a burst has its own header, so
     a frame is never taken for its neighbour.
@@ -63,11 +63,18 @@ class PilotFrames:
     (3, 360)
     """
 
-    def __init__(self, frames: int, payload_symbols: int, chips: int) -> None:
-        self.chips, self.length = chips, framed_symbols(payload_symbols) * chips
-        last = framed_symbols(payload_symbols) - CELL_SYMBOLS
-        pilots = range(HEADER_SYMBOLS + _DATA_CELLS * CELL_SYMBOLS, last, PILOT_PERIOD_SYMBOLS)
-        starts = [*range(0, HEADER_SYMBOLS, CELL_SYMBOLS), *pilots, last]
+    def __init__(
+        self, frames: int, payload_symbols: int, chips: int, header_symbols: int = HEADER_SYMBOLS
+    ) -> None:
+        if header_symbols < CELL_SYMBOLS or header_symbols % CELL_SYMBOLS:
+            raise ValueError(
+                f"a header is a multiple of {CELL_SYMBOLS} symbols, not {header_symbols}"
+            )
+        self.header_symbols, self.header_cells = header_symbols, header_symbols // CELL_SYMBOLS
+        symbols = framed_symbols(payload_symbols, header_symbols)
+        self.chips, self.length, last = chips, symbols * chips, symbols - CELL_SYMBOLS
+        pilots = range(header_symbols + _DATA_CELLS * CELL_SYMBOLS, last, PILOT_PERIOD_SYMBOLS)
+        starts = [*range(0, header_symbols, CELL_SYMBOLS), *pilots, last]
         self.known_at: Indices = np.add.outer(  # cell x chip
             np.array(starts) * chips, np.arange(CELL_SYMBOLS * chips)
         )
@@ -77,7 +84,7 @@ class PilotFrames:
     @property
     def headers(self) -> Complex:
         """frame x 1 x chip"""
-        return self.known[:, :HEADER_CELLS].reshape(len(self.known), 1, -1)
+        return self.known[:, : self.header_cells].reshape(len(self.known), 1, -1)
 
     def fill(self, payload: ArrayLike) -> Complex:
         """Put frame x chip of data among the known chips."""

@@ -19,7 +19,7 @@ from dsp.channel.multipath import Multipath
 from dsp.equalization.linear import FittedChannel, PathFit, PulseResponse, equalize, mmse_weights
 from dsp.filters.mixers import rotate
 from dsp.sync.pilot_sync import Synced
-from dsp.sync.pilots import CELL_SYMBOLS, HEADER_SYMBOLS
+from dsp.sync.pilots import CELL_SYMBOLS
 from radios.contract import Capture
 
 _WORTHWHILE = 0.02  # Of the noise: weaker echoes cost under 0.1 dB, and are left alone.
@@ -124,7 +124,7 @@ class ModemFrontEnd(FrontEnd):
             return equalize(self._phases(samples, early, step, count + self._taps - 1), weights)
 
         starts, step, _ = plain.timing
-        starts = starts + (HEADER_SYMBOLS - 1) / 2 * (step - self._pulse.step)
+        starts = starts + (self._layout.header_symbols - 1) / 2 * (step - self._pulse.step)
         timing = self._sync.timing.fit(symbols, plain.frames, starts, keep_header=True)
         chips = symbols(timing.starts[:, None], timing.step, self._layout.length)[:, 0]
         return self._sync.follow(chips, plain.frames, timing, plain.cfo, np.zeros(len(starts)))
@@ -148,16 +148,17 @@ class ModemFrontEnd(FrontEnd):
         if not self._is_linear:
             return
         assert self._layout
+        length = self._layout.header_symbols
         some = slice(None, None, -(-len(synced.frames) // _WATCHED_FRAMES))
         known, got = (
             self._layout.headers[synced.frames[some], 0],
-            synced.chips[some, :HEADER_SYMBOLS],
+            synced.chips[some, :length],
         )
         gains = (got * known.conj()).mean(axis=1, keepdims=True)
-        spectra = fft.fft(np.stack([got - gains * known, known]), 2 * HEADER_SYMBOLS)
-        error = float(squared_magnitude(spectra[0]).mean()) / HEADER_SYMBOLS
+        spectra = fft.fft(np.stack([got - gains * known, known]), 2 * length)
+        error = float(squared_magnitude(spectra[0]).mean()) / length
         matches = squared_magnitude(fft.ifft(spectra[0] * spectra[1].conj())).mean(axis=0)
-        overlaps = HEADER_SYMBOLS - abs(_WATCHED_LAGS)
+        overlaps = length - abs(_WATCHED_LAGS)
         others = float(((matches[_WATCHED_LAGS] / overlaps - error) / overlaps).sum())
         _count_isi(probe, len(got), float(squared_magnitude(gains).mean()), others, error)
 

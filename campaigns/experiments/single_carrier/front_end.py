@@ -139,7 +139,7 @@ class FrontEnd:
         self._density = 0.0 if params.esn0_db is None else 10 ** (-params.esn0_db / 10)
         places = np.arange(payload_symbols * params.chips)
         if params.sync == "preamble":
-            self._layout = PilotFrames(frames, payload_symbols, params.chips)
+            self._layout = PilotFrames(frames, payload_symbols, params.chips, params.header_symbols)
             places = self._layout.data_at
             self._acquirer.search_for(
                 self._layout.headers,

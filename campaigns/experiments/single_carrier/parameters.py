@@ -53,6 +53,10 @@ class SingleCarrier(Experiment):
         return self.samples_per_symbol // self.chips
 
     @property
+    def header_symbols(self) -> int:
+        return HEADER_SYMBOLS
+
+    @property
     def max_cfo(self) -> float:
         """The largest offset that is searched for, in cycles a chip."""
         if self.max_cfo_hz is None:
@@ -134,7 +138,8 @@ class SingleCarrier(Experiment):
             bandwidth=min(1.0, (1 + self.rolloff) / self.step) if tail else 1.0,
             block_samples=1 << (18 if self.sync == "preamble" else 16),
             max_cfo=self.max_cfo / self.step,
-            search_cells=offsets_searched(HEADER_SYMBOLS * self.chips, self.max_cfo) / self.step,
+            search_cells=offsets_searched(self.header_symbols * self.chips, self.max_cfo)
+            / self.step,
         )
 
     def channel(self, radio: RadioParameters) -> Channel | None:
