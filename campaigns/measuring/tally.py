@@ -191,7 +191,7 @@ def tally_blocks(
         blocks=len(receptions),
         bits_sent=(found + lost) * frame.bits,
         frames=found + lost,
-        frame_errors=sum(block.errors.frames for block in blocks) + lost,
+        frame_errors=int(sum(block.errors.frames for block in blocks)) + lost,
         frames_lost=lost,
         symbols=found * frame.symbols,
         symbol_errors=sum(block.errors.symbols for block in blocks),

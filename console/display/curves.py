@@ -209,14 +209,17 @@ def lost_note(curves: Curves) -> str:
 
 
 def _without_dependent_keys(runs: list[Row], keys: list[str], x: str) -> list[str]:
-    """Leave out the keys that only follow `x`, as when each case sets both."""
-    places = [value_text(run["params"].get(x)) for run in runs]
+    """Leave out the keys that only follow `x`, as when each case sets both.
 
-    def is_free(key: str) -> bool:
-        values = (value_text(run["params"].get(key)) for run in runs)
-        return key == "campaign" or len(set(zip(places, values, strict=True))) > len(set(places))
+    Codes that are swept over one SNR share no value of the other, and are still separate series.
+    """
 
-    return list(filter(is_free, keys))
+    def is_free(key: str, axis: str) -> bool:
+        pairs = {tuple(value_text(run["params"].get(k)) for k in (axis, key)) for run in runs}
+        return key == "campaign" or len(pairs) > len({place for place, _ in pairs})
+
+    axes = SNR_KEYS if x in SNR_KEYS else [x]
+    return [key for key in keys if any(is_free(key, axis) for axis in axes)]
 
 
 def _point(run: Row, x: float, y: str) -> Point:

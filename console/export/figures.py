@@ -164,7 +164,8 @@ def _draw_theory(axes: Axes, series: Series, colour: str, curves: Curves, style:
     if curves.categories or len(theory) == 1:
         axes.plot(*np.reshape(theory, (-1, 2)).T, "_", color=colour, markersize=16)
     elif theory:
-        axes.plot(*np.transpose(theory), color=colour, linewidth=1, linestyle=style)
+        gaps = None if style == "-" else "white"  # Dashes that overlap would merge.
+        axes.plot(*np.transpose(theory), color=colour, linewidth=1, linestyle=style, gapcolor=gaps)
     return bool(theory)
 
 
