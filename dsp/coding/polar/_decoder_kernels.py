@@ -27,8 +27,9 @@ def _receive(block: Block, received: Real, first: int, llrs: Real) -> None:
     The rows below the root are free until then, and serve for transposing.
     """
     sources, length = block.sources, len(llrs) // 2
-    for i in range(length, 2 * length):
-        store_whole(llrs, i * LANES, full(0, np.float32))
+    if len(sources) != length:
+        for i in range(length, 2 * length):
+            store_whole(llrs, i * LANES, full(0, np.float32))
     for i in block.shortened:
         store_whole(llrs, (length + i) * LANES, full(_CERTAIN, np.float32))
     for column in range(0, len(sources), LANES):
@@ -39,7 +40,8 @@ def _receive(block: Block, received: Real, first: int, llrs: Real) -> None:
         transpose(llrs, 0, LANES, llrs, LANES * LANES, LANES)
         for i in range(min(LANES, len(sources) - column)):
             at = (length + sources[column + i]) * LANES
-            store_whole(llrs, at, load_whole(llrs, at) + load_whole(llrs, (LANES + i) * LANES))
+            llr = load_whole(llrs, (LANES + i) * LANES)
+            store_whole(llrs, at, llr + load_whole(llrs, at) if len(sources) > length else llr)
 
 
 @kernel
@@ -65,7 +67,9 @@ def _choose(metrics: Real, paths: int, failed: int) -> int:
 
 
 @kernel
-def decode(block: Block, received: Real, paths: int, llrs: Real, lists: Real, bits: Labels) -> None:
+def decode(
+    block: Block, received: Real, paths: int, margin: float, llrs: Real, lists: Real, bits: Labels
+) -> None:
     length, has_parity = len(llrs) // 2, len(block.parity_places) > 0
     sums, message = np.empty(length, np.uint32), np.empty(len(block.places) + LANES, np.uint32)
     crc, metrics = np.empty(SLICED, np.uint32), np.empty(SLICED, np.float32)
@@ -73,8 +77,8 @@ def decode(block: Block, received: Real, paths: int, llrs: Real, lists: Real, bi
         words, doubted = min(LANES, len(bits) - first), -1
         _receive(block, received, first, llrs)
         if not has_parity:
-            decode_words(block.kinds, llrs, sums)
-            doubted = _read(block, sums, message, crc) * (paths > 1)
+            close = decode_words(block.kinds, llrs, sums, margin)
+            doubted = (close | _read(block, sums, message, crc)) * (paths > 1)
             for word in range(words):
                 unslice(message, word, bits, first + word)
         for word in range(words):

@@ -39,9 +39,12 @@ def _signed(llr: Lanes, bits: Bits, lanes: Lanes) -> Lanes:
 
 
 @kernel
-def decode_words(kinds: Labels, llrs: Real, sums: Slices) -> None:
-    """Simplified successive cancellation. The code has no parity-check bits."""
-    lanes = lane_numbers(0)
+def decode_words(kinds: Labels, llrs: Real, sums: Slices, margin: float) -> int:
+    """Simplified successive cancellation, of a code with no parity-check bits.
+
+    Return a one for each word in which some decision had an |LLR| below `margin`.
+    """
+    lanes, least = lane_numbers(0), full(np.inf, np.float32)
     node, at, size = 1, 0, len(sums)
     while True:
         if kinds[node] == MIXED:
@@ -49,12 +52,16 @@ def decode_words(kinds: Labels, llrs: Real, sums: Slices) -> None:
             if kinds[node] != FROZEN:
                 _go_left(llrs, size * LANES)
             continue
-        for i in range(size):
-            ones = mask_bits(load_whole(llrs, (size + i) * LANES) < 0)
-            sums[at + i] = ones if kinds[node] == FREE else np.uint64(0)
+        if kinds[node] == FREE:
+            for i in range(size):
+                llr = load_whole(llrs, (size + i) * LANES)
+                sums[np.uintp(at + i)], least = mask_bits(llr < 0), min(least, fabs(llr))
+        else:
+            for i in range(size):
+                sums[np.uintp(at + i)] = 0
         while node & 1:
             if node == 1:
-                return
+                return int(np.intp(mask_bits(least < margin)))
             for i in range(at, at + size):
                 sums[np.uintp(i - size)] ^= sums[np.uintp(i)]
             node, at, size = node >> 1, at - size, 2 * size

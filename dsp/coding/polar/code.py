@@ -1,6 +1,7 @@
 """The polar code of 5G NR's control channels, and its CRC-aided list decoder."""
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +28,7 @@ class NrPolar:
     [[1, 0, 0, 1, 0, 0, 1, 0, 0, 1, 0, 0]]
     """
 
-    batch = 32
+    batch = 64
     """A call is quickest with a multiple of this many words."""
 
     def __init__(self, k: int, n: int, link: str = "uplink") -> None:
@@ -75,8 +76,9 @@ class NrPolar:
         """word x n of ln P(0) / P(1) -> word x k. A NaN counts as 0.
 
         Successive cancellation goes first, and a min-sum list decoder takes the words whose CRC
-        then fails. It gives the likeliest path that passes the CRC, or else the likeliest. CRC6
-        would pass too many wrong words, so with it the list takes them all.
+        then fails. It gives the likeliest path that passes the CRC, or else the likeliest. CRC11
+        passes one wrong word in 2048, which would show beside a long list, so the list also takes
+        those with a close decision: an |LLR| below log2(list_size / 4). With CRC6 it takes all.
         """
         from dsp.coding.polar import _decoder_kernels as kernels
 
@@ -89,7 +91,8 @@ class NrPolar:
             soft = as_real(soft[:, :-1])
         bits = np.empty((words * self._blocks, len(self._block.remainders)), np.uint8)
         soft = soft.reshape(len(bits), len(self._block.sources))
+        margin = math.log2(list_size / 4) if self.link == "uplink" else 0.0
         trees = kernels.empty_trees(self._block, int(list_size))
-        kernels.decode(self._block, soft, int(list_size), *trees, bits)
+        kernels.decode(self._block, soft, int(list_size), margin, *trees, bits)
         filler = self.k % self._blocks
         return np.ascontiguousarray(bits.reshape(words, self.k + filler)[:, filler:])

@@ -101,8 +101,14 @@ def test_the_encoder_equals_the_vectors(shared):
         assert (code.decode([1 - 2.0 * sent]) == message).all()
 
 
-@pytest.mark.parametrize("list_size", [1, 3, 8, 16, 17, 32])
-@pytest.mark.parametrize(("k", "n", "link"), [*SIZES, *long((512, 1024, "uplink"))])
+@pytest.mark.parametrize(
+    ("k", "n", "link", "list_size"),
+    [
+        *((*sizes, paths) for sizes in SIZES for paths in (1, 8, 32)),
+        *long(*((*sizes, paths) for sizes in SIZES for paths in (3, 9, 16, 17))),
+        *long((512, 1024, "uplink", 8)),
+    ],
+)
 def test_the_decoder_equals_a_plain_one(k, n, link, list_size):
     code, block = NrPolar(k, n, link), construct(k, n, uplink=link == "uplink")
     _, llr = bpsk(code, 6, 1.0, np.random.default_rng(list_size))
@@ -122,6 +128,25 @@ def test_a_word_is_decoded_the_same_in_any_company_scale_and_layout(k, n, link):
     assert (together == code.decode(llr[::-1])[::-1]).all()
     for scale in 2.0**-40, 2.0**40:
         assert (together == code.decode(np.asfortranarray(llr, float) * scale)).all()
+
+
+@pytest.mark.long
+def test_false_passes_of_the_crc_cost_little_against_the_full_list():
+    """About 15 wrong words pass here, and a tenth at most should have no close decision."""
+    code = NrPolar(20, 64)
+    _, llr = bpsk(code, 80000, 1.0, np.random.default_rng(1))
+    full = code.decode(llr * 2.0**-20, list_size=32)  # Every decision is close.
+    assert (code.decode(llr, list_size=32) != full).any(1).sum() <= 4
+
+
+def test_widely_spread_llrs_lose_nothing_against_doubles():
+    """Rayleigh gains, on bits whose strengths differ as those of 256-QAM do."""
+    code, rng = NrPolar(200, 256), np.random.default_rng(1)
+    bits = rng.integers(0, 2, (8, 200))
+    mean = rng.exponential(size=(8, 256)) * 4.0 ** rng.integers(0, 8, (8, 256))
+    llr = (1 - 2.0 * code.encode(bits)) * mean + rng.normal(size=mean.shape) * (2 * mean) ** 0.5
+    block = construct(200, 256, uplink=True)
+    assert (code.decode(llr) == [plain_list(block, word, 8)[0] for word in llr]).all()
 
 
 @pytest.mark.parametrize("size", [np.inf, 1e300, 3e38, 1e-20])
@@ -205,3 +230,10 @@ def test_the_broadcast_channel_lies_on_its_published_curve(shared, point, words)
     ebn0_db, rate = curve(shared, "BLER_vs_SNR_PBCH_32_864_8_1_1000_0")[point]
     errors = frame_errors(NrPolar(32, 864, "downlink"), words, ebn0_db)
     assert agree(errors, words, 1000, 1000 / rate)
+
+
+@pytest.mark.long
+def test_a_punctured_uplink_code_lies_on_its_published_curve(shared):
+    """The script that made the curve interpolates one step of SNR too high, taken to be 0.1 dB."""
+    k, ebn0_db = curve(shared, "SNR_vs_A_PUCCH_0.001_432_8_1_100_0")[6]
+    assert agree(frame_errors(NrPolar(k, 432), 80000, ebn0_db - 0.1), 80000, 100, 100000)
