@@ -1,7 +1,6 @@
 """The polar code of 5G NR's control channels, and its CRC-aided list decoder."""
 
 import functools
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +77,7 @@ class NrPolar:
         Successive cancellation goes first, and a min-sum list decoder takes the words whose CRC
         then fails. It gives the likeliest path that passes the CRC, or else the likeliest. CRC11
         passes one wrong word in 2048, which would show beside a long list, so the list also takes
-        those with a close decision: an |LLR| below log2(list_size / 4). With CRC6 it takes all.
+        those with a close decision: an |LLR| below (list_size - 4) / 8. With CRC6 it takes all.
         """
         from dsp.coding.polar import _decoder_kernels as kernels
 
@@ -91,7 +90,7 @@ class NrPolar:
             soft = as_real(soft[:, :-1])
         bits = np.empty((words * self._blocks, len(self._block.remainders)), np.uint8)
         soft = soft.reshape(len(bits), len(self._block.sources))
-        margin = math.log2(list_size / 4) if self.link == "uplink" else 0.0
+        margin = (list_size - 4) / 8 if self.link == "uplink" else 0.0
         trees = kernels.empty_trees(self._block, int(list_size))
         kernels.decode(self._block, soft, int(list_size), margin, *trees, bits)
         filler = self.k % self._blocks
