@@ -1,0 +1,50 @@
+"""The bit interleaver between a code and a mapping."""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Labels, Real, aligned, as_labels, as_real
+from dsp.checks import as_count, check_shape
+from dsp.coding import _interleaver_kernels as kernels
+
+
+class BitInterleaver:
+    """Scatters a frame's bits at random over its symbols, and over the places in their labels.
+
+    The order comes from SHAKE-128, so it is the same in every version, as a replay needs.
+
+    >>> interleaver = BitInterleaver(symbols=2, bits=2)
+    >>> labels = interleaver.labels([[1, 0, 0, 0]])
+    >>> llrs = 1 - 2.0 * np.stack([labels >> 1, labels & 1], axis=-1)
+    >>> interleaver.llrs(llrs).tolist()
+    [[-1.0, 1.0, 1.0, 1.0]]
+    """
+
+    def __init__(self, symbols: int, bits: int) -> None:
+        self._symbols, self._bits = as_count("symbols", symbols), bits
+        if bits not in range(1, 9):
+            raise ValueError(f"a label holds from 1 to 8 bits, not {bits}")
+        keys = hashlib.shake_128(b"linklab interleaver").digest(4 * symbols * bits)
+        sources = np.argsort(np.frombuffer(keys, "<u4"), kind="stable")
+        self._sources = sources.astype(np.uint32).reshape(bits, symbols)
+        self._places = np.empty(symbols * bits, np.uint32)
+        self._places[self._sources] = np.add.outer(np.arange(bits), 8 * np.arange(symbols))
+
+    def labels(self, bits: ArrayLike) -> Labels:
+        """frame x bit -> frame x symbol"""
+        rows = as_labels(bits)
+        check_shape("bits", rows, frame=None, bit=len(self._places))
+        labels = aligned((len(rows), self._symbols), np.uint8)
+        kernels.gather_labels(rows, self._sources, labels)
+        return labels
+
+    def llrs(self, llrs: ArrayLike, count: int | None = None) -> Real:
+        """frame x symbol x bit -> frame x bit, in the order that `labels` took; or the first `count`."""
+        given = np.asarray(llrs)
+        check_shape("llrs", given, frame=None, symbol=self._symbols, bit=self._bits)
+        places = self._places[:count]
+        out = aligned((len(given), len(places)), np.float32)
+        kernels.gather_llrs(as_real(given.transpose(2, 0, 1)), places, out)
+        return out
