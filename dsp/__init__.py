@@ -10,16 +10,23 @@ from typing import Any
 from dsp.statistics.intervals import ErrorCounts, error_rate_interval
 from dsp.statistics.theory import ErrorRates, awgn_error_rates
 
-_PHASE_ESTIMATORS = (
-    *("barycenter_phase", "data_aided_phase", "frequency_offset"),
-    *("multipass_phase", "pll_phase", "viterbi_viterbi_phase"),
-)
+_HOMES = {
+    "dsp.coding.ldpc": ("Dvbs2Ldpc", "MatrixLdpc", "NrLdpc", "WifiLdpc"),
+    "dsp.coding.polar.code": ("NrPolar",),
+    "dsp.coding.punctured": ("PuncturedConvolutional",),
+    "dsp.coding.turbo": ("LteTurbo",),
+    "dsp.sync.phase": (
+        *("barycenter_phase", "data_aided_phase", "frequency_offset"),
+        *("multipass_phase", "pll_phase", "viterbi_viterbi_phase"),
+    ),
+}
 
 __all__ = ["ErrorCounts", "ErrorRates", "awgn_error_rates", "error_rate_interval"]
-__all__ += _PHASE_ESTIMATORS
+__all__ += [name for names in _HOMES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _PHASE_ESTIMATORS:
-        return getattr(importlib.import_module("dsp.sync.phase"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(home), name)
     raise AttributeError(f"module 'dsp' has no attribute {name!r}")

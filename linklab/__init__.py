@@ -15,7 +15,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from campaigns.context import Context
     from campaigns.errors import InputError, WorkError
-    from campaigns.plugins.declarations import channel_estimator, experiment, phase_estimator, radio
+    from campaigns.plugins.declarations import (
+        channel_estimator,
+        code,
+        experiment,
+        phase_estimator,
+        radio,
+    )
     from console.python.campaign import Campaign
     from console.python.lab import Lab, open, simulate
 
@@ -28,6 +34,7 @@ __all__ = [
     "Lab",
     "WorkError",
     "channel_estimator",
+    "code",
     "experiment",
     "open",
     "phase_estimator",
@@ -40,6 +47,7 @@ _HOMES = {
     "campaigns.errors": ["InputError", "WorkError"],
     "campaigns.plugins.declarations": [
         "channel_estimator",
+        "code",
         "experiment",
         "phase_estimator",
         "radio",

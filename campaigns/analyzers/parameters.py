@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from campaigns.analyzers.contract import Analysis
 from campaigns.analyzers.reference import Reference, read_reference
+from campaigns.experiments.coding.contract import NO_CODE
 from campaigns.experiments.contract import FrameFormat
 from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.ofdm import wifi
@@ -88,7 +89,7 @@ class ModemAnalysis(Analysis, Modem):
     def unused(self) -> dict[str, str]:
         unused = {k: v for k, v in super().unused().items() if k not in _NOW_IN_USE}
         unused |= dict.fromkeys(
-            ("ebn0_db", "esn0_db", "carrier_cycles", "equalizer_taps"), _NOT_OURS
+            ("ebn0_db", "esn0_db", "carrier_cycles", "equalizer_taps", "code"), _NOT_OURS
         )
         if self.reference_file is not None:
             unused |= dict.fromkeys(
@@ -106,6 +107,7 @@ class ModemAnalysis(Analysis, Modem):
         filled: dict[str, Any] = {
             "ebn0_db": None,
             "esn0_db": None,
+            "code": NO_CODE,
             "samples_per_symbol": round(ratio),
         }
         if self.reference_file is not None:
@@ -177,6 +179,7 @@ class WifiAnalysis(Analysis, Ofdm):
             "labelling",
             "oversampling",
             "max_cfo_hz",
+            "code",
         )
         return super().unused() | dict.fromkeys(keys, _NOT_OURS)
 
@@ -186,7 +189,8 @@ class WifiAnalysis(Analysis, Ofdm):
         if not 0.85 * WIFI_RATE <= self.sample_rate <= 50 * WIFI_RATE:
             problem = f"{self.sample_rate:g} cannot be 802.11a, which needs from 17 MS/s to 1 GS/s"
             raise ParameterError("sample_rate", problem)
-        return super().resolve().model_copy(update={"ebn0_db": None, "esn0_db": None})
+        theirs = self.model_copy(update={"ebn0_db": None, "esn0_db": None, "code": NO_CODE})
+        return Ofdm.resolve(theirs)
 
     def frame(self) -> FrameFormat:
         bandwidth = min(1.0, 0.83 * WIFI_RATE / self.sample_rate)

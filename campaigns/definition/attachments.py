@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from campaigns.definition.alist import read_alist
 from campaigns.definition.channels import channel_of_file, channel_of_run
 from campaigns.definition.numbers import read_numbers
 from campaigns.definition.textfile import Notice
@@ -35,6 +36,8 @@ def read_attachment(
         return channel_of_run(database, int(str(value)), notice)
     if key == "channel_file":
         return channel_of_file(locate(str(value), folders), notice)
+    if key == "code_file":
+        return read_alist(locate(str(value), folders), notice)
     if key != "path":
         return read_numbers(locate(str(value), folders), notice)
     try:  # A recording is too large to copy. What is held is where it lies, and whose it is.

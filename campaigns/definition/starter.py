@@ -1,7 +1,7 @@
 """The plug-in file that `linklab new plugin` prints."""
 
 STARTER = '''\
-# Three plug-ins to start from. Keep those that you need.
+# Plug-ins to start from. Keep those that you need.
 #
 # Save this as mine.py beside your lab file (~/.config/linklab/lab.toml, or the one that
 # --config names), and add these lines to the lab file:
@@ -36,6 +36,22 @@ def my_channel(h, k, noise, *, width: Annotated[int, "Subcarriers averaged on ea
     # indices, and noise the variance of h's error in each frame.
     is_near = abs(np.subtract.outer(k, k)) <= width
     return h @ (is_near / is_near.sum(axis=0))
+
+
+# Try: linklab run modem --set code=my_code --set ebn0_db=0:2:8 --set max_bits=1e5
+@linklab.code("my_code")
+class MyCode:
+    """Send each bit several times."""
+
+    def __init__(self, *, copies: Annotated[int, "How often each bit is sent."] = 3):
+        self.k, self.n = 100, 100 * copies
+
+    def encode(self, bits):
+        return np.tile(bits, self.n // self.k)  # word x k -> word x n
+
+    def decode(self, llr):
+        # llr is word x n, each ln P(0) / P(1).
+        return llr.reshape(len(llr), -1, self.k).sum(axis=1) < 0
 
 
 # Try: echo 'experiment = "my_link"' > link.toml

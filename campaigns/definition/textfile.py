@@ -49,15 +49,17 @@ _CURES = {
 }
 
 
-def read_text(path: Path, notice: Notice) -> str:
+def read_text(path: Path, notice: Notice, most: int = MAX_BYTES) -> str:
     """Return a file's text with plain line ends, however an editor saved it."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is over the limit of 1 MB for a text file. Shorten it.")
+    if len(data) > most:
+        raise InputError(
+            f"{path}: is over the limit of {most >> 20} MB for a text file. Shorten it."
+        )
     try:
         text = _decode(data, lambda message: notice(f"{path}: {message}"))
     except UnicodeError:

@@ -15,7 +15,7 @@ from pydantic import Field
 
 from campaigns.experiments.diagnosis import Causes, diagnose_sync
 from campaigns.experiments.probe import Probe
-from campaigns.experiments.stages import Stage, unused_keys
+from campaigns.experiments.stages import OWN_METRIC, Stage, unused_keys
 from dsp import ErrorRates
 from dsp.arrays import Complex, Floats, Indices, Labels, Samples
 from dsp.random.streams import Stream
@@ -211,6 +211,12 @@ class Sent(NamedTuple):
     labels: Labels  # frame x symbol
     symbols: Complex  # What the receiver would decide on, were there no noise.
     burst: Samples  # antenna x sample. A data symbol has unit energy, over all antennas.
+    bits: Labels | None = None  # With a code, the data from which the labels came.
+
+    @property
+    def data(self) -> Labels:
+        """What the link drew."""
+        return self.labels if self.bits is None else self.bits
 
 
 class Estimates(NamedTuple):
@@ -265,6 +271,12 @@ def mean_of(sums: Sums, name: str) -> float | None:
     return sums[name] / count if count else None
 
 
+def own_metrics(sums: Sums, plugin: str) -> dict[str, float | None]:
+    """Return the means of a plug-in's own metrics, which are scoped like its keys."""
+    own = (key for key in sums if key.startswith(OWN_METRIC) and "/" not in key)
+    return {f"{plugin}.{key.removeprefix(OWN_METRIC)}": mean_of(sums, key) for key in own}
+
+
 class Link(ABC):
     """A transmitter and a receiver. Set-up may be costly; a block must leave no state behind."""
 
@@ -276,7 +288,7 @@ class Link(ABC):
         """Return the data of one block."""
 
     @abstractmethod
-    def transmit(self, labels: Labels, probe: Probe) -> Sent: ...
+    def transmit(self, data: Labels, probe: Probe, /) -> Sent: ...
 
     @abstractmethod
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:

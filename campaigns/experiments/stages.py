@@ -1,15 +1,15 @@
 """Stages: the parts of a receiver among which one key of an experiment chooses.
 
-A stage is a function. Its docstring is its help, and its keyword-only arguments, with their
+A stage is a function, or a class. Its docstring is its help, and its keyword-only arguments, with their
 annotations and defaults, are its parameters. A `Registry` holds the stages of one contract, and
 `with_stages` gives an experiment their names as a key's choices, and their parameters as keys.
 """
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,10 +23,16 @@ from radios.parameters import Parameters, spelled
 Function = TypeVar("Function", bound=Callable[..., Any])
 Model = TypeVar("Model", bound=Parameters)
 
+OWN_METRIC = "plugin:"
+"""What the sums of a plug-in's own metrics begin with."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
     """One entry of a registry. A contract's subclass adds what its link must know of an entry."""
+
+    changes_samples: ClassVar[bool] = False
+    """Whether the transmitter has a part in it."""
 
     name: str
     function: Callable[..., Any]
@@ -44,16 +50,25 @@ class Stage:
         """The argument behind each of its keys."""
         return keyword_arguments(self.function)
 
-    @functools.cached_property
-    def _arguments(self) -> Mapping[str, inspect.Parameter]:
-        return inspect.signature(self.function).parameters
+    @property
+    def receiver_keys(self) -> Collection[str]:
+        """The keys that leave the samples alone."""
+        return self.keys.keys()
 
-    def bind(self, params: Parameters) -> Callable[..., Any]:
-        """Return the function with a run's parameters filled in. It always takes `context`."""
-        values = {argument.name: getattr(params, key) for key, argument in self.keys.items()}
-        if "context" in self._arguments:
-            return functools.partial(self.function, **values)
-        return lambda *arrays, context: self.function(*arrays, **values)
+    def bind(self, params: Parameters, method: str = "", owner: Any = None) -> Callable[..., Any]:
+        """Return the function with a run's parameters filled in. It always takes `context`.
+
+        Of a class, `method` is "__init__", or a method of its instance `owner`. For a key that names
+        a file, the function is given what the file holds.
+        """
+        function = self.function if owner is None else getattr(owner, method)
+        values = {
+            key: params.file(key) if key in params.file_keys else getattr(params, key)
+            for key in keyword_arguments(function)
+        }
+        if "context" in inspect.signature(function).parameters:
+            return functools.partial(function, **values)
+        return lambda *arrays, context: function(*arrays, **values)
 
     def checked(self, result: Any, dtype: Any, *shapes: tuple[int, ...]) -> NDArray[Any]:
         """Return what the function gave as an array, or fail the run. The first shape is named."""
@@ -130,7 +145,10 @@ def add_stages(model: Any, key: str, stages: Iterable[Stage]) -> Any:
         model.__name__, __base__=model, __module__=model.__module__, __doc__=model.__doc__, **fields
     )
     extended.stages = {**model.stages, key: entries}
-    extended.receiver_only = model.receiver_only.union(fields)
+    ours = {name for stage in added.values() for name in stage.receiver_keys}
+    if not any(stage.changes_samples for stage in entries.values()):
+        ours.add(key)
+    extended.receiver_only = model.receiver_only | (ours & fields.keys())
     return extended
 
 

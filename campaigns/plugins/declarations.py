@@ -41,6 +41,16 @@ def channel_estimator(name: str) -> Callable[[Declared], Declared]:
     return _declaring("channel_estimator", name)
 
 
+def code(name: str) -> Callable[[Declared], Declared]:
+    """Declare a class as `code = name` in `modem` and `ofdm`.
+
+    `__init__(self, *, parameters...)` sets `self.k` and `self.n`. `encode(bits)` turns word x k into
+    word x n. `decode(llr, *, parameters...)` gets word x n of ln P(0)/P(1), and returns word x k, or
+    (that, {metric: value}).
+    """
+    return _declaring("code", name)
+
+
 def experiment(name: str) -> Callable[[Declared], Declared]:
     """Declare a class as `experiment = name`: a whole waveform.
 
@@ -70,9 +80,9 @@ def _declaring(kind: str, name: str) -> Callable[[Declared], Declared]:
     caller = sys._getframe(2)
     place = caller.f_globals.get("__name__", ""), caller.f_code.co_filename, caller.f_lineno
 
-    def declare(code: Declared) -> Declared:
+    def declare(found: Declared) -> Declared:
         DECLARATIONS.pop((place[0], kind, name), None)
-        DECLARATIONS[place[0], kind, name] = Declaration(kind, name, code, *place)
-        return code
+        DECLARATIONS[place[0], kind, name] = Declaration(kind, name, found, *place)
+        return found
 
     return declare

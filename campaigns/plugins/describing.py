@@ -13,7 +13,11 @@ from campaigns.plugins.loading import PluginError, blaming, load
 from campaigns.plugins.plugin import Argument
 from campaigns.plugins.sources import Source
 
-METHODS = {"experiment": ("__init__", "transmit", "receive"), "radio": ("__init__", "exchange")}
+METHODS = {
+    "experiment": ("__init__", "transmit", "receive"),
+    "radio": ("__init__", "exchange"),
+    "code": ("__init__", "encode", "decode"),
+}
 """For each kind that is a class, the methods that it must have."""
 
 _NUMBERS = {

@@ -80,7 +80,9 @@ def with_chosen_stages(
 def stage_keys(experiment: type[Experiment]) -> dict[str, str]:
     """Return, for each kind of plug-in that an experiment takes, the key that chooses it."""
     kinds = STAGE_KINDS.items()
-    return {name: kind.registry.key for name, kind in kinds if kind.experiment == experiment.name}
+    return {
+        name: kind.registry.key for name, kind in kinds if kind.registry.key in experiment.stages
+    }
 
 
 def _find(catalog: Catalog, kind: str, key: str, name: str, *, is_ours: bool) -> Plugin | None:

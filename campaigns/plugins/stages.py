@@ -2,24 +2,29 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from campaigns.context import Context
+from campaigns.experiments.coding.codes import CODES
+from campaigns.experiments.coding.contract import Codec, CodeShape
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS
 from campaigns.experiments.phase_recovery.estimators import PHASE_ESTIMATORS, USUAL_REACH
 from campaigns.experiments.stages import Registry, Stage
+from campaigns.plugins import inspector
 from campaigns.plugins.describing import takes_context
 from campaigns.plugins.fields import parameter_of, summary_of
+from campaigns.plugins.loading import PluginError
 from campaigns.plugins.plugin import Plugin
+from radios.parameters import ParameterError
 
 
 class StageKind(NamedTuple):
     """Where a kind of plug-in goes."""
 
-    experiment: str
+    experiments: str
     registry: Registry[Any]
     traits: Callable[[Plugin], dict[str, Any]] = lambda plugin: {}
 
@@ -35,9 +40,34 @@ def _phase_traits(plugin: Plugin) -> dict[str, Any]:
     return {"reach": reach}
 
 
+_code_shapes: dict[tuple[Plugin, str], CodeShape] = {}
+"""By all that `__init__` is given, its context included."""
+
+
+def measure_code(params: Any) -> CodeShape:
+    return Codec(params.code_stage, params, params.context()).shape
+
+
+def _code_traits(plugin: Plugin) -> dict[str, Any]:
+    def measure(params: Any) -> CodeShape:
+        keys = [plugin.key(one) for one in plugin.arguments if one.method == "__init__"]
+        keys += ["modulation", "labelling", "sample_rate", "subcarriers", "cyclic_prefix"]
+        case = plugin, repr([getattr(params, key, None) for key in keys])
+        if case not in _code_shapes:
+            question = f"{__name__}:measure_code"
+            try:
+                _code_shapes[case] = CodeShape(*inspector.ask(plugin.source, question, params))
+            except PluginError as error:
+                raise ParameterError("code", str(error)) from None
+        return _code_shapes[case]
+
+    return {"measure": measure}
+
+
 STAGE_KINDS = {
     "phase_estimator": StageKind("phase_recovery", PHASE_ESTIMATORS, _phase_traits),
     "channel_estimator": StageKind("ofdm", CHANNEL_ESTIMATORS),
+    "code": StageKind("modem and ofdm", CODES, _code_traits),
 }
 
 
@@ -54,8 +84,14 @@ class _PluginStage(Stage):
         plugin = self.plugin
         return {plugin.key(one): parameter_of(plugin, one) for one in plugin.arguments}
 
-    def bind(self, params: Any) -> Callable[..., Any]:
-        plugin, function, values = self.plugin, self.plugin.code(), self.plugin.values(params)
+    @property
+    def receiver_keys(self) -> Collection[str]:
+        plugin = self.plugin
+        return [plugin.key(one) for one in plugin.arguments if one.method in ("", "decode")]
+
+    def bind(self, params: Any, method: str = "", owner: Any = None) -> Callable[..., Any]:
+        plugin, values = self.plugin, self.plugin.values(params, method)
+        function = plugin.code() if owner is None else getattr(owner, method)
         wants_context = takes_context(function)
 
         def call(*arrays: Any, context: Context) -> Any:

@@ -17,8 +17,8 @@ from campaigns.experiments.contract import (
     Experiment,
     FrameFormat,
     Sums,
-    mean_of,
     offsets_searched,
+    own_metrics,
 )
 from campaigns.plugins import inspector
 from campaigns.plugins.describing import METHODS
@@ -29,10 +29,6 @@ from dsp.arrays import Real
 from dsp.filters.pulses import rrc_pulse
 from radios.contract import Channel, RadioParameters, Unit, Waveform
 from radios.parameters import Count, ParameterError
-
-METRIC_PREFIX = "plugin:"
-"""Of its own metrics' sums."""
-
 
 _ROLLOFF, _SPAN = 0.25, 24
 _HEADER_BITS = 256  # A header has the energy of so many bits.
@@ -164,11 +160,7 @@ class WaveformExperiment(Experiment):
         return [caution for caution, applies in cautions.items() if applies]
 
     def measure(self, sums: Sums) -> dict[str, float | None]:
-        """Its own metrics are scoped like its keys."""
-        own = (key for key in sums if key.startswith(METRIC_PREFIX) and "/" not in key)
-        return super().measure(sums) | {
-            f"{self.name}.{key.removeprefix(METRIC_PREFIX)}": mean_of(sums, key) for key in own
-        }
+        return super().measure(sums) | own_metrics(sums, self.name)
 
 
 _failures: dict[tuple[Plugin, str, float], tuple[float, str]] = {}

@@ -12,7 +12,8 @@ import numpy as np
 from campaigns.experiments.acquisition import AcquiredFrames, FrameAcquirer
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent
 from campaigns.experiments.probe import Probe
-from campaigns.plugins.waveform import METRIC_PREFIX, WaveformExperiment
+from campaigns.experiments.stages import OWN_METRIC
+from campaigns.plugins.waveform import WaveformExperiment
 from campaigns.plugins.waveform_code import WaveformCode
 from dsp.arrays import Complex, Floats, Labels
 from dsp.filters.fir import matched_filter, shape_pulses
@@ -95,7 +96,7 @@ class WaveformLink(Link):
             samples, frames.noise * abs(back) ** 2, sent.symbols[rows]
         )
         errors = count_errors(sent.labels[rows], bits)._replace(symbols=0)
-        sums = {METRIC_PREFIX + name: value for name, value in metrics.items()}
+        sums = {OWN_METRIC + name: value for name, value in metrics.items()}
         return Reception(errors, Energy(0.0, 0.0, np.zeros((len(bits), 2))), sums, frames.estimates)
 
     def _aligned(self, capture: Capture) -> _Frames:

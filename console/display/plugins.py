@@ -59,7 +59,7 @@ def plugins_report(found: Survey) -> Iterator[RenderableType]:
         if stage := STAGE_KINDS.get(plugin.kind):
             key, kind = (
                 stage.registry.key,
-                f"{plugin.kind.replace('_', ' ')}, in {stage.experiment}",
+                f"{plugin.kind.replace('_', ' ')}, in {stage.experiments}",
             )
         else:
             key, kind = _CHOSEN_BY[plugin.kind]

@@ -5,6 +5,7 @@ import sys
 
 SECTIONS = (
     "links",
+    "codes",
     "kernels",
     "plugins",
     "scale",

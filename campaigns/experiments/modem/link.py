@@ -1,17 +1,20 @@
 """The transmitter and receiver of `modem`.
 
-labels -> points or tones -> front end -> radio -> front end -> equaliser -> gain -> decisions
+[code] -> labels -> points or tones -> front end -> radio
+       -> front end -> equaliser -> gain -> decisions [-> LLRs -> decoder]
 """
 
 import numpy as np
 
+from campaigns.experiments.coding.frames import CodedFrames
 from campaigns.experiments.contract import Link, Reception, Sent
 from campaigns.experiments.modem.front_end import ModemFrontEnd
 from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.front_end import Payloads
-from dsp.arrays import Complex, Labels, squared_magnitude
+from dsp.arrays import Complex, Labels, Real, squared_magnitude
 from dsp.modulation.fsk import ToneBank
+from dsp.modulation.llr import symbol_llrs, tone_llrs
 from dsp.modulation.mapping import decide_symbols, map_symbols
 from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
@@ -26,20 +29,24 @@ class ModemLink(Link):
         self._coherent = params.detection == "coherent"
         self._samples_per_symbol = params.samples_per_symbol
         self._front_end = ModemFrontEnd(params, frames)
+        self._coded = CodedFrames(params, frames) if params.is_coded else None
         self._tones = None
         if params.is_fsk:
             self._tones = ToneBank(params.scheme, params.tone_spacing, params.chips)
             self._unit_outputs = np.ones(self._shape, np.complex64)
 
     def draw(self, stream: Stream) -> Labels:
+        if self._coded:
+            return self._coded.draw(stream)
         return random_labels(stream, self._shape, self._scheme.bits)
 
-    def transmit(self, labels: Labels, probe: Probe) -> Sent:
+    def transmit(self, data: Labels, probe: Probe) -> Sent:
+        labels = self._coded.labels(data) if self._coded else data
         if self._tones:
             symbols, chips = self._unit_outputs, self._tones.modulate(labels)
         else:
             symbols = chips = map_symbols(labels, self._scheme)
-        return Sent(labels, symbols, self._front_end.send(chips, probe))
+        return Sent(labels, symbols, self._front_end.send(chips, probe), data)
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
         payloads = self._front_end.receive(capture, sent.burst, probe)
@@ -57,7 +64,24 @@ class ModemLink(Link):
             decided, symbols = decide_symbols(chips, self._scheme), chips
         probe.constellation(symbols)
         energy = _weighted_energy(symbols, sent.symbols[rows], gains)
-        return Reception(count_errors(labels, decided), energy, estimates=payloads.estimates)
+        raw = Reception(count_errors(labels, decided), energy, estimates=payloads.estimates)
+        if not self._coded:
+            return raw
+        noise = float(np.mean(payloads.noise))
+        return self._coded.decode(raw, sent.data[rows], self._llrs(chips, payloads), noise)
+
+    def _llrs(self, chips: Complex, payloads: Payloads) -> Real:
+        """`chips` have been divided by their gains, and so has their noise."""
+        noise = np.asarray(payloads.noise)
+        if payloads.gains is not None:
+            noise = noise / (squared_magnitude(payloads.gains) + 1e-30)
+        if not self._tones:
+            return symbol_llrs(chips, self._scheme, noise)
+        shape = len(chips), self._shape[1], -1
+        if noise.ndim and noise.shape[1] > 1:
+            noise = noise.reshape(shape).mean(axis=2)
+        outputs = self._tones.correlate(chips).reshape(shape)
+        return tone_llrs(outputs, noise, coherent=self._coherent)
 
 
 def _weighted_energy(symbols: Complex, sent: Complex, gains: Complex | None) -> Energy:

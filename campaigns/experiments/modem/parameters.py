@@ -3,11 +3,23 @@
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field
 
-from campaigns.experiments.contract import SYNC_METRICS, FrameFormat, Labelling, Sums, mean_of
+from campaigns.context import Context
+from campaigns.experiments.coding.codes import CODES
+from campaigns.experiments.coding.parameters import CODE_METRICS, Coded
+from campaigns.experiments.contract import (
+    SYNC_METRICS,
+    Coding,
+    FrameFormat,
+    Labelling,
+    Sums,
+    mean_of,
+)
 from campaigns.experiments.diagnosis import Causes
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
+from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates, awgn_error_rates
 from dsp.modulation.constellations import Modulation, modulation_of
 from dsp.statistics.theory import rayleigh_error_rates, two_tone_error_rate
@@ -27,16 +39,21 @@ _MOST_TAPS = 128
 _HARMLESS_INTERFERENCE = 1 / 30  # Of the squared distance from a point to its decision boundary.
 
 
-class Modem(SingleCarrier):
-    """Bit and symbol error rates of PSK, QAM and FSK."""
+@with_stages(CODES)
+class Modem(Coded, SingleCarrier):
+    """Error rates of PSK, QAM and FSK, with or without a code."""
 
     name = "modem"
-    file_keys = ("reference_file",)
-    metrics: ClassVar = SYNC_METRICS | {
-        "bits_per_hz": "Bit rate over bandwidth. The bandwidth is the symbol rate (for FSK, the "
-        "tones times their spacing), widened by the roll-off of an RRC pulse.",
-        "measured_symbol_rate": "In a third-party recording: the mean over frames.",
-    }
+    file_keys = ("reference_file", "code_file")
+    metrics: ClassVar = (
+        SYNC_METRICS
+        | CODE_METRICS
+        | {
+            "bits_per_hz": "Payload bit rate over bandwidth. The bandwidth is the symbol rate (for "
+            "FSK, the tones times their spacing), widened by the roll-off of an RRC pulse.",
+            "measured_symbol_rate": "In a third-party recording: the mean over frames.",
+        }
+    )
     receiver_only = frozenset({"detection", "sampling", "max_cfo_hz", "equalizer_taps"})
 
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
@@ -46,7 +63,12 @@ class Modem(SingleCarrier):
         "gray",
         description="gray: neighbouring points or tones differ in one bit; natural: they count up.",
     )
-    frame_symbols: Count = Field(1000, ge=1, le=1 << 22, description="Data symbols in a frame.")
+    frame_symbols: Count = Field(
+        1000,
+        ge=1,
+        le=1 << 22,
+        description="Data symbols in a frame. With a code, the default is one codeword.",
+    )
     carrier_cycles: Ratio = Field(
         0.0, ge=0, description="Cycles a symbol of a real carrier; 0 is complex baseband."
     )
@@ -85,6 +107,13 @@ class Modem(SingleCarrier):
     @property
     def scheme(self) -> Modulation:
         return modulation_of(self.modulation, self.labelling == "gray")
+
+    def context(self) -> Context:
+        return Context(
+            sample_rate=self.sample_rate,
+            points=None if self.is_fsk else self.scheme.points,
+            labels=np.arange(self.scheme.order, dtype=np.uint8),
+        )
 
     @property
     def is_fsk(self) -> bool:
@@ -136,7 +165,9 @@ class Modem(SingleCarrier):
         return unused | ({"equalizer_taps": "PSK or QAM"} if self.is_fsk else {})
 
     def resolve(self) -> Self:
-        resolved = self._with_rates(self.scheme.bits)
+        sized, bits = self._with_code_sizes(), self.scheme.bits
+        sized = sized._changed({"frame_symbols": sized._symbols_for_a_word(bits, usual=1)})
+        resolved = sized._with_rates(bits * sized.payload_share)
         if self.carrier_cycles:
             resolved._check_carrier()
         return resolved
@@ -194,6 +225,8 @@ class Modem(SingleCarrier):
         channel = self.channel(radio)
         if not radio.simulated or channel is None:
             return "the simulator"
+        if self.is_coded:
+            return 'code = "none"'
         if self.sync != "ideal":
             return 'sync = "ideal"'
         if radio.unit(self.frame().waveform) != "symbol" or not channel.is_clean:
@@ -212,15 +245,20 @@ class Modem(SingleCarrier):
             bandwidth = min(1.0, 2 * cycles + waveform.bandwidth)
             waveform = waveform._replace(carrier_cycles=cycles, bandwidth=bandwidth)
         taps = 2 * self.echo_reach + 1 if self.has_equalizer else 1
-        return FrameFormat(
-            symbols * self.scheme.bits, symbols, waveform, taps if is_synced else None
-        )
+        stored = taps if is_synced else None
+        return self._in_words(FrameFormat(symbols * self.scheme.bits, symbols, waveform, stored))
 
     def unit(self) -> Unit:
         return "symbol" if self.sync == "ideal" else "frame"
 
+    def coding(self) -> Coding | None:
+        if not self.is_coded:
+            return None
+        coherent = not self.is_fsk or self.detection == "coherent"
+        return Coding(self.modulation, self.payload_share, self._uncoded(), coherent)
+
     def theory(self, radio: RadioParameters) -> ErrorRates | None:
-        channel = self.channel(radio)
+        channel = None if self.is_coded else self.channel(radio)
         if self.esn0_db is None or channel is None or not (channel.is_clean and channel.is_flat):
             return None
         is_plain = self.sync == "ideal" and channel == Channel(phase_rad=channel.phase_rad)
@@ -257,7 +295,8 @@ class Modem(SingleCarrier):
 
     def notices(self, radio: RadioParameters) -> list[str]:
         notices = super().notices(radio)
-        if self._image_leaks() or (self._tones_overlap() and self.scheme.order > 2):
+        has_no_theory = self._image_leaks() or (self._tones_overlap() and self.scheme.order > 2)
+        if has_no_theory and not self.is_coded:
             step = self._orthogonal_spacing
             carrier = f", and carrier_cycles of {step / 2:g}" if self._image_leaks() else ""
             notices.append(
@@ -311,7 +350,7 @@ class Modem(SingleCarrier):
         width = self.scheme.order * self.tone_spacing if self.is_fsk else 1.0
         excess = self.rolloff if self.pulse == "rrc" else 0.0
         return super().measure(sums) | {
-            "bits_per_hz": self.scheme.bits / (width * (1 + excess)),
+            "bits_per_hz": self.scheme.bits * self.payload_share / (width * (1 + excess)),
             "measured_symbol_rate": mean_of(sums, "symbol_rate"),
         }
 

@@ -1,7 +1,7 @@
 """The transmitter and receiver of `ofdm`.
 
-labels -> points -> Alamouti -> front end -> radio
-       -> front end -> channel estimate -> tracking -> combining -> decisions -> measurements
+[code] -> labels -> points -> Alamouti -> front end -> radio
+       -> front end -> channel estimate -> tracking -> combining -> decisions [-> LLRs -> decoder]
 """
 
 import dataclasses
@@ -12,17 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from campaigns.experiments.coding.frames import CodedFrames
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent, summed
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.measurement import ChannelMeter, quality_sums
+from campaigns.experiments.ofdm.noise import NoiseMeter
 from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
+from campaigns.experiments.ofdm.soft import Trust, trust_in
 from campaigns.experiments.ofdm.sounding import channel_sums
-from campaigns.experiments.ofdm.tracking import Tracker
+from campaigns.experiments.ofdm.tracking import Tracked, Tracker
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Labels, Samples, squared_magnitude
+from dsp.arrays import Complex, Labels, Real, Samples, squared_magnitude
 from dsp.mimo import alamouti
 from dsp.mimo.capacity import channel_quality
 from dsp.mimo.evm import weighted_error_energy
+from dsp.modulation.llr import symbol_llrs
 from dsp.modulation.mapping import decide_symbols, map_symbols
 from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
@@ -39,6 +43,7 @@ class OfdmLink(Link):
         self._front_end = OfdmFrontEnd(params, frames)
         self._tracker, self._meter = Tracker(params, self._front_end), ChannelMeter(params)
         self._shape = frames, params.frame().symbols
+        self._coded = CodedFrames(params, frames) if params.is_coded else None
         self._preamble = params.preamble()[None]
         self._is_genie = params.channel_estimator.is_genie and params.sync == "ideal"
         self._estimator, self._context = params.channel_estimator.bind(params), params.context()
@@ -55,16 +60,23 @@ class OfdmLink(Link):
     def _sounder(self) -> ChannelSounder:
         return ChannelSounder(self._used, self._params.subcarriers, self._params.cyclic_prefix)
 
+    @functools.cached_property
+    def _noise_meter(self) -> NoiseMeter:
+        return NoiseMeter(self._params)
+
     def draw(self, stream: Stream) -> Labels:
+        if self._coded:
+            return self._coded.draw(stream)
         return random_labels(stream, self._shape, self._scheme.bits)
 
-    def transmit(self, labels: Labels, probe: Probe) -> Sent:
+    def transmit(self, data: Labels, probe: Probe) -> Sent:
+        labels = self._coded.labels(data) if self._coded else data
         symbols = map_symbols(labels, self._scheme)
         spectra = alamouti.encode(self._framed(symbols), self._params.tx)
-        return Sent(labels, symbols, self._front_end.send(spectra, probe))
+        return Sent(labels, symbols, self._front_end.send(spectra, probe), data)
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
-        params, windows = self._params, self._front_end.acquire(capture, sent.burst, probe)
+        windows = self._front_end.acquire(capture, sent.burst, probe)
         if windows is None:
             return None
 
@@ -80,16 +92,45 @@ class OfdmLink(Link):
         found, decided = windows.found.rows, decide_symbols(symbols, self._scheme)
         errors = count_errors(sent.labels[found], decided.reshape(len(decided), -1))
         wanted = sent.symbols[found].reshape(symbols.shape)
-        energy = weighted_error_energy(symbols, wanted, gains)
+        reception = Reception(errors, weighted_error_energy(symbols, wanted, gains))
+        if self._coded:
+            trust = self._trust(tracked)
+            llrs = self._llrs(symbols, gains, trust)
+            reception = self._coded.decode(
+                reception, sent.data[found], llrs, float(trust.noise.mean())
+            )
+        sums, estimates = self._measure(tracked, wanted, errors.symbols, capture, probe)
+        return reception._replace(sums={**reception.sums, **sums}, estimates=estimates)
+
+    def _trust(self, tracked: Tracked) -> Trust:
+        params, noise = self._params, self._noise_meter.measure(tracked)
+        if params.channel_estimator.is_genie:
+            return Trust(np.ones_like(noise), noise)
+        plain = alamouti.fit_channel(tracked.spectra, self._preamble, params.tx)[0]
+        doubt = noise * float(np.mean(params.tx / squared_magnitude(self._preamble[0]).sum(axis=0)))
+        return trust_in(tracked.channel[:, 0], plain[:, 0], noise, doubt)
+
+    def _llrs(self, symbols: Complex, gains: Real, trust: Trust) -> Real:
+        share, noise = (part.astype(np.float32)[:, None, None] for part in trust)
+        variances = noise / (share**2 * gains + 1e-30)
+        pairs = (symbols * (1 / share)).reshape(len(symbols), -1, 2, symbols.shape[2])
+        llrs = symbol_llrs(pairs, self._scheme, variances[:, :, None])
+        return llrs.reshape(len(symbols), -1, self._scheme.bits)
+
+    def _measure(
+        self, tracked: Tracked, wanted: Complex, wrong: int, capture: Capture, probe: Probe
+    ) -> tuple[dict[str, float], Estimates | None]:
+        """Measure the channel with all that was sent, of which so many symbols were `wrong`."""
+        params, (spectra, channel, windows, _) = self._params, tracked
         if self._is_genie:
             assert params.esn0_db is not None
-            noise = np.full(len(symbols), 10 ** (-params.esn0_db / 10))
-            return Reception(errors, energy, quality_sums(*channel_quality(channel[:, 0], noise)))
+            noise = np.full(len(wanted), 10 ** (-params.esn0_db / 10))
+            return quality_sums(*channel_quality(channel[:, 0], noise)), None
 
         known = self._framed(wanted)
-        if errors.symbols > _UNRELIABLE * symbols.size:
+        if wrong > _UNRELIABLE * wanted.size:
             tracked = self._tracker.again(tracked, known)
-        snrs, sums = self._meter.measure(spectra, known, windows.found, errors.symbols > 0)
+        snrs, sums = self._meter.measure(spectra, known, windows.found, wrong > 0)
         estimates = Estimates(
             frames=windows.found.frames,
             start_sample=windows.found.starts,
@@ -110,7 +151,7 @@ class OfdmLink(Link):
                 true = self._front_end.true_channel(capture.truth, windows, 1)
                 miss = squared_magnitude((channel - true)[:, 0] * undo[:, None, None])
                 sums |= summed("channel_mse", miss)
-        return Reception(errors, energy, sums, estimates)
+        return sums, estimates
 
     def _framed(self, symbols: Complex) -> Complex:
         """Return frame x OFDM symbol x subcarrier: the data, among what is known."""

@@ -8,9 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from campaigns.context import Context
+from campaigns.experiments.coding.codes import CODES
+from campaigns.experiments.coding.parameters import CODE_METRICS, Coded
 from campaigns.experiments.contract import (
     SYNC_METRICS,
-    Experiment,
+    Coding,
     FrameFormat,
     Labelling,
     Sums,
@@ -52,8 +54,9 @@ _CFO_SEARCH = 2.5  # Subcarriers.
 _WIFI = {"tx": 1, "subcarriers": wifi.SIZE, "cyclic_prefix": wifi.PREFIX}
 
 
+@with_stages(CODES)
 @with_stages(CHANNEL_ESTIMATORS)
-class Ofdm(Experiment):
+class Ofdm(Coded):
     """OFDM with Alamouti coding, on 1 or 2 transmit and 1 to 4 receive antennas."""
 
     name = "ofdm"
@@ -61,6 +64,7 @@ class Ofdm(Experiment):
     metrics: ClassVar = (
         SYNC_METRICS
         | CHANNEL_METRICS
+        | CODE_METRICS
         | {
             "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
             "condition_number_db": "The ratio of the channel's singular values: the mean over frames "
@@ -69,7 +73,7 @@ class Ofdm(Experiment):
         }
     )
     receiver_only = frozenset({"max_cfo_hz"})
-    file_keys = ("filter_file", "preamble_file")
+    file_keys = ("filter_file", "preamble_file", "code_file")
 
     tx: Count = Field(2, ge=1, le=2, description="Transmit antennas.")
     rx: Count = Field(2, ge=1, le=4, description="Receive antennas.")
@@ -89,7 +93,11 @@ class Ofdm(Experiment):
         json_schema_extra={"allowed": "a list of signed indices, such as [-21, -7, 7, 21]"},
     )
     frame_symbols: Count = Field(
-        32, ge=4, le=1 << 20, description="OFDM symbols in a frame; the first two are known."
+        32,
+        ge=4,
+        le=1 << 20,
+        description="OFDM symbols in a frame; the first two are known. With a code, the default "
+        "grows until a codeword fits.",
     )
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
         "qpsk", description="The constellation on each subcarrier."
@@ -144,6 +152,10 @@ class Ofdm(Experiment):
         return (
             wifi.PILOTS if self.is_wifi else np.searchsorted(self.used, self.pilot_carriers or [])
         )
+
+    @property
+    def data_carriers(self) -> int:
+        return len(self.used) - len(self.pilots)
 
     @property
     def header_length(self) -> int:
@@ -217,8 +229,15 @@ class Ofdm(Experiment):
             problem = f"is odd, but symbols go in pairs. Use {self.frame_symbols - 1} or "
             raise ParameterError("frame_symbols", f"{problem}{self.frame_symbols + 1}")
         self._check_stages()
-        snrs = self._both_snrs(10 * math.log10(self.scheme.bits))
-        resolved = self.model_copy(update=self._carriers() | snrs)
+        sized = self._with_code_sizes().model_copy(update=self._carriers())
+        symbols = sized._symbols_for_a_word(
+            sized.data_carriers * self.scheme.bits,
+            usual=self.frame_symbols,
+            known=PREAMBLE_SYMBOLS,
+            step=2,
+        )
+        snrs = self._both_snrs(10 * math.log10(self.scheme.bits * sized.payload_share))
+        resolved = sized.model_copy(update={"frame_symbols": symbols} | snrs)
         if self.filter_file is not None or self.preamble_file is not None:
             resolved.filter_taps(), resolved.preamble()
         return resolved
@@ -238,7 +257,7 @@ class Ofdm(Experiment):
 
     def frame(self) -> FrameFormat:
         used, step, taps = self.used, self.oversampling, len(self.filter_taps())
-        symbols = (self.frame_symbols - PREAMBLE_SYMBOLS) * (len(used) - len(self.pilots))
+        symbols = (self.frame_symbols - PREAMBLE_SYMBOLS) * self.data_carriers
         symbol_length = self.subcarriers + self.cyclic_prefix
         waveform = Waveform(
             samples=(self.lead_length + self.frame_symbols * symbol_length + (taps - 1) // step)
@@ -260,17 +279,22 @@ class Ofdm(Experiment):
         stored: int | None = self.tx * self.rx * len(used)
         if self.channel_estimator.is_genie:
             stored = 0 if self.sync == "preamble" else None
-        return FrameFormat(symbols * self.scheme.bits, symbols, waveform, stored)
+        return self._in_words(FrameFormat(symbols * self.scheme.bits, symbols, waveform, stored))
 
     def unit(self) -> Unit:
         return "symbol" if self.channel_estimator.is_genie and self.sync == "ideal" else "frame"
+
+    def coding(self) -> Coding | None:
+        return (
+            Coding(self.modulation, self.payload_share, self._uncoded()) if self.is_coded else None
+        )
 
     def channel(self, radio: RadioParameters) -> Channel | None:
         return radio.channel_on_paper(self.sample_rate / self.oversampling, self.frame().waveform)
 
     def theory(self, radio: RadioParameters) -> ErrorRates | None:
         channel, gray = self.channel(radio), self.labelling == "gray"
-        if self.esn0_db is None or channel is None or not channel.is_clean:
+        if self.is_coded or self.esn0_db is None or channel is None or not channel.is_clean:
             return None
         has_own_filter = self.filter_file is not None and self.oversampling > 1
         if has_own_filter or channel.span > self.cyclic_prefix:

@@ -1,0 +1,1 @@
+"""Channel codes as a stage of `modem` and `ofdm`."""

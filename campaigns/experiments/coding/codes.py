@@ -1,0 +1,220 @@
+"""linklab's own codes. Each gives a code of `dsp.coding` the keys by which campaigns choose it."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from campaigns.experiments.coding.contract import NO_CODE, CodeStage
+from campaigns.experiments.coding.sizes import Sizes
+from campaigns.experiments.stages import Registry
+from dsp.arrays import Labels, Real
+from dsp.coding import ldpc, punctured, turbo_tables
+from dsp.coding.polar.code import MOST_PATHS, NrPolar
+from dsp.coding.turbo import LteTurbo
+from radios.parameters import ParameterError
+
+Decoded = tuple[Labels, dict[str, Any]]
+Size = int | None
+Rate = str | None
+Iterations = Annotated[
+    int,
+    Field(ge=1, le=1000),
+    "LDPC and turbo: the most that a word takes. For turbo the default is 6.",
+]
+
+_USUAL_K = 1024
+
+CODES = Registry("code", CodeStage)
+
+
+@contextlib.contextmanager
+def _refusing(sizes: Sizes) -> Iterator[None]:
+    """Tell of sizes that a standard lacks under a key that was given."""
+    try:
+        yield
+    except ValueError as error:
+        key = "code_k" if sizes.k else "code_n" if sizes.n else "code_rate"
+        raise ParameterError(key, str(error)) from None
+
+
+class _Ours:
+    def _take(self, code: Any, nominal_rate: Fraction | None = None) -> None:
+        self._code, self.k, self.n, self.nominal_rate = code, code.k, code.n, nominal_rate
+
+    def encode(self, bits: Labels) -> Labels:
+        return self._code.encode(bits)
+
+
+@CODES.register(NO_CODE)
+class _Uncoded:
+    """no code"""
+
+
+@CODES.register("conv")
+class _Convolutional(_Ours):
+    """the 133, 171 convolutional code with 802.11's puncturing and a soft Viterbi decoder"""
+
+    def __init__(self, *, code_k: Size, code_n: Size, code_rate: Rate) -> None:
+        sizes = Sizes.given(code_k, code_n, code_rate)
+        rates = [Fraction(rate) for rate in punctured.RATES]
+        if sizes.rate and sizes.rate not in rates:
+            nearest = min(rates, key=lambda rate: abs(rate - Fraction(str(code_rate))))
+            problem = f"conv has {', '.join(punctured.RATES)}. The nearest is"
+            raise ParameterError("code_rate", f'{problem} "{nearest}"')
+        table = []
+        for rate in rates if code_k and code_n else [sizes.rate or rates[0]]:
+            middle = code_k or (int(code_n * rate) - punctured.TAIL_BITS if code_n else _USUAL_K)
+            for k in [code_k] if code_k else range(max(middle - 1, 1), max(middle, 1) + 2):
+                table.append(Sizes(k, punctured.codeword_length(k, str(rate)), rate))
+        if not (code_k or code_n):
+            sizes = sizes._replace(k=_USUAL_K)
+        k, _, rate = sizes.among(table, "conv, with its six tail bits,")
+        self._take(punctured.PuncturedConvolutional(k, str(rate)), rate)
+
+    def decode(self, llr: Real) -> Labels:
+        return self._code.decode(llr)
+
+
+class _Ldpc(_Ours):
+    def _take_among(self, standard: str, table: Any, family: Any, sizes: Sizes) -> None:
+        """`table` has the rate of each (k, n). Of several that fit, take rate 1/2 and n near 2,000."""
+        rows = [Sizes(k, n, Fraction(rate)) for (k, n), rate in table.items()]
+        rows.sort(key=lambda row: (row.rate != Fraction(1, 2), abs((row.n or 0) - 2000)))
+        k, n, rate = sizes.among(rows, standard)
+        self._take(family(k, n), rate)
+
+    def decode(
+        self,
+        llr: Real,
+        *,
+        decoder: Annotated[
+            Literal["min_sum", "sum_product"],
+            "LDPC, layered. min_sum: corrected min-sum in 8 bits; sum_product: exact, and slower.",
+        ] = "min_sum",
+        iterations: Iterations = 20,
+    ) -> Decoded:
+        bits, used = self._code.decode(llr, decoder=decoder, iterations=iterations)
+        return bits, {"mean_iterations": used}
+
+
+@CODES.register("ldpc-5g")
+class _NrLdpc(_Ldpc):
+    """5G's LDPC codes, of any k up to 8,448 and any n"""
+
+    def __init__(
+        self,
+        *,
+        code_k: Size,
+        code_n: Size,
+        code_rate: Rate,
+        base_graph: Annotated[
+            int | None, Field(ge=1, le=2), "5G LDPC. Left out, it follows the standard's rule."
+        ] = None,
+    ) -> None:
+        sizes = Sizes.given(code_k, code_n, code_rate)
+        with _refusing(sizes):
+            self._take(ldpc.NrLdpc(*sizes.free(_USUAL_K), base_graph), sizes.rate)
+
+
+@CODES.register("ldpc-wifi")
+class _WifiLdpc(_Ldpc):
+    """802.11n's 12 LDPC codes"""
+
+    def __init__(self, *, code_k: Size, code_n: Size, code_rate: Rate) -> None:
+        sizes = Sizes.given(code_k, code_n, code_rate)
+        self._take_among("802.11n", ldpc.WIFI_SIZES, ldpc.WifiLdpc, sizes)
+
+
+@CODES.register("ldpc-dvbs2")
+class _Dvbs2Ldpc(_Ldpc):
+    """DVB-S2's 21 LDPC codes, without BCH"""
+
+    def __init__(self, *, code_k: Size, code_n: Size, code_rate: Rate) -> None:
+        sizes = Sizes.given(code_k, code_n, code_rate)
+        self._take_among("DVB-S2", ldpc.DVBS2_SIZES, ldpc.Dvbs2Ldpc, sizes)
+
+
+@CODES.register("ldpc", batch=64)
+class _MatrixLdpc(_Ldpc):
+    """the LDPC code of code_file"""
+
+    def __init__(self, *, code_file: NDArray[np.int32] | None) -> None:
+        if code_file is None:
+            problem = 'is missing. Name an alist file, or use code = "ldpc-5g"'
+            raise ParameterError("code_file", problem)
+        try:
+            self._take(_code_of_matrix(code_file.tobytes()))
+        except ValueError as error:
+            raise ParameterError("code_file", str(error)) from None
+
+
+@functools.lru_cache(maxsize=8)
+def _code_of_matrix(held: bytes) -> ldpc.MatrixLdpc:
+    """`held` is what `campaigns.definition.alist` read."""
+    pairs = np.frombuffer(held, np.int32).reshape(-1, 2)
+    (checks, n), (rows, columns) = pairs[0].tolist(), pairs[1:].T
+    return ldpc.MatrixLdpc(np.split(columns, np.searchsorted(rows, np.arange(1, checks))), n)
+
+
+@CODES.register("polar-5g", batch=NrPolar.batch)
+class _Polar(_Ours):
+    """5G's polar code, with a CRC-aided adaptive list decoder"""
+
+    def __init__(
+        self,
+        *,
+        code_k: Size,
+        code_n: Size,
+        code_rate: Rate,
+        polar_link: Annotated[
+            Literal["uplink", "downlink"],
+            "uplink: 12 to 1,706 bits, with CRC11 (CRC6 under 20); downlink: up to 140, with CRC24C.",
+        ] = "uplink",
+    ) -> None:
+        sizes = Sizes.given(code_k, code_n, code_rate)
+        with _refusing(sizes):
+            k, n = sizes.free(512 if polar_link == "uplink" else 128)
+            self._take(NrPolar(k, n, polar_link), sizes.rate)
+
+    def decode(
+        self,
+        llr: Real,
+        *,
+        list_size: Annotated[
+            int, Field(ge=1, le=MOST_PATHS), "Polar: the paths kept; 1 is successive cancellation."
+        ] = 8,
+    ) -> Labels:
+        return self._code.decode(llr, list_size=list_size)
+
+
+@CODES.register("turbo-lte", defaults=lambda params, radio: {"iterations": 6})
+class _Turbo(_Ours):
+    """LTE's turbo code, with a scaled max-log-MAP decoder"""
+
+    def __init__(self, *, code_k: Size, code_n: Size, code_rate: Rate) -> None:
+        sizes, mother = Sizes.given(code_k, code_n, code_rate), Fraction(1, 3)
+        rate = sizes.rate or mother
+
+        def length(k: int) -> int:
+            return 3 * k + turbo_tables.TAIL_BITS if rate == mother else round(k / rate)
+
+        k, n = code_k or _USUAL_K, code_n or length(code_k or _USUAL_K)
+        if code_n and not code_k:
+            table = [Sizes(k, length(k), rate) for k in turbo_tables.SIZES]
+            if code_n * rate in turbo_tables.SIZES:
+                table.append(Sizes(int(code_n * rate), code_n, rate))
+            k, n, _ = sizes.among(table, "LTE's turbo code")
+        elif n != length(k):
+            k, n = sizes.free(k)
+        with _refusing(sizes):
+            self._take(LteTurbo(k, n), rate if n == length(k) else sizes.rate)
+
+    def decode(self, llr: Real, *, iterations: Iterations = 20) -> Decoded:
+        bits, used = self._code.decode(llr, iterations=iterations)
+        return bits, {"mean_iterations": used}

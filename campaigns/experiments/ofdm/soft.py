@@ -1,0 +1,34 @@
+"""How far a receiver can trust its channel estimate, which soft output must allow for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Complex, Floats, squared_magnitude
+
+_LEAST_SHARE = 0.01
+
+
+class Trust(NamedTuple):
+    """For each frame: spectra = `share` x estimate x symbols + an error of variance `noise`."""
+
+    share: Floats
+    noise: Floats
+
+
+def trust_in(estimate: Complex, plain: Complex, noise: Floats, doubt: Floats) -> Trust:
+    """Regress the true channel on any estimate of it, frame x rx x tx x subcarrier.
+
+    `plain` is the estimate by least squares, whose error has the variance `doubt`. What an estimator
+    takes away from that is counted as error removed, up to all of it; any more, as error added.
+    """
+
+    def mean(values: np.ndarray) -> Floats:
+        return values.mean(axis=(1, 2, 3), dtype=float)
+
+    taken = plain - estimate
+    removed = doubt * (mean(squared_magnitude(taken)).sum() / doubt.sum())
+    power, along = mean(squared_magnitude(estimate)) + 1e-30, mean((taken * estimate.conj()).real)
+    share = np.maximum(1 + (along - np.maximum(doubt - removed, 0)) / power, _LEAST_SHARE)
+    true_power = power + 2 * along + removed - doubt
+    return Trust(share, noise + np.maximum(true_power - share**2 * power, 0))
