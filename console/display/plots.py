@@ -49,7 +49,10 @@ class CurvePlot(Plot):
             return [heading, Text("Nothing has been measured yet.", "dim")]
         legend = self._legend(width)[: max(1, height // 4)]
         if references := self._references():
-            legend.append(Text(references[:width], "dim"))
+            if legend[-1].cell_len + 3 + len(references) <= width:
+                legend[-1].append(f"   {references}", "dim")
+            else:
+                legend.append(Text(references[:width], "dim"))
         if note := clean_note(self._points):
             legend.append(Text(f"{_CLEAN} {note}"[:width], "dim"))
         places = [point.x for point in self._points] + [limit.x for limit in self._limits]

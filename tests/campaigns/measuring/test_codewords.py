@@ -18,7 +18,7 @@ from campaigns.runner.scheduling.run_work import RunWork
 from campaigns.runner.scheduling.settings import CampaignSettings
 from dsp.statistics.counting import LabelErrors
 from radios.contract import Waveform
-from tests.support.measure import plan_of, setup_of
+from tests.support.measure import assert_share, plan_of, setup_of
 
 K, WORDS = 100, 4
 FRAME = FrameFormat(K * WORDS, 333, Waveform(333), words=WORDS)
@@ -110,3 +110,17 @@ def test_a_simulated_block_grows_to_the_receivers_batch_within_a_bound(batch, fr
     grown = Setup(plain.experiment, plain.radio)
     vars(grown)["frame"] = plain.frame._replace(batch=batch)
     assert grown.block_frames == (frames or plain.radio.frames_per_block(plain.frame.waveform))
+
+
+def test_a_coded_link_warns_of_min_errors_and_its_words_are_the_unit_only_on_plain_noise():
+    link = {"code": "conv", "code_k": 94, "modulation": "bpsk", "frame_symbols": 650, "ebn0_db": 2}
+    notices = plan_of(params=link, stop={"min_errors": 100}).notices
+    assert any("use min_frame_errors" in notice for notice in notices)
+    plan = plan_of(params=link, sweep={"channel": ["awgn", "rayleigh"]}, stop={"bits": 1e5})
+    with simulated(plan, lambda *_: None) as (store, _):
+        plain, faded = store.query("select * from results")
+    assert (plain["interval_unit"], faded["interval_unit"]) == ("codeword", "frame")
+    assert_share(plain["frame_errors"], plain["frames"], 1 - (1 - plain["bler"]) ** 3)
+    words = 3 * faded["frames"]
+    naive = stats.binomtest(round(faded["bler"] * words), words).proportion_ci()
+    assert faded["bler_high"] - faded["bler_low"] > 1.4 * (naive.high - naive.low)
