@@ -23,10 +23,8 @@ def gather_labels(bits: Labels, sources: Places, labels: Labels) -> None:
 
 @kernel
 def gather_llrs(planes: Real, places: Places, out: Real) -> None:
-    """`planes` is bit x frame x symbol. A place is a symbol's number above three bits for its bit."""
-    flat, stride = planes.ravel(), np.uintp(planes[0].size)
+    """`planes` is bit x frame x symbol. `places` are those of the first frame's bits in it."""
     for frame in range(len(out)):
-        row, first = out[frame], np.uintp(frame * planes.shape[2])
+        row, flat = out[frame], planes.ravel()[frame * planes.shape[2] :]
         for k in range(row.size):
-            place = np.uintp(places[k])
-            row[k] = flat[first + (place >> np.uintp(3)) + (place & np.uintp(7)) * stride]
+            row[k] = flat[places[k]]

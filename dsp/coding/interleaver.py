@@ -29,8 +29,7 @@ class BitInterleaver:
         keys = hashlib.shake_128(b"linklab interleaver").digest(4 * symbols * bits)
         sources = np.argsort(np.frombuffer(keys, "<u4"), kind="stable")
         self._sources = sources.astype(np.uint32).reshape(bits, symbols)
-        self._places = np.empty(symbols * bits, np.uint32)
-        self._places[self._sources] = np.add.outer(np.arange(bits), 8 * np.arange(symbols))
+        self._places, self._frames = np.empty(symbols * bits, np.uint32), 0
 
     def labels(self, bits: ArrayLike) -> Labels:
         """frame x bit -> frame x symbol"""
@@ -44,6 +43,10 @@ class BitInterleaver:
         """frame x symbol x bit -> frame x bit, in the order that `labels` took; or the first `count`."""
         given = np.asarray(llrs)
         check_shape("llrs", given, frame=None, symbol=self._symbols, bit=self._bits)
+        if len(given) != self._frames:
+            self._frames = len(given)
+            planes = np.arange(self._bits) * self._frames * self._symbols
+            self._places[self._sources] = np.add.outer(planes, np.arange(self._symbols))
         places = self._places[:count]
         out = aligned((len(given), len(places)), np.float32)
         kernels.gather_llrs(as_real(given.transpose(2, 0, 1)), places, out)
