@@ -4,15 +4,19 @@ A state is the last six bits, the newest highest. States 2 i and 2 i + 1 lead to
 generators tap the newest bit and the oldest, so the four branches have one metric, with two signs.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Labels, Real
-from dsp.coding._trellis_kernels import quantize
+from dsp.coding._trellis_kernels import LIMIT, aligned_rows, quantize
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, convert, load_whole, store_whole
-from dsp.simd.narrow import full_narrow, load_narrow, mask_bits
+from dsp.simd.lanes import LANES, Lanes, convert, load_whole, store_whole
+from dsp.simd.narrow import full_narrow, load_narrow, mask_bits, store_narrow
 from dsp.simd.permutations import first_lane, unzip
+
+_Metrics: TypeAlias = tuple[Lanes, Lanes]  # The states below 32, and the rest.
 
 _MEMORY = 6
 _HALF = 32
@@ -20,8 +24,7 @@ _EVEN_STATES = 2 * np.arange(_HALF)
 _SIGNS = np.where(np.bitwise_count(_EVEN_STATES & [[0o133], [0o171]]) & 1, -1, 1).astype(np.int16)
 
 # Metrics lie within 24 limits of each other, and move by 2 a step: 25 + 2 * 16 limits fit int16.
-_LIMIT = 511
-_UNREACHED = -25 * _LIMIT
+_UNREACHED = -25 * LIMIT
 _STEPS_UNNORMALIZED = 16
 
 
@@ -55,46 +58,78 @@ def encode(messages: Labels, kept: Labels, words: Labels) -> None:
 
 
 @inline
-def _trace_back(choices: NDArray[np.uint32], bits: Labels) -> None:
+def _weights(kept: Labels) -> tuple[NDArray[np.int16], NDArray[np.uintp]]:
+    """Return the weights of each step's next two LLRs in a run of whole periods, and their places.
+
+    The second has the weight 0 where a step sends only one, so nothing need be de-punctured.
+    """
+    period = len(kept) // 2
+    run = _STEPS_UNNORMALIZED // period * period
+    weights, places = aligned_rows(2 * run), np.zeros(run + 1, np.uintp)
+    for t in range(run):
+        sent = 0
+        store_narrow(weights, (2 * t + 1) * _HALF, full_narrow(0, np.int16))
+        for output in range(2):
+            if kept[2 * (t % period) + output]:
+                store_narrow(weights, (2 * t + sent) * _HALF, load_narrow(_SIGNS, output * _HALF))
+                sent += 1
+        places[t + 1] = places[t] + np.uintp(sent)
+    return weights, places
+
+
+@inline
+def _normalized(metrics: _Metrics) -> _Metrics:
+    level = first_lane(metrics[0])
+    return metrics[0] - level, metrics[1] - level
+
+
+@inline
+def _step(metrics: _Metrics, branch: Lanes, choices: NDArray[np.uint32], at: int) -> _Metrics:
+    """Add, compare and select."""
+    even, odd = unzip(metrics[0], metrics[1])
+    choices[np.uintp(at)] = mask_bits(odd - branch > even + branch)
+    choices[np.uintp(at + 1)] = mask_bits(odd + branch > even - branch)
+    return max(even + branch, odd - branch), max(even - branch, odd + branch)
+
+
+@inline
+def _state_before(state: np.uint64, choices: np.uint64) -> np.uint64:
     """The choice at a state is the bit that left on the way there, sent six steps before."""
-    steps, state = choices.view(np.uint64), np.uint64(0)
-    for t in range(len(bits) - 1, -1, -1):
-        bit = steps[np.uintp(t + _MEMORY)] >> (state & np.uint64(63)) & np.uint64(1)
-        bits[np.uintp(t)] = bit
-        state = state + state + bit
+    return state + state + (choices >> (state & np.uint64(63)) & np.uint64(1))
 
 
 @kernel
 def decode(llr: Real, kept: Labels, bits: Labels) -> None:
-    """A punctured output has the weight 0, so the LLRs are read where they lie."""
-    period, steps = len(kept) // 2, bits.shape[1] + _MEMORY
-    run = _STEPS_UNNORMALIZED // period * period
-    weights = np.zeros((run, 2, _HALF), np.int16)
-    places, per_run = np.empty(run, np.uintp), 0
-    for t in range(run):
-        places[t] = per_run
-        for output in range(2):
-            if kept[2 * (t % period) + output]:
-                for lane in range(_HALF):
-                    weights[t, per_run - np.intp(places[t]), lane] = _SIGNS[output, lane]
-                per_run += 1
-    levels = np.zeros(llr.shape[1] + 2 * run + 2, np.int16)
-    choices = np.empty(2 * (steps + run), np.uint32)
-    start = np.full(_HALF, _UNREACHED, np.int16)
+    """Each step waits for the one before, so a second word runs in the gaps."""
+    weights, places = _weights(kept)
+    run, per_run, k = len(places) - 1, np.intp(places[-1]), bits.shape[1]
+    runs = (k + _MEMORY + run - 1) // run
+    levels = np.zeros((2, runs * per_run + 1), np.int16)
+    choices = np.empty(4 * runs * run, np.uint32)  # step x word x half
+    whole_choices, start = choices.view(np.uint64), np.full(_HALF, _UNREACHED, np.int16)
     start[0] = 0
-    for w in range(len(llr)):
-        quantize(llr[w], _LIMIT, levels)
-        low, high = load_narrow(start, 0), full_narrow(_UNREACHED, np.int16)
-        for r in range((steps + run - 1) // run):
-            level = first_lane(low)
-            low, high = low - level, high - level
+    for w in range(0, len(llr), 2):
+        count = min(2, len(llr) - w)
+        for i in range(count):
+            quantize(llr[w + i], levels[i])
+        first = second = load_narrow(start, 0), full_narrow(_UNREACHED, np.int16)
+        for r in range(runs):
+            first, second = _normalized(first), _normalized(second)
             for t in range(run):
-                at = np.uintp(r * per_run) + places[t]
-                branch = load_narrow(weights, 2 * t * _HALF) * levels[at]
-                branch += load_narrow(weights, (2 * t + 1) * _HALF) * levels[at + np.uintp(1)]
-                even, odd = unzip(low, high)
-                low, high = max(even + branch, odd - branch), max(even - branch, odd + branch)
-                step = 2 * (r * run + t)
-                choices[np.uintp(step)] = mask_bits(odd - branch > even + branch)
-                choices[np.uintp(step + 1)] = mask_bits(odd + branch > even - branch)
-        _trace_back(choices, bits[w])
+                at, step = np.uintp(r * per_run) + places[t], 4 * (r * run + t)
+                after = at + np.uintp(1)
+                a, b = (
+                    load_narrow(weights, 2 * t * _HALF),
+                    load_narrow(weights, (2 * t + 1) * _HALF),
+                )
+                first = _step(first, a * levels[0, at] + b * levels[0, after], choices, step)
+                if count == 2:
+                    branch = a * levels[1, at] + b * levels[1, after]
+                    second = _step(second, branch, choices, step + 2)
+        state = other = np.uint64(0)
+        for t in range(k - 1, -1, -1):
+            step = 2 * (t + _MEMORY)
+            state = _state_before(state, whole_choices[np.uintp(step)])
+            other = _state_before(other, whole_choices[np.uintp(step + count - 1)])
+            bits[np.uintp(w), np.uintp(t)] = state & np.uint64(1)
+            bits[np.uintp(w + count - 1), np.uintp(t)] = other & np.uint64(1)

@@ -1,4 +1,4 @@
-"""The fixed-point input of the Viterbi and turbo decoders.
+"""The fixed-point input and working space of the Viterbi and turbo decoders.
 
 Their decisions do not change when a word's LLRs are scaled, so each word gets a scale of its own.
 """
@@ -9,11 +9,21 @@ from numpy.typing import NDArray
 from dsp.arrays import Real
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, convert, fabs, full, load, store, where
+from dsp.simd.narrow import BYTES
 from dsp.simd.shuffles import total
 
-_USUAL_SCALE = 8.0
-_SAMPLED_LOADS = 32
+LIMIT = 511
+
+_USUAL_SCALE = 16.0
+_SAMPLED_LOADS = 16
 _MOST_DOUBLINGS = 120  # The scale stays a normal float32.
+
+
+@inline
+def aligned_rows(count: int) -> NDArray[np.int16]:
+    """Return room for `count` narrow values, which begins on a cache line."""
+    spare = np.empty((count + 1) * BYTES // 2, np.int16)
+    return spare[-np.intp(spare.ctypes.data) % BYTES // 2 :]
 
 
 @inline
@@ -27,33 +37,33 @@ def _count_between(llr: Real, low: float, high: float) -> int:
 
 
 @inline
-def _scale(llr: Real, limit: int) -> float:
+def _scale(llr: Real) -> float:
     """Return the steps to a unit of LLR: a power of two, so that no processor rounds differently.
 
-    An eighth of a unit is fine enough for true LLRs, and clipping them at 32 or more is harmless.
+    A sixteenth of a unit is fine enough for true LLRs, and clipping them at 32 is harmless.
     The scale moves only when 15 in 16 are large, or small. Zeros and infinities have no say.
     """
-    scale, few = _USUAL_SCALE, _count_between(llr, 0.0, np.inf) // 16
+    scale, few = _USUAL_SCALE, (_count_between(llr, 0.0, np.inf) + 15) // 16
     for _ in range(_MOST_DOUBLINGS):
-        if few == 0 or _count_between(llr, 0.0, limit / 32 / scale) >= few:
+        if _count_between(llr, 0.0, LIMIT / 32 / scale) >= few:
             break
         scale /= 2
     for _ in range(_MOST_DOUBLINGS):
-        if few == 0 or _count_between(llr, limit / 16 / scale, np.inf) >= few:
+        if _count_between(llr, LIMIT / 16 / scale, np.inf) >= few:
             break
         scale *= 2
     return scale
 
 
 @kernel
-def quantize(llr: Real, limit: int, levels: NDArray[np.int16]) -> None:
-    """Write a word as whole numbers within +-limit. Only 0 and NaN become 0.
+def quantize(llr: Real, levels: NDArray[np.int16]) -> None:
+    """Write a word as whole numbers within +-LIMIT. Only 0 and NaN become 0.
 
     So a fade far below the rest of its word keeps at least its hard decisions.
     """
-    scale = _scale(llr, limit)
+    scale = _scale(llr)
     for i in range(0, len(llr), LANES):
         value = load(llr, i)
-        size = max(min(fabs(value) * scale + 0.5, limit), 1.0)
+        size = max(min(fabs(value) * scale + 0.5, LIMIT), 1.0)
         level = where(value > 0, size, where(value < 0, 0.0 - size, 0.0))
         store(levels, i, convert(convert(level, np.int32), np.int16))

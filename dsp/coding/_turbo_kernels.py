@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Indices, Labels, Real
-from dsp.coding._trellis_kernels import quantize
+from dsp.coding._trellis_kernels import LIMIT, aligned_rows, quantize
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, Lanes, convert, load, store_until, where
 from dsp.simd.narrow import BYTES, full_narrow, load_narrow, mask_bits, store_narrow
@@ -28,11 +28,10 @@ _WARM_UP = 32
 
 # A step's branches differ by at most G, two LLRs and an extrinsic one, and its states by 3 G.
 # Normalised at every fourth step, forward and backward metrics add up to 13 G, which fits int16.
-_LIMIT = 255
-_EXTRINSIC_LIMIT = 1535
-_UNREACHED = 4 * (2 * _LIMIT + _EXTRINSIC_LIMIT)
+_EXTRINSIC_LIMIT = 1023
+_UNREACHED = 4 * (2 * LIMIT + _EXTRINSIC_LIMIT)
 
-_SURE = 32  # A word may stop when no LLR is smaller. That is 4 at the usual scale.
+_SURE = 64  # A word may stop when no LLR is smaller. That is 4 at the usual scale.
 
 
 @inline
@@ -61,13 +60,6 @@ def encode(messages: Labels, interleaver: _Places, places: _Places, words: Label
         _terminate(a1 >> 8, a2 >> 8, a3 >> 8, word, 3 * k + 6)
         for i in range(len(places)):
             words[w, i] = unmatched[places[i]]
-
-
-@inline
-def _rows(count: int) -> _Rows:
-    """Return room for `count` rows, which begins on a cache line."""
-    spare = np.empty((count + 1) * _WIDTH, np.int16)
-    return spare[_WIDTH - np.intp(spare.ctypes.data) // 2 % _WIDTH :]
 
 
 @inline
@@ -172,6 +164,7 @@ def _half_iteration(
     targets: Indices,
     sources: _Rows,
     windows: int,
+    is_scaled: bool,
 ) -> Lanes:
     """Run one constituent decoder. Return each lane's least LLR, negative if a decision changed.
 
@@ -206,7 +199,8 @@ def _half_iteration(
             if t == _WARM_UP:
                 _put_metrics(edges, _AFTER_START, m)
         extrinsic = llr - x
-        extrinsic -= (extrinsic + 2) >> 2  # Three quarters makes up for max-log's optimism.
+        if is_scaled:  # Three quarters makes up for max-log's optimism.
+            extrinsic -= (extrinsic + 2) >> 2
         extrinsic = max(min(extrinsic, _EXTRINSIC_LIMIT), -_EXTRINSIC_LIMIT)
         order = _get(sources, t)
         _put(other, 3 * targets[t] + 1, permute(_get(own, 3 * t) + extrinsic, order))
@@ -260,9 +254,13 @@ def decode(
     for lane in range(_WIDTH):
         starts[lane] = lane // windows * stride + lane % windows * 3 * length
         ends[lane] = lane // windows * stride + 3 * k
-    received, tails, alphas = _rows(3 * length + 8), _rows(16), _rows(8 * length)
-    steps = _rows(3 * length), _rows(3 * length)
-    edges = _rows(8 * _EDGES), _rows(8 * _EDGES)
+    received, tails, alphas = (
+        aligned_rows(3 * length + 8),
+        aligned_rows(16),
+        aligned_rows(8 * length),
+    )
+    steps = aligned_rows(3 * length), aligned_rows(3 * length)
+    edges = aligned_rows(8 * _EDGES), aligned_rows(8 * _EDGES)
     signs = np.empty(length, np.uint32)
     for first in range(0, len(llr), batch):
         count = left = min(batch, len(llr) - first)
@@ -273,7 +271,7 @@ def decode(
                 for i in range(len(places)):
                     combined[places[i]] += word[i]
                 word = combined
-            quantize(word, _LIMIT, levels[w * stride : (w + 1) * stride])
+            quantize(word, levels[w * stride : (w + 1) * stride])
             used[first + w] = 0
         _into_lanes(levels, starts, 3 * length, received)
         _into_lanes(levels, ends, _TAIL_BITS, tails)
@@ -287,8 +285,10 @@ def decode(
         for half in range(2 * iterations):
             d = half & 1
             own, other = steps[d], steps[1 - d]
+            exchange = targets[d], sources[d], windows
+            is_scaled = half != 2 * iterations - 3  # As in AFF3CT: it saves some words at the end.
             least = _half_iteration(
-                received, 1 + d, own, other, edges[d], alphas, targets[d], sources[d], windows
+                received, 1 + d, own, other, edges[d], alphas, *exchange, is_scaled
             )
             if d == 0:
                 continue

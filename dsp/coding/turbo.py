@@ -52,8 +52,9 @@ class LteTurbo:
     def decode(self, llr: ArrayLike, *, iterations: int = 6) -> tuple[Labels, NDArray[np.int32]]:
         """Return word x k bits, and the iterations that each word took.
 
-        `llr` is word x n of ln P(0)/P(1), at any scale. NaN counts as 0. A word stops early once
-        both constituent decoders agree on every bit, and none is in doubt.
+        `llr` is word x n of ln P(0)/P(1), at any scale. NaN counts as 0. Extrinsic LLRs are
+        scaled by 3/4, except those that enter the last iteration. A word stops early once both
+        constituent decoders agree on every bit, and none is in doubt.
         """
         from dsp.coding import _turbo_kernels as kernels
 

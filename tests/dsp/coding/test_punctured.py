@@ -3,7 +3,7 @@ import pytest
 
 from dsp.coding.convolutional import ConvolutionalCode
 from dsp.coding.punctured import RATES, PuncturedConvolutional, codeword_length
-from tests.dsp.coding.trellis_support import bits_of, is_on_curve, lost, send, vectors
+from tests.dsp.coding.trellis_support import bits_of, faded_qam, is_on_curve, lost, send, vectors
 
 MOTHER = ConvolutionalCode((0o133, 0o171))
 KEPT = {"1/2": ("1", "1"), "2/3": ("11", "10"), "3/4": ("110", "101"), "5/6": ("11010", "10101")}
@@ -96,3 +96,13 @@ def test_wrong_sizes_are_refused():
         PuncturedConvolutional(10).decode(np.zeros((1, 31)))
     with pytest.raises(ValueError, match="0 or 1"):
         PuncturedConvolutional(2).encode([[0, 2]])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("rate", "esn0_db"), [("1/2", 26), ("5/6", 40), ("5/6", 60)])
+def test_fixed_point_adds_no_floor_in_faded_256_qam(rate, esn0_db):
+    """At most 1e-5 of the words are lost that floats would have saved."""
+    code = PuncturedConvolutional(40, rate)
+    messages, llr = faded_qam(code, 300_000, esn0_db)
+    wrong = (code.decode(llr) != messages).any(axis=1)
+    assert wrong.sum() - lost(float_viterbi(code, llr[wrong]), messages[wrong]) <= 3

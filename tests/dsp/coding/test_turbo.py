@@ -6,8 +6,40 @@ import numpy as np
 import pytest
 
 from dsp.coding.turbo import LteTurbo
-from dsp.coding.turbo_tables import SIZES, interleaver
-from tests.dsp.coding.trellis_support import bits_of, is_on_curve, lost, send, vectors
+from dsp.coding.turbo_tables import SIZES, interleaver, rate_matching
+from tests.dsp.coding.trellis_support import bits_of, faded_qam, is_on_curve, lost, send, vectors
+
+
+def max_log_map(x, z):
+    """Return step x word a posteriori LLRs of the constituent code, which ends in state 0."""
+    state, bit = np.mgrid[:8, :2]
+    fed_back = (bit ^ state >> 1 ^ state) & 1
+    following, parity = 4 * fed_back + state // 2, (fed_back ^ state >> 2 ^ state) & 1
+    arriving = np.argsort(following, axis=None).reshape(8, 2)
+    costs = bit[..., None] * x[:, None, None] + parity[..., None] * z[:, None, None]
+    alpha = beta = np.where(np.arange(8)[:, None], np.inf, np.zeros(x.shape[1]))
+    so_far, llr = [], np.empty(x.shape)
+    for cost in costs:
+        so_far.append(alpha[:, None] + cost)
+        alpha = so_far[-1].reshape(16, -1)[arriving].min(axis=1)
+    for t in reversed(range(len(x))):
+        zero, one = (so_far[t] + beta[following]).min(axis=0)
+        llr[t], beta = one - zero, (costs[t] + beta[following]).min(axis=1)
+    return llr
+
+
+def float_turbo(code, llr):
+    """Six whole iterations, with no windows."""
+    k, plain = code.k, np.zeros((3 * code.k + 12, len(llr)))
+    np.add.at(plain, slice(None) if code.n == len(plain) else rate_matching(k, code.n), llr.T)
+    prior, posterior = np.zeros((2, k, len(llr)))
+    for half in range(12):
+        d = half % 2
+        order, tail = interleaver(k) if d else np.arange(k), plain[3 * k + 6 * d :][:6]
+        x, z = plain[: 3 * k : 3] + prior, plain[1 + d : 3 * k : 3]
+        posterior[order] = max_log_map(np.r_[x[order], tail[::2]], np.r_[z, tail[1::2]])[:k]
+        prior = (posterior - x) * (1 if half == 9 else 0.75)
+    return (posterior < 0).T
 
 
 def test_the_interleavers_are_the_standards(shared):
@@ -104,3 +136,26 @@ def test_checking_sizes_does_not_import_numba():
         "turbo.LteTurbo(40); punctured.PuncturedConvolutional(9); sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(("k", "n", "esn0_db"), [(40, None, 12), (256, 340, 23)])
+def test_faded_256_qam_loses_the_words_that_floats_lose(k, n, esn0_db):
+    """Of the words that only one of the two decoders loses, each has half, within 3 sigma."""
+    code = LteTurbo(k, n)
+    messages, llr = faded_qam(code, 300, esn0_db)
+    decided = code.decode(llr)[0], float_turbo(code, llr)
+    ours, floats = ((bits != messages).any(axis=1) for bits in decided)
+    assert 10 < floats.sum() < 290
+    assert abs(ours.sum() - floats.sum()) <= 3 * np.sqrt((ours != floats).sum())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("n", "esn0_db"), [(None, 22), (60, 35), (60, 60)])
+def test_fixed_point_adds_no_floor_in_faded_256_qam(n, esn0_db):
+    """At most 1e-5 of the words are lost that floats would have saved."""
+    code = LteTurbo(40, n)
+    messages, llr = faded_qam(code, 300_000, esn0_db)
+    wrong = (code.decode(llr)[0] != messages).any(axis=1)
+    wrong[0] = True  # The plain decoder needs a word.
+    ours = lost(code.decode(llr[wrong])[0], messages[wrong])
+    assert ours - lost(float_turbo(code, llr[wrong]), messages[wrong]) <= 3

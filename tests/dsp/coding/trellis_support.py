@@ -34,3 +34,22 @@ def is_on_curve(shared, curve, ebn0_db, words, errors):
     _, frames, _, frame_errors, *_ = next(point for point in points if point[0] == ebn0_db)
     table = [[errors, words - errors], [frame_errors, frames - frame_errors]]
     return stats.fisher_exact(table).pvalue > 0.001
+
+
+def faded_qam(code, words, esn0_db, seed=1):
+    """Return random messages, and their max-log LLRs after Gray 256-QAM in Rayleigh fading.
+
+    Each bit is drawn from a pool of symbols, as behind a perfect interleaver.
+    """
+    rng, count = np.random.default_rng(seed), 50_000
+    levels, labels = np.arange(-15, 16, 2) / np.sqrt(170), np.arange(16) ^ np.arange(16) >> 1
+    sent, snr = rng.integers(0, 16, count), 10 ** (esn0_db / 10) * rng.exponential(size=count)
+    received = levels[sent] + rng.standard_normal(count) / np.sqrt(2 * snr)
+    costs = (received[:, None] - levels) ** 2 * snr[:, None]
+    pool = []
+    for is_one in (labels >> np.arange(4)[:, None] & 1).astype(bool):
+        llr = costs[:, is_one].min(axis=1) - costs[:, ~is_one].min(axis=1)
+        pool.append(np.where(is_one[sent], -llr, llr).astype(np.float32))
+    messages = rng.integers(0, 2, (words, code.k), np.uint8)
+    toward_truth = rng.choice(np.concatenate(pool), (words, code.n))
+    return messages, np.where(code.encode(messages), -toward_truth, toward_truth)
