@@ -111,7 +111,7 @@ def decode(llr: Real, kept: Labels, bits: Labels) -> None:
     for w in range(0, len(llr), 2):
         count = min(2, len(llr) - w)
         for i in range(count):
-            quantize(llr[w + i], levels[i])
+            quantize(llr[w + i], k / llr.shape[1], levels[i])
         first = second = load_narrow(start, 0), full_narrow(_UNREACHED, np.int16)
         for r in range(runs):
             first, second = _normalized(first), _normalized(second)

@@ -37,31 +37,33 @@ def _count_between(llr: Real, low: float, high: float) -> int:
 
 
 @inline
-def _scale(llr: Real) -> float:
+def _scale(llr: Real, rate: float) -> float:
     """Return the steps to a unit of LLR: a power of two, so that no processor rounds differently.
 
-    A sixteenth of a unit is fine enough for true LLRs, and clipping them at 32 is harmless.
-    The scale moves only when 15 in 16 are large, or small. Zeros and infinities have no say.
+    A sixteenth of a unit is fine enough for true LLRs, and clipping them at 32 is harmless. Errors
+    are decided among a word's weakest bits, half as many as its redundancy, so the scale falls only
+    until those are well clear of the limit. It rises if 15 in 16 are small. Zeros and infinities
+    have no say.
     """
-    scale, few = _USUAL_SCALE, (_count_between(llr, 0.0, np.inf) + 15) // 16
+    scale, count = _USUAL_SCALE, _count_between(llr, 0.0, np.inf)
     for _ in range(_MOST_DOUBLINGS):
-        if _count_between(llr, 0.0, LIMIT / 32 / scale) >= few:
+        if 2 * _count_between(llr, 0.0, LIMIT / 4 / scale) >= count * (1 - rate):
             break
         scale /= 2
     for _ in range(_MOST_DOUBLINGS):
-        if _count_between(llr, LIMIT / 16 / scale, np.inf) >= few:
+        if 16 * _count_between(llr, LIMIT / 16 / scale, np.inf) >= count:
             break
         scale *= 2
     return scale
 
 
 @kernel
-def quantize(llr: Real, levels: NDArray[np.int16]) -> None:
-    """Write a word as whole numbers within +-LIMIT. Only 0 and NaN become 0.
+def quantize(llr: Real, rate: float, levels: NDArray[np.int16]) -> None:
+    """Write a word of a code of this rate as whole numbers within +-LIMIT. Only 0 and NaN become 0.
 
     So a fade far below the rest of its word keeps at least its hard decisions.
     """
-    scale = _scale(llr)
+    scale = _scale(llr, rate)
     for i in range(0, len(llr), LANES):
         value = load(llr, i)
         size = max(min(fabs(value) * scale + 0.5, LIMIT), 1.0)

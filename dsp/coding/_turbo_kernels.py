@@ -271,7 +271,7 @@ def decode(
                 for i in range(len(places)):
                     combined[places[i]] += word[i]
                 word = combined
-            quantize(word, levels[w * stride : (w + 1) * stride])
+            quantize(word, k / min(llr.shape[1], plain), levels[w * stride : (w + 1) * stride])
             used[first + w] = 0
         _into_lanes(levels, starts, 3 * length, received)
         _into_lanes(levels, ends, _TAIL_BITS, tails)

@@ -150,12 +150,13 @@ def test_faded_256_qam_loses_the_words_that_floats_lose(k, n, esn0_db):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("n", "esn0_db"), [(None, 22), (60, 35), (60, 60)])
-def test_fixed_point_adds_no_floor_in_faded_256_qam(n, esn0_db):
+@pytest.mark.parametrize(("k", "n", "esn0_db"), [(40, None, 22), (256, 300, 40), (40, 60, 60)])
+def test_fixed_point_adds_no_floor_in_faded_256_qam(k, n, esn0_db):
     """At most 1e-5 of the words are lost that floats would have saved."""
-    code = LteTurbo(40, n)
-    messages, llr = faded_qam(code, 300_000, esn0_db)
-    wrong = (code.decode(llr)[0] != messages).any(axis=1)
-    wrong[0] = True  # The plain decoder needs a word.
-    ours = lost(code.decode(llr[wrong])[0], messages[wrong])
-    assert ours - lost(float_turbo(code, llr[wrong]), messages[wrong]) <= 3
+    code, needless = LteTurbo(k, n), 0
+    for seed in range(10):
+        messages, llr = faded_qam(code, 30_000, esn0_db, seed)
+        wrong = (code.decode(llr)[0] != messages).any(axis=1)
+        if wrong.any():
+            needless += wrong.sum() - lost(float_turbo(code, llr[wrong]), messages[wrong])
+    assert needless <= 3
