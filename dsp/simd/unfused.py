@@ -32,7 +32,7 @@ def nearest(x: Lanes, dtype: Any) -> Lanes:
 
 @inline
 def exponential(x: Lanes) -> Lanes:
-    """Return e^x to 4 parts in a million, for |x| up to 80."""
+    """Return e^x to 1 part in 100,000, for |x| up to 40."""
     rounded = times(x, 1 / math.log(2)) + _ROUNDER
     f = x - times(rounded - _ROUNDER, math.log(2))
     series = times(f, times(f, times(f, 1 / 120) + 1 / 24) + 1 / 6) + 0.5

@@ -18,17 +18,19 @@ from dsp.simd.lanes import LANES, Lanes, fabs, full, view, where
 from dsp.simd.narrow import BYTES, full_narrow, load_narrow, magnitude, saturating_add, store_narrow
 from dsp.simd.unfused import exponential, log_ratio, nearest, times
 
-# Min-sum counts LLRs in steps. No sum of a belief and a message passes 127.
-_STEPS = 5.0
+# Min-sum counts an LLR of 1 as 2.5 steps. With 5, messages end at 8.4, too weak to free a word from
+# a trapping set: that gains up to 0.1 dB, but gives DVB-S2 a floor of several 1e-5.
+_STEPS = 2.5
 _MOST_MESSAGE = 42
-_MOST_BELIEF = 127 - _MOST_MESSAGE
-_REACH = 12
-_MOST_LONE = _MOST_MESSAGE - 6
+_MOST_BELIEF = 127 - _MOST_MESSAGE  # So that taking out a message cannot overflow.
+_MOST_LONE = _MOST_MESSAGE - 4
+_REACH = 6  # The difference of two magnitudes at which their box-plus is just the lesser.
 
-# Sum-product's limits, as LLRs. The square of e^-40 is still a normal float32.
-_SUREST_MESSAGE = 40.0
+# Sum-product's limits, as LLRs. With messages up to 40, a word in a trapping set of DVB-S2 ends with
+# a hundred errors instead of three.
+_LEAST_CHANCE = math.exp(-20.0)
+_SUREST_EXTRINSIC = 40.0  # The square of e^-40 is still a normal float32.
 _SUREST_INPUT = 1000.0
-_LEAST_CHANCE = math.exp(-_SUREST_MESSAGE)
 
 
 class Work(NamedTuple):
@@ -167,7 +169,7 @@ def _sum_product(
                 messages, at
             )
             store_narrow(messages, at, extrinsic)
-            wrong = 1.0 / (1.0 + exponential(min(fabs(extrinsic), _SUREST_MESSAGE)))
+            wrong = 1.0 / (1.0 + exponential(min(fabs(extrinsic), _SUREST_EXTRINSIC)))
             store_narrow(scratch, kept, wrong)
             store_narrow(scratch, kept + LANES, before)
             before = _odd(before, wrong)

@@ -38,7 +38,8 @@ class LdpcCode(ABC):
 
         `llr` is word x n of ln P(0) / P(1), at its true scale; NaN counts as 0. Both decoders are
         layered, and stop a word once it passes every check. `min_sum` works in 8 bits, and corrects
-        each check from its three least reliable bits. `sum_product` works in float32.
+        each check from its three least reliable bits. `sum_product` works in float32, with
+        messages up to 20.
         """
         if decoder not in DECODERS:
             raise ValueError(f"decoder must be {' or '.join(DECODERS)}, not {decoder!r}")

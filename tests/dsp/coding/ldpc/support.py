@@ -33,7 +33,7 @@ def failures(code, bits, llr, **options):
 
 
 def plain_sum_product(code, llr, iterations):
-    """Decode one word by the tanh rule, in float64."""
+    """Decode one word by the tanh rule, in float64, with messages up to 20."""
     graph = code.graph
     beliefs = np.select([graph.sources == ERASED, graph.sources == KNOWN_ZERO], [0, 1e3], 0.0)
     beliefs[graph.sources >= 0] = llr[graph.sources[graph.sources >= 0]]
@@ -47,10 +47,30 @@ def plain_sum_product(code, llr, iterations):
         for bits, old in zip(layers, messages, strict=True):
             tanh = np.tanh((beliefs[bits] - old) / 2)
             others = np.array([np.delete(tanh, i, 0).prod(axis=0) for i in range(len(bits))])
-            new = 2 * np.arctanh(others.clip(-1 + 1e-16, 1 - 1e-16))
+            new = 2 * np.arctanh(others.clip(-1 + 1e-16, 1 - 1e-16)).clip(-20, 20)
             np.add.at(beliefs, bits, new - old)
             old[:] = new
         if iteration == iterations or not any(
             ((beliefs[bits] < 0).sum(axis=0) % 2).any() for bits in layers
         ):
             return beliefs[: code.k] < 0, iteration
+
+
+def over_fading(code, esn0_db, words, rng, width=4, hold=1):
+    """The same for Gray QAM of `width` bits an axis, with max-log LLRs.
+
+    Each Rayleigh gain lasts for `hold` values of an axis. The bits are interleaved at random.
+    """
+    bits = rng.integers(0, 2, (words, code.k), np.uint8)
+    order, places = rng.permutation(code.n), np.arange(1 << width)
+    labels = (places ^ places >> 1)[:, None] >> np.arange(width) & 1
+    levels = (2 * places - places[-1]).astype(np.float32)
+    levels *= (10 ** (esn0_db / 10) / 2 / np.mean(levels**2)) ** 0.5
+    sent = code.encode(bits)[:, order].reshape(words, width, -1)
+    values = levels[np.argsort(places ^ places >> 1)][sum(sent[:, i] << i for i in range(width))]
+    gains = rng.standard_exponential((words, values.shape[1] // hold), np.float32) ** 0.5
+    gains = gains.repeat(hold, axis=1)
+    received = gains * values + rng.standard_normal(values.shape, np.float32) * 0.5**0.5
+    distances = (received - gains * levels[:, None, None]) ** 2
+    llr = [distances[ones == 1].min(0) - distances[ones == 0].min(0) for ones in labels.T]
+    return bits, np.concatenate(llr, axis=1)[:, np.argsort(order)]

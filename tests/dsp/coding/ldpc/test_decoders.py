@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 import pytest
 
@@ -81,3 +83,21 @@ def test_nr_adds_up_repeated_bits(k, decoder):
 def test_bad_options_are_refused(options, reason):
     with pytest.raises(ValueError, match=reason):
         NrLdpc(20, 40).decode(np.zeros((1, 40)), **options)
+
+
+@pytest.mark.parametrize(
+    ("decoder", "checksum"), [("min_sum", 182940269), ("sum_product", 3050653785)]
+)
+def test_every_processor_gives_the_same_bits(decoder, checksum):
+    """Words that never settle magnify any change of rounding. This also runs on a generic CPU."""
+    llr = (np.arange(20 * 648) ** 3 % 1009 - 504).reshape(20, 648) / 64
+    bits, _ = WifiLdpc(324, 648).decode(llr, decoder=decoder, iterations=200)
+    assert zlib.crc32(bits.tobytes()) == checksum
+
+
+def test_a_sure_error_in_a_bit_with_one_check_does_not_keep_min_sum_going():
+    llr = np.full((1, 1024), 30.0)
+    llr[0, -1] = -30
+    bits, used = NrLdpc(512, 1024).decode(llr)
+    assert not bits.any()
+    assert used[0] <= 3
