@@ -4,6 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dsp.simd.lanes import joined, shuffle
@@ -32,12 +33,22 @@ def unzip(_: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def permute(_: Any, x: Any, sources: Any) -> Any:
-    """Return x[sources]. Nothing is checked. LLVM makes this one instruction where there is one."""
+    """Return x[sources]. Nothing is checked.
+
+    LLVM makes this one instruction where there is one. Elsewhere it would write `x` to memory again
+    for each lane, so that is done here, once.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = args[0].type(ir.Undefined)
+        has_instruction = "+avx512bw" in context.codegen().magic_tuple()[2]
+        element, result = args[0].type.element, args[0].type(ir.Undefined)
+        copy = builder.bitcast(cgutils.alloca_once_value(builder, args[0]), element.as_pointer())
         for lane in map(_INT32, range(x.count)):
-            chosen = builder.extract_element(args[0], builder.extract_element(args[1], lane))
+            source = builder.zext(builder.extract_element(args[1], lane), _INT32)
+            if has_instruction:
+                chosen = builder.extract_element(args[0], source)
+            else:
+                chosen = builder.load(builder.gep(copy, [source]), typ=element)
             result = builder.insert_element(result, chosen, lane)
         return result
 
