@@ -8,7 +8,7 @@ from pydantic import Field
 
 from campaigns.context import Context
 from campaigns.experiments.coding.codes import CODES
-from campaigns.experiments.coding.parameters import CODE_METRICS, Coded
+from campaigns.experiments.coding.parameters import CODE_METRICS
 from campaigns.experiments.contract import (
     SYNC_METRICS,
     Coding,
@@ -18,6 +18,7 @@ from campaigns.experiments.contract import (
     mean_of,
 )
 from campaigns.experiments.diagnosis import Causes
+from campaigns.experiments.header import GrowingHeader
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
 from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates, awgn_error_rates
@@ -40,7 +41,7 @@ _HARMLESS_INTERFERENCE = 1 / 30  # Of the squared distance from a point to its d
 
 
 @with_stages(CODES)
-class Modem(Coded, SingleCarrier):
+class Modem(GrowingHeader, SingleCarrier):
     """Error rates of PSK, QAM and FSK, with or without a code."""
 
     name = "modem"
@@ -125,6 +126,14 @@ class Modem(Coded, SingleCarrier):
         if not self.is_fsk:
             return 1
         return self._tone_samples if self.pulse == "rrc" else self.samples_per_symbol
+
+    @property
+    def header_symbols(self) -> int:
+        return HEADER_SYMBOLS * self.header_growth
+
+    @property
+    def _header_worth(self) -> float:
+        return HEADER_SYMBOLS
 
     @property
     def centre_cycles(self) -> float:
@@ -238,7 +247,8 @@ class Modem(Coded, SingleCarrier):
     def frame(self) -> FrameFormat:
         symbols, is_synced = self.frame_symbols, self.sync == "preamble"
         waveform = self._waveform(
-            framed_symbols(symbols) if is_synced else symbols, HEADER_SYMBOLS * is_synced
+            framed_symbols(symbols, self.header_symbols) if is_synced else symbols,
+            self.header_symbols * is_synced,
         )._replace(follows_strongest_tap=True)
         if self.carrier_cycles:
             cycles = self.centre_cycles / self.samples_per_symbol
@@ -294,7 +304,7 @@ class Modem(Coded, SingleCarrier):
         return self._tones_overlap() or not on_grid
 
     def notices(self, radio: RadioParameters) -> list[str]:
-        notices = super().notices(radio)
+        notices = super().notices(radio) + self._header_notices()
         has_no_theory = self._image_leaks() or (self._tones_overlap() and self.scheme.order > 2)
         if has_no_theory and not self.is_coded:
             step = self._orthogonal_spacing

@@ -54,6 +54,12 @@ def checked_pilots(size: int, nulls: list[int], given: list[int] | None) -> list
     return _checked("pilot_carriers", size, given, size - len(nulls))
 
 
+def spread_pilots(used: Indices, working_esn0_db: float) -> list[int]:
+    """Return the pilots of a coded link: 1 in 12 subcarriers, or below 0 dB 1 in 6; 2 to 32."""
+    count = min(max(len(used) // (6 if working_esn0_db < 0 else 12), 2), 32, len(used) - 1)
+    return [int(used[(2 * k + 1) * len(used) // (2 * count)]) for k in range(count)]
+
+
 def _checked(key: str, size: int, given: list[int], available: int) -> list[int]:
     low, high, indices = -(size // 2), (size + 1) // 2, sorted(set(given))
     if outside := [k for k in indices if not low <= k < high]:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from campaigns.context import Context
 from campaigns.experiments.coding.codes import CODES
-from campaigns.experiments.coding.parameters import CODE_METRICS, Coded
+from campaigns.experiments.coding.parameters import CODE_METRICS
 from campaigns.experiments.contract import (
     SYNC_METRICS,
     Coding,
@@ -20,12 +20,14 @@ from campaigns.experiments.contract import (
     offsets_searched,
 )
 from campaigns.experiments.diagnosis import Causes
+from campaigns.experiments.header import GrowingHeader
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.carriers import (
     MOST_SUBCARRIERS,
     Carriers,
     checked_nulls,
     checked_pilots,
+    spread_pilots,
     used_carriers,
 )
 from campaigns.experiments.ofdm.diagnosis import diagnose_interference
@@ -51,12 +53,13 @@ PREAMBLE_SYMBOLS = 2
 _MOST_HIDDEN = 0.1  # The share of matrices whose condition number the noise may hide.
 _FILTER_SPAN = 25  # 51 taps.
 _CFO_SEARCH = 2.5  # Subcarriers.
+_STRONGEST_PATH = 2 / 3  # The share of a header that is counted on: echoes take the rest.
 _WIFI = {"tx": 1, "subcarriers": wifi.SIZE, "cyclic_prefix": wifi.PREFIX}
 
 
 @with_stages(CODES)
 @with_stages(CHANNEL_ESTIMATORS)
-class Ofdm(Coded):
+class Ofdm(GrowingHeader):
     """OFDM with Alamouti coding, on 1 or 2 transmit and 1 to 4 receive antennas."""
 
     name = "ofdm"
@@ -89,7 +92,7 @@ class Ofdm(Coded):
     pilot_carriers: Carriers = Field(
         None,
         description="Subcarriers that carry known symbols all through a frame, by which phase and "
-        "timing are tracked. None by default.",
+        "timing are tracked. None by default, but a few with a code and a preamble.",
         json_schema_extra={"allowed": "a list of signed indices, such as [-21, -7, 7, 21]"},
     )
     frame_symbols: Count = Field(
@@ -160,7 +163,15 @@ class Ofdm(Coded):
     @property
     def header_length(self) -> int:
         """The length of the header by which a frame is found, in samples of the FFT."""
-        return max(256, 2 * self.subcarriers) if self.sync == "preamble" else 0
+        return self._shortest_header * self.header_growth if self.sync == "preamble" else 0
+
+    @property
+    def _shortest_header(self) -> int:
+        return max(256, 2 * self.subcarriers)
+
+    @property
+    def _header_worth(self) -> float:
+        return _STRONGEST_PATH * self._shortest_header * len(self.used) / self.subcarriers
 
     @property
     def lead_length(self) -> int:
@@ -229,7 +240,8 @@ class Ofdm(Coded):
             problem = f"is odd, but symbols go in pairs. Use {self.frame_symbols - 1} or "
             raise ParameterError("frame_symbols", f"{problem}{self.frame_symbols + 1}")
         self._check_stages()
-        sized = self._with_code_sizes().model_copy(update=self._carriers())
+        sized = self._with_code_sizes()
+        sized = sized.model_copy(update=sized._carriers())
         symbols = sized._symbols_for_a_word(
             sized.data_carriers * self.scheme.bits,
             usual=self.frame_symbols,
@@ -248,6 +260,9 @@ class Ofdm(Coded):
             return {"null_carriers": nulls, "pilot_carriers": None}
         nulls = checked_nulls(self.subcarriers, self.null_carriers)
         pilots = checked_pilots(self.subcarriers, nulls, self.pilot_carriers)
+        if not pilots and self.sync == "preamble" and (working := self.working_esn0_db) is not None:
+            used = used_carriers(self.subcarriers, tuple(nulls))
+            pilots = spread_pilots(used, working) if self.pilot_carriers is None else []
         return {"null_carriers": nulls, "pilot_carriers": pilots}
 
     def check(self, radio: RadioParameters) -> None:
@@ -317,13 +332,18 @@ class Ofdm(Coded):
         )
 
     def notices(self, radio: RadioParameters) -> list[str]:
-        channel = self.channel(radio)
-        if channel is None or channel.span <= self.cyclic_prefix:
-            return []
-        return [
-            f"the channel lasts {channel.span:.3g} samples and outlasts the prefix of "
-            f"{self.cyclic_prefix}, so symbols interfere and the BER has a floor"
-        ]
+        channel, notices = self.channel(radio), self._header_notices(self.rx)
+        if channel and channel.span > self.cyclic_prefix:
+            notices.append(
+                f"the channel lasts {channel.span:.3g} samples and outlasts the prefix of "
+                f"{self.cyclic_prefix}, so symbols interfere and the BER has a floor"
+            )
+        if self.is_coded and self.sync == "preamble" and not len(self.pilots):
+            notices.append(
+                "without pilots the phase is tracked on decisions, and slips at the SNR where a "
+                "code works. Leave pilot_carriers out, or list some"
+            )
+        return notices
 
     @property
     def spacing_hz(self) -> float:

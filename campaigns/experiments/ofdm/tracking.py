@@ -4,6 +4,7 @@
 
 Tracking turns each subcarrier back, but an offset of clock or frequency also moves the subcarriers
 off their bins. Where that would matter, the capture is sampled again without the offsets found.
+A coded link works where decisions are too often wrong to track on, and there uses its pilots alone.
 """
 
 import math
@@ -18,12 +19,15 @@ from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, squared_magnitude
+from dsp.mimo import alamouti
+from dsp.sync.ofdm_pilots import follow_pilots, pilot_channels
 from dsp.sync.ofdm_tracking import track
 from radios.contract import Capture
 
 _DRIFT_SYMBOLS = 256  # In a longer frame, these first tell the clock at which the rest is sampled.
 _MOST_PASSES = 5
 _HARMLESS_TURN = 0.004  # Radians a symbol. It disturbs at under -50 dB.
+_CLEAR = 20  # The points' squared distance over the noise, at which 0.3% of decisions are wrong.
 
 
 class Tracked(NamedTuple):
@@ -45,6 +49,11 @@ class Tracker:
         self._turn_of_drift = 2 * math.pi * self._stride * max(int(abs(self._used).max()), 1)
         self._turn_of_cfo = 2 * math.pi * front_end.waveform.symbol_samples
         self._harmful_turn = min(self._scheme.least_distance, 0.6) / 16
+        self._places, self._header_samples = (
+            params.pilots,
+            params.header_length * params.oversampling,
+        )
+        self._may_skip_decisions = params.working_esn0_db is not None and len(self._places) > 0
 
     def receive(
         self,
@@ -65,12 +74,12 @@ class Tracker:
         if self._is_long:
             spectra = front_end.receive(capture, windows, Probe(), _DRIFT_SYMBOLS)
             first = None if pilots is None else pilots[:, :_DRIFT_SYMBOLS]
-            drifts = self.follow(spectra, estimate(spectra, windows), windows, first)[1]
+            drifts = self._unaided(spectra, estimate(spectra, windows), windows, first)[1]
             windows = windows._replace(drift=windows.drift + float(np.median(drifts)))
         for passes in range(1, _MOST_PASSES + 1):
             spectra = front_end.receive(capture, windows, probe if passes == 1 else Probe())
             channel = estimate(spectra, windows)
-            cfo, drifts = self.follow(spectra, channel, windows, pilots)
+            cfo, drifts = self._unaided(spectra, channel, windows, pilots)
             turn = (
                 abs(_common(drifts)) * self._turn_of_drift + abs(_common(cfo)) * self._turn_of_cfo
             )
@@ -93,12 +102,39 @@ class Tracker:
         self, spectra: Complex, channel: Complex, windows: FftWindows, known: Complex | None
     ) -> tuple[Floats, Floats]:
         """Turn the spectra back. Return each frame's remaining frequency offset, and clock offset."""
-        noise = windows.found.noise.density if windows.found.noise else 0.0
-        noise *= 1 + channel.shape[3] / 2  # With the error of a least-squares channel.
+        noise = _least_noise(windows.found, channel)
         turned, drifts = track(
             spectra, channel, self._scheme, self._used, self._stride, known, noise
         )
         return turned / self._front_end.waveform.symbol_samples, drifts
+
+    def _unaided(
+        self, spectra: Complex, channel: Complex, windows: FftWindows, pilots: Complex | None
+    ) -> tuple[Floats, Floats]:
+        """As `follow`, with only the pilots known."""
+        if self._may_skip_decisions and pilots is not None:
+            weakest = float(alamouti.gains(channel[:, :1]).mean(axis=(1, 2)).min())
+            noise = _least_noise(windows.found, channel)
+            if not 0 < _CLEAR * noise < weakest * self._scheme.least_distance**2:
+                return self._follow_pilots(spectra, channel, windows.found, pilots[0])
+        return self.follow(spectra, channel, windows, pilots)
+
+    def _follow_pilots(
+        self, spectra: Complex, channel: Complex, found: AcquiredFrames, known: Complex
+    ) -> tuple[Floats, Floats]:
+        assert found.correlation
+        places, symbol_samples = self._places, self._front_end.waveform.symbol_samples
+        seen = pilot_channels(spectra.take(places, axis=3), known[:, places], channel.shape[3])
+        if channel.shape[1] > 1:  # The channel's own movement is known already.
+            seen *= np.exp(-1j * np.angle(channel[..., places]))
+        # Twice what noise leaves in the offset between the header's halves, in cycles a sample.
+        sigma = math.sqrt(8 / max(found.correlation.energy(), 1)) / (math.pi * self._header_samples)
+        turns, drift = follow_pilots(seen, self._used[places], self._stride, sigma * symbol_samples)
+        elapsed = np.arange(2, len(known)) - 0.5
+        slopes = np.exp(2j * np.pi * drift * self._stride * np.outer(elapsed, self._used))
+        spectra[:, :, 2:] *= slopes.astype(np.complex64)
+        spectra[:, :, 2:] *= np.exp(-2j * np.pi * turns[:, 2:, None]).astype(np.complex64)
+        return turns[:, -1] / (elapsed[-1] * symbol_samples), np.full(len(turns), drift)
 
     def _harmless_turn(self, found: AcquiredFrames) -> float:
         """Return the radians a symbol that disturb less than the noise does, and change no decision."""
@@ -118,6 +154,11 @@ class Tracker:
         drift = float(sent @ late / (sent @ sent))
         sigma = (late - drift * sent).std() * math.sqrt(len(sent) / (len(sent) - 2) / (sent @ sent))
         return drift if abs(drift) > max(harmless / 2, 6 * sigma) else 0.0
+
+
+def _least_noise(found: AcquiredFrames, channel: Complex) -> float:
+    """Return the silence's noise, with the error that it leaves in a least-squares channel."""
+    return found.noise.density * (1 + channel.shape[3] / 2) if found.noise else 0.0
 
 
 def _common(offsets: Floats) -> float:
