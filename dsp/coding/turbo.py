@@ -14,6 +14,8 @@ from dsp.coding.turbo_tables import SIZES, TAIL_BITS, interleaver, rate_matching
 _LANES = 32
 _SHORTEST_WINDOW = 128
 
+_HIGHEST_RATE = 0.93
+
 
 class LteTurbo:
     """Words of `k` bits, one of `SIZES`, sent as `n` bits. There is no CRC.
@@ -39,6 +41,15 @@ class LteTurbo:
         # Every size divides by its count of windows, as the standard means it to.
         self._windows = 1 << max(self.k // _SHORTEST_WINDOW, 1).bit_length() - 1
         self.batch = _LANES // self._windows
+
+    @property
+    def is_decodable(self) -> bool:
+        """Whether words decode without noise. Up to LTE's highest rate they do at every k."""
+        if self.k <= _HIGHEST_RATE * self.n:
+            return True
+        bits = np.random.default_rng(0).integers(0, 2, (32, self.k))
+        decoded, _ = self.decode(20 - 40.0 * self.encode(bits), iterations=50)
+        return np.array_equal(decoded, bits)
 
     def encode(self, bits: ArrayLike) -> Labels:
         """Return word x n bits, from word x k."""

@@ -1,5 +1,6 @@
 """linklab's own codes. Each gives a code of `dsp.coding` the keys by which campaigns choose it."""
 
+import bisect
 import contextlib
 import functools
 from collections.abc import Iterator
@@ -41,6 +42,23 @@ def _refusing(sizes: Sizes) -> Iterator[None]:
     except ValueError as error:
         key = "code_k" if sizes.k else "code_n" if sizes.n else "code_rate"
         raise ParameterError(key, str(error)) from None
+
+
+def _refuse_undecodable(sizes: Sizes, family: Any, k: int, n: int, *more: Any) -> None:
+    if (least := _least_decodable_n(family, k, n, *more)) > n:
+        raise ParameterError(
+            "code_rate" if sizes.rate else "code_n" if sizes.n else "code_k",
+            f"with k = {k} and n = {n}, too little parity is sent to find the punctured bits, so "
+            f"words fail at any SNR. The nearest is code_k = {k}, code_n = {least}",
+        )
+
+
+@functools.lru_cache(maxsize=256)
+def _least_decodable_n(family: Any, k: int, n: int, *more: Any) -> int:
+    def works(length: int) -> bool:
+        return family(k, length, *more).is_decodable
+
+    return n if works(n) else bisect.bisect_left(range(2 * k + 64), True, lo=n, key=works)
 
 
 class _Ours:
@@ -119,7 +137,9 @@ class _NrLdpc(_Ldpc):
     ) -> None:
         sizes = Sizes.given(code_k, code_n, code_rate)
         with _refusing(sizes):
-            self._take(ldpc.NrLdpc(*sizes.free(_USUAL_K), base_graph), sizes.rate)
+            k, n = sizes.free(_USUAL_K)
+            self._take(ldpc.NrLdpc(k, n, base_graph), sizes.rate)
+        _refuse_undecodable(sizes, ldpc.NrLdpc, k, n, base_graph)
 
 
 @CODES.register("ldpc-wifi")
@@ -214,6 +234,7 @@ class _Turbo(_Ours):
             k, n = sizes.free(k)
         with _refusing(sizes):
             self._take(LteTurbo(k, n), rate if n == length(k) else sizes.rate)
+        _refuse_undecodable(sizes, LteTurbo, k, n)
 
     def decode(self, llr: Real, *, iterations: Iterations = 20) -> Decoded:
         bits, used = self._code.decode(llr, iterations=iterations)

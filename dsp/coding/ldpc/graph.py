@@ -28,6 +28,20 @@ class Graph:
     has_gap: bool = False
     """Whether the very first check lacks its bit of the first block, as in DVB-S2."""
 
+    def unreachable(self) -> NDArray[np.bool_]:
+        """Mark the erased bits that no passing of messages finds, even without noise."""
+        is_unknown, along = self.sources == ERASED, np.arange(self.z)
+        layers = [
+            np.array([column * self.z + (along + shift) % self.z for column, shift in layer])
+            for layer in self.layers
+        ]
+        while True:
+            before = np.count_nonzero(is_unknown)
+            for bits in layers:
+                is_unknown[bits[:, is_unknown[bits].sum(axis=0) == 1]] = False
+            if np.count_nonzero(is_unknown) == before:
+                return is_unknown
+
 
 class Layout(NamedTuple):
     """A graph as addresses, for vectors of some number of lanes.

@@ -56,6 +56,12 @@ class NrLdpc(LdpcCode):
         self._distinct = self._message_sent + self._parity_sent
         self._columns = -(-k // z)
 
+    @property
+    def is_decodable(self) -> bool:
+        """Whether enough parity is sent to find the message bits that are not, without noise."""
+        sends_core = self._parity_sent >= _CORE_ROWS * self.z
+        return sends_core or not self.graph.unreachable()[: self.k].any()
+
     def _make_graph(self) -> Graph:
         """Leave out the columns that are all fillers, and the rows whose parity is not sent."""
         z, columns, full = self.z, self._columns, _MESSAGE_COLUMNS[self.base_graph]

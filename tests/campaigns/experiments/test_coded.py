@@ -2,10 +2,13 @@
 
 import json
 import math
+import re
 
+import numpy as np
 import pytest
 from scipy import stats
 
+import dsp
 from campaigns.errors import InputError
 from tests.support.measure import SIGMAS, assert_share, measure, metrics, plan_of, setup_of
 
@@ -66,6 +69,23 @@ def test_any_two_sizes_give_the_third_and_all_three_are_taken_again(code, given,
 def test_what_cannot_work_is_refused_with_the_cure(params, words):
     with pytest.raises(InputError, match=words):
         setup_of(ebn0_db=1, **params)
+
+
+@pytest.mark.parametrize(
+    ("name", "family", "k"),
+    [("ldpc-5g", dsp.NrLdpc, k) for k in (1, 12, 40, 100, 1000, 8448)]
+    + [("turbo-lte", dsp.LteTurbo, k) for k in (112, 424)],
+)
+def test_sizes_are_refused_up_to_the_first_n_that_decodes_without_noise(name, family, k):
+    with pytest.raises(InputError, match="fail at any SNR") as refusal:
+        setup_of(code=name, code_k=k, code_n=k + 1, ebn0_db=1)
+    least = int(re.findall(r"code_n = (\d+)", str(refusal.value))[-1])
+    assert setup_of(code=name, code_k=k, code_n=least, ebn0_db=1).experiment.code_n == least
+    bits = np.random.default_rng(k).integers(0, 2, (32, k))
+    for n in (least - 1, least):
+        code = family(k, n)
+        decoded, _ = code.decode(20 - 40.0 * code.encode(bits), iterations=100)
+        assert np.array_equal(decoded, bits) == (n == least)
 
 
 @pytest.mark.parametrize(
