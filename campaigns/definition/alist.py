@@ -13,9 +13,13 @@ from numpy.typing import NDArray
 
 from campaigns.definition.textfile import Notice, read_text
 from campaigns.errors import InputError
+from dsp.coding.ldpc import matrix
 from radios.parameters import quote
 
 _MOST_BYTES = 16 << 20
+# A matrix written rows first has few redundant checks, and so next to no message bits as written.
+_LEAST_OVERCOMPLETE_RATE = 1 / 4
+_FLOAT = re.compile(r"\d+\.\d*(e\+?\d\d?)?", re.ASCII | re.IGNORECASE)
 _COMMENT = re.compile(r"(#|%|//).*")
 
 
@@ -36,25 +40,44 @@ def read_alist(path: Path, notice: Notice) -> NDArray[np.int32]:
         shape, ones = _matrix(_numbers(read_text(path, notice, _MOST_BYTES)))
     except _AlistError as error:
         raise InputError(f"{path}: {error}.") from None
-    if shape[0] > shape[1]:
-        notice(f"{path}: has more checks than bits, so it was read as rows first")
-        shape, ones = shape[::-1], np.unique(ones[:, ::-1], axis=0)
+    m, n = shape
+    if m > n and (k := _message_bits(shape, ones)) >= _LEAST_OVERCOMPLETE_RATE * n:
+        notice(f"{path}: has more checks than bits, and was read as written: k = {k}, n = {n}")
+    elif m > n:
+        notice(f"{path}: has more checks than bits, so it was read as rows first: n = {m}")
+        shape, ones = (n, m), np.unique(ones[:, ::-1], axis=0)
     return np.vstack([shape, ones]).astype(np.int32)
+
+
+def _message_bits(shape: tuple[int, int], ones: NDArray[Any]) -> int:
+    """Return the k of the matrix as written, or 0 if it is too large for a code."""
+    (m, n), (rows, columns) = shape, ones.T
+    if n > matrix.MOST_N or len(ones) > matrix.MOST_ONES:
+        return 0
+    return n - matrix.rank(np.split(columns, np.searchsorted(rows, np.arange(1, m))), n)
 
 
 def _numbers(text: str) -> _Numbers:
     values, lines = list[int](), list[int]()
     for number, line in enumerate(text.split("\n"), 1):
         words = re.sub(r'[,;"\u200b]', " ", _COMMENT.sub("", line)).split()
-        for word in words:
-            if not (word.isascii() and word.isdigit() and len(word) < 10):
-                raise _AlistError(
-                    f"line {number} has {quote(word)}, where an alist file has whole numbers from "
-                    "0. Begin a comment with #"
-                )
-        values += map(int, words)
+        values += (_whole(word, number) for word in words)
         lines += [number] * len(words)
     return _Numbers(np.array(values, np.int64), np.array(lines, np.int64))
+
+
+def _whole(word: str, line: int) -> int:
+    """MATLAB's `save -ascii` and numpy's `savetxt` write whole numbers as 7.0e+00."""
+    if not (
+        (word.isascii() and word.isdigit()) or (_FLOAT.fullmatch(word) and float(word) % 1 == 0)
+    ):
+        raise _AlistError(
+            f"line {line} has {quote(word)}, where an alist file has whole numbers from 0. Begin a "
+            "comment with #"
+        )
+    if float(word) >= 1e9:
+        raise _AlistError(f"line {line} has {quote(word)}, which is too large. Correct it")
+    return int(float(word))
 
 
 def _matrix(numbers: _Numbers) -> tuple[tuple[int, int], NDArray[Any]]:
@@ -79,6 +102,7 @@ def _matrix(numbers: _Numbers) -> tuple[tuple[int, int], NDArray[Any]]:
     is_entry = values[start:] > 0
     entries = _Numbers(values[start:][is_entry], lines[start:][is_entry])
     if len(entries.values) not in (count, 2 * count):
+        _refuse_counting_from_zero(values[start:], count, n, m)
         _refuse_count(entries, np.r_[of_columns, of_rows], n)
     by_column = _pairs(entries, 0, of_columns, m, "row")[:, ::-1]
     ones = np.unique(by_column, axis=0)
@@ -96,6 +120,11 @@ def _matrix(numbers: _Numbers) -> tuple[tuple[int, int], NDArray[Any]]:
             "lists only its columns, which disagree with the rows' weights. Copy it again"
         )
     return (m, n), ones
+
+
+def _refuse_counting_from_zero(lists: NDArray[Any], count: int, n: int, m: int) -> None:
+    if len(lists) == 2 * count and lists[:count].max() == m - 1 and lists[count:].max() == n - 1:
+        raise _AlistError("counts its rows and columns from 0. Add 1 to each, as 0 is padding")
 
 
 def _refuse_count(entries: _Numbers, weights: NDArray[Any], n: int) -> None:

@@ -11,8 +11,8 @@ from dsp.checks import as_count, as_indices
 from dsp.coding.ldpc.code import LdpcCode
 from dsp.coding.ldpc.graph import Graph
 
-_MOST_N = 20_000
-_MOST_ONES = 500_000
+MOST_N = 20_000
+MOST_ONES = 500_000
 
 
 class MatrixLdpc(LdpcCode):
@@ -28,9 +28,9 @@ class MatrixLdpc(LdpcCode):
 
     def __init__(self, checks: Iterable[ArrayLike], n: int) -> None:
         n = as_count("n", n)
-        if n > _MOST_N:
+        if n > MOST_N:
             raise ValueError(
-                f"a parity-check matrix may have up to {_MOST_N} columns, not {n}: its encoder is "
+                f"a parity-check matrix may have up to {MOST_N} columns, not {n}: its encoder is "
                 "found by elimination, whose time grows as the cube of that"
             )
         self._checks = _checked(checks, n)
@@ -40,7 +40,7 @@ class MatrixLdpc(LdpcCode):
         if len(self._echelon) == n:
             raise ValueError(
                 f"the parity-check matrix has rank {n} in {n} columns, which leaves no message "
-                "bits; are its rows and columns swapped?"
+                "bits. See whether its rows and columns are swapped"
             )
         super().__init__(n - len(self._echelon), n, 1)
         self._parity_places = np.array(sorted(self._echelon))
@@ -74,9 +74,9 @@ def _checked(checks: Iterable[ArrayLike], n: int) -> list[Indices]:
     """Return the checks that are not empty."""
     rows = [as_indices("a check's bits", check) for check in checks]
     ones = sum(map(len, rows))
-    if ones > _MOST_ONES:
+    if ones > MOST_ONES:
         raise ValueError(
-            f"a parity-check matrix may have up to {_MOST_ONES} ones, not {ones}: the decoder "
+            f"a parity-check matrix may have up to {MOST_ONES} ones, not {ones}: the decoder "
             "needs a sparse one"
         )
     for index, row in enumerate(rows):
@@ -85,6 +85,11 @@ def _checked(checks: Iterable[ArrayLike], n: int) -> list[Indices]:
         if len(set(row.tolist())) < row.size:
             raise ValueError(f"check {index} names a bit twice")
     return [row for row in rows if row.size]
+
+
+def rank(checks: Iterable[ArrayLike], n: int) -> int:
+    """Return how many of the checks are independent."""
+    return len(_eliminate(_checked(checks, n)))
 
 
 def _eliminate(checks: list[Indices]) -> dict[int, int]:

@@ -40,6 +40,7 @@ def read(tmp_path, text):
         HAMMING.replace(" ", "\t").replace("\n", " \r\n\r\n"),
         HAMMING.replace(" 0", "").replace("1 2 4 5", "5 2 4 1"),
         "\n".join(LINES[:11]),
+        "\n".join(" ".join(f"{int(word):e}" for word in line.split()) for line in LINES),
         "\n".join(["3 7", "4 3", LINES[3], LINES[2], *LINES[11:], *LINES[4:11]]),
     ],
 )
@@ -51,6 +52,9 @@ def test_a_matrix_is_read_as_people_publish_it(tmp_path, text):
     ("text", "words"),
     [
         ("", "not an alist"),
+        ("3 2\n2 2\n1 2 1\n2 2\n0\n0 1\n1\n0 1\n1 2", "from 0. Add 1"),
+        (HAMMING.replace("1 3 0", "1 2.5 0"), 'line 6 has "2.5"'),
+        (HAMMING.replace("7 3", "99999999999 3"), "line 1 .* too large"),
         ("1 1 0 1 1 0 0\n1 0 1 1 0 1 0", "not an alist"),
         (HAMMING.replace("1 3 0", "1 x 0"), 'line 6 has "x"'),
         (HAMMING.replace("1 3 0", "1 4 0"), "line 6 names row 4. Use 1 to 3"),
@@ -68,6 +72,28 @@ def test_a_matrix_is_read_as_people_publish_it(tmp_path, text):
 def test_a_malformed_file_is_refused_with_its_line(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text)
+
+
+def alist_of(matrix):
+    halves = [[np.flatnonzero(line) + 1 for line in half] for half in (matrix.T, matrix)]
+    weights = [list(map(len, half)) for half in halves]
+    lines = [matrix.shape[::-1], map(max, weights), *weights, *halves[0], *halves[1]]
+    return "\n".join(" ".join(map(str, line)) for line in lines)
+
+
+def test_more_checks_than_bits_are_kept_if_they_leave_a_code(tmp_path):
+    sums = np.array([[i >> bit & 1 for bit in range(3)] for i in range(1, 8)]) @ MATRIX % 2
+    overcomplete = np.vstack([sums, MATRIX])
+    assert read(tmp_path, alist_of(overcomplete)) == overcomplete.tolist()
+    run = setup_of(code="ldpc", code_file=str(tmp_path / "h.alist"), ebn0_db=7).experiment
+    assert (run.code_k, run.code_n) == (4, 7)
+
+
+def test_a_matrix_with_redundant_checks_may_be_written_rows_first(tmp_path):
+    rng = np.random.default_rng(1)
+    band = np.kron(np.eye(8, dtype=int), np.ones(6, int))
+    gallager = np.vstack([band, rng.permutation(band, axis=1), rng.permutation(band, axis=1)])
+    assert read(tmp_path, alist_of(gallager.T)) == gallager.tolist()
 
 
 @pytest.mark.parametrize(
