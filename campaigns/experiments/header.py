@@ -10,7 +10,7 @@ from pydantic import Field
 
 from campaigns.experiments.coding.parameters import Coded
 from campaigns.experiments.contract import Sums
-from campaigns.experiments.diagnosis import Causes
+from campaigns.experiments.diagnosis import Causes, interference_db
 from radios.parameters import Count
 
 _MOST_FACTOR = 64
@@ -71,6 +71,8 @@ class GrowingHeader(Coded):
     def diagnose(self, sums: Sums) -> Causes:
         causes = super().diagnose(sums)
         if causes or not self.is_coded or not sums.get("headers"):
+            return causes
+        if interference_db(sums):  # Then noise is not what hides them, and a longer one is no cure.
             return causes
         sought, found = sums["headers"], sums.get("headers_found", 0)
         # If none is found, the default header is not to blame: the code could not work either.

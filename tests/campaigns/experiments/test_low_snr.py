@@ -100,3 +100,12 @@ def test_a_coded_link_without_pilots_is_warned_and_stays_so():
     plan = plan_of("ofdm", params=HALF | ADRIFT | {"ebn0_db": 2, "pilot_carriers": []})
     assert any("Leave pilot_carriers out" in notice for notice in plan.notices)
     assert plan.setup(0).params()["pilot_carriers"] == []
+
+
+def test_frames_lost_to_fast_fading_are_not_blamed_on_the_header():
+    fading = {"channel": "rayleigh", "fading": "clarke", "doppler_hz": 2000}
+    setup = setup_of(code="ldpc-5g", sync="preamble", ebn0_db=30, **fading)
+    tally = measure(setup, 8e4)
+    assert tally.frames_lost >= 3
+    (cause,) = setup.diagnose(tally, is_over=True).values()
+    assert "doppler_hz" in cause
