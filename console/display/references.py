@@ -14,6 +14,8 @@ class Limit(NamedTuple):
     x: float
     series: int | None
     """The index of the first series that has it; None if it is the plot's only limit."""
+    highest: float
+    """Of those that it stands for."""
 
 
 def uncoded_lines(series: Sequence[Series]) -> list[Series]:
@@ -37,9 +39,13 @@ def limits(series: Sequence[Series]) -> list[Limit]:
     }
     for x, index in sorted(own):
         if not found or x - found[-1].x > _SAME_LIMIT_DB:
-            found.append(Limit(x, index))
-    return [Limit(found[0].x, None)] if len(found) == 1 else found
+            found.append(Limit(x, index, x))
+        found[-1] = found[-1]._replace(highest=x)
+    return [found[0]._replace(series=None)] if len(found) == 1 else found
 
 
 def limit_label(found: Sequence[Limit]) -> str:
-    return f"{LIMIT}, {found[0].x:.2f} dB" if len(found) == 1 else f"{LIMIT}, in each colour"
+    if len(found) != 1:
+        return f"{LIMIT}, in each colour"
+    ends = dict.fromkeys(f"{x:.2f}" for x in (found[0].x, found[0].highest))
+    return f"{LIMIT}, {' to '.join(ends)} dB"

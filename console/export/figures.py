@@ -149,7 +149,7 @@ def _draw_references(
     uncoded, found, entries = uncoded_lines(shown), limits(shown), []
     for series in uncoded:
         _draw_theory(axes, series, _NEUTRAL, curves, "--")
-    for x, index in found:
+    for x, index, _ in found:
         axes.axvline(x, color="black" if index is None else look(index)["color"], lw=1, ls="-.")
     if uncoded:
         entries.append((Line2D([], [], color=_NEUTRAL, lw=1, ls="--"), UNCODED))

@@ -12,7 +12,7 @@ from console.display.campaign import run_table
 from console.display.chart import Chart
 from console.display.curves import default_y, make_curves, y_choices
 from console.display.plots import CurvePlot
-from console.display.references import limits, uncoded_lines
+from console.display.references import limit_label, limits, uncoded_lines
 from console.export.figures import curve_figure
 from results.reading import read_results
 from tests.support.measure import assert_share, plan_of
@@ -95,3 +95,9 @@ def test_a_search_for_a_ber_is_plotted_as_that():
         chart = Chart(campaign_id)
         chart.refresh_choices(store)
     assert chart.y == "ber"
+
+
+def test_limits_drawn_as_one_are_named_by_their_range(coded):
+    line = make_curves(coded).series[0]
+    series = [line._replace(points=[line.points[0]._replace(limit=x)]) for x in (0.187, 0.157)]
+    assert limit_label(limits(series)).endswith(" 0.16 to 0.19 dB")
