@@ -157,7 +157,8 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
         cells.clear()
     has_rates = bool(cells)
     if any(run["frames"] is not None and run["params"].get("path") for run in runs):
-        cells[Column("frames", drop_order=2)] = lambda run: _known(run["frames"], str)
+        if not (has_rates and y in ("fer", "bler")):
+            cells[Column("frames", drop_order=2)] = lambda run: _known(run["frames"], str)
         for key, name in _MEASURED.items():
             if any(run["metrics"].get(key) is not None for run in runs):
                 cells[Column(name, drop_order=4 * has_rates)] = partial(_metric, key)

@@ -101,3 +101,11 @@ def test_limits_drawn_as_one_are_named_by_their_range(coded):
     line = make_curves(coded).series[0]
     series = [line._replace(points=[line.points[0]._replace(limit=x)]) for x in (0.187, 0.157)]
     assert limit_label(limits(series)).endswith(" 0.16 to 0.19 dB")
+
+
+@pytest.mark.parametrize("y", ["bler", "ber"])
+def test_a_replay_lists_its_frames_once(coded, y):
+    runs = [run | {"params": run["params"] | {"path": "run-1"}} for run in coded.runs]
+    console = Console(file=io.StringIO(), width=200)
+    console.print(run_table(runs, ["ebn0_db"], y))
+    assert console.file.getvalue().splitlines()[0].count("frames") == 1
