@@ -135,6 +135,12 @@ class Channel(NamedTuple):
     """How fast it changes, if that is known."""
     responses: Complex | None = None
     """A measured channel that is played back: frame x rx x tx x used subcarrier."""
+    matrix: tuple[tuple[complex, ...], ...] | None = None
+    """The rx x tx gains of a channel that does not fade, at unit mean power. None is all ones."""
+    k_factor: float = 0.0
+    """The power of the first tap's line of sight, over that tap's scattered power."""
+    correlation: tuple[float, float] = (0.0, 0.0)
+    """Of the scattered parts at neighbouring antennas: receiving, then transmitting."""
 
     @property
     def is_flat(self) -> bool:
