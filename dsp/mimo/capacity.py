@@ -1,11 +1,14 @@
 """MIMO capacity and condition number."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Complex, Floats, Real, as_complex
 from dsp.checks import check_shape
 from dsp.mimo import _capacity_kernels as kernels
+from dsp.mimo._singular_kernels import squared_singular_values
 
 
 def channel_quality(channel: ArrayLike, noise: ArrayLike) -> tuple[Real | None, Real]:
@@ -25,7 +28,7 @@ def channel_quality(channel: ArrayLike, noise: ArrayLike) -> tuple[Real | None, 
 
 
 def estimated_quality(
-    channel: ArrayLike, noise: ArrayLike, symbols: int, residual: ArrayLike
+    channel: ArrayLike, noise: ArrayLike, symbols: float, residual: ArrayLike
 ) -> tuple[Real | None, Real, int]:
     """Return `channel_quality` of a least-squares estimate from so many known `symbols`.
 
@@ -66,14 +69,14 @@ def _quality(channel: ArrayLike, noise: ArrayLike, error: float) -> tuple[Real |
 
 def _by_singular_values(channel: Complex, noise: Floats, error: float) -> tuple[Real, Real, Real]:
     """Return the least eigenvalue of H* H over the greatest, the capacity, and the greatest SNR."""
-    powers = np.linalg.svdvals(channel.transpose(0, 3, 1, 2).astype(np.complex128)) ** 2
-    ratios = (powers + 1e-60) / (powers[..., :1] + 1e-60)
-    snr = np.minimum(powers / (channel.shape[2] * noise[:, None, None] + 1e-60), kernels.MOST_SNR)
+    frames, rx, tx, width = channel.shape
+    powers = np.empty((min(rx, tx), frames, width), np.float32)
+    squared_singular_values(channel if tx <= rx else as_complex(channel.swapaxes(1, 2)), powers)
+    ratios = (powers + 1e-36) / (powers.max(axis=0) + 1e-36)
+    snr = np.minimum(powers / (tx * noise[:, None] + 1e-60), kernels.MOST_SNR).astype(np.float32)
     # Beneath this ratio an eigenvalue is only the rounding of the channel to float32.
-    capacity = np.log2(1 + snr * (ratios > kernels.LEAST_RATIO**2)).sum(axis=2)
-    trace = (1 / (1 + snr)).sum(axis=2) - snr.shape[2]
-    capacity -= kernels.excess(trace + channel.shape[1], trace + channel.shape[2], error) / np.log(
-        2
-    )
-    least = np.maximum(ratios[..., -1], kernels.LEAST_RATIO)
-    return least.astype(np.float32), capacity.astype(np.float32), snr[..., 0].astype(np.float32)
+    capacity = np.log2(1 + snr * (ratios > kernels.LEAST_RATIO**2)).sum(axis=0)
+    if error:
+        trace = (1 / (1 + snr)).sum(axis=0) - len(snr)
+        capacity -= kernels.excess(trace + rx, trace + tx, error) / math.log(2)
+    return np.maximum(ratios.min(axis=0), kernels.LEAST_RATIO), capacity, snr.max(axis=0)

@@ -152,10 +152,16 @@ def track(
     spacing: float,
     least_noise: float,
     drift_variance: float,
+    skip: int,
+    turned: Complex,
     ends: Floats,
 ) -> None:
-    """`spacing` is the least distance between points. Decisions bear a third of it, in radians."""
-    rx_count, frames, count, width = spectra.shape
+    """`spacing` is the least distance between points. Decisions bear a third of it, in radians.
+
+    What is `turned` back lies on the first of the `used` subcarriers.
+    """
+    _, frames, count, width = spectra.shape
+    lead, slope_lead = (skip - 1) / 2, (skip - 2) / 4
     cells = spectra, channel, known, used
     pilot_cells = pilot_spectra, pilot_channel, pilots, pilots_used
     edge, bearable, usual, wander = 0.0, spacing / 3, least_noise, _FIRST_WANDER
@@ -165,9 +171,10 @@ def track(
     trials = 2 * int(math.pi / 4 / bearable) if geometry[1] else 0
     q = _FREQUENCY_VARIANCE
     for frame in range(frames):
-        # The channel's phase is that of half a symbol before.
-        phase, slope = (0.0, 0.0, q / 4, q / 2, q), (0.0, 0.0, 0.0, 0.0, drift_variance)
-        for symbol in range(2, count, 2):
+        # The channel is that of the preamble's middle.
+        phase = 0.0, 0.0, q * lead**2, q * lead, q
+        slope = 0.0, 0.0, drift_variance * slope_lead**2, drift_variance * slope_lead, drift_variance
+        for symbol in range(skip, count, 2):
             phase = _predict(phase, wander, _FREQUENCY_WANDER)
             slope = _predict(slope, 0.0, 1e-6 * drift_variance)
             start = phase[0], phase[0] + phase[1], slope[0], slope[1]
@@ -205,12 +212,12 @@ def track(
                 wander *= 1 + (min(surprise, _JUMP) - 1) / 32
                 wander = min(max(wander, _LEAST_WANDER), _MOST_WANDER)
                 usual += (min(least, 4 * usual + 1e-3 * least) - usual) / 8
-            for k in range(0, width, LANES):
+            for k in range(0, turned.shape[3], LANES):
                 for half in range(2):
                     back = _undo(load(used, k), line, half)
-                    for rx in range(rx_count):
+                    for rx in range(len(turned)):
                         row = (rx * frames + frame) * count + symbol + half
-                        put_row(spectra, row, k, times(row_at(spectra, row, k), back))
+                        put_row(turned, row, k, times(row_at(turned, row, k), back))
         # The frames of a burst have about the same frequency, so each tells the next what to expect.
         q = (
             min(q + ((phase[0] / count) ** 2 - q) / 4, _FREQUENCY_VARIANCE)

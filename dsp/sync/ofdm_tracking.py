@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dsp.arrays import Floats, as_complex, as_real
-from dsp.checks import check_shape
+from dsp.arrays import Complex, Floats, as_complex, as_real
+from dsp.checks import check_shape, shape_error
 from dsp.mimo import alamouti
 from dsp.modulation.constellations import Modulation
 from dsp.modulation.mapping import geometry_of
@@ -32,13 +32,17 @@ def track(
     stride: float,
     known: ArrayLike | None = None,
     noise: float = 0.0,
+    *,
+    skip: int = 2,
+    instead: Complex | None = None,
 ) -> tuple[Floats, Floats]:
-    """Turn all but the first pair of `spectra` back, in place, by exp(-j (phase + slope k)).
+    """Turn all but the first `skip` of `spectra` back, in place, by exp(-j (phase + slope k)).
 
     `used` has each subcarrier's signed index k, and `stride` is a symbol's length over its FFT's.
     `known` has the symbols of each frame or of all, and 0 where they are not known. `noise` is the
     least variance of a value against its channel. Returns, for each frame, the cycles a symbol by
-    which the carrier turned, and how much faster the receiver's clock ran.
+    which the carrier turned, and how much faster the receiver's clock ran. Other spectra of the
+    same frames, on the first of these subcarriers, may be turned `instead`.
 
     >>> qpsk = Modulation("qpsk")
     >>> turning = np.exp(2j * np.pi * 0.002 * (np.arange(40) - 0.5))[:, None]
@@ -53,17 +57,22 @@ def track(
     y, h, carriers = as_complex(spectra), as_complex(channel), as_real(used)
     _, frames, count, width = alamouti.check_shapes(y, h)
     check_shape("used", carriers, subcarrier=width)
-    if count < 4 or not width:
+    if skip < 2 or skip % 2:
+        raise ValueError(f"skip is an even number of symbols from 2 up, not {skip}")
+    if count < skip + 2 or not width:
         raise ValueError(
-            f"tracking needs 4 symbols of a subcarrier or more, not {count} of {width}"
+            f"tracking needs {skip + 2} symbols of a subcarrier or more, not {count} of {width}"
         )
+    turned = y if instead is None else instead
+    if turned.shape[1:3] != y.shape[1:3] or turned.shape[3] > width:
+        raise shape_error("instead", turned, f"rx x {frames} x {count} x at most {width}")
     if not stride > 0:
         raise ValueError(f"stride is above 0, not {stride}")
     x = np.zeros((1, 0, width), np.complex64)
     if known is not None:
         x = as_complex(known)
         check_shape("known", x, frame=(1, frames), symbol=count, subcarrier=width)
-    pilots = np.flatnonzero(x[0, 2:3])
+    pilots = np.flatnonzero(x[0, skip : skip + 1])
     pilots = pilots[: 0 if len(pilots) == width else None]  # Then nothing waits to be decided.
     cells = y, h, x, carriers
     ends = np.zeros((2, frames))
@@ -78,8 +87,11 @@ def track(
         modulation.least_distance,
         float(noise),
         (slope_a_pair * _DRIFT_SIGMA) ** 2,
+        skip,
+        turned,
         ends,
     )
-    if y is not spectra:
-        spectra[:, :, 2:] = y[:, :, 2:]
-    return ends[0] / (_TURN * (count - 1.5)), -ends[1] / (slope_a_pair * (count / 2 - 1))
+    if instead is None and y is not spectra:
+        spectra[:, :, skip:] = y[:, :, skip:]
+    elapsed = count - (skip + 1) / 2
+    return ends[0] / (_TURN * elapsed), -ends[1] / (slope_a_pair * (elapsed - 0.5) / 2)

@@ -1,0 +1,211 @@
+"""The kernels of the linear detectors and of successive cancellation. A lane is one channel matrix.
+
+    y         rx x block x use x matrix          h       block x rx x tx x matrix
+    x         block x use x tx x matrix          noise   block x matrix
+
+Each matrix is brought to unit energy, and orthogonalised and never squared, so float32 serves at any
+scale and up to a condition number of about 100 dB.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Complex, Real
+from dsp.mimo._alamouti_kernels import put_row, row_at
+from dsp.modulation._mapping_kernels import Geometry, nearest_point
+from dsp.simd.complex import minus, plus, power, scaled, times, times_conjugate
+from dsp.simd.exponential import exponential
+from dsp.simd.jit import inline, kernel
+from dsp.simd.lanes import LANES, Lanes, full, get_pair, put_pair, scratch, sqrt, where
+
+_LEAST_LOAD = 1e-12  # Of a matrix's energy. It keeps a singular one finite.
+_MOST_VARIANCE = 1e12
+
+
+@inline
+def zero() -> Any:
+    return full(0, np.float32), full(0, np.float32)
+
+
+@inline
+def either(mask: Any, yes: Any, no: Any) -> Any:
+    return where(mask, yes[0], no[0]), where(mask, yes[1], no[1])
+
+
+@inline
+def read_columns(h: Complex, block: int, k: int, columns: Real) -> Lanes:
+    """Copy matrices to `columns`, as tx x rx at unit energy. Return what they were multiplied by."""
+    rx, tx = h.shape[1:3]
+    energy = full(1e-30, np.float32)
+    for path in range(rx * tx):
+        energy += power(row_at(h, block * rx * tx + path, k))
+    scale = 1.0 / sqrt(energy)
+    for r in range(rx):
+        for t in range(tx):
+            put_pair(columns, t * rx + r, scaled(row_at(h, (block * rx + r) * tx + t, k), scale))
+    return scale
+
+
+@inline
+def inner(a: Real, at: int, b: Real, to: int, count: int) -> Any:
+    """Return the sum of a conj(b) over so many entries."""
+    total = zero()
+    for i in range(count):
+        total = plus(total, times_conjugate(get_pair(a, at + i), get_pair(b, to + i)))
+    return total
+
+
+@inline
+def take_away(a: Real, at: int, b: Real, to: int, count: int, factor: Any) -> None:
+    for i in range(count):
+        put_pair(a, at + i, minus(get_pair(a, at + i), times(get_pair(b, to + i), factor)))
+
+
+@inline
+def _invert(columns: Real, rx: int, tx: int, load: Lanes, work: Real, filters: Real) -> None:
+    """Give `filters` tx x (rx + 1): each stream's unbiased filter, to be conjugated; then its
+    diagonal entry of (H* H + load)^-1 over its bias.
+
+    Gram-Schmidt turns [H; sqrt(load) I] into [Q; sqrt(load) T], and the filters are Q T*.
+    """
+    size, root = rx + tx, sqrt(load)
+    for t in range(tx):
+        for i in range(size):
+            put_pair(work, t * size + i, get_pair(columns, t * rx + i) if i < rx else zero())
+        put_pair(work, t * size + rx + t, (root, full(0, np.float32)))
+        for s in range(t):
+            along = inner(work, t * size, work, s * size, rx + s + 1)
+            take_away(work, t * size, work, s * size, rx + s + 1, along)
+        unit = 1.0 / sqrt(inner(work, t * size, work, t * size, rx + t + 1)[0])
+        for i in range(t * size, t * size + rx + t + 1):
+            put_pair(work, i, scaled(get_pair(work, i), unit))
+    for t in range(tx):
+        at, spread = t * (rx + 1), full(0, np.float32)
+        for r in range(rx):
+            put_pair(filters, at + r, zero())
+        for s in range(t, tx):
+            entry = scaled(get_pair(work, s * size + rx + t), 1.0 / root)
+            spread += power(entry)
+            take_away(filters, at, work, s * size, rx, (0.0 - entry[0], entry[1]))
+        unbias = 1.0 / max(inner(columns, t * rx, filters, at, rx)[0], 1e-12)
+        for r in range(at, at + rx):
+            put_pair(filters, r, scaled(get_pair(filters, r), unbias))
+        put_pair(filters, at + rx, (spread * unbias, spread))
+
+
+@inline
+def read_received(y: Complex, block: int, use: int, k: int, scale: Lanes, out: Real) -> None:
+    rx, blocks, uses, _ = y.shape
+    for r in range(rx):
+        put_pair(out, r, scaled(row_at(y, (r * blocks + block) * uses + use, k), scale))
+
+
+@kernel
+def linear(
+    y: Complex, h: Complex, noise: Real, weight: float, x: Complex, variance: Real
+) -> None:
+    """`weight` is that of the noise in the filter: 0 forces zeros, and 1 gives the least error."""
+    (rx, blocks, uses, width), tx = y.shape, h.shape[2]
+    columns, work = scratch((tx * rx, 2, LANES)), scratch((tx * (rx + tx), 2, LANES))
+    filters, received = scratch((tx * (rx + 1), 2, LANES)), scratch((rx, 2, LANES))
+    for block in range(blocks):
+        for k in range(0, width, LANES):
+            scale = read_columns(h, block, k, columns)
+            relative = min(row_at(noise, block, k) * scale * scale, _MOST_VARIANCE)
+            _invert(columns, rx, tx, relative * weight + _LEAST_LOAD, work, filters)
+            for t in range(tx):
+                left = relative * get_pair(filters, t * (rx + 1) + rx)[0]
+                put_row(variance, block * tx + t, k, min(left, _MOST_VARIANCE))
+            for use in range(uses):
+                read_received(y, block, use, k, scale, received)
+                for t in range(tx):
+                    estimate = inner(received, 0, filters, t * (rx + 1), rx)
+                    put_row(x, (block * uses + use) * tx + t, k, estimate)
+
+
+@inline
+def _order(columns: Real, rx: int, tx: int, load: Lanes, work: Any, stages: Real) -> None:
+    """Give each stage the best stream that is left: its filter, its column, its variance and its
+    number, and then how much of each earlier stage's column the filter lets through."""
+    filters, size = work[1], 2 * rx + 1 + tx
+    for stage in range(tx):
+        _invert(columns, rx, tx, load, work[0], filters)
+        at, least, best = stage * size, full(np.inf, np.float32), full(0, np.float32)
+        for t in range(tx):
+            left = min(load * get_pair(filters, t * (rx + 1) + rx)[0], _MOST_VARIANCE)
+            for earlier in range(stage):
+                left = where(get_pair(stages, earlier * size + 2 * rx)[1] == t, np.inf, left)
+            least, best = min(left, least), where(left < least, t, best)
+        put_pair(stages, at + 2 * rx, (least, best))
+        for t in range(tx):
+            for r in range(rx):
+                weight, gain = get_pair(filters, t * (rx + 1) + r), get_pair(columns, t * rx + r)
+                put_pair(stages, at + r, either(best == t, weight, get_pair(stages, at + r)))
+                to = at + rx + r
+                put_pair(stages, to, either(best == t, gain, get_pair(stages, to)))
+                put_pair(columns, t * rx + r, either(best == t, zero(), gain))
+        for earlier in range(stage):
+            leak = inner(stages, earlier * size + rx, stages, at, rx)
+            put_pair(stages, at + 2 * rx + 1 + earlier, leak)
+
+
+@inline
+def _posterior(estimate: Any, nearest: Any, variance: Lanes, points: Complex) -> Any:
+    """Return the mean of the symbol behind an estimate, and its variance."""
+    least, sharpness = power(minus(estimate, nearest)), 1.0 / variance
+    mean, square, mass = zero(), full(0, np.float32), full(1e-30, np.float32)
+    for point in points:
+        miss = estimate[0] - point.real, estimate[1] - point.imag
+        chance = exponential(min((least - power(miss)) * sharpness, 0.0))
+        step = point.real - nearest[0], point.imag - nearest[1]
+        mean, mass = plus(mean, scaled(step, chance)), mass + chance
+        square += power(step) * chance
+    mean = scaled(mean, 1.0 / mass)
+    return plus(nearest, mean), max(square / mass - power(mean), 0.0)
+
+
+@kernel
+def cancel(
+    y: Complex,
+    h: Complex,
+    noise: Real,
+    geometry: Geometry,
+    points: Complex,
+    x: Complex,
+    variance: Real,
+) -> None:
+    """With `points`, a stream's posterior mean is cancelled, and with none its nearest point."""
+    (rx, blocks, uses, width), tx = y.shape, h.shape[2]
+    size = 2 * rx + 1 + tx
+    columns, stages = scratch((tx * rx, 2, LANES)), scratch((tx * size, 2, LANES))
+    work = scratch((tx * (rx + tx), 2, LANES)), scratch((tx * (rx + 1), 2, LANES))
+    received, found = scratch((rx, 2, LANES)), scratch((2 * tx, 2, LANES))
+    for block in range(blocks):
+        for k in range(0, width, LANES):
+            scale = read_columns(h, block, k, columns)
+            relative = min(row_at(noise, block, k) * scale * scale, _MOST_VARIANCE)
+            _order(columns, rx, tx, relative + _LEAST_LOAD, work, stages)
+            for use in range(uses):
+                read_received(y, block, use, k, scale, received)
+                for stage in range(tx):
+                    at = stage * size
+                    estimate = inner(received, 0, stages, at, rx)
+                    left = get_pair(stages, at + 2 * rx)[0]
+                    for earlier in range(stage):
+                        leak = power(get_pair(stages, at + 2 * rx + 1 + earlier))
+                        left += leak * get_pair(found, 2 * earlier + 1)[1]
+                    symbol, doubt = nearest_point(estimate, geometry), full(0, np.float32)
+                    if len(points) and stage < tx - 1:
+                        symbol, doubt = _posterior(estimate, symbol, left, points)
+                    take_away(received, 0, stages, at + rx, rx, symbol)
+                    put_pair(found, 2 * stage, estimate)
+                    put_pair(found, 2 * stage + 1, (left, doubt))
+                for t in range(tx):
+                    estimate, left = zero(), full(0, np.float32)
+                    for stage in range(tx):
+                        is_its = get_pair(stages, stage * size + 2 * rx)[1] == t
+                        estimate = either(is_its, get_pair(found, 2 * stage), estimate)
+                        left = where(is_its, get_pair(found, 2 * stage + 1)[0], left)
+                    put_row(x, (block * uses + use) * tx + t, k, estimate)
+                    put_row(variance, (block * uses + use) * tx + t, k, left)

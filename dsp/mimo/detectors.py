@@ -1,0 +1,149 @@
+"""Detectors of spatial streams, for y = h x + noise, where each stream's x has unit energy.
+
+    y       n x rx                or, where a matrix serves many uses,   block x use x n x rx
+    h       n x rx x tx                                                  block x 1 x n x rx x tx
+    noise   its variance, which broadcasts to h without its antennas
+
+Results have the leading axes of y; a variance that the uses share has 1 for theirs. They are
+fastest when n is the last axis in memory, as a transposed view of OFDM's spectra has it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dsp.arrays import Complex, Real, aligned, as_complex, as_real
+from dsp.checks import shape_error
+from dsp.mimo import _detector_kernels as kernels
+from dsp.mimo import _search_kernels as search_kernels
+from dsp.modulation.constellations import Modulation
+from dsp.modulation.mapping import geometry_of
+
+
+def zf_detect(y: ArrayLike, h: ArrayLike, noise: ArrayLike) -> tuple[Complex, Real]:
+    """Return x = (H* H)^-1 H* y and its variance, both ... x tx. That of a singular H is vast.
+
+    >>> x, variance = zf_detect([[3, 2]], [[[1, 1], [0, 1]]], 0.1)
+    >>> x.real.round(4), variance.round(4)
+    (array([[1., 2.]], dtype=float32), array([[0.2, 0.1]], dtype=float32))
+    """
+    return _linear(_in_lanes(y, h, noise), 0.0)
+
+
+def mmse_detect(y: ArrayLike, h: ArrayLike, noise: ArrayLike) -> tuple[Complex, Real]:
+    """Return x = (H* H + noise)^-1 H* y without its bias, and its variance, both ... x tx.
+
+    >>> mmse_detect([[2]], [[[1, 1]]], 0.5)[1].round(4)
+    array([[1.5, 1.5]], dtype=float32)
+    """
+    return _linear(_in_lanes(y, h, noise), 1.0)
+
+
+def sic_detect(
+    y: ArrayLike, h: ArrayLike, noise: ArrayLike, modulation: Modulation, *, soft: bool = False
+) -> tuple[Complex, Real]:
+    """Return what `mmse_detect` does, with the best stream decided on and taken away each time.
+
+    If `soft`, its posterior mean is taken away, and what that may leave is added to the later
+    streams' variances, as a decoder needs. Otherwise they take every decision to be right.
+
+    >>> sic_detect([[1, -1]], [[[2, 1], [0, 1]]], 0.01, Modulation("bpsk"))[0].real.round(1)
+    array([[ 1., -1.]], dtype=float32)
+    """
+    lanes = _in_lanes(y, h, noise)
+    x, variance = aligned(lanes.shape, np.complex64), aligned(lanes.shape, np.float32)
+    points = modulation.points[: None if soft else 0]
+    kernels.cancel(*lanes[:3], geometry_of(modulation), points, x, variance)
+    return lanes.result(x), lanes.result(variance)
+
+
+def ml_detect(y: ArrayLike, h: ArrayLike, modulation: Modulation) -> Complex:
+    """Return the points x with the least |y - H x|, as ... x tx.
+
+    The search is exact. At worst it tries order^(tx - 1) candidates, and at high SNR far fewer.
+
+    >>> ml_detect([[0.9]], [[[2, 1]]], Modulation("bpsk")).real
+    array([[ 1., -1.]], dtype=float32)
+    """
+    lanes = _in_lanes(y, h, 0.0)
+    blocks, uses, tx, width = lanes.shape
+    x = aligned((blocks, uses, max(tx, 2), width), np.complex64)
+    _search(lanes, lanes.h, modulation, x, np.empty((0, 0, 0, 0, 0), np.float32))
+    return lanes.result(x[:, :, -tx:])
+
+
+def ml_llrs(y: ArrayLike, h: ArrayLike, noise: ArrayLike, modulation: Modulation) -> Real:
+    """Return ln P(0) / P(1) as ... x tx x bit, by max-log over all candidates, up to 30.
+
+    >>> ml_llrs([[0.9]], [[[2, 1]]], 1, Modulation("bpsk")).round(2).ravel()
+    array([-3.6,  3.6], dtype=float32)
+    """
+    lanes = _in_lanes(y, h, np.maximum(noise, 1e-30))
+    blocks, uses, tx, width = lanes.shape
+    llrs = np.empty((modulation.bits, *lanes.shape), np.float32)
+    some = aligned((modulation.bits, blocks, uses, max(tx - 1, 1), width), np.float32)
+    no_points = np.empty((0, 0, 0, 0), np.complex64)
+    _search(lanes, lanes.h, modulation, no_points, some)
+    llrs[:, :, :, -some.shape[3] :] = some
+    if tx > 1:  # A search gives no LLRs of its first stream.
+        _search(lanes, as_complex(lanes.h[:, :, ::-1]), modulation, no_points, some)
+        llrs[:, :, :, 0] = some[:, :, :, -1]
+    by_symbol = llrs.transpose(1, 2, 4, 3, 0)
+    return by_symbol[0, 0] if lanes.is_flat else by_symbol
+
+
+class _Lanes(NamedTuple):
+    """The arguments in the kernels' layout."""
+
+    y: Complex
+    h: Complex
+    noise: Real
+    is_flat: bool
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        _, blocks, uses, width = self.y.shape
+        return blocks, uses, self.h.shape[2], width
+
+    def result(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values[0, 0].T if self.is_flat else values.swapaxes(2, 3)
+
+
+def _in_lanes(y: ArrayLike, h: ArrayLike, noise: ArrayLike) -> _Lanes:
+    y, h, noise = np.asarray(y), np.asarray(h), np.asarray(noise)
+    if y.ndim not in (2, 4) or not y.shape[-1]:
+        raise shape_error("y", y, "n x rx, or block x use x n x rx")
+    is_flat = y.ndim == 2
+    wanted = y.shape if is_flat else (len(y), 1, *y.shape[2:])
+    if h.shape[:-1] != wanted or not h.shape[-1]:
+        raise shape_error("h", h, " x ".join(map(str, (*wanted, "tx"))))
+    if not (noise >= 0).all():
+        raise ValueError("noise is a variance, so it must be 0 or more")
+    try:
+        noise = np.broadcast_to(noise, wanted[:-1])
+    except ValueError:
+        raise shape_error("noise", noise, f"one that broadcasts to {wanted[:-1]}") from None
+    if is_flat:
+        y, h, noise = y[None, None], h[None, None], noise[None, None]
+    return _Lanes(
+        as_complex(y.transpose(3, 0, 1, 2)),
+        as_complex(h[:, 0].transpose(0, 2, 3, 1)),
+        as_real(noise[:, 0]),
+        is_flat,
+    )
+
+
+def _linear(lanes: _Lanes, weight: float) -> tuple[Complex, Real]:
+    blocks, _, tx, width = lanes.shape
+    x, variance = aligned(lanes.shape, np.complex64), aligned((blocks, 1, tx, width), np.float32)
+    kernels.linear(*lanes[:3], weight, x, variance)
+    return lanes.result(x), lanes.result(variance)
+
+
+def _search(lanes: _Lanes, h: Complex, modulation: Modulation, x: Complex, llrs: Real) -> None:
+    if h.shape[2] == 1:  # A silent first stream makes up the two that a search needs.
+        h = np.concatenate([np.zeros_like(h), h], axis=2)
+    search_kernels.search(
+        lanes.y, h, lanes.noise, geometry_of(modulation), modulation.points, x, llrs
+    )
