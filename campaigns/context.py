@@ -22,6 +22,8 @@ class Context:
     """N0, where a symbol has unit energy: as simulated, or else as the receiver measures it."""
     sent: "NDArray[Any] | None" = None
     """The symbols that were sent. Whatever reads them is a bound, and not a receiver."""
+    coded: bool | None = None
+    """Whether a decoder follows. If not, only the signs of a detector's LLRs count."""
     frequency_hz: float | None = None
     """This and the rest are for a radio."""
     tx_gain_db: float | None = None

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from campaigns.plugins.declarations import (
         channel_estimator,
         code,
+        detector,
         experiment,
         phase_estimator,
         radio,
@@ -35,6 +36,7 @@ __all__ = [
     "WorkError",
     "channel_estimator",
     "code",
+    "detector",
     "experiment",
     "open",
     "phase_estimator",
@@ -48,6 +50,7 @@ _HOMES = {
     "campaigns.plugins.declarations": [
         "channel_estimator",
         "code",
+        "detector",
         "experiment",
         "phase_estimator",
         "radio",

@@ -41,6 +41,15 @@ def channel_estimator(name: str) -> Callable[[Declared], Declared]:
     return _declaring("channel_estimator", name)
 
 
+def detector(name: str) -> Callable[[Declared], Declared]:
+    """Declare `f(y, h, noise, *, parameters...)` as `detector = name` in `ofdm` with multiplexing.
+
+    y = h x + noise, where `y` is n x rx, `h` is n x rx x tx, and `noise` holds n variances. It returns
+    (x, variance), both n x tx, where x has unit energy and no bias; or LLRs, n x tx x bit.
+    """
+    return _declaring("detector", name)
+
+
 def code(name: str) -> Callable[[Declared], Declared]:
     """Declare a class as `code = name` in `modem` and `ofdm`.
 

@@ -10,6 +10,7 @@ import numpy as np
 from campaigns.context import Context
 from campaigns.experiments.coding.codes import CODES
 from campaigns.experiments.coding.contract import Codec, CodeShape
+from campaigns.experiments.ofdm.detectors import DETECTORS
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS
 from campaigns.experiments.phase_recovery.estimators import PHASE_ESTIMATORS, USUAL_REACH
 from campaigns.experiments.stages import Registry, Stage
@@ -67,6 +68,7 @@ def _code_traits(plugin: Plugin) -> dict[str, Any]:
 STAGE_KINDS = {
     "phase_estimator": StageKind("phase_recovery", PHASE_ESTIMATORS, _phase_traits),
     "channel_estimator": StageKind("ofdm", CHANNEL_ESTIMATORS),
+    "detector": StageKind("ofdm", DETECTORS),
     "code": StageKind("modem and ofdm", CODES, _code_traits),
 }
 

@@ -13,14 +13,14 @@ from dsp.simd.shuffles import total
 
 
 @inline
-def row_at(array: Complex, row: int, k: int) -> Any:
+def row_at(array: Complex | Real, row: int, k: int) -> Any:
     """Load from the `row`th row of subcarriers, from the `k`th on."""
     width = array.shape[-1]
     return load_until(array, row * width + k, (row + 1) * width)
 
 
 @inline
-def put_row(array: Complex, row: int, k: int, value: Any) -> None:
+def put_row(array: Complex | Real, row: int, k: int, value: Any) -> None:
     width = array.shape[-1]
     store_until(array, row * width + k, (row + 1) * width, value)
 

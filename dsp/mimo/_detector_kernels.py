@@ -102,9 +102,7 @@ def read_received(y: Complex, block: int, use: int, k: int, scale: Lanes, out: R
 
 
 @kernel
-def linear(
-    y: Complex, h: Complex, noise: Real, weight: float, x: Complex, variance: Real
-) -> None:
+def linear(y: Complex, h: Complex, noise: Real, weight: float, x: Complex, variance: Real) -> None:
     """`weight` is that of the noise in the filter: 0 forces zeros, and 1 gives the least error."""
     (rx, blocks, uses, width), tx = y.shape, h.shape[2]
     columns, work = scratch((tx * rx, 2, LANES)), scratch((tx * (rx + tx), 2, LANES))

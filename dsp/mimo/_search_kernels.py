@@ -126,7 +126,9 @@ def _walk(tree: _Tree, tx: int, points: Complex, geometry: Geometry, margin: Lan
                 for upper in range(2, tx):
                     point = _point(points, tried[upper])
                     put_pair(
-                        tree.best, upper, either(nearest < radius, point, get_pair(tree.best, upper))
+                        tree.best,
+                        upper,
+                        either(nearest < radius, point, get_pair(tree.best, upper)),
                     )
                 radius = min(radius, nearest)
             level += 1

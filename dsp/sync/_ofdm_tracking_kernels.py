@@ -173,7 +173,13 @@ def track(
     for frame in range(frames):
         # The channel is that of the preamble's middle.
         phase = 0.0, 0.0, q * lead**2, q * lead, q
-        slope = 0.0, 0.0, drift_variance * slope_lead**2, drift_variance * slope_lead, drift_variance
+        slope = (
+            0.0,
+            0.0,
+            drift_variance * slope_lead**2,
+            drift_variance * slope_lead,
+            drift_variance,
+        )
         for symbol in range(skip, count, 2):
             phase = _predict(phase, wander, _FREQUENCY_WANDER)
             slope = _predict(slope, 0.0, 1e-6 * drift_variance)

@@ -42,6 +42,7 @@ class OfdmFrontEnd:
         self._taps, self._step = params.filter_taps(), params.oversampling
         self._lead = np.zeros((params.tx, frames, params.lead_length), np.complex64)
         self._symbols, self._is_ideal = params.frame_symbols, params.sync == "ideal"
+        self._preamble_symbols = params.preamble_symbols
         self._acquirer = FrameAcquirer(self.waveform, frames)
         self._window_delay: Complex | None = None
         self._lag_responses: tuple[Complex, int] | None = None
@@ -174,6 +175,7 @@ class OfdmFrontEnd:
             if self._window_delay is None:
                 self._window_delay = self.carriers.delay(windows.early[0])
             return channel * self._window_delay
+        middle += (self._preamble_symbols // 2 - 1) * waveform.symbol_samples
         late = (
             truth.start
             + (firsts + middle) * truth.stretch

@@ -1,39 +1,41 @@
 """The transmitter and receiver of `ofdm`.
 
-[code] -> labels -> points -> Alamouti -> front end -> radio
-       -> front end -> channel estimate -> tracking -> combining -> decisions [-> LLRs -> decoder]
+[code] -> labels -> points -> antennas -> front end -> radio
+       -> front end -> channel estimate -> tracking -> detection [-> LLRs -> decoder]
 """
 
 import dataclasses
 import functools
-import itertools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from campaigns.experiments.coding.frames import CodedFrames
 from campaigns.experiments.contract import Estimates, Link, Reception, Sent, summed
+from campaigns.experiments.ofdm.antennas import Alamouti, Antennas
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.measurement import ChannelMeter, quality_sums
+from campaigns.experiments.ofdm.multiplexing import Multiplexing
 from campaigns.experiments.ofdm.noise import NoiseMeter
-from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
+from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.ofdm.soft import Trust, trust_in
 from campaigns.experiments.ofdm.sounding import channel_sums
 from campaigns.experiments.ofdm.tracking import Tracked, Tracker
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Labels, Real, Samples, squared_magnitude
-from dsp.mimo import alamouti
+from dsp.arrays import Complex, Labels, Samples, squared_magnitude
 from dsp.mimo.capacity import channel_quality
 from dsp.mimo.evm import weighted_error_energy
-from dsp.modulation.llr import symbol_llrs
-from dsp.modulation.mapping import decide_symbols, map_symbols
+from dsp.modulation.mapping import map_symbols
 from dsp.random.draws import random_labels
 from dsp.random.streams import Stream
 from dsp.statistics.counting import count_errors
 from dsp.statistics.sounding import ChannelSounder
 from radios.contract import Capture
 
+_ANTENNAS: dict[str, Callable[[Ofdm, int], Antennas]] = {
+    "alamouti": Alamouti,
+    "multiplexing": Multiplexing,
+}
 _UNRELIABLE = 0.2  # With so many wrong symbols, measurements do not rest on the decisions' phase.
 
 
@@ -41,20 +43,14 @@ class OfdmLink(Link):
     def __init__(self, params: Ofdm, frames: int) -> None:
         self._params, self._scheme = params, params.scheme
         self._front_end = OfdmFrontEnd(params, frames)
-        self._tracker, self._meter = Tracker(params, self._front_end), ChannelMeter(params)
+        self._antennas = antennas = _ANTENNAS[params.mimo](params, frames)
+        self._tracker = Tracker(params, self._front_end, antennas)
+        self._meter = ChannelMeter(params, antennas)
         self._shape = frames, params.frame().symbols
         self._coded = CodedFrames(params, frames) if params.is_coded else None
-        self._preamble = params.preamble()[None]
         self._is_genie = params.channel_estimator.is_genie and params.sync == "ideal"
         self._estimator, self._context = params.channel_estimator.bind(params), params.context()
-        self._used, pilots = params.used, params.pilots
-        self._known = np.zeros((frames, params.frame_symbols, len(self._used)), np.complex64)
-        self._known[:, :PREAMBLE_SYMBOLS] = self._preamble
-        self._known[:, PREAMBLE_SYMBOLS:, pilots] = params.pilot_symbols()
-        self._data = np.delete(np.arange(len(self._used)), pilots) if len(pilots) else None
-        edges = itertools.pairwise([-1, *pilots.tolist(), len(self._used)])
-        self._runs = [slice(low + 1, high) for low, high in edges]
-        self._pilots = self._known[:1].copy() if len(pilots) else None
+        self._used = params.used
 
     @functools.cached_property
     def _sounder(self) -> ChannelSounder:
@@ -62,7 +58,7 @@ class OfdmLink(Link):
 
     @functools.cached_property
     def _noise_meter(self) -> NoiseMeter:
-        return NoiseMeter(self._params)
+        return NoiseMeter(self._params, self._antennas)
 
     def draw(self, stream: Stream) -> Labels:
         if self._coded:
@@ -72,7 +68,7 @@ class OfdmLink(Link):
     def transmit(self, data: Labels, probe: Probe) -> Sent:
         labels = self._coded.labels(data) if self._coded else data
         symbols = map_symbols(labels, self._scheme)
-        spectra = alamouti.encode(self._framed(symbols), self._params.tx)
+        spectra = self._antennas.encode(self._antennas.framed(symbols))
         return Sent(labels, symbols, self._front_end.send(spectra, probe), data)
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
@@ -83,39 +79,27 @@ class OfdmLink(Link):
         def estimate(spectra: Complex, windows: FftWindows) -> Complex:
             return self._estimate(spectra, sent, capture, windows)
 
-        tracked = self._tracker.receive(capture, windows, estimate, self._pilots, probe)
-        spectra, channel, windows = tracked.spectra, tracked.channel, tracked.windows
-        symbols = self._on_data(alamouti.combine(spectra, channel, PREAMBLE_SYMBOLS))
-        # A symbol's noise is N0 over its gain. Of a gain for each pair, the preamble's is left out.
-        gains = self._on_data(alamouti.gains(channel))[:, min(channel.shape[1] - 1, 1) :]
+        tracked = self._tracker.receive(capture, windows, estimate, probe)
+        trust = functools.cache(lambda: self._trust(tracked))
+        detected = self._antennas.detect(tracked.spectra, tracked.channel, trust)
+        symbols, found = detected.symbols, tracked.windows.found.rows
         probe.constellation(symbols)
-        found, decided = windows.found.rows, decide_symbols(symbols, self._scheme)
-        errors = count_errors(sent.labels[found], decided.reshape(len(decided), -1))
-        wanted = sent.symbols[found].reshape(symbols.shape)
-        reception = Reception(errors, weighted_error_energy(symbols, wanted, gains))
-        if self._coded:
-            trust = self._trust(tracked)
-            llrs = self._llrs(symbols, gains, trust)
-            reception = self._coded.decode(
-                reception, sent.data[found], llrs, float(trust.noise.mean())
-            )
+        labels, wanted = sent.labels[found], sent.symbols[found].reshape(symbols.shape)
+        errors = count_errors(labels, detected.labels.reshape(labels.shape))
+        energy = weighted_error_energy(symbols, wanted, detected.gains)
+        reception = Reception(errors, energy, self._antennas.sums(labels, detected))
+        if self._coded and detected.llrs is not None:
+            noise = float(trust().noise.mean())
+            reception = self._coded.decode(reception, sent.data[found], detected.llrs, noise)
         sums, estimates = self._measure(tracked, wanted, errors.symbols, capture, probe)
         return reception._replace(sums={**reception.sums, **sums}, estimates=estimates)
 
     def _trust(self, tracked: Tracked) -> Trust:
-        params, noise = self._params, self._noise_meter.measure(tracked)
-        if params.channel_estimator.is_genie:
+        noise, antennas = self._noise_meter.measure(tracked), self._antennas
+        if self._params.channel_estimator.is_genie:
             return Trust(np.ones_like(noise), noise)
-        plain = alamouti.fit_channel(tracked.spectra, self._preamble, params.tx)[0]
-        doubt = noise * float(np.mean(params.tx / squared_magnitude(self._preamble[0]).sum(axis=0)))
-        return trust_in(tracked.channel[:, 0], plain[:, 0], noise, doubt)
-
-    def _llrs(self, symbols: Complex, gains: Real, trust: Trust) -> Real:
-        share, noise = (part.astype(np.float32)[:, None, None] for part in trust)
-        variances = noise / (share**2 * gains + 1e-30)
-        pairs = (symbols * (1 / share)).reshape(len(symbols), -1, 2, symbols.shape[2])
-        llrs = symbol_llrs(pairs, self._scheme, variances[:, :, None])
-        return llrs.reshape(len(symbols), -1, self._scheme.bits)
+        plain = antennas.estimate(tracked.spectra)
+        return trust_in(tracked.channel[:, 0], plain[:, 0], noise, noise * antennas.doubt)
 
     def _measure(
         self, tracked: Tracked, wanted: Complex, wrong: int, capture: Capture, probe: Probe
@@ -127,8 +111,9 @@ class OfdmLink(Link):
             noise = np.full(len(wanted), 10 ** (-params.esn0_db / 10))
             return quality_sums(*channel_quality(channel[:, 0], noise)), None
 
-        known = self._framed(wanted)
-        if wrong > _UNRELIABLE * wanted.size:
+        known = self._antennas.framed(wanted)
+        # Several streams are tracked on other decisions than those that were counted.
+        if wrong > _UNRELIABLE * wanted.size or params.streams > 1:
             tracked = self._tracker.again(tracked, known)
         snrs, sums = self._meter.measure(spectra, known, windows.found, wrong > 0)
         estimates = Estimates(
@@ -144,7 +129,7 @@ class OfdmLink(Link):
             undo = 1 / self._front_end.own_response(windows)
             estimates = estimates._replace(coefficients=channel[:, 0] * undo[:, None, None])
             if probe.is_sampled:
-                fitted = alamouti.fit_channel(spectra, self._preamble, params.tx)[0][:, 0]
+                fitted = self._antennas.estimate(spectra)[:, 0]
                 plain = fitted * undo[:, None, None]
                 sums |= channel_sums(self._sounder, plain, snrs["snr_db"], windows.found.frames)
             if capture.truth:
@@ -152,17 +137,6 @@ class OfdmLink(Link):
                 miss = squared_magnitude((channel - true)[:, 0] * undo[:, None, None])
                 sums |= summed("channel_mse", miss)
         return sums, estimates
-
-    def _framed(self, symbols: Complex) -> Complex:
-        """Return frame x OFDM symbol x subcarrier: the data, among what is known."""
-        framed = self._known[: len(symbols)]  # All that is not known is written each time.
-        rows = symbols.reshape(len(symbols), framed.shape[1] - PREAMBLE_SYMBOLS, -1)
-        for before, run in enumerate(self._runs):  # Each has one more pilot before it.
-            framed[:, PREAMBLE_SYMBOLS:, run] = rows[..., run.start - before : run.stop - before]
-        return framed
-
-    def _on_data(self, values: NDArray[Any]) -> NDArray[Any]:
-        return values if self._data is None else values.take(self._data, axis=-1)
 
     def _estimate(
         self, spectra: Complex, sent: Sent, capture: Capture, windows: FftWindows
@@ -172,18 +146,18 @@ class OfdmLink(Link):
         if entry.is_genie:
             assert capture.truth
             return front_end.true_channel(capture.truth, windows, spectra.shape[2] // 2)
-        channel = alamouti.fit_channel(spectra, self._preamble, params.tx)[0]
+        channel = self._antennas.estimate(spectra)
         if not entry.refines:
             return channel
         gain: Samples = front_end.filter_gain
         variance, context = None, self._context
         if entry.needs_noise:
-            framed = self._framed(sent.symbols[windows.found.rows])
+            framed = self._antennas.framed(sent.symbols[windows.found.rows])
             known, steady = np.ascontiguousarray(framed[:, : spectra.shape[2]]), spectra
             if params.sync == "preamble":
                 self._tracker.follow(steady := spectra.copy(), channel, windows, known)
             noise = self._meter.fit(steady, known).residual
-            variance = noise * params.tx / PREAMBLE_SYMBOLS * float(np.mean(gain**-2.0))
+            variance = noise * params.tx / params.preamble_symbols * float(np.mean(gain**-2.0))
             context = dataclasses.replace(context, noise=float(noise.mean()), sent=framed)
         if not entry.in_window:
             gain = front_end.own_response(windows)[:, None, None]

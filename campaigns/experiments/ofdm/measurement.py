@@ -6,9 +6,9 @@ import numpy as np
 
 from campaigns.experiments.acquisition import AcquiredFrames, Noise
 from campaigns.experiments.contract import summed
+from campaigns.experiments.ofdm.antennas import Antennas
 from campaigns.experiments.ofdm.parameters import Ofdm
 from dsp.arrays import Complex, Floats, Real
-from dsp.mimo import alamouti
 from dsp.mimo.capacity import estimated_quality
 from dsp.mimo.interference import interference_parts
 
@@ -29,7 +29,8 @@ class Fit(NamedTuple):
 
 
 class ChannelMeter:
-    def __init__(self, params: Ofdm) -> None:
+    def __init__(self, params: Ofdm, antennas: Antennas) -> None:
+        self._antennas = antennas
         self._tx, self._used, self._size = params.tx, params.used, params.subcarriers
         self._follows_channel = params.channel_estimator.is_genie
         self._distance_squared = params.scheme.least_distance**2
@@ -39,12 +40,13 @@ class ChannelMeter:
 
     def fit(self, spectra: Complex, known: Complex) -> Fit:
         rx, frames, symbols, width = spectra.shape
-        channel, left = alamouti.fit_channel(spectra, known, self._tx)
+        channel, left = self._antennas.fit(spectra, known)
         freedom = rx * width * (symbols - self._tx)
         residual = left / freedom + 1e-30
         parts = channel.reshape(frames, -1).view(np.float32)
         power = np.einsum("fk,fk->f", parts, parts) / (rx * self._tx * width)
-        signal = np.maximum(power - residual * (self._tx / symbols), 1e-9 * residual)
+        error = residual * (self._tx / self._antennas.worth(symbols))
+        signal = np.maximum(power - error, 1e-9 * residual)
         return Fit(channel, signal, residual, freedom)
 
     def measure(
@@ -66,7 +68,7 @@ class ChannelMeter:
             share = signal / np.maximum(signal + residual - noise, signal)
             snrs["snr_db"], noise = snrs["snr_db"] - 10 * np.log10(share), noise * share
         condition_db, capacity, hidden = estimated_quality(
-            channel[:, 0], noise, known.shape[1], residual
+            channel[:, 0], noise, self._antennas.worth(known.shape[1]), residual
         )
         return snrs, sums | quality_sums(condition_db, capacity) | {"hidden_conditions": hidden}
 
@@ -74,7 +76,7 @@ class ChannelMeter:
         self, spectra: Complex, known: Complex, channel: Complex, noise: float
     ) -> dict[str, float]:
         some = slice(0, max(_EXAMINED_VALUES // spectra[:, 0].size, 1))
-        spectra, sent = spectra[:, some], alamouti.encode(known[some], self._tx)
+        spectra, sent = spectra[:, some], self._antennas.encode(known[some])
         parts = interference_parts(spectra, sent, channel[some, 0], self._used, self._size, noise)
         if self._follows_channel:
             parts = parts._replace(slow=0.0)

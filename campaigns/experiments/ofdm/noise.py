@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from campaigns.experiments.ofdm.parameters import PREAMBLE_SYMBOLS, Ofdm
+from campaigns.experiments.ofdm.antennas import Antennas
+from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.ofdm.tracking import Tracked
 from dsp.arrays import Complex, Floats, squared_magnitude
-from dsp.mimo import alamouti
 from dsp.modulation.ofdm import Multicarrier
-from dsp.sync.ofdm_pilots import pilot_channels
 
 _ENOUGH = 800  # Values, which leave an error of 0.15 dB.
 _CLEANEST = 1e-8  # Of the signal's power.
@@ -16,9 +15,9 @@ _CLEANEST = 1e-8  # Of the signal's power.
 class NoiseMeter:
     """Measures in the signal's own band and time, so a radio's filters and distortion count."""
 
-    def __init__(self, params: Ofdm) -> None:
-        self._tx, self._places, self._pilots = params.tx, params.pilots, params.pilot_symbols()
-        self._preamble = params.preamble()[None]
+    def __init__(self, params: Ofdm, antennas: Antennas) -> None:
+        self._antennas, data_symbols = antennas, params.frame_symbols - params.preamble_symbols
+        self._has_pilots = data_symbols >= 4 and len(params.pilots) > 0
         self._carriers = Multicarrier(params.subcarriers, params.cyclic_prefix, params.used)
         self._given = None
         if params.sync == "ideal":
@@ -28,7 +27,7 @@ class NoiseMeter:
         """Return, for each frame found, the variance of the noise in one value of its spectra.
 
         It is above 0. Ideal sync is given N0. The error of the channel's estimate is not part of
-        it: least squares adds tx / 2 as much again, for each unit of a symbol's energy.
+        it: least squares adds `doubt` times as much, for each unit of a symbol's energy.
         """
         spectra = tracked.spectra
         least = _CLEANEST * float(squared_magnitude(tracked.channel[:, 0]).mean()) + 1e-30
@@ -49,18 +48,15 @@ class NoiseMeter:
 
     def _on_pilots(self, spectra: Complex) -> tuple[Floats, int]:
         """Return each frame's noise, from how its pilots change between pairs; and from how many."""
-        if len(self._pilots) < 4 or not len(self._places):
+        if not self._has_pilots:
             return np.zeros(spectra.shape[1]), 0
-        received = spectra.take(self._places, axis=3)[:, :, PREAMBLE_SYMBOLS:]
-        changes = squared_magnitude(
-            np.diff(pilot_channels(received, self._pilots, self._tx), axis=1)
-        )
+        changes = squared_magnitude(np.diff(self._antennas.pilot_channels(spectra)[:, 1:], axis=1))
         # Neighbouring changes share a pair, so each is worth two thirds of a value.
-        return changes.mean(axis=(1, 2, 3, 4), dtype=float) / self._tx, 2 * changes[0].size // 3
+        return changes.mean(axis=(1, 2, 3, 4), dtype=float) / changes.shape[3], 2 * changes[
+            0
+        ].size // 3
 
     def _beyond_prefix(self, spectra: Complex) -> tuple[float, int]:
         """Return the noise in the preamble's estimate, at the delays that the prefix rules out."""
-        channel = alamouti.fit_channel(spectra, self._preamble, self._tx)[0]
-        variance, values = self._carriers.noise_beyond_prefix(channel)
-        energies = squared_magnitude(self._preamble[0]).sum(axis=0)
-        return variance / float((self._tx / energies).mean()), values
+        variance, values = self._carriers.noise_beyond_prefix(self._antennas.estimate(spectra))
+        return variance / self._antennas.doubt, values

@@ -20,7 +20,6 @@ from campaigns.experiments.contract import (
     offsets_searched,
 )
 from campaigns.experiments.diagnosis import Causes
-from campaigns.experiments.header import GrowingHeader
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.carriers import (
     MOST_SUBCARRIERS,
@@ -30,16 +29,18 @@ from campaigns.experiments.ofdm.carriers import (
     spread_pilots,
     used_carriers,
 )
+from campaigns.experiments.ofdm.detectors import DETECTORS
 from campaigns.experiments.ofdm.diagnosis import diagnose_interference
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS, ChannelEstimator
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
+from campaigns.experiments.ofdm.mimo import STREAM_METRICS, Mimo
 from campaigns.experiments.ofdm.sounding import CHANNEL_METRICS, channel_metrics
+from campaigns.experiments.ofdm.theory import ofdm_error_rates
 from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates
 from dsp.arrays import Complex, Indices, Real
 from dsp.filters.pulses import rrc_pulse
 from dsp.modulation.constellations import Modulation, modulation_of
-from dsp.statistics.theory import mean_error_rates, rayleigh_error_rates
 from dsp.sync.pilots import known_symbols
 from radios.contract import Channel, RadioParameters, SubcarrierGrid, Unit, Waveform
 from radios.parameters import Count, ParameterError, Ratio, spelled
@@ -49,18 +50,18 @@ ModulationName = Literal[
 ]
 Layout = Literal["alamouti", "ieee80211a"]
 
-PREAMBLE_SYMBOLS = 2
 _MOST_HIDDEN = 0.1  # The share of matrices whose condition number the noise may hide.
 _FILTER_SPAN = 25  # 51 taps.
 _CFO_SEARCH = 2.5  # Subcarriers.
 _STRONGEST_PATH = 2 / 3  # The share of a header that is counted on: echoes take the rest.
-_WIFI = {"tx": 1, "subcarriers": wifi.SIZE, "cyclic_prefix": wifi.PREFIX}
+_WIFI = {"tx": 1, "mimo": "alamouti", "subcarriers": wifi.SIZE, "cyclic_prefix": wifi.PREFIX}
 
 
 @with_stages(CODES)
 @with_stages(CHANNEL_ESTIMATORS)
-class Ofdm(GrowingHeader):
-    """OFDM with Alamouti coding, on 1 or 2 transmit and 1 to 4 receive antennas."""
+@with_stages(DETECTORS)
+class Ofdm(Mimo):
+    """OFDM with Alamouti coding or spatial multiplexing, on up to 4 x 4 antennas."""
 
     name = "ofdm"
     link = "campaigns.experiments.ofdm.link:OfdmLink"
@@ -68,6 +69,7 @@ class Ofdm(GrowingHeader):
         SYNC_METRICS
         | CHANNEL_METRICS
         | CODE_METRICS
+        | STREAM_METRICS
         | {
             "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
             "condition_number_db": "The ratio of the channel's singular values: the mean over frames "
@@ -78,8 +80,6 @@ class Ofdm(GrowingHeader):
     receiver_only = frozenset({"max_cfo_hz"})
     file_keys = ("filter_file", "preamble_file", "code_file")
 
-    tx: Count = Field(2, ge=1, le=2, description="Transmit antennas.")
-    rx: Count = Field(2, ge=1, le=4, description="Receive antennas.")
     subcarriers: Count = Field(64, ge=2, le=MOST_SUBCARRIERS, description="The size of the FFT.")
     cyclic_prefix: Count = Field(
         16, ge=0, description="The prefix's length in FFT samples; under `subcarriers`."
@@ -99,8 +99,8 @@ class Ofdm(GrowingHeader):
         32,
         ge=4,
         le=1 << 20,
-        description="OFDM symbols in a frame; the first two are known. With a code, the default "
-        "grows until a codeword fits.",
+        description="OFDM symbols in a frame; the first two are known, or four above two "
+        "transmit antennas. With a code, the default grows until a codeword fits.",
     )
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
         "qpsk", description="The constellation on each subcarrier."
@@ -138,6 +138,7 @@ class Ofdm(GrowingHeader):
             labels=np.arange(self.scheme.order, dtype=np.uint8),
             fft_size=self.subcarriers,
             cyclic_prefix=self.cyclic_prefix,
+            coded=self.is_coded,
         )
 
     @property
@@ -159,6 +160,11 @@ class Ofdm(GrowingHeader):
     @property
     def data_carriers(self) -> int:
         return len(self.used) - len(self.pilots)
+
+    @property
+    def stride(self) -> float:
+        """A symbol's length over its FFT's."""
+        return 1 + self.cyclic_prefix / self.subcarriers
 
     @property
     def header_length(self) -> int:
@@ -201,7 +207,7 @@ class Ofdm(GrowingHeader):
 
     def pilot_symbols(self) -> Complex:
         """Return symbol x pilot, after the preamble."""
-        count = self.frame_symbols - PREAMBLE_SYMBOLS
+        count = self.frame_symbols - self.preamble_symbols
         if self.is_wifi:
             return wifi.pilot_pairs(count)
         return known_symbols("linklab pilot carriers", (count, len(self.pilots)))
@@ -239,16 +245,21 @@ class Ofdm(GrowingHeader):
         if self.frame_symbols % 2:
             problem = f"is odd, but symbols go in pairs. Use {self.frame_symbols - 1} or "
             raise ParameterError("frame_symbols", f"{problem}{self.frame_symbols + 1}")
+        self._check_antennas()
+        if self.frame_symbols <= self.preamble_symbols:
+            problem = f"leaves no data, since {self.tx} antennas need a preamble of 4 symbols"
+            raise ParameterError("frame_symbols", f"{problem}. Use 6 or more")
         self._check_stages()
         sized = self._with_code_sizes()
         sized = sized.model_copy(update=sized._carriers())
+        bits = self.streams * self.scheme.bits
         symbols = sized._symbols_for_a_word(
-            sized.data_carriers * self.scheme.bits,
+            sized.data_carriers * bits,
             usual=self.frame_symbols,
-            known=PREAMBLE_SYMBOLS,
+            known=self.preamble_symbols,
             step=2,
         )
-        snrs = self._both_snrs(10 * math.log10(self.scheme.bits * sized.payload_share))
+        snrs = self._both_snrs(10 * math.log10(bits * sized.payload_share))
         resolved = sized.model_copy(update={"frame_symbols": symbols} | snrs)
         if self.filter_file is not None or self.preamble_file is not None:
             resolved.filter_taps(), resolved.preamble()
@@ -272,7 +283,7 @@ class Ofdm(GrowingHeader):
 
     def frame(self) -> FrameFormat:
         used, step, taps = self.used, self.oversampling, len(self.filter_taps())
-        symbols = (self.frame_symbols - PREAMBLE_SYMBOLS) * self.data_carriers
+        symbols = (self.frame_symbols - self.preamble_symbols) * self.data_carriers * self.streams
         symbol_length = self.subcarriers + self.cyclic_prefix
         waveform = Waveform(
             samples=(self.lead_length + self.frame_symbols * symbol_length + (taps - 1) // step)
@@ -297,7 +308,8 @@ class Ofdm(GrowingHeader):
         return self._in_words(FrameFormat(symbols * self.scheme.bits, symbols, waveform, stored))
 
     def unit(self) -> Unit:
-        return "symbol" if self.channel_estimator.is_genie and self.sync == "ideal" else "frame"
+        is_given = self.channel_estimator.is_genie and self.sync == "ideal"
+        return "symbol" if is_given and self.streams == 1 else "frame"
 
     def coding(self) -> Coding | None:
         return (
@@ -308,31 +320,17 @@ class Ofdm(GrowingHeader):
         return radio.channel_on_paper(self.sample_rate / self.oversampling, self.frame().waveform)
 
     def theory(self, radio: RadioParameters) -> ErrorRates | None:
-        channel, gray = self.channel(radio), self.labelling == "gray"
+        channel = self.channel(radio)
         if self.is_coded or self.esn0_db is None or channel is None or not channel.is_clean:
             return None
         has_own_filter = self.filter_file is not None and self.oversampling > 1
         if has_own_filter or channel.span > self.cyclic_prefix:
             return None
-        if channel.fading == "block":
-            branch_db = self.esn0_db - 10 * math.log10(self.tx)
-            return rayleigh_error_rates(self.modulation, branch_db, self.tx * self.rx, gray=gray)
-        if (measured := channel.responses) is not None:
-            data = np.delete(measured, self.pilots, axis=3)
-            energies = (abs(data) ** 2).sum(axis=(1, 2), dtype=float).ravel() / self.tx
-            return mean_error_rates(
-                self.modulation, energies * 10 ** (self.esn0_db / 10), gray=gray
-            )
-        if channel.fading is not None:
-            return None
-        turns = np.outer(np.delete(self.used, self.pilots), channel.delays) / self.subcarriers
-        gains = abs(np.exp(-2j * np.pi * turns) @ channel.gains).astype(float) ** 2
-        return mean_error_rates(
-            self.modulation, gains * self.rx * 10 ** (self.esn0_db / 10), gray=gray
-        )
+        return ofdm_error_rates(self, channel, self.esn0_db)
 
     def notices(self, radio: RadioParameters) -> list[str]:
         channel, notices = self.channel(radio), self._header_notices(self.rx)
+        notices += self._rank_notices(channel)
         if channel and channel.span > self.cyclic_prefix:
             notices.append(
                 f"the channel lasts {channel.span:.3g} samples and outlasts the prefix of "
@@ -342,6 +340,11 @@ class Ofdm(GrowingHeader):
             notices.append(
                 "without pilots the phase is tracked on decisions, and slips at the SNR where a "
                 "code works. Leave pilot_carriers out, or list some"
+            )
+        elif self.streams > self.rx and self.sync == "preamble" and not len(self.pilots):
+            notices.append(
+                "the phase is tracked on the decisions of mmse, which cannot separate more streams "
+                "than rx. List some pilot_carriers"
             )
         return notices
 
@@ -356,7 +359,7 @@ class Ofdm(GrowingHeader):
         )
 
     def measure(self, sums: Sums) -> dict[str, float | None]:
-        ours = ("channel_mse", "condition_number_db", "capacity_bits_per_hz")
+        ours = ("channel_mse", "condition_number_db", "capacity_bits_per_hz", *STREAM_METRICS)
         metrics = (
             super().measure(sums)
             | self._channel_metrics(sums)
@@ -370,7 +373,8 @@ class Ofdm(GrowingHeader):
 
     def diagnose(self, sums: Sums) -> Causes:
         causes = super().diagnose(sums)
-        return causes or diagnose_interference(sums, self.cyclic_prefix, len(self.pilots) > 0)
+        causes = causes or diagnose_interference(sums, self.cyclic_prefix, len(self.pilots) > 0)
+        return causes or self._diagnose_rank(sums)
 
 
 _rrc = functools.lru_cache(maxsize=16)(rrc_pulse)

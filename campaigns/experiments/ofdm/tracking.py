@@ -4,7 +4,8 @@
 
 Tracking turns each subcarrier back, but an offset of clock or frequency also moves the subcarriers
 off their bins. Where that would matter, the capture is sampled again without the offsets found.
-A coded link works where decisions are too often wrong to track on, and there uses its pilots alone.
+Coded links and several streams work where decisions are too often wrong to track on. There the
+pilots serve alone.
 """
 
 import math
@@ -15,13 +16,12 @@ import numpy as np
 
 from campaigns.experiments.acquisition import AcquiredFrames
 from campaigns.experiments.diagnosis import count_drift
+from campaigns.experiments.ofdm.antennas import Antennas
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, squared_magnitude
-from dsp.mimo import alamouti
-from dsp.sync.ofdm_pilots import follow_pilots, pilot_channels
-from dsp.sync.ofdm_tracking import track
+from dsp.sync.ofdm_pilots import follow_pilots
 from radios.contract import Capture
 
 _DRIFT_SYMBOLS = 256  # In a longer frame, these first tell the clock at which the rest is sampled.
@@ -39,13 +39,14 @@ class Tracked(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, params: Ofdm, front_end: OfdmFrontEnd) -> None:
+    def __init__(self, params: Ofdm, front_end: OfdmFrontEnd, antennas: Antennas) -> None:
         self._front_end, self._scheme, self._used = front_end, params.scheme, params.used
+        self._antennas, self._skip = antennas, params.preamble_symbols
         self._is_ideal, self._is_long = (
             params.sync == "ideal",
             params.frame_symbols > _DRIFT_SYMBOLS,
         )
-        self._stride = 1 + params.cyclic_prefix / params.subcarriers
+        self._stride = params.stride
         self._turn_of_drift = 2 * math.pi * self._stride * max(int(abs(self._used).max()), 1)
         self._turn_of_cfo = 2 * math.pi * front_end.waveform.symbol_samples
         self._harmful_turn = min(self._scheme.least_distance, 0.6) / 16
@@ -53,17 +54,15 @@ class Tracker:
             params.pilots,
             params.header_length * params.oversampling,
         )
-        self._may_skip_decisions = params.working_esn0_db is not None and len(self._places) > 0
+        self._may_skip_decisions = (params.is_coded or params.streams > 1) and len(self._places) > 0
 
     def receive(
         self,
         capture: Capture,
         windows: FftWindows,
         estimate: Callable[[Complex, FftWindows], Complex],
-        pilots: Complex | None,
         probe: Probe,
     ) -> Tracked:
-        """`pilots` is 1 x symbol x subcarrier, with 0 for data."""
         front_end = self._front_end
         if self._is_ideal:
             spectra = front_end.receive(capture, windows, probe)
@@ -73,13 +72,12 @@ class Tracker:
         windows = windows._replace(drift=drift)
         if self._is_long:
             spectra = front_end.receive(capture, windows, Probe(), _DRIFT_SYMBOLS)
-            first = None if pilots is None else pilots[:, :_DRIFT_SYMBOLS]
-            drifts = self._unaided(spectra, estimate(spectra, windows), windows, first)[1]
+            drifts = self._unaided(spectra, estimate(spectra, windows), windows)[1]
             windows = windows._replace(drift=windows.drift + float(np.median(drifts)))
         for passes in range(1, _MOST_PASSES + 1):
             spectra = front_end.receive(capture, windows, probe if passes == 1 else Probe())
             channel = estimate(spectra, windows)
-            cfo, drifts = self._unaided(spectra, channel, windows, pilots)
+            cfo, drifts = self._unaided(spectra, channel, windows)
             turn = (
                 abs(_common(drifts)) * self._turn_of_drift + abs(_common(cfo)) * self._turn_of_cfo
             )
@@ -102,39 +100,46 @@ class Tracker:
         self, spectra: Complex, channel: Complex, windows: FftWindows, known: Complex | None
     ) -> tuple[Floats, Floats]:
         """Turn the spectra back. Return each frame's remaining frequency offset, and clock offset."""
-        noise = _least_noise(windows.found, channel)
-        turned, drifts = track(
-            spectra, channel, self._scheme, self._used, self._stride, known, noise
-        )
+        noise = self._least_noise(windows.found, channel)
+        turned, drifts = self._antennas.track(spectra, channel, noise, known)
         return turned / self._front_end.waveform.symbol_samples, drifts
 
     def _unaided(
-        self, spectra: Complex, channel: Complex, windows: FftWindows, pilots: Complex | None
+        self, spectra: Complex, channel: Complex, windows: FftWindows
     ) -> tuple[Floats, Floats]:
         """As `follow`, with only the pilots known."""
-        if self._may_skip_decisions and pilots is not None:
-            weakest = float(alamouti.gains(channel[:, :1]).mean(axis=(1, 2)).min())
-            noise = _least_noise(windows.found, channel)
+        if self._may_skip_decisions:
+            noise = self._least_noise(windows.found, channel)
+            weakest = self._antennas.weakest_gain(channel, noise)
             if not 0 < _CLEAR * noise < weakest * self._scheme.least_distance**2:
-                return self._follow_pilots(spectra, channel, windows.found, pilots[0])
-        return self.follow(spectra, channel, windows, pilots)
+                return self._follow_pilots(spectra, channel, windows.found)
+        return self.follow(spectra, channel, windows, None)
 
     def _follow_pilots(
-        self, spectra: Complex, channel: Complex, found: AcquiredFrames, known: Complex
+        self, spectra: Complex, channel: Complex, found: AcquiredFrames
     ) -> tuple[Floats, Floats]:
         assert found.correlation
         places, symbol_samples = self._places, self._front_end.waveform.symbol_samples
-        seen = pilot_channels(spectra.take(places, axis=3), known[:, places], channel.shape[3])
+        seen, skip = self._antennas.pilot_channels(spectra), self._skip
         if channel.shape[1] > 1:  # The channel's own movement is known already.
-            seen *= np.exp(-1j * np.angle(channel[..., places]))
+            moving = channel[:, skip // 2 - 1 :][..., places]
+            for t in range(seen.shape[3]):
+                seen[:, :, :, t] *= np.exp(-1j * np.angle(moving[:, :, :, t::2].sum(axis=3)))
         # Twice what noise leaves in the offset between the header's halves, in cycles a sample.
         sigma = math.sqrt(8 / max(found.correlation.energy(), 1)) / (math.pi * self._header_samples)
         turns, drift = follow_pilots(seen, self._used[places], self._stride, sigma * symbol_samples)
-        elapsed = np.arange(2, len(known)) - 0.5
+        # The turns count from the preamble's last pair, and the channel is that of its middle.
+        rates = turns[:, -1:] / (turns.shape[1] - 1.5)
+        turns = turns[:, 2:] + rates * (skip / 2 - 1)
+        elapsed = np.arange(skip, spectra.shape[2]) - (skip - 1) / 2
         slopes = np.exp(2j * np.pi * drift * self._stride * np.outer(elapsed, self._used))
-        spectra[:, :, 2:] *= slopes.astype(np.complex64)
-        spectra[:, :, 2:] *= np.exp(-2j * np.pi * turns[:, 2:, None]).astype(np.complex64)
-        return turns[:, -1] / (elapsed[-1] * symbol_samples), np.full(len(turns), drift)
+        spectra[:, :, skip:] *= slopes.astype(np.complex64)
+        spectra[:, :, skip:] *= np.exp(-2j * np.pi * turns[:, :, None]).astype(np.complex64)
+        return rates[:, 0] / symbol_samples, np.full(len(turns), drift)
+
+    def _least_noise(self, found: AcquiredFrames, channel: Complex) -> float:
+        """Return the silence's noise, with the error that it leaves in a least-squares channel."""
+        return found.noise.density * (1 + channel.shape[3] / self._skip) if found.noise else 0.0
 
     def _harmless_turn(self, found: AcquiredFrames) -> float:
         """Return the radians a symbol that disturb less than the noise does, and change no decision."""
@@ -154,11 +159,6 @@ class Tracker:
         drift = float(sent @ late / (sent @ sent))
         sigma = (late - drift * sent).std() * math.sqrt(len(sent) / (len(sent) - 2) / (sent @ sent))
         return drift if abs(drift) > max(harmless / 2, 6 * sigma) else 0.0
-
-
-def _least_noise(found: AcquiredFrames, channel: Complex) -> float:
-    """Return the silence's noise, with the error that it leaves in a least-squares channel."""
-    return found.noise.density * (1 + channel.shape[3] / 2) if found.noise else 0.0
 
 
 def _common(offsets: Floats) -> float:

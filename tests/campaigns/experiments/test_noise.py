@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from campaigns.experiments.modem.front_end import ModemFrontEnd
+from campaigns.experiments.ofdm.antennas import Alamouti
 from campaigns.experiments.ofdm.noise import NoiseMeter
 from campaigns.experiments.ofdm.tracking import Tracker
 from tests.support.measure import measure, setup_of
@@ -73,6 +74,6 @@ def test_ofdm_measures_its_noise_without_the_data(monkeypatch, params, esn0_db):
         calls_of(monkeypatch, Tracker, "receive"),
     )
     measure(setup, 1)
-    noise = NoiseMeter(setup.experiment).measure(calls[0][1])
+    noise = NoiseMeter(setup.experiment, Alamouti(setup.experiment, 1)).measure(calls[0][1])
     assert len(noise) == len(calls[0][1].windows.found.frames)
     assert -10 * np.log10(noise.mean()) == pytest.approx(esn0_db, abs=0.3)

@@ -41,7 +41,9 @@ def plain_sic(y, h, noise, points):
 def test_linear_detectors_equal_the_textbook(rx, tx, scale):
     y, h, _ = link(rx, tx)
     for detect, load in (zf_detect, 0), (mmse_detect, 0.2):
-        wanted = zip(*(plain_linear(*one, 0.2, load) for one in zip(y, h, strict=True)), strict=True)
+        wanted = zip(
+            *(plain_linear(*one, 0.2, load) for one in zip(y, h, strict=True)), strict=True
+        )
         for ours, theirs in zip(detect(y * scale, h * scale, 0.2 * scale**2), wanted, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
 
@@ -123,7 +125,11 @@ def test_a_matrix_may_serve_many_uses():
 
 @pytest.mark.parametrize(
     ("y", "h", "noise", "reason"),
-    [((3,), (3, 2), 1, "y"), ((3, 2), (3, 3, 2), 1, "3 x 2 x tx"), ((3, 2), (3, 2, 2), -1, "noise")],
+    [
+        ((3,), (3, 2), 1, "y"),
+        ((3, 2), (3, 3, 2), 1, "3 x 2 x tx"),
+        ((3, 2), (3, 2, 2), -1, "noise"),
+    ],
 )
 def test_wrong_arguments_are_refused(y, h, noise, reason):
     with pytest.raises(ValueError, match=reason):
