@@ -15,7 +15,15 @@ from dsp.arrays import Indices, Labels, Real
 from dsp.coding._trellis_kernels import LIMIT, aligned_rows, quantize
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, Lanes, convert, load, store_until, where
-from dsp.simd.narrow import BYTES, full_narrow, load_narrow, mask_bits, store_narrow
+from dsp.simd.narrow import (
+    BYTES,
+    PART_BYTES,
+    full_narrow,
+    load_narrow,
+    load_part,
+    mask_bits,
+    store_narrow,
+)
 from dsp.simd.permutations import eight_columns, permute
 
 _Rows: TypeAlias = NDArray[np.int16]  # row x lane
@@ -23,6 +31,7 @@ _Places: TypeAlias = NDArray[np.uint16]
 _Metrics: TypeAlias = Any  # A value for each of the 8 states.
 
 _WIDTH = BYTES // 2
+_PART = PART_BYTES // 2
 _TAIL_BITS = 12
 _WARM_UP = 32
 
@@ -73,16 +82,32 @@ def _put(rows: _Rows, row: int, value: Lanes) -> None:
 
 
 @inline
-def _get_metrics(rows: _Rows, entry: int) -> _Metrics:
-    at = 8 * entry
-    low = _get(rows, at), _get(rows, at + 1), _get(rows, at + 2), _get(rows, at + 3)
-    return (*low, _get(rows, at + 4), _get(rows, at + 5), _get(rows, at + 6), _get(rows, at + 7))
+def _part(rows: _Rows, row: int, lane: int) -> Lanes:
+    return load_part(rows, row * _WIDTH + lane)
 
 
 @inline
-def _put_metrics(rows: _Rows, entry: int, m: _Metrics) -> None:
+def _get_metrics(rows: _Rows, at: int, apart: int) -> _Metrics:
+    a, b = load_part(rows, at), load_part(rows, at + apart)
+    c, d = load_part(rows, at + 2 * apart), load_part(rows, at + 3 * apart)
+    e, f = load_part(rows, at + 4 * apart), load_part(rows, at + 5 * apart)
+    return a, b, c, d, e, f, load_part(rows, at + 6 * apart), load_part(rows, at + 7 * apart)
+
+
+@inline
+def _put_metrics(rows: _Rows, at: int, apart: int, m: _Metrics) -> None:
     for state in range(8):
-        _put(rows, 8 * entry + state, m[state])
+        store_narrow(rows, at + state * apart, m[state])
+
+
+@inline
+def _get_edge(edges: _Rows, entry: int, lane: int) -> _Metrics:
+    return _get_metrics(edges, 8 * _WIDTH * entry + lane, _WIDTH)
+
+
+@inline
+def _put_edge(edges: _Rows, entry: int, lane: int, m: _Metrics) -> None:
+    _put_metrics(edges, 8 * _WIDTH * entry + lane, _WIDTH, m)
 
 
 @inline
@@ -107,105 +132,110 @@ def _forward(m: _Metrics, x: Lanes, z: Lanes) -> _Metrics:
 
 
 @inline
-def _branches(m: _Metrics, x: Lanes, z: Lanes) -> tuple[_Metrics, _Metrics]:
-    """Return each state's cost to the end if its bit is 0, and if it is 1, from the next step's."""
-    both = x + z
-    return (
-        (m[0], m[4], m[5] + z, m[1] + z, m[2] + z, m[6] + z, m[7], m[3]),
-        (m[4] + both, m[0] + both, m[1] + x, m[5] + x, m[6] + x, m[2] + x, m[3] + both, m[7] + both),
-    )  # fmt: skip
+def _butterfly(p: Lanes, q: Lanes, a: Lanes, b: Lanes, zero: Lanes, one: Lanes) -> Any:
+    """Of two states, the first leads on a 0 to the cost `p` and on a 1 to `q`; the second crosswise.
+
+    Return their costs to the end, and the least of a whole path with a 0, and with a 1. `a` and `b`
+    are their costs from the start.
+    """
+    p0, q0, p1, q1 = p + zero, q + zero, p + one, q + one
+    return min(p0, q1), min(q0, p1), min(a + p0, b + q0), min(a + q1, b + p1)
 
 
 @inline
-def _lesser(a: _Metrics, b: _Metrics) -> _Metrics:
-    low = min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])
-    return (*low, min(a[4], b[4]), min(a[5], b[5]), min(a[6], b[6]), min(a[7], b[7]))
-
-
-@inline
-def _least_sum(a: _Metrics, b: _Metrics) -> Lanes:
-    low = min(min(a[0] + b[0], a[1] + b[1]), min(a[2] + b[2], a[3] + b[3]))
-    return min(low, min(min(a[4] + b[4], a[5] + b[5]), min(a[6] + b[6], a[7] + b[7])))
-
-
-@inline
-def _backward(m: _Metrics, x: Lanes, z: Lanes) -> _Metrics:
-    zero, one = _branches(m, x, z)
-    return _lesser(zero, one)
+def _backward(m: _Metrics, before: _Metrics, x: Lanes, z: Lanes) -> tuple[_Metrics, Lanes]:
+    """Return the metrics a step earlier, and that step's LLR. This order needs fewest registers."""
+    nothing, both = x - x, x + z
+    a, b, zero, one = _butterfly(m[0], m[4], before[0], before[1], nothing, both)
+    g, h, with_0, with_1 = _butterfly(m[7], m[3], before[6], before[7], nothing, both)
+    zero, one = min(zero, with_0), min(one, with_1)
+    c, d, with_0, with_1 = _butterfly(m[5], m[1], before[2], before[3], z, x)
+    zero, one = min(zero, with_0), min(one, with_1)
+    e, f, with_0, with_1 = _butterfly(m[2], m[6], before[4], before[5], z, x)
+    return (a, b, c, d, e, f, g, h), min(one, with_1) - min(zero, with_0)
 
 
 # The entries of a constituent decoder's `edges`. The first two are the metrics at a word's ends.
-_START, _END, _BEFORE_END, _AFTER_START, _SPARE = range(5)
-_EDGES = 5
+_START, _END, _BEFORE_END, _AFTER_START = range(4)
+_EDGES = 4
 _LANE_NUMBERS = np.arange(_WIDTH, dtype=np.int16)
 
 
 @inline
-def _handed_on(m: _Metrics, edges: _Rows, side: int, windows: int) -> _Metrics:
+def _warm_up(received: _Rows, parity: int, own: _Rows, edges: _Rows, length: int) -> None:
+    """Take the metrics at _BEFORE_END on to each window's end, and the others back to its start."""
+    for lane in range(0, _WIDTH, _PART):
+        m = _get_edge(edges, _BEFORE_END, lane)
+        for t in range(length - _WARM_UP, length):
+            if t & 3 == 0:
+                m = _normalized(m)
+            m = _forward(m, _part(own, 3 * t + 1, lane), _part(received, 3 * t + parity, lane))
+        _put_edge(edges, _BEFORE_END, lane, m)
+        m = _get_edge(edges, _AFTER_START, lane)
+        for t in range(_WARM_UP - 1, -1, -1):
+            x, z = _part(own, 3 * t + 1, lane), _part(received, 3 * t + parity, lane)
+            m = _backward(m, m, x, z)[0]
+            if t & 3 == 0:
+                m = _normalized(m)
+        _put_edge(edges, _AFTER_START, lane, m)
+
+
+@inline
+def _hand_on(edges: _Rows, entry: int, side: int, windows: int) -> None:
     """Give each window its neighbour's metrics, or, where it has none, those of that `side`."""
     lanes = load_narrow(_LANE_NUMBERS, 0)
     is_outer = (lanes & (windows - 1)) == side * (windows - 1)
     sources = (lanes + (2 * side - 1)) & (_WIDTH - 1)
-    _put_metrics(edges, _SPARE, m)
     for state in range(8):
-        inner = permute(_get(edges, 8 * _SPARE + state), sources)
-        _put(edges, 8 * _SPARE + state, where(is_outer, _get(edges, 8 * side + state), inner))
-    return _normalized(_get_metrics(edges, _SPARE))
+        inner = permute(_get(edges, 8 * entry + state), sources)
+        _put(edges, 8 * entry + state, where(is_outer, _get(edges, 8 * side + state), inner))
 
 
 @inline
-def _half_iteration(
-    received: _Rows,
-    parity: int,
-    own: _Rows,
-    other: _Rows,
-    edges: _Rows,
-    alphas: _Rows,
-    targets: Indices,
-    sources: _Rows,
-    windows: int,
-    is_scaled: bool,
+def _find_llrs(
+    received: _Rows, parity: int, own: _Rows, edges: _Rows, alphas: _Rows, llrs: _Rows, length: int
+) -> None:
+    """Run one constituent decoder, from the metrics that were handed on."""
+    for lane in range(0, _WIDTH, _PART):
+        m = _get_edge(edges, _BEFORE_END, lane)
+        for t in range(length):
+            if t & 3 == 0:
+                m = _normalized(m)
+            _put_metrics(alphas, 8 * _PART * t, _PART, m)
+            m = _forward(m, _part(own, 3 * t + 1, lane), _part(received, 3 * t + parity, lane))
+        m = _get_metrics(alphas, 8 * _PART * (length - _WARM_UP), _PART)
+        _put_edge(edges, _BEFORE_END, lane, m)
+        m = _normalized(_get_edge(edges, _AFTER_START, lane))
+        for t in range(length - 1, -1, -1):
+            x, z = _part(own, 3 * t + 1, lane), _part(received, 3 * t + parity, lane)
+            m, llr = _backward(m, _get_metrics(alphas, 8 * _PART * t, _PART), x, z)
+            store_narrow(llrs, t * _WIDTH + lane, llr)
+            if t & 3 == 0:
+                m = _normalized(m)
+                if t == _WARM_UP:
+                    _put_edge(edges, _AFTER_START, lane, m)
+
+
+@inline
+def _exchange(
+    llrs: _Rows, own: _Rows, other: _Rows, targets: Indices, sources: _Rows, is_scaled: bool
 ) -> Lanes:
-    """Run one constituent decoder. Return each lane's least LLR, negative if a decision changed.
+    """Tell the other decoder. Return each lane's least LLR, negative if a decision changed.
 
     `own` and `other` have three rows a step, in that decoder's order: the systematic LLR, that plus
-    the a priori one, and the a posteriori LLR from the decoder before.
+    the a priori one, and a number with the sign of the decision of the decoder before.
     """
-    length = len(targets)
-    warm_up = _WARM_UP if windows > 1 else 0
-    m = _get_metrics(edges, _BEFORE_END)
-    for t in range(length - warm_up, length):
-        m = _forward(_normalized(m), _get(own, 3 * t + 1), _get(received, 3 * t + parity))
-    m = _handed_on(m, edges, _START, windows)
-    for t in range(length):
-        if t & 3 == 0:
-            m = _normalized(m)
-        _put_metrics(alphas, t, m)
-        m = _forward(m, _get(own, 3 * t + 1), _get(received, 3 * t + parity))
-    _put_metrics(edges, _BEFORE_END, _get_metrics(alphas, length - _WARM_UP))
-
-    m = _get_metrics(edges, _AFTER_START)
-    for t in range(warm_up - 1, -1, -1):
-        m = _backward(_normalized(m), _get(own, 3 * t + 1), _get(received, 3 * t + parity))
-    m = _handed_on(m, edges, _END, windows)
     least = full_narrow(_SURE, np.int16)
-    for t in range(length - 1, -1, -1):
-        x, before = _get(own, 3 * t + 1), _get_metrics(alphas, t)
-        zero, one = _branches(m, x, _get(received, 3 * t + parity))
-        llr = _least_sum(before, one) - _least_sum(before, zero)
-        m = _lesser(zero, one)
-        if t & 3 == 0:
-            m = _normalized(m)
-            if t == _WARM_UP:
-                _put_metrics(edges, _AFTER_START, m)
-        extrinsic = llr - x
+    for t in range(len(targets)):
+        llr = _get(llrs, t)
+        least = min(least, where(_get(own, 3 * t + 2) < 0, 0 - llr, llr))
+        extrinsic = llr - _get(own, 3 * t + 1)
         if is_scaled:  # Three quarters makes up for max-log's optimism.
             extrinsic -= (extrinsic + 2) >> 2
-        extrinsic = max(min(extrinsic, _EXTRINSIC_LIMIT), -_EXTRINSIC_LIMIT)
-        order = _get(sources, t)
-        _put(other, 3 * targets[t] + 1, permute(_get(own, 3 * t) + extrinsic, order))
-        _put(other, 3 * targets[t] + 2, permute(llr, order))
-        least = min(least, where(_get(own, 3 * t + 2) < 0, 0 - llr, llr))
+        x = _get(own, 3 * t) + max(min(extrinsic, _EXTRINSIC_LIMIT), -_EXTRINSIC_LIMIT)
+        both = permute(x + x - (llr >> 15), _get(sources, t))  # The decision rides in bit 0.
+        _put(other, 3 * targets[t] + 1, both >> 1)
+        _put(other, 3 * targets[t] + 2, both << 15)
     return least
 
 
@@ -214,10 +244,11 @@ def _set_edges(tails: _Rows, first: int, edges: _Rows) -> None:
     """Both ends of a word are in state 0, the far one after the tail at rows `first` on."""
     for row in range(8 * _EDGES):
         _put(edges, row, full_narrow(_UNREACHED if 0 < row < 8 else 0, np.int16))
-    m = _get_metrics(edges, _START)
-    for row in range(first + 4, first - 1, -2):
-        m = _backward(m, _get(tails, row), _get(tails, row + 1))
-    _put_metrics(edges, _END, m)
+    for lane in range(0, _WIDTH, _PART):
+        m = _get_edge(edges, _START, lane)
+        for row in range(first + 4, first - 1, -2):
+            m = _backward(m, m, _part(tails, row, lane), _part(tails, row + 1, lane))[0]
+        _put_edge(edges, _END, lane, m)
 
 
 @inline
@@ -261,7 +292,7 @@ def decode(
     )
     steps = aligned_rows(3 * length), aligned_rows(3 * length)
     edges = aligned_rows(8 * _EDGES), aligned_rows(8 * _EDGES)
-    signs = np.empty(length, np.uint32)
+    signs, llrs = np.empty(length, np.uint32), aligned_rows(length)
     for first in range(0, len(llr), batch):
         count = left = min(batch, len(llr) - first)
         for w in range(count):
@@ -285,11 +316,13 @@ def decode(
         for half in range(2 * iterations):
             d = half & 1
             own, other = steps[d], steps[1 - d]
-            exchange = targets[d], sources[d], windows
+            if windows > 1:
+                _warm_up(received, 1 + d, own, edges[d], length)
+            _hand_on(edges[d], _BEFORE_END, _START, windows)
+            _hand_on(edges[d], _AFTER_START, _END, windows)
+            _find_llrs(received, 1 + d, own, edges[d], alphas, llrs, length)
             is_scaled = half != 2 * iterations - 3  # As in AFF3CT: it saves some words at the end.
-            least = _half_iteration(
-                received, 1 + d, own, other, edges[d], alphas, *exchange, is_scaled
-            )
+            least = _exchange(llrs, own, other, targets[d], sources[d], is_scaled)
             if d == 0:
                 continue
             doubtful = np.int64(mask_bits(least < _SURE)) if half + 1 < 2 * iterations else 0

@@ -3,21 +3,30 @@
 The operators of `dsp.simd.lanes` work on them, as do its `where`, `convert` and `view`, and `min`
 and `max`. Sums wrap, unless they are these saturating ones. Loads and stores check nothing, and
 are fastest on arrays from `dsp.arrays.aligned`.
+
+Without AVX-512 such a value takes two of only 16 registers. A loop that keeps many of them alive
+goes through its lanes in parts of `PART_BYTES`, with `load_part`.
 """
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from dsp.simd.lanes import LanesType, broadcast, call_llvm, define_binary
 
 BYTES = 64
 
+FEATURES = frozenset(cpu_target.target_context.codegen().magic_tuple()[2].split(","))
+"""Of the processor that kernels are compiled for, such as "+avx2". Its cache is keyed by them."""
 
-def _filled_with(dtype: Any) -> LanesType:
-    return LanesType(dtype, 8 * BYTES // dtype.bitwidth)
+PART_BYTES = BYTES if "+avx512bw" in FEATURES else BYTES // 2
+
+
+def _filled_with(dtype: Any, size: int = BYTES) -> LanesType:
+    return LanesType(dtype, 8 * size // dtype.bitwidth)
 
 
 def _pointer(context: Any, builder: Any, kind: Any, args: Any, vector: Any) -> Any:
@@ -25,16 +34,26 @@ def _pointer(context: Any, builder: Any, kind: Any, args: Any, vector: Any) -> A
     return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
 
 
-@intrinsic
-def load_narrow(_: Any, array: Any, index: Any) -> Any:
-    """Read `BYTES` bytes from array.flat[index] on."""
-    lanes = _filled_with(array.dtype)
+def _loading(array: Any, size: int) -> Any:
+    lanes = _filled_with(array.dtype, size)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = context.get_value_type(lanes)
         return builder.load(_pointer(context, builder, array, args, vector), align=1, typ=vector)
 
     return (lanes(array, types.intp), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def load_narrow(_: Any, array: Any, index: Any) -> Any:
+    """Read `BYTES` bytes from array.flat[index] on."""
+    return _loading(array, BYTES)
+
+
+@intrinsic
+def load_part(_: Any, array: Any, index: Any) -> Any:
+    """Read `PART_BYTES` bytes from array.flat[index] on."""
+    return _loading(array, PART_BYTES)
 
 
 @intrinsic

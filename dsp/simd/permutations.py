@@ -7,7 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dsp.simd.lanes import joined, shuffle
+from dsp.simd.lanes import LanesType, joined, shuffle
+from dsp.simd.narrow import FEATURES
 
 _INT32 = ir.IntType(32)
 _EIGHT = ir.VectorType(ir.IntType(16), 8)
@@ -31,28 +32,52 @@ def unzip(_: Any, low: Any, high: Any) -> Any:
     return types.UniTuple(low, 2)(low, low), emit
 
 
+def _permute_by_bytes(builder: Any, x: Any, sources: Any) -> Any:
+    """AVX2 moves bytes only within 16. So look in each quarter of `x`, and choose among the four."""
+    half, octets = ir.VectorType(ir.IntType(16), 16), ir.VectorType(ir.IntType(8), 32)
+    look_up = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(octets, [octets] * 2), "llvm.x86.avx2.pshuf.b"
+    )
+    quarters = [shuffle(builder, x, x, [*range(k, k + 8)] * 2) for k in range(0, 32, 8)]
+    halves = []
+    for first in 0, 16:
+        lanes = shuffle(builder, sources, sources, list(range(first, first + 16)))
+        places = builder.add(builder.mul(lanes, half([0x0202] * 16)), half([0x0100] * 16))
+        places = builder.bitcast(places, octets)
+        found = [builder.call(look_up, [builder.bitcast(q, octets), places]) for q in quarters]
+        for bit in 4, 5:
+            raised = builder.shl(builder.bitcast(places, half), half([7 - bit] * 16))
+            is_set = builder.icmp_signed("<", builder.bitcast(raised, octets), octets(None))
+            pairs = zip(found[1::2], found[::2], strict=True)
+            found = [builder.select(is_set, *pair) for pair in pairs]
+        halves.append(builder.bitcast(found[0], half))
+    return joined(builder, halves)
+
+
+def _permute_by_lanes(builder: Any, x: Any, sources: Any) -> Any:
+    """With AVX-512, LLVM makes this one instruction.
+
+    Elsewhere it would write `x` to memory again for each lane, so that is done here, once.
+    """
+    element, result = x.type.element, x.type(ir.Undefined)
+    copy = builder.bitcast(cgutils.alloca_once_value(builder, x), element.as_pointer())
+    for lane in map(_INT32, range(x.type.count)):
+        source = builder.zext(builder.extract_element(sources, lane), _INT32)
+        if "+avx512bw" in FEATURES:
+            chosen = builder.extract_element(x, source)
+        else:
+            chosen = builder.load(builder.gep(copy, [source]), typ=element)
+        result = builder.insert_element(result, chosen, lane)
+    return result
+
+
 @intrinsic
 def permute(_: Any, x: Any, sources: Any) -> Any:
-    """Return x[sources]. Nothing is checked.
-
-    LLVM makes this one instruction where there is one. Elsewhere it would write `x` to memory again
-    for each lane, so that is done here, once.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        has_instruction = "+avx512bw" in context.codegen().magic_tuple()[2]
-        element, result = args[0].type.element, args[0].type(ir.Undefined)
-        copy = builder.bitcast(cgutils.alloca_once_value(builder, args[0]), element.as_pointer())
-        for lane in map(_INT32, range(x.count)):
-            source = builder.zext(builder.extract_element(args[1], lane), _INT32)
-            if has_instruction:
-                chosen = builder.extract_element(args[0], source)
-            else:
-                chosen = builder.load(builder.gep(copy, [source]), typ=element)
-            result = builder.insert_element(result, chosen, lane)
-        return result
-
-    return x(x, sources), emit
+    """Return x[sources], of 32 lanes of int16. Nothing is checked."""
+    by_bytes = "+avx2" in FEATURES and "+avx512bw" not in FEATURES
+    emit = _permute_by_bytes if by_bytes else _permute_by_lanes
+    fits = x == sources == LanesType(types.int16, 32)
+    return (x(x, sources), lambda c, b, _, args: emit(b, *args)) if fits else None
 
 
 def _merge(builder: Any, a: Any, b: Any, size: int) -> list[Any]:

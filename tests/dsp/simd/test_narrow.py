@@ -12,6 +12,7 @@ from dsp.simd.narrow import (
     saturating_subtract,
     store_narrow,
 )
+from dsp.simd.permutations import permute
 
 
 @kernel
@@ -33,3 +34,17 @@ def test_narrow_values_work_as_numpy_does(dtype, count):
     sums = np.clip([a + b, a - b], least, most)
     assert np.array_equal(out, [*sums, abs(np.maximum(a, -100)), np.where(a < b, a ^ b, 7)])
     assert (less, every) == (sum(1 << int(i) for i in np.flatnonzero(a < b)), 2**64 - 1)
+
+
+@kernel
+def _permute_rows(values, sources, out):
+    for at in range(0, out.size, 32):
+        store_narrow(out, at, permute(load_narrow(values, at), load_narrow(sources, at)))
+
+
+def test_any_lane_can_come_from_any_other():
+    values = np.random.default_rng(1).integers(-(2**15), 2**15, (32, 32), np.int16)
+    sources = (np.add.outer(range(32), range(0, 224, 7)) % 32).astype(np.int16)
+    out = np.empty_like(values)
+    _permute_rows(values, sources, out)
+    assert np.array_equal(out, np.take_along_axis(values, sources, 1))
