@@ -18,28 +18,28 @@ from dsp.simd.permutations import first_lane, unzip
 
 _Metrics: TypeAlias = tuple[Lanes, Lanes]  # The states below 32, and the rest.
 
-_MEMORY = 6
+MEMORY = 6
 _HALF = 32
 _EVEN_STATES = 2 * np.arange(_HALF)
-_SIGNS = np.where(np.bitwise_count(_EVEN_STATES & [[0o133], [0o171]]) & 1, -1, 1).astype(np.int16)
+SIGNS = np.where(np.bitwise_count(_EVEN_STATES & [[0o133], [0o171]]) & 1, -1, 1).astype(np.int16)
 
 # Metrics lie within 24 limits of each other, and move by 2 a step: 25 + 2 * 16 limits fit int16.
-_UNREACHED = -25 * LIMIT
-_STEPS_UNNORMALIZED = 16
+UNREACHED = -25 * LIMIT
+STEPS_UNNORMALIZED = 16
 
 
 @kernel
 def encode(messages: Labels, kept: Labels, words: Labels) -> None:
     k, n = messages.shape[1], words.shape[1]
-    padded = np.zeros(k + 2 * _MEMORY + LANES, np.uint8)
-    pairs = np.empty(k + _MEMORY + LANES, np.uint16)
+    padded = np.zeros(k + 2 * MEMORY + LANES, np.uint8)
+    pairs = np.empty(k + MEMORY + LANES, np.uint16)
     outputs, sent = pairs.view(np.uint8), 0
     for mark in kept:
         sent += mark
     for w in range(len(messages)):
         for t in range(k):
-            padded[_MEMORY + t] = messages[w, t]
-        for t in range(0, k + _MEMORY, LANES):
+            padded[MEMORY + t] = messages[w, t]
+        for t in range(0, k + MEMORY, LANES):
             both = load_whole(padded, t + 6) ^ load_whole(padded, t + 4)
             both ^= load_whole(padded, t + 3) ^ load_whole(padded, t)
             a, b = both ^ load_whole(padded, t + 1), both ^ load_whole(padded, t + 5)
@@ -64,14 +64,14 @@ def _weights(kept: Labels) -> tuple[NDArray[np.int16], NDArray[np.uintp]]:
     The second has the weight 0 where a step sends only one, so nothing need be de-punctured.
     """
     period = len(kept) // 2
-    run = _STEPS_UNNORMALIZED // period * period
+    run = STEPS_UNNORMALIZED // period * period
     weights, places = aligned_rows(2 * run), np.zeros(run + 1, np.uintp)
     for t in range(run):
         sent = 0
         store_narrow(weights, (2 * t + 1) * _HALF, full_narrow(0, np.int16))
         for output in range(2):
             if kept[2 * (t % period) + output]:
-                store_narrow(weights, (2 * t + sent) * _HALF, load_narrow(_SIGNS, output * _HALF))
+                store_narrow(weights, (2 * t + sent) * _HALF, load_narrow(SIGNS, output * _HALF))
                 sent += 1
         places[t + 1] = places[t] + np.uintp(sent)
     return weights, places
@@ -103,16 +103,16 @@ def decode(llr: Real, kept: Labels, bits: Labels) -> None:
     """Each step waits for the one before, so a second word runs in the gaps."""
     weights, places = _weights(kept)
     run, per_run, k = len(places) - 1, np.intp(places[-1]), bits.shape[1]
-    runs = (k + _MEMORY + run - 1) // run
+    runs = (k + MEMORY + run - 1) // run
     levels = np.zeros((2, runs * per_run + 1), np.int16)
     choices = np.empty(4 * runs * run, np.uint32)  # step x word x half
-    whole_choices, start = choices.view(np.uint64), np.full(_HALF, _UNREACHED, np.int16)
+    whole_choices, start = choices.view(np.uint64), np.full(_HALF, UNREACHED, np.int16)
     start[0] = 0
     for w in range(0, len(llr), 2):
         count = min(2, len(llr) - w)
         for i in range(count):
             quantize(llr[w + i], k / llr.shape[1], levels[i])
-        first = second = load_narrow(start, 0), full_narrow(_UNREACHED, np.int16)
+        first = second = load_narrow(start, 0), full_narrow(UNREACHED, np.int16)
         for r in range(runs):
             first, second = _normalized(first), _normalized(second)
             for t in range(run):
@@ -128,7 +128,7 @@ def decode(llr: Real, kept: Labels, bits: Labels) -> None:
                     second = _step(second, branch, choices, step + 2)
         state = other = np.uint64(0)
         for t in range(k - 1, -1, -1):
-            step = 2 * (t + _MEMORY)
+            step = 2 * (t + MEMORY)
             state = _state_before(state, whole_choices[np.uintp(step)])
             other = _state_before(other, whole_choices[np.uintp(step + count - 1)])
             bits[np.uintp(w), np.uintp(t)] = state & np.uint64(1)

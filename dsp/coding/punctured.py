@@ -9,6 +9,8 @@ from dsp.coding.codewords import as_llrs, as_messages
 
 TAIL_BITS = 6
 
+_FEWEST_ABREAST = 12  # Fewer words are quicker with a state in each lane, and decode the same.
+
 # Which of the outputs A0 B0 A1 B1 ... are sent. A is that of 133.
 _PATTERNS = {"1/2": "11", "2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
 
@@ -37,6 +39,9 @@ class PuncturedConvolutional:
     (12, [[1, 0, 1]])
     """
 
+    batch = 32
+    """A call is quickest with a multiple of this many words."""
+
     def __init__(self, k: int, rate: str = "1/2") -> None:
         self.n = codeword_length(k, rate)
         self.k, self.rate = int(k), rate
@@ -56,9 +61,10 @@ class PuncturedConvolutional:
 
         `llr` is word x n of ln P(0)/P(1), at any scale. NaN counts as 0.
         """
-        from dsp.coding import _punctured_kernels as kernels
+        from dsp.coding import _abreast_kernels, _punctured_kernels
 
         values = as_llrs(llr, self.n)
         bits = np.empty((len(values), self.k), np.uint8)
+        kernels = _abreast_kernels if len(values) >= _FEWEST_ABREAST else _punctured_kernels
         kernels.decode(values, self._kept, bits)
         return bits

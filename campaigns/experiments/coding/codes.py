@@ -74,7 +74,7 @@ class _Uncoded:
     """no code"""
 
 
-@CODES.register("conv")
+@CODES.register("conv", batch=punctured.PuncturedConvolutional.batch)
 class _Convolutional(_Ours):
     """the 133, 171 convolutional code with 802.11's puncturing and a soft Viterbi decoder"""
 

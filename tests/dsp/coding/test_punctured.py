@@ -62,6 +62,16 @@ def test_the_decoder_lies_on_the_reference_curves(shared, curve, k, rate, ebn0_d
     assert is_on_curve(shared, curve, ebn0_db, words, lost(code.decode(llr), messages))
 
 
+@pytest.mark.parametrize("rate", RATES)
+@pytest.mark.parametrize(("k", "words"), [(1, 12), (16, 33), (333, 49)])
+def test_a_word_is_decoded_the_same_alone_and_among_many(rate, k, words):
+    """They go to different kernels. Hard decisions make ties, and certain ones the widest metrics."""
+    code = PuncturedConvolutional(k, rate)
+    _, llr = send(code, words, 1)
+    llr[::3], llr[1::3] = np.sign(llr[::3]), llr[1::3] * np.inf
+    assert np.array_equal(code.decode(llr), [code.decode(word[None])[0] for word in llr])
+
+
 @pytest.mark.parametrize("scale", [1e-25, 1e-3, 1e3, 1e25])
 def test_the_scale_of_the_llrs_does_not_matter(scale):
     code = PuncturedConvolutional(200, "3/4")
