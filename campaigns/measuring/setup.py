@@ -20,6 +20,9 @@ from results.frames import stored_bytes
 _UNITS: tuple[Unit, ...] = ("symbol", "frame", "block")
 _CHECKPOINT_SAMPLES = 1 << 22
 _MOST_BATCH_SAMPLES = 1 << 21  # 17 MB for each copy of a block that grows to suit a decoder.
+_CODED_SAMPLES = (
+    1 << 18
+)  # A coded block takes more calls. It grows where the channel has no memory.
 _FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
 _FAILED_WORD = 0.1  # Likewise of a codeword.
 
@@ -67,6 +70,8 @@ class Setup:
         frames = self.radio.frames_per_block(self.frame.waveform)
         if not self.radio.simulated:
             return frames
+        if self.frame.words and self.radio.unit(self.frame.waveform) == "symbol":
+            frames = max(frames, _CODED_SAMPLES // self.frame_samples)
         return max(frames, min(self.frame.batch, _MOST_BATCH_SAMPLES // self.frame_samples))
 
     @property

@@ -1,5 +1,6 @@
 """The bit interleaver between a code and a mapping."""
 
+import functools
 import hashlib
 
 import numpy as np
@@ -8,6 +9,13 @@ from numpy.typing import ArrayLike
 from dsp.arrays import Labels, Real, aligned, as_labels, as_real
 from dsp.checks import as_count, check_shape
 from dsp.coding import _interleaver_kernels as kernels
+
+
+@functools.lru_cache(maxsize=2)
+def _order(count: int) -> kernels.Places:
+    """Kept, since a run makes its link again for every batch."""
+    keys = hashlib.shake_128(b"linklab interleaver").digest(4 * count)
+    return np.argsort(np.frombuffer(keys, "<u4"), kind="stable").astype(np.uint32)
 
 
 class BitInterleaver:
@@ -26,9 +34,7 @@ class BitInterleaver:
         self._symbols, self._bits = as_count("symbols", symbols), bits
         if bits not in range(1, 9):
             raise ValueError(f"a label holds from 1 to 8 bits, not {bits}")
-        keys = hashlib.shake_128(b"linklab interleaver").digest(4 * symbols * bits)
-        sources = np.argsort(np.frombuffer(keys, "<u4"), kind="stable")
-        self._sources = sources.astype(np.uint32).reshape(bits, symbols)
+        self._sources = _order(symbols * bits).reshape(bits, symbols)
         self._places, self._frames = np.empty(symbols * bits, np.uint32), 0
 
     def labels(self, bits: ArrayLike) -> Labels:
@@ -36,7 +42,8 @@ class BitInterleaver:
         rows = as_labels(bits)
         check_shape("bits", rows, frame=None, bit=len(self._places))
         labels = aligned((len(rows), self._symbols), np.uint8)
-        kernels.gather_labels(rows, self._sources, labels)
+        if not kernels.gather_labels(rows, self._sources, labels):
+            raise ValueError("bits must be 0 or 1")
         return labels
 
     def llrs(self, llrs: ArrayLike, count: int | None = None) -> Real:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Complex, Labels
 from dsp.simd.complex import angle, phasor
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, convert, fabs, floor, full, load, store, view
+from dsp.simd.lanes import LANES, Lanes, convert, fabs, floor, full, load, store, view, where
 from dsp.simd.shuffles import any_lane
 
 _COS_8, _SIN_8 = math.cos(math.pi / 8), math.sin(math.pi / 8)
@@ -49,6 +49,11 @@ def look_up(labels: Labels, table: NDArray[np.uint64], out: NDArray[np.uint64]) 
     """Return False, with nothing done, if a label is outside the table."""
     if not labels_fit(labels, len(table)):
         return False
+    if len(table) == 2:
+        first, second = full(table[0], np.uint64), full(table[1], np.uint64)
+        for i in range(0, labels.size, LANES):
+            store(out, i, where(convert(load(labels, i), np.uint64) == 0, first, second))
+        return True
     for i in range(labels.size):
         out[i] = table[labels[i]]
     return True
@@ -102,6 +107,10 @@ def _decide_level(x: Lanes, bits: int, gray: bool) -> Lanes:
 def decide_on_grid(
     symbols: Complex, out: Labels, i_bits: int, q_bits: int, gray: bool, scale: float
 ) -> None:
+    if i_bits == 1 and q_bits == 0:
+        for i in range(0, symbols.size, LANES):
+            store(out, i, where(load(symbols, i)[0] * scale + 1.0 >= 1.0, full(1, np.uint8), 0))
+        return
     for i in range(0, symbols.size, LANES):
         x, y = load(symbols, i)
         first = _decide_level(x * scale, i_bits, gray)

@@ -63,6 +63,8 @@ def tone_llrs(outputs: ArrayLike, noise: ArrayLike, *, coherent: bool) -> Real:
 
 def _weights(noise: ArrayLike, shape: tuple[int, ...]) -> Real:
     """Return 1 / noise: one value, or one for each symbol."""
+    if isinstance(noise, float) and 0 <= noise < 1e30:  # The usual case, and far quicker.
+        return np.array([1 / np.float32(max(noise, _LEAST_NOISE))], np.float32)
     with np.errstate(over="ignore"):
         variance = as_real(noise)
     if not (variance >= 0).all():
@@ -76,4 +78,4 @@ def _weights(noise: ArrayLike, shape: tuple[int, ...]) -> Real:
 
 
 def _by_symbol(planes: Real, shape: tuple[int, ...]) -> Real:
-    return np.moveaxis(planes.reshape(len(planes), *shape), 0, -1)
+    return planes.T.reshape(*shape, len(planes))

@@ -67,18 +67,20 @@ class ModemLink(Link):
         raw = Reception(count_errors(labels, decided), energy, estimates=payloads.estimates)
         if not self._coded:
             return raw
-        noise = float(np.mean(payloads.noise))
+        noise = float(
+            payloads.noise.mean() if isinstance(payloads.noise, np.ndarray) else payloads.noise
+        )
         return self._coded.decode(raw, sent.data[rows], self._llrs(chips, payloads), noise)
 
     def _llrs(self, chips: Complex, payloads: Payloads) -> Real:
         """`chips` have been divided by their gains, and so has their noise."""
-        noise = np.asarray(payloads.noise)
+        noise = payloads.noise
         if payloads.gains is not None:
             noise = noise / (squared_magnitude(payloads.gains) + 1e-30)
         if not self._tones:
             return symbol_llrs(chips, self._scheme, noise)
         shape = len(chips), self._shape[1], -1
-        if noise.ndim and noise.shape[1] > 1:
+        if isinstance(noise, np.ndarray) and noise.ndim and noise.shape[1] > 1:
             noise = noise.reshape(shape).mean(axis=2)
         outputs = self._tones.correlate(chips).reshape(shape)
         return tone_llrs(outputs, noise, coherent=self._coherent)
