@@ -15,6 +15,7 @@ _HOMES = {
     "dsp.coding.polar.code": ("NrPolar",),
     "dsp.coding.punctured": ("PuncturedConvolutional",),
     "dsp.coding.turbo": ("LteTurbo",),
+    "dsp.mimo.detectors": ("mmse_detect", "zf_detect"),
     "dsp.sync.phase": (
         *("barycenter_phase", "data_aided_phase", "frequency_offset"),
         *("multipass_phase", "pll_phase", "viterbi_viterbi_phase"),

@@ -128,6 +128,8 @@ class Parameters(BaseModel):
 
     file_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that name a small file, of which a campaign holds its own copy."""
+    implies: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    """For a key that only one choice reads, that choice: `--set` of the key then makes it too."""
     _files: Mapping[str, Any] = PrivateAttr({})
 
     @classmethod

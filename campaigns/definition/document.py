@@ -95,6 +95,7 @@ class Document:
             self.rules["target"]["over"] = self._full_key(over, self.owners)
         self._refuse_unknown_keys()
         self.notices = list(self._scopes.notices)
+        self._make_implied_choices()
 
     def error(self, table: str, key: str, problem: str) -> InputError:
         """Return the error for a key, naming where the operator wrote it."""
@@ -177,6 +178,15 @@ class Document:
             if other is not home:
                 other.pop(key, None)
         self._replace(home, override)
+
+    def _make_implied_choices(self) -> None:
+        """A choice that is varied, or was set too, stands."""
+        for key in self._flags.keys() & self.owners.keys() & {*self.params, *self.sweep}:
+            if implied := self.owners[key].implies.get(key):
+                choice, value = implied
+                is_varied = any(choice in table for table in (self.sweep, *self.cases))
+                if not (is_varied or self.was_set(choice)):
+                    self.params[choice] = value
 
     def _drop_stray(self, key: str) -> bool:
         """Remove a parameter that is not this experiment's, as after `--set experiment=...`."""

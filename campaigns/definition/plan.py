@@ -193,6 +193,8 @@ def make_plan(
     elif plan.log.iq != "none":
         plan.notices.append("[log] iq is set aside, since the samples are in a file already")
         plan.log = plan.log.model_copy(update={"iq": "none"})
+    if source in presets.names() and _drop_idle_sweeps(document, plan):
+        checked = plan.sample(most_checked)
     idle = _check_runs(document, plan, checked)
     for key, need in idle.items() if len(checked) == plan.runs else ():
         if document.was_set(key) or not overrides:
@@ -304,6 +306,19 @@ def _refuse_heavy_runs(document: Document, plan: Plan) -> None:
             )
     except ParameterError as error:
         raise document.error(_table_of(document, error.key), error.key, error.problem) from None
+
+
+def _drop_idle_sweeps(document: Document, plan: Plan) -> bool:
+    """Drop a preset's sweep over a setting of the radio that the operator's changes leave unused."""
+    swept = [key for key in plan.varied if key in plan.kind.model_fields]
+    if len(swept) != 1 or swept[0] not in plan.sweep or document.was_set(swept[0]):
+        return False
+    with contextlib.suppress(ParameterError):  # The check of that run tells of it.
+        if need := plan.written(0).radio.unused().get(swept[0]):
+            del plan.sweep[swept[0]]
+            plan.notices.append(f"{swept[0]} is not swept after these changes: it needs {need}")
+            return True
+    return False
 
 
 def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[str, str]:

@@ -38,6 +38,16 @@ def my_channel(h, k, noise, *, width: Annotated[int, "Subcarriers averaged on ea
     return h @ (is_near / is_near.sum(axis=0))
 
 
+# Try: linklab run detectors --set 'detector=[zf,my_detector]' --set max_bits=1e5
+@linklab.detector("my_detector")
+def my_detector(y, h, noise):
+    """Invert the channel."""
+    # y is n x rx, h is n x rx x tx, and noise holds n variances.
+    inverse = np.linalg.pinv(h)
+    x = np.einsum("ntr,nr->nt", inverse, y)
+    return x, noise[:, None] * (abs(inverse) ** 2).sum(axis=2)  # Both n x tx.
+
+
 # Try: linklab run modem --set code=my_code --set ebn0_db=0:2:8 --set max_bits=1e5
 @linklab.code("my_code")
 class MyCode:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -48,6 +48,7 @@ class SimulatorParameters(RadioParameters):
     listener = "radios.simulator.listener:SimulatedListener"
     simulated = True
     file_keys = ("channel_run", "channel_file")
+    implies: ClassVar = dict.fromkeys(file_keys, ("channel", "measured"))
 
     channel: Annotated[ChannelName, spelled(ChannelName)] = Field(
         "awgn",

@@ -6,6 +6,7 @@ import sys
 SECTIONS = (
     "links",
     "codes",
+    "multiplexing",
     "kernels",
     "plugins",
     "scale",

@@ -120,8 +120,8 @@ def gnuradio(workload, count=1 << 20):
     return step
 
 
-def main(peer, workload):
-    step, best, errors, bits = globals()[peer](workload), 0, 0, 0
+def timed(step):
+    best, errors, bits = 0, 0, 0
     step()
     for _ in range(5):
         began, before = time.process_time(), bits
@@ -132,4 +132,4 @@ def main(peer, workload):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    timed(globals()[sys.argv[1]](sys.argv[2]))

@@ -1,0 +1,30 @@
+"""Whole multiplexed links with mmse on one core, against tuned batched numpy and Sionna."""
+
+import sys
+
+from tests.benchmark import peers
+from tests.benchmark.harness import Figure, best_in_turns, run_json, warm_link
+from tests.benchmark.links import FOUR_TAPS, checked
+
+LINK = {"mimo": "multiplexing", "csi": "perfect", "null_carriers": [], "ebn0_db": 4, **FOUR_TAPS}
+REFERENCE_BER = {2: 5.37e-2, 4: 3.07e-2}
+
+
+def figures():
+    pythons = {"numpy": sys.executable, "sionna": peers.interpreter("sionna")}
+    for size, ber in REFERENCE_BER.items():
+
+        def peer(name, size=size, ber=ber):
+            command = pythons[name], peers.HERE / "multiplexed.py", name, str(size)
+            return checked(pythons[name] and run_json(*command), ber, name)
+
+        with warm_link("ofdm", LINK | {"tx": size, "rx": size}) as measure:
+            ours, numpy = best_in_turns(
+                lambda measure=measure, ber=ber: checked(measure(), ber, "linklab"),
+                lambda: peer("numpy"),
+            )
+        sionna = peer("sionna")
+        for name, rate in ("linklab", ours), ("numpy", numpy), ("Sionna", sionna):
+            if rate:
+                yield Figure(f"{size}x{size}, {name}", rate / 1e6, "Mbit/s")
+        yield Figure("  linklab over the faster", ours / max(numpy, sionna), "x", 4)
