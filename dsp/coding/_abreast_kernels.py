@@ -49,14 +49,15 @@ def _step(work: _Rows, old: int, new: int, branches: _Rows, choices: _Rows, t: i
     """Add, compare and select. A step has four rows of choices, with a bit for each of 16 states."""
     for half in range(2):
         low = high = view(_get(_ZEROS, 0), np.uint16)
-        for j in range(16):
-            i = 16 * half + j
-            even, odd = _get(work, old + 2 * i), _get(work, old + 2 * i + 1)
-            branch = _get(branches, _BRANCHES[i])
-            a, b, c, d = even + branch, odd - branch, even - branch, odd + branch
-            _put(work, new + i, max(a, b))
-            _put(work, new + i + _STATES // 2, max(c, d))
-            low, high = _pushed(low, b > a), _pushed(high, d > c)
+        for first in range(16 * half, 16 * half + 16, 4):  # Neither generator taps a state's bit 2.
+            two = _get(branches, _BRANCHES[first]), _get(branches, _BRANCHES[first + 1])
+            for j in range(4):
+                i, branch = first + j, two[j & 1]
+                even, odd = _get(work, old + 2 * i), _get(work, old + 2 * i + 1)
+                a, b, c, d = even + branch, odd - branch, even - branch, odd + branch
+                _put(work, new + i, max(a, b))
+                _put(work, new + i + _STATES // 2, max(c, d))
+                low, high = _pushed(low, b > a), _pushed(high, d > c)
         _put(choices, 4 * t + half, view(low, np.int16))
         _put(choices, 4 * t + 2 + half, view(high, np.int16))
 

@@ -61,6 +61,12 @@ def _least_decodable_n(family: Any, k: int, n: int, *more: Any) -> int:
     return n if works(n) else bisect.bisect_left(range(2 * k + 64), True, lo=n, key=works)
 
 
+@functools.lru_cache(maxsize=4)
+def _kept(family: Any, *sizes: Any) -> Any:
+    """Make a code once for all of a run's batches, since its tables take milliseconds."""
+    return family(*sizes)
+
+
 class _Ours:
     def _take(self, code: Any, nominal_rate: Fraction | None = None) -> None:
         self._code, self.k, self.n, self.nominal_rate = code, code.k, code.n, nominal_rate
@@ -105,7 +111,7 @@ class _Ldpc(_Ours):
         rows = [Sizes(k, n, Fraction(rate)) for (k, n), rate in table.items()]
         rows.sort(key=lambda row: (row.rate != Fraction(1, 2), abs((row.n or 0) - 2000)))
         k, n, rate = sizes.among(rows, standard)
-        self._take(family(k, n), rate)
+        self._take(_kept(family, k, n), rate)
 
     def decode(
         self,
@@ -138,7 +144,7 @@ class _NrLdpc(_Ldpc):
         sizes = Sizes.given(code_k, code_n, code_rate)
         with _refusing(sizes):
             k, n = sizes.free(_USUAL_K)
-            self._take(ldpc.NrLdpc(k, n, base_graph), sizes.rate)
+            self._take(_kept(ldpc.NrLdpc, k, n, base_graph), sizes.rate)
         _refuse_undecodable(sizes, ldpc.NrLdpc, k, n, base_graph)
 
 
@@ -200,7 +206,7 @@ class _Polar(_Ours):
         sizes = Sizes.given(code_k, code_n, code_rate)
         with _refusing(sizes):
             k, n = sizes.free(512 if polar_link == "uplink" else 128)
-            self._take(NrPolar(k, n, polar_link), sizes.rate)
+            self._take(_kept(NrPolar, k, n, polar_link), sizes.rate)
 
     def decode(
         self,
@@ -233,7 +239,7 @@ class _Turbo(_Ours):
         elif n != length(k):
             k, n = sizes.free(k)
         with _refusing(sizes):
-            self._take(LteTurbo(k, n), rate if n == length(k) else sizes.rate)
+            self._take(_kept(LteTurbo, k, n), rate if n == length(k) else sizes.rate)
         _refuse_undecodable(sizes, LteTurbo, k, n)
 
     def decode(self, llr: Real, *, iterations: Iterations = 20) -> Decoded:

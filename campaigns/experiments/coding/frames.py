@@ -45,7 +45,9 @@ class CodedFrames:
     def decode(self, raw: Reception, data: Labels, llrs: Real, noise: float) -> Reception:
         """Return what `raw` is after decoding. `data` and `llrs` are of the frames that were found."""
         by_word = self._interleaver.llrs(llrs, self._words * self._n).reshape(-1, self._n)
-        bits, sums = self._codec.decode(by_word, dataclasses.replace(self._context, noise=noise))
+        if noise != self._context.noise:
+            self._context = dataclasses.replace(self._context, noise=noise)
+        bits, sums = self._codec.decode(by_word, self._context)
         wrong = count_errors(data[:, : self._payload].reshape(-1, self._k), bits).bits_by_frame
         word_errors = wrong.reshape(len(data), self._words)
         by_frame = word_errors.sum(axis=1)
