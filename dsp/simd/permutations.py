@@ -54,19 +54,18 @@ def _permute_by_bytes(builder: Any, x: Any, sources: Any) -> Any:
     return joined(builder, halves)
 
 
-def _permute_by_lanes(builder: Any, x: Any, sources: Any) -> Any:
-    """With AVX-512, LLVM makes this one instruction.
+def _permute_whole(builder: Any, x: Any, sources: Any) -> Any:
+    kind, name = ir.FunctionType(x.type, [x.type] * 2), "llvm.x86.avx512.permvar.hi.512"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x, sources])
 
-    Elsewhere it would write `x` to memory again for each lane, so that is done here, once.
-    """
+
+def _permute_by_lanes(builder: Any, x: Any, sources: Any) -> Any:
+    """LLVM would write `x` to memory again for each lane, so that is done here, once."""
     element, result = x.type.element, x.type(ir.Undefined)
     copy = builder.bitcast(cgutils.alloca_once_value(builder, x), element.as_pointer())
     for lane in map(_INT32, range(x.type.count)):
         source = builder.zext(builder.extract_element(sources, lane), _INT32)
-        if "+avx512bw" in FEATURES:
-            chosen = builder.extract_element(x, source)
-        else:
-            chosen = builder.load(builder.gep(copy, [source]), typ=element)
+        chosen = builder.load(builder.gep(copy, [source]), typ=element)
         result = builder.insert_element(result, chosen, lane)
     return result
 
@@ -74,8 +73,8 @@ def _permute_by_lanes(builder: Any, x: Any, sources: Any) -> Any:
 @intrinsic
 def permute(_: Any, x: Any, sources: Any) -> Any:
     """Return x[sources], of 32 lanes of int16. Nothing is checked."""
-    by_bytes = "+avx2" in FEATURES and "+avx512bw" not in FEATURES
-    emit = _permute_by_bytes if by_bytes else _permute_by_lanes
+    ways = {"+avx512bw": _permute_whole, "+avx2": _permute_by_bytes}
+    emit = next((way for needs, way in ways.items() if needs in FEATURES), _permute_by_lanes)
     fits = x == sources == LanesType(types.int16, 32)
     return (x(x, sources), lambda c, b, _, args: emit(b, *args)) if fits else None
 
