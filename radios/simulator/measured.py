@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Complex
+from dsp.channel.subcarriers import mix_subcarriers
 from radios.contract import Waveform
 
 _last_fit: list[Any] = []  # The theory, the stop rule and the radio all ask for the same one.
@@ -50,13 +51,16 @@ def apply_to_subcarriers(burst: Complex, gains: Complex, waveform: Waveform) -> 
         """tx x frame x piece x sample -> the same for rx, by the nearest subcarrier of each bin."""
         k = (fft.fftfreq(pieces.shape[-1]) * size * step + size / 2) % size - size / 2
         nearest = np.rint(np.interp(k, used, np.arange(len(used)))).astype(np.intp)
-        return fft.ifft(np.einsum("frtk,tfsk->rfsk", gains[..., nearest], fft.fft(pieces)))
+        mixed = mix_subcarriers(fft.fft(pieces), gains.take(nearest, axis=3))
+        return fft.ifft(mixed, overwrite_x=True)
 
     span, early = slice(origin, origin + count * waveform.symbol_samples), prefix * step // 2
     symbols = frames[..., span].reshape(*frames.shape[:2], count, -1)
     cycles = through(symbols[..., early : early + size * step])
-    places = (np.arange(waveform.symbol_samples) - early) % (size * step)
-    out[..., span] = cycles[..., places].reshape(*out.shape[:2], -1)
+    written, end = out[..., span].reshape(*cycles.shape[:3], -1), early + size * step
+    written[..., :early] = cycles[..., size * step - early :]
+    written[..., early:end] = cycles
+    written[..., end:] = cycles[..., : waveform.symbol_samples - end]
     if origin:
         out[..., :origin] = through(frames[:, :, None, :origin])[:, :, 0]
     return out.reshape(waveform.rx, -1)
