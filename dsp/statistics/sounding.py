@@ -4,7 +4,6 @@
 turns any total of those into figures. A figure that the sums cannot resolve is None.
 """
 
-import itertools
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -15,6 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from dsp.arrays import Floats, as_complex, squared_magnitude
 from dsp.checks import as_indices, check_shape
+from dsp.statistics.antennas import (
+    MOMENTS,
+    independent_share,
+    neighbour_correlation,
+    neighbour_moments,
+)
 
 _FRAME_LAGS = (1, 2, 4, 8, 16, 32, 64)
 _FREQUENCY_LAGS = 16
@@ -137,13 +142,10 @@ class ChannelSounder:
         sums["wideband"] = (
             np.square(second) - variance * (2 * second + variance) / len(self._k)
         ).sum()
-        for name, axis in ("rx", 1), ("tx", 2):
+        for end, axis in ("rx", 1), ("tx", 2):
             if h.shape[axis] > 1:
-                along, means = np.moveaxis(h, axis, 0), second.reshape(h.shape[:3]).sum(axis=0)
-                across = [np.vdot(b, a) / len(self._k) for a, b in itertools.pairwise(along)]
-                sums |= _numbered(name, np.array(across)) | _numbered(
-                    f"{name}_power", means.sum(axis=2 - axis)
-                )
+                both = neighbour_moments(h, powers, axis, variance)
+                sums |= _numbered(end, both.ravel()) | {f"{end}_antennas": h.shape[axis] * len(h)}
         if self._sees_delays:
             profiles = self._profiles(h)
             moments = profiles @ self._moments.reshape(6, -1).T
@@ -217,24 +219,31 @@ def channel_statistics(sums: Mapping[str, float]) -> ChannelStatistics:
     noise = 2 * variance * float(np.mean(2 * second + variance)) * len(second) / squares
     lags, totals = _series(sums, "change")
     changes = totals.real / _series(sums, "changes")[1].real * len(second) / squares
+    ends = [_neighbours(sums, end) for end in ("rx", "tx")]
+    pairs = len(second) * math.prod(map(independent_share, ends))
     fit = partial(_doppler, lags, changes, fading, noise, frames, sums["bursts"])
     fades = fit(_k_factor(fading))[1]
     # Over few fades, Rayleigh fading looks a little Rician, and that would raise the Doppler.
-    doppler = fit(_k_factor(fading * (1 + 1 / math.sqrt(fades * len(second)))))[0]
+    doppler = fit(_k_factor(fading * (1 + 1 / math.sqrt(fades * pairs))))[0]
     if sums["wideband"] / frames / squares - 1 < 0.004 * (1 + noise):
         fades = 1  # The channel stands still.
-    is_fading = fades * len(second) >= _FEWEST_FADES
-    margin = _SIGMAS * 2 * fading / math.sqrt(fades * len(second))
+    is_fading = fades * pairs >= _FEWEST_FADES
+    margin = _SIGMAS * 2 * fading / math.sqrt(fades * pairs)
     is_rician = is_fading and 0.002 + noise / 10 < fading < 1 - margin
     spread = _delay_spread(sums)
+    # A line of sight that is too strong to measure leaves too little that is scattered.
+    is_scattered = fades >= _FEWEST_FADES and (is_rician or fading >= 1 - margin)
+    rx, tx = (
+        neighbour_correlation(end, is_rician=is_rician) if is_scattered else None for end in ends
+    )
     return ChannelStatistics(
         power=float(second.mean()),
         delay_spread=spread,
         coherence_bandwidth=spread and _coherence_bandwidth(sums),
         k_factor=_k_factor(fading) if is_rician else None,
-        rx_correlation=_correlation(sums, "rx") if fades >= _FEWEST_FADES else None,
-        tx_correlation=_correlation(sums, "tx") if fades >= _FEWEST_FADES else None,
-        doppler=doppler if fades * len(second) >= _FEWEST_DOPPLER_FADES else None,
+        rx_correlation=rx,
+        tx_correlation=tx,
+        doppler=doppler if fades * pairs >= _FEWEST_DOPPLER_FADES else None,
     )
 
 
@@ -274,12 +283,11 @@ def _k_factor(fading: float) -> float:
     return direct / max(1 - direct, 1e-9)
 
 
-def _correlation(sums: Mapping[str, float], end: str) -> float | None:
-    """Return the mean over neighbouring antennas."""
-    across, powers = _series(sums, end)[1], _series(sums, f"{end}_power")[1].real
-    if not (len(across) and (powers > 0).all()):
-        return None
-    return min(float(np.mean(abs(across) / np.sqrt(powers[1:] * powers[:-1]))), 1.0)
+def _neighbours(sums: Mapping[str, float], end: str) -> NDArray[np.complex128]:
+    """Return the mean of `neighbour_moments` at one end."""
+    if not (antennas := round(sums.get(f"{end}_antennas", 0) / sums["frames"])):
+        return np.zeros((MOMENTS, 0, 0), complex)
+    return _series(sums, end)[1].reshape(MOMENTS, antennas - 1, -1) / sums["frames"]
 
 
 def _doppler(

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 from dsp.statistics.sounding import ChannelSounder, channel_statistics
 
@@ -105,3 +106,30 @@ def test_the_correlation_of_antennas():
         lambda random: np.einsum("ar,bt,frtp->fabp", rx, tx, normal(random, 20, 2, 2, 4))
     )
     assert (found.rx_correlation, found.tx_correlation) == pytest.approx((0.8, 0.3), abs=0.03)
+
+
+def kronecker(random, frames, antennas, correlation):
+    roots = (
+        np.linalg.cholesky(linalg.toeplitz(r ** np.arange(n)) + 1e-12 * np.eye(n))
+        for n, r in zip(antennas, correlation, strict=True)
+    )
+    return np.einsum("ar,bt,frtp->fabp", *roots, normal(random, frames, *antennas, 1))
+
+
+@pytest.mark.parametrize(("antennas", "k_db"), [((2, 3), 3), ((4, 4), 12), ((3, 2), -np.inf)])
+def test_a_line_of_sight_from_any_direction_is_not_taken_for_correlation(antennas, k_db):
+    steered = np.exp(1j * np.add.outer(np.arange(antennas[0]), -2 * np.arange(antennas[1])))
+    direct = 10 ** (k_db / 20) * steered[..., None]
+    found = statistics(lambda random: direct + kronecker(random, 60, antennas, (0.7, 0.2)), [0], 40)
+    # 2,400 fades leave a correlation uncertain by 0.015 at each of at least 3 couples of pairs.
+    assert (found.rx_correlation, found.tx_correlation) == pytest.approx((0.7, 0.2), abs=0.05)
+
+
+def test_antennas_that_fade_together_count_as_one():
+    """16 copies of 100 fades must not pass for 1,600, by which Rayleigh fading would look Rician."""
+    random, sounder = np.random.default_rng(1), ChannelSounder(K[:4], SIZE, PREFIX)
+    for _ in range(100):
+        h = normal(random, 100, 1, 1, 1) * np.ones((4, 4, 4))
+        found = channel_statistics(sounder.sums(h, 0, range(100)))
+        assert found.k_factor is None
+        assert found.rx_correlation in (None, pytest.approx(1))
