@@ -143,6 +143,11 @@ class Channel(NamedTuple):
     """Of the scattered parts at neighbouring antennas: receiving, then transmitting."""
 
     @property
+    def line_of_sight(self) -> float:
+        """The share of a fading channel's power that does not fade. It is the same on every pair."""
+        return abs(self.gains[0]) ** 2 * self.k_factor / (1 + self.k_factor)
+
+    @property
     def is_flat(self) -> bool:
         return self.span == 0
 

@@ -218,6 +218,12 @@ def takes_list(field: FieldInfo) -> bool:
     return any(typing.get_origin(part) is list for part in _parts(field.annotation))
 
 
+def takes_rows(field: FieldInfo) -> bool:
+    """Tell whether one value of this field is a list of lists."""
+    lists = (part for part in _parts(field.annotation) if typing.get_origin(part) is list)
+    return any(typing.get_origin(inner) is list for part in lists for inner in _parts(part)[1:])
+
+
 class ListSweeps:
     """Marks a field that takes a list, where a plain list still sweeps outside `[params]`."""
 

@@ -36,7 +36,15 @@ _SCALES: dict[str, dict[str, int | Decimal]] = {
     "rad": {"rad": 1},
     "deg": {"deg": 1, "°": 1},
     "ppm": {"ppm": 1},
-    "s": {"μs": _MICRO, "us": _MICRO, "ms": 1000 * _MICRO, "s": 1, "min": 60, "h": 3600},
+    "s": {
+        "ns": _MICRO / 1000,
+        "μs": _MICRO,
+        "us": _MICRO,
+        "ms": 1000 * _MICRO,
+        "s": 1,
+        "min": 60,
+        "h": 3600,
+    },
 }
 
 _NUMBER = re.compile(r"([+-]?) ?((?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?(\D*)")
@@ -115,3 +123,14 @@ def split_list(value: object) -> object:
     if isinstance(value, str):
         return [item for item in plain_text(value).strip("[]").split(",") if item.strip()]
     return value if value is None or isinstance(value, list) else [value]
+
+
+def split_rows(value: object) -> object:
+    """Return a list of lists for a matrix, for its only row, or for its only value.
+
+    >>> split_rows([1, 2]), split_rows([[1], 2])
+    ([[1, 2]], [[1], [2]])
+    """
+    if not isinstance(rows := split_list(value), list):
+        return rows
+    return list(map(split_list, rows)) if any(isinstance(row, list) for row in rows) else [rows]

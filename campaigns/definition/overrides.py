@@ -1,12 +1,15 @@
 """Changes to a campaign from the command line: `--set KEY=VALUE` and `--unset KEY`."""
 
 import datetime
+import itertools
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from campaigns.definition.textfile import load_toml
 from campaigns.errors import InputError
 from radios.quantities import plain_text
+
+_DEEPEST = 3  # A sweep of matrices.
 
 
 class Override(NamedTuple):
@@ -46,7 +49,7 @@ class Override(NamedTuple):
         if as_text:
             return value if isinstance(value, str) else self.text
         if value is self.text and self.text.startswith("[") and self.text.endswith("]"):
-            return [_toml_or_text(plain_text(item)) for item in self.text[1:-1].split(",")]
+            return _bare_list(self.text)
         return value
 
     def with_brackets(self, choices: Collection[str] = ()) -> "Override":
@@ -59,6 +62,37 @@ class Override(NamedTuple):
         if not isinstance(value, str) or "," not in value or value in choices:
             return self
         return self._replace(text=f"[{value.rstrip(', ')}]")
+
+
+def _bare_list(text: str, depth: int = 1) -> list[object]:
+    """Read a list, or lists in a list, whose text has no quotes. Rows need no outer brackets.
+
+    >>> _bare_list("[[1, 2j], [0, 1]]"), _bare_list("[1], [2j]")
+    ([[1, '2j'], [0, 1]], [[1], ['2j']])
+    """
+    items = _items(text[1:-1]) or _items(text) or text[1:-1].split(",")
+    values = [_toml_or_text(plain_text(item)) for item in items]
+    return [
+        _bare_list(value, depth + 1)
+        if isinstance(value, str)
+        and value[:1] + value[-1:] == "[]"
+        and value == plain_text(item)
+        and depth < _DEEPEST
+        else value
+        for item, value in zip(items, values, strict=True)
+    ]
+
+
+def _items(text: str) -> list[str] | None:
+    """Split at the commas outside brackets. Return None if the brackets do not match."""
+    cuts, depth = [-1], 0
+    for place, character in enumerate(text):
+        depth += (character == "[") - (character == "]")
+        if depth < 0:
+            return None
+        if character == "," and not depth:
+            cuts.append(place)
+    return None if depth else [text[a + 1 : b] for a, b in itertools.pairwise([*cuts, len(text)])]
 
 
 def _toml_or_text(text: str) -> object:

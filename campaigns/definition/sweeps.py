@@ -12,6 +12,7 @@ from radios.parameters import (
     list_sweeps,
     quote,
     takes_list,
+    takes_rows,
     unit_of,
 )
 from radios.quantities import plain_text, read_number
@@ -33,6 +34,12 @@ def is_sweep(model: type[Parameters], key: str, value: object) -> bool:
         name[:5].isalpha() and len(name) > 4 for name in names
     ):
         return True
+    if takes_rows(model.model_fields[key]):
+        return isinstance(value, list) and any(map(_holds_lists, value))
+    return _holds_lists(value)
+
+
+def _holds_lists(value: object) -> bool:
     return isinstance(value, list) and any(isinstance(item, list) for item in value)
 
 

@@ -163,23 +163,34 @@ def turned_psk_error_rates(
 def _circle_rates(scheme: Modulation, esn0: float) -> ErrorRates:
     half = scheme.order // 2
     beyond = _phase_beyond((2.0 * np.arange(half, dtype=float) + 1) * np.pi / scheme.order, esn0)
-    by_offset = _bits_by_offset(scheme.bits, scheme.gray)[: half + 1]
-    return ErrorRates(2 * float(np.diff(by_offset) @ beyond) / scheme.bits, 2 * float(beyond[0]))
+    return ErrorRates(float(boundary_weights(scheme) @ beyond), 2 * float(beyond[0]))
 
 
-def _grid_rates(scheme: Modulation, esn0: float) -> ErrorRates:
-    """Each boundary that the noise crosses on an axis changes the count of wrong bits."""
-    assert scheme.grid_bits is not None
-    bits, axes = scheme.grid_bits[0], 2 if scheme.grid_bits[1] else 1
+def boundary_weights(scheme: Modulation) -> Floats:
+    """Return what the chance of passing the first, second, ... decision boundary adds to the BER.
+
+    Each boundary that the noise crosses, round PSK's circle or along a grid's axis, changes the count
+    of wrong bits.
+    """
+    if scheme.grid_bits is None:
+        by_offset = _bits_by_offset(scheme.bits, scheme.gray)[: scheme.order // 2 + 1]
+        return 2 * np.diff(by_offset) / scheme.bits
+    bits = scheme.grid_bits[0]
     levels, distances = 1 << bits, _distances(bits, scheme.gray)
-    beyond = special.ndtr(-(np.arange(levels - 1) + 0.5) * scheme.grid_step * math.sqrt(2 * esn0))
     by_offset = np.zeros(levels - 1)
     for sent in range(levels):
         for outwards in distances[sent, sent:], distances[sent, sent::-1]:
             by_offset[: len(outwards) - 1] += np.diff(outwards)
+    return by_offset / (levels * bits)
+
+
+def _grid_rates(scheme: Modulation, esn0: float) -> ErrorRates:
+    assert scheme.grid_bits is not None
+    levels, axes = 1 << scheme.grid_bits[0], 2 if scheme.grid_bits[1] else 1
+    beyond = special.ndtr(-(np.arange(levels - 1) + 0.5) * scheme.grid_step * math.sqrt(2 * esn0))
     axis_ser = 2 * (1 - 1 / levels) * float(beyond[0])
     ser = axis_ser if axes == 1 else axis_ser * (2 - axis_ser)
-    return ErrorRates(float(by_offset @ beyond) / (levels * bits), ser)
+    return ErrorRates(float(boundary_weights(scheme) @ beyond), ser)
 
 
 def _fsk_ser(order: int, esn0: float, coherent: bool) -> float:

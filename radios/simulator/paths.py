@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Indices
-from dsp.channel.fading import butterworth_fading, clarke_fading
+from dsp.channel.fading import butterworth_fading, clarke_fading, correlation_root
 from dsp.channel.multipath import Multipath
 from dsp.filters.pulses import SINC_REACH, windowed_sinc
 from dsp.random.draws import gaussian
@@ -33,18 +33,23 @@ class PathModel:
             spread /= np.linalg.norm(spread, axis=1, keepdims=True)
         self._spread: Complex = (gains[:, None] * spread).astype(np.complex64)  # path x lag
         self._mean_power = (abs(self._spread) ** 2).sum(axis=0, dtype=np.float64)
+        self._matrix = np.array(self._channel.matrix or 1, np.complex64)
+        rx, tx = self._channel.correlation
+        root = np.kron(correlation_root(waveform.rx, rx), correlation_root(waveform.tx, tx))
+        self._root = root.astype(np.float32) if rx or tx else None
 
     def draw(self, stream: Stream) -> Multipath:
         waveform, fading = self._signal.waveform, self._channel.fading
         shape, spacing, start = (waveform.rx, waveform.tx, len(self._spread)), _FOR_EVER, 0
         if fading is None:
-            values = np.ones((1, *shape), np.complex64)
+            values = np.ones((1, *shape), np.complex64) * self._matrix[..., None]
         else:
             spacing = self._params.knot_samples(self._signal)
             if fading == "held":  # A block begins anywhere in a hold.
                 symbols = np.random.default_rng(stream).integers(self._params.hold_symbols)
                 start = -int(symbols) * waveform.symbol_samples
             values = self._fade(stream, math.prod(shape), spacing, start).reshape(-1, *shape)
+            values = self._with_line_of_sight(self._correlated(values))
         gains = values.reshape(-1, len(self._spread)) @ self._spread
         return Multipath(
             lags=self._lags,
@@ -54,6 +59,20 @@ class PathModel:
             start=start,
             linear=fading == "clarke",
         )
+
+    def _correlated(self, values: Complex) -> Complex:
+        if self._root is None:
+            return values
+        parts = (
+            np.ascontiguousarray(values).view(np.float32).reshape(len(values), len(self._root), -1)
+        )
+        return (self._root @ parts).view(np.complex64).reshape(values.shape)
+
+    def _with_line_of_sight(self, values: Complex) -> Complex:
+        """It stands still, and is the same on every antenna pair. The first path keeps its power."""
+        if k := self._channel.k_factor:
+            values[..., 0] = (values[..., 0] + math.sqrt(k)) / math.sqrt(1 + k)
+        return values
 
     def _fade(self, stream: Stream, paths: int, spacing: int, start: int) -> Complex:
         """Return knot x path."""

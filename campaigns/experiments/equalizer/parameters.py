@@ -10,7 +10,7 @@ from campaigns.experiments.equalizer.trackers import TRACKERS
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
 from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates, awgn_error_rates
-from dsp.statistics.theory import rayleigh_error_rates
+from dsp.statistics.fading_theory import fading_error_rates
 from dsp.sync.pilots import HEADER_SYMBOLS
 from radios.contract import RadioParameters, Unit
 from radios.parameters import Count, ParameterError, spelled
@@ -157,7 +157,7 @@ class Equalizer(SingleCarrier):
         if not (channel.is_clean and channel.is_flat):
             return None
         if channel.fading:
-            return rayleigh_error_rates("qpsk", self.esn0_db, 1)
+            return fading_error_rates("qpsk", self.esn0_db, line_of_sight=channel.line_of_sight)
         return awgn_error_rates("qpsk", self.esn0_db)
 
     def notices(self, radio: RadioParameters) -> list[str]:

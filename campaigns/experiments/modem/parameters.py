@@ -23,7 +23,8 @@ from campaigns.experiments.single_carrier.parameters import SingleCarrier
 from campaigns.experiments.stages import with_stages
 from dsp import ErrorRates, awgn_error_rates
 from dsp.modulation.constellations import Modulation, modulation_of
-from dsp.statistics.theory import rayleigh_error_rates, two_tone_error_rate
+from dsp.statistics.fading_theory import fading_error_rates
+from dsp.statistics.theory import two_tone_error_rate
 from dsp.sync.pilots import HEADER_SYMBOLS, framed_symbols
 from radios.contract import Channel, RadioParameters, Unit
 from radios.parameters import Count, ParameterError, Ratio, spelled
@@ -279,8 +280,12 @@ class Modem(GrowingHeader, SingleCarrier):
         if channel.fading:
             if self._tones_overlap():
                 return None
-            return rayleigh_error_rates(
-                self.modulation, self.esn0_db, 1, gray=gray, coherent=coherent
+            return fading_error_rates(
+                self.modulation,
+                self.esn0_db,
+                line_of_sight=channel.line_of_sight,
+                gray=gray,
+                coherent=coherent,
             )
         if not self._tones_overlap():
             return awgn_error_rates(self.modulation, self.esn0_db, gray=gray, coherent=coherent)

@@ -150,7 +150,8 @@ class PhaseRecovery(SingleCarrier):
         if not self.phase_estimator.estimates:
             if channel.phase_rad is None or not channel.is_clean:
                 return None
-            phase = channel.phase_rad + cmath.phase(sum(channel.gains))
+            gain = sum(channel.gains) * (channel.matrix[0][0] if channel.matrix else 1)
+            phase = channel.phase_rad + cmath.phase(gain)
         return turned_psk_error_rates(
             self.scheme.order, self.esn0_db, phase, differential=self.differential
         )
