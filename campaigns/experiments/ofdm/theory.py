@@ -7,6 +7,8 @@ import numpy as np
 
 from dsp import ErrorRates
 from dsp.arrays import Complex, Floats
+from dsp.filters.pulses import SINC_REACH, windowed_sinc
+from dsp.statistics.fading_theory import fading_error_rates
 from dsp.statistics.theory import mean_error_rates, rayleigh_error_rates
 from radios.contract import Channel
 
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from campaigns.experiments.ofdm.parameters import Ofdm
 
 _SINGULAR = 1e-10  # The least eigenvalue of H* H over the greatest.
+_MOST_LEAKAGE = 0.02  # Of the noise, which is 0.1 dB.
 
 
 def ofdm_error_rates(params: "Ofdm", channel: Channel, esn0_db: float) -> ErrorRates | None:
@@ -23,10 +26,20 @@ def ofdm_error_rates(params: "Ofdm", channel: Channel, esn0_db: float) -> ErrorR
         return None  # A plug-in.
     if not is_one and params.detector != "zf":
         return None
-    if channel.fading == "block" and not (channel.k_factor or any(channel.correlation)):
-        branches = params.tx * params.rx if is_one else params.rx - params.tx + 1
+    if channel.fading == "block":
+        if _leakage(params, channel) * 10 ** (esn0_db / 10) > _MOST_LEAKAGE:
+            return None
         branch_db = esn0_db - 10 * math.log10(params.tx)
-        return rayleigh_error_rates(params.modulation, branch_db, branches, gray=gray)
+        if not is_one:
+            return _forced_fading_rates(params, channel, branch_db)
+        return fading_error_rates(
+            params.modulation,
+            branch_db,
+            (params.rx, params.tx),
+            line_of_sight=channel.line_of_sight,
+            correlation=channel.correlation,
+            gray=gray,
+        )
     if (h := _responses(params, channel)) is None:
         return None
     gains = (abs(h) ** 2).sum(axis=(1, 2), dtype=float) if is_one else _forced_gains(h)
@@ -34,6 +47,42 @@ def ofdm_error_rates(params: "Ofdm", channel: Channel, esn0_db: float) -> ErrorR
         return None
     snrs = gains.ravel() / params.tx * 10 ** (esn0_db / 10)
     return mean_error_rates(params.modulation, snrs, gray=gray)
+
+
+def _leakage(params: "Ofdm", channel: Channel) -> float:
+    """Estimate the interference, over the signal, from paths that lie between samples.
+
+    Each is a sinc, whose tails may reach past the prefix. Every sample of a symbol that is spoilt by
+    a tail gives that tail's power twice: between symbols, and between subcarriers.
+    """
+    delays, powers = np.array(channel.delays, float), abs(np.array(channel.gains)) ** 2
+    if not (delays % 1).any():
+        return 0.0
+    lags = np.arange(-SINC_REACH, max(math.ceil(delays[-1]), params.cyclic_prefix) + SINC_REACH + 1)
+    taps, held = windowed_sinc(lags - delays[:, None]), params.cyclic_prefix + 1
+    first = int(np.convolve(powers @ taps**2, np.ones(held), "valid").argmax())
+    some = np.array(params.used)[:: max(1, len(params.used) // 64)] / params.subcarriers
+    leaked = 0.0
+    for outside in np.arange(first), np.arange(len(lags) - 1, first + held - 1, -1):
+        turns = np.exp(-2j * np.pi * np.outer(lags[outside], some))
+        tails = np.cumsum(taps[:, outside, None] * turns, axis=1)
+        leaked += float(powers @ (abs(tails) ** 2).sum(axis=1).mean(axis=1))
+    return 2 * leaked / params.subcarriers
+
+
+def _forced_fading_rates(params: "Ofdm", channel: Channel, branch_db: float) -> ErrorRates | None:
+    """Each stream has rx - tx + 1 Rayleigh branches, weaker by its entry on the diagonal of the
+    inverse transmit correlation. Neither a line of sight nor receive correlation has such a law."""
+    at_rx, at_tx = channel.correlation
+    if channel.k_factor or at_rx or 1 - at_tx < _SINGULAR:
+        return None
+    losses = np.array([1, *[1 + at_tx**2] * (params.tx - 2), 1]) / (1 - at_tx**2)
+    branches, gray = params.rx - params.tx + 1, params.labelling == "gray"
+    rates = [
+        rayleigh_error_rates(params.modulation, level, branches, gray=gray)
+        for level in branch_db - 10 * np.log10(losses)
+    ]
+    return ErrorRates(*map(float, np.mean(rates, axis=0)))
 
 
 def _responses(params: "Ofdm", channel: Channel) -> Complex | None:

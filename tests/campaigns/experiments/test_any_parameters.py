@@ -19,6 +19,7 @@ from tests.support.measure import measure_batch, plan_of
 LISTS = {
     "taps": [[1], [0, 1], [1, "0.5j", -0.3], [1, 1], [1, -1], "proakis-c", [1e-20, 0, 0, 1e20]],
     "tap_powers_db": [[0], [0, 0, 0], [-300, 0], [0, -3] * 12],
+    "matrix": [[["1j"]], [[1, 0], [0, 1]], [[1, 1], [1, 1]], [[1e-20, 0], [0, "1e20j"]]],
     "null_carriers": [[], [0], [-1, 0]],
     "code": ["none", "5,7", "133,171", "1,3", "7,7"],
 }

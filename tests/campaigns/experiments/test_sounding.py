@@ -42,3 +42,16 @@ def test_flat_fading_has_a_doppler_and_no_spread():
     found = sounded(unsets=["profile"])
     assert (found["rms_delay_spread_s"], found["coherence_bandwidth_hz"]) == (None, None)
     assert found["doppler_spread_hz"] == pytest.approx(70, rel=0.15)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("antennas", [2, 3, 4])
+def test_tdl_d_and_the_correlation_at_both_ends_are_recovered(antennas):
+    sets = "profile=tdl-d", "delay_spread_s=300ns", "rx_correlation=0.7", "tx_correlation=0.3"
+    link = "mimo=multiplexing", f"tx={antennas}", f"rx={antennas}", "frame_symbols=6"
+    found = sounded(*sets, *link, "fading=block", unsets=["doppler_hz"])
+    assert found["rms_delay_spread_s"] == pytest.approx(300e-9, rel=0.05)
+    assert found["measured_k_factor_db"] == pytest.approx(8.98, abs=0.4)  # Over all the scatter.
+    # Over 1,000 frames, of several couples and taps, leave a correlation uncertain by under 0.01.
+    assert found["measured_rx_correlation"] == pytest.approx(0.7, abs=0.045)
+    assert found["measured_tx_correlation"] == pytest.approx(0.3, abs=0.045)
