@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from dsp.arrays import Complex, Floats, Real
+from dsp.arrays import Complex, Real
 from dsp.channel._synthesis import fft_size, synthesise
 from dsp.random.draws import gaussian
 from dsp.random.streams import Stream
@@ -49,21 +49,6 @@ def butterworth_fading(stream: Stream, processes: int, count: int, cutoff: float
         raise ValueError(f"cutoff must be above 0 and at most 1, the Nyquist rate, not {cutoff}")
     size = fft_size(count + math.ceil(60 / cutoff))  # The filter has forgotten by then.
     return synthesise(stream, processes, _butterworth_amplitudes(size, cutoff))[:, :count]
-
-
-def correlation_root(antennas: int, correlation: float) -> Floats:
-    """Return the triangular L for which L L' is `correlation` to the power abs(i - j), even at 1.
-
-    >>> root = correlation_root(3, 0.5)
-    >>> (root @ root.T)[2].round(6).tolist()
-    [0.25, 0.5, 1.0]
-    """
-    if not 0 <= correlation <= 1:
-        raise ValueError(f"correlation must be from 0 to 1, not {correlation}")
-    places = np.arange(antennas)
-    root = np.tril(float(correlation) ** abs(places[:, None] - places))
-    root[:, 1:] *= math.sqrt(1 - correlation**2)
-    return root
 
 
 @functools.lru_cache(maxsize=4)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dsp.arrays import Floats
-from dsp.channel.fading import correlation_root
 from dsp.modulation.constellations import Modulation, modulation_of
+from dsp.random.correlation import correlation_root
 from dsp.statistics.theory import (
     ErrorRates,
     awgn_error_rates,

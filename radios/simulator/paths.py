@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Indices
-from dsp.channel.fading import butterworth_fading, clarke_fading, correlation_root
+from dsp.channel.fading import butterworth_fading, clarke_fading
 from dsp.channel.multipath import Multipath
 from dsp.filters.pulses import SINC_REACH, windowed_sinc
+from dsp.random.correlation import correlation_root
 from dsp.random.draws import gaussian
 from dsp.random.streams import Stream
 from radios.contract import Signal
