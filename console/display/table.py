@@ -1,5 +1,7 @@
 """A plain table that drops its least needed columns before it would wrap."""
 
+import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ from console.display.output import printable
 
 _GAP = 2
 _NARROWEST = 8
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:,\d{3})*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 class Column(NamedTuple):
@@ -41,18 +44,50 @@ def fit_columns(
     return {i: min(w, most) if columns[i].is_text else w for i, w in widths.items()}
 
 
+def number_in(text: str) -> float | None:
+    """Return the value of a text that is one number and nothing else."""
+    return float(text.replace(",", "")) if _NUMBER.fullmatch(text) else None
+
+
+def _shortened(text: Text, width: int) -> Text:
+    """A number is rounded to fit, or left out: a part of it would read as another number."""
+    number = number_in(text.plain)
+    if number is not None and math.isfinite(number):
+        forms = (re.sub(r"e\+?(-?)0?", r"e\1", f"{number:.{n}g}") for n in range(15, 0, -1))
+        return Text(next((form for form in forms if len(form) <= width), "…"), text.style)
+    whole = text.plain
+    text.truncate(width, overflow="ellipsis")
+    kept = len(text) - 1
+    for match in _NUMBER.finditer(whole, 0, kept + 32):
+        if match.start() < kept < match.end():
+            return text[: match.start()].append("…")
+    return text
+
+
 def fit_cell(cell: str | Text, column: Column, width: int) -> Text:
     text = Text(cell) if isinstance(cell, str) else cell.copy()
-    text.truncate(width, overflow="ellipsis")
+    if text.cell_len > width:
+        text = _shortened(text, width)
     text.align("left" if column.is_text else "right", width)
     return text
 
 
 class Table:
-    """A Rich renderable. A plain string in a cell may be a user's text."""
+    """A Rich renderable. A plain string in a cell may be a user's text.
 
-    def __init__(self, columns: Sequence[Column], rows: Sequence[Sequence[str | Text]]) -> None:
-        self.columns = columns
+    `values` are what the cells sort by, where their text would mislead, as `2 min` and `9 s` do.
+    `hidden` is more text for each row, which a filter finds but which is not shown.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        rows: Sequence[Sequence[str | Text]],
+        *,
+        values: Sequence[Sequence[object]] = (),
+        hidden: Sequence[str] = (),
+    ) -> None:
+        self.columns, self.values, self.hidden = columns, values, hidden
         self.rows = [[printable(c) if isinstance(c, str) else c for c in row] for row in rows]
         whole = (map(str, row) for row in self.rows if len(row) == len(columns))
         widest = [max(cells, key=cell_len) for cells in zip(*whole, strict=True)]

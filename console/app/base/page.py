@@ -20,6 +20,7 @@ from console.app.base.dialogs import Confirm, Prompt
 from console.app.database import USER_ERRORS, Database
 from console.app.widgets.bars import KeyBar, TopBar
 from console.app.widgets.plain_text import PlainText
+from console.app.widgets.rows import Rows
 from console.display.output import printable
 
 _MESSAGE_SECONDS = 8
@@ -104,10 +105,11 @@ class Page(Screen[None]):
         self.reload()
 
     def keys(self) -> list[tuple[DOMNode, Binding]]:
-        """Return the screen's and the app's own keys, each with where its action is."""
+        """Return the keys of the screen, its list and the app, each with where its action is."""
+        lists = [rows for rows in self.query(Rows) if rows.sifts][:1]
         return [
             (node, binding)
-            for node in (self, self.app)
+            for node in (self, *lists, self.app)
             for binding in cast("list[Binding]", node.BINDINGS)
             if binding.description
         ]

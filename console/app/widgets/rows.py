@@ -1,7 +1,7 @@
 """A table with a cursor that draws only the lines in view, so that its length costs nothing."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from rich.text import Text
@@ -12,6 +12,8 @@ from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
 
+from console.display.output import printable
+from console.display.sieve import Sieve
 from console.display.table import Table, fit_cell, fit_columns
 
 PAGE = 300
@@ -19,6 +21,13 @@ PAGE = 300
 _GAP = 2
 _WIDEST = 48
 _WHEEL_ROWS = 3
+_EDITING: dict[str, Callable[[str], str]] = {
+    "enter": str.strip,
+    "escape": lambda _: "",
+    "backspace": lambda text: text[:-1],
+    "ctrl+u": lambda _: "",
+    "ctrl+w": lambda text: text.rstrip()[: text.rstrip().rfind(" ") + 1],
+}
 
 
 def strip_of(line: Text, widget: Widget) -> Strip:
@@ -29,7 +38,11 @@ def strip_of(line: Text, widget: Widget) -> Strip:
 
 
 class Rows(Widget, can_focus=True):
-    """With `wide`, no column is dropped, and left and right bring the others into view."""
+    """With `wide`, no column is dropped, and left and right bring the others into view.
+
+    With `sift`, `/` filters the rows and `s` sorts them; `place` says which row the cursor is on.
+    An owner that gives only a page at a time applies `sieve` itself, on `PageNeeded`.
+    """
 
     BINDINGS: ClassVar = [
         Binding("up,k", "step(-1)", show=False),
@@ -40,6 +53,9 @@ class Rows(Widget, can_focus=True):
         Binding("end", "turn(1000000000)", show=False),
         Binding("left", "shift(-1)", show=False),
         Binding("right", "shift(1)", show=False),
+        Binding("slash", "filter", "Filter", show=False, tooltip="Type words; escape shows all"),
+        Binding("s", "sort", "Sort", show=False, tooltip="By the next column, or click a title"),
+        Binding("S", "reverse", "Reverse", show=False, tooltip="Sort the other way"),
     ]
 
     @dataclass
@@ -59,8 +75,14 @@ class Rows(Widget, can_focus=True):
     class PageNeeded(Event):
         """Rows that are not loaded are in view. Load a page from `page_start`."""
 
-    def __init__(self, *, id: str | None = None, titles: bool = True, wide: bool = False) -> None:
+    def __init__(
+        self, *, id: str | None = None, titles: bool = True, wide: bool = False, sift: bool = False
+    ) -> None:
         super().__init__(id=id)
+        self.sifts, self.sieve = sift, Sieve()
+        self._is_typing = self._is_paged = False
+        self._order: Sequence[int] = ()
+        self._headings: Collection[int] = ()
         self.cursor = self.count = 0
         self.table = Table((), ())
         self._first = self._top = self._left = 0
@@ -80,9 +102,36 @@ class Rows(Widget, can_focus=True):
         """Show `table` as the rows from `first` on, of `count`. The cursor avoids `skipped`."""
         if table.columns != self.table.columns:
             self._left = 0
-        self.table, self._first, self._skipped, self._widths = table, first, skipped, None
-        self.count = len(table.rows) if count is None else count
-        self.move_to(self.cursor if cursor is None else cursor)
+        self.table, self._first, self._headings, self._widths = table, first, skipped, None
+        self._is_paged = count is not None
+        self._arrange(cursor)
+        if count is not None:
+            self.count = count
+        self.move_to(self.cursor)
+
+    def _arrange(self, place: int | None) -> None:
+        """Apply the sieve, and put the cursor on the row that has this place, if it is shown."""
+        self._order, self._skipped = range(len(self.table.rows)), self._headings
+        if self.sieve and not self._is_paged:
+            self._order = self.sieve.order(self.table, self._headings)
+            self._skipped = {k for k, row in enumerate(self._order) if row in self._headings}
+            place = self._order.index(place) if place in self._order else None
+        if not self._is_paged:
+            self.count = len(self._order)
+        if place is not None and place != self.cursor:
+            self.cursor = place
+            self.post_message(self.Moved(self))
+
+    def sift(self, sieve: Sieve) -> None:
+        """Filter and sort anew. The cursor goes to the top, but keeps its row when a filter ends."""
+        place = self.place if self.sieve.words and not sieve.words else None
+        self.sieve, self.cursor, self._widths = sieve, 0, None
+        if self._is_paged:
+            self.post_message(self.PageNeeded(self))
+        else:
+            self._arrange(place)
+        self.move_to(self.cursor)
+        self.post_message(self.Moved(self))
 
     @property
     def page_start(self) -> int:
@@ -92,7 +141,7 @@ class Rows(Widget, can_focus=True):
     def place(self) -> int | None:
         """The cursor's place in the table that was given, if that holds it."""
         place = self.cursor - self._first
-        return place if 0 <= place < len(self.table.rows) else None
+        return self._order[place] if 0 <= place < len(self._order) else None
 
     def move_to(self, row: int, direction: int = 1) -> None:
         row = max(0, min(row, self.count - 1))
@@ -119,7 +168,70 @@ class Rows(Widget, can_focus=True):
         return Region(x, self.cursor - self._top + self._titles, max(1, self.size.width - x - 1), 1)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action in ("filter", "sort", "reverse"):
+            return self.sifts
         return action != "shift" or self._wide
+
+    def check_consume_key(self, key: str, character: str | None) -> bool:
+        if self._is_typing:
+            return key in _EDITING or bool(character and character.isprintable())
+        return key == "escape" and bool(self.sieve.text)
+
+    def on_key(self, event: events.Key) -> None:
+        """`/` acts here, before its binding would, so that no key behind it is taken as a command."""
+        text = self.sieve.text
+        if self.check_consume_key(event.key, event.character):
+            if event.key in ("enter", "escape"):
+                self._set_typing(False)
+            edit = _EDITING.get(event.key)
+            self._filter(edit(text) if edit else text + (event.character or ""))
+        elif self.sifts and event.key == "slash":
+            self.action_filter()
+        else:
+            return
+        event.stop()
+        event.prevent_default()
+
+    def on_paste(self, event: events.Paste) -> None:
+        if self._is_typing:
+            self._filter(self.sieve.text + printable(" ".join(event.text.split())))
+
+    def on_blur(self) -> None:
+        if self._is_typing and self.screen.focused is not self:
+            self._set_typing(False)
+
+    def _filter(self, text: str) -> None:
+        if text != self.sieve.text:
+            self.sift(replace(self.sieve, text=text))
+        self.refresh_bindings()
+
+    def _set_typing(self, is_typing: bool) -> None:
+        self._is_typing = is_typing
+        self.move_to(self.cursor)
+        self.refresh_bindings()
+
+    def action_filter(self) -> None:
+        self.screen.set_focus(self)
+        self._filter("")
+        self._set_typing(True)
+
+    def action_sort(self) -> None:
+        """Sort by the next column in view; after the last, not at all."""
+        titles = [None, *filter(None, (self.table.columns[i].title for i in self._fitted())), None]
+        now = titles.index(self.sieve.column) if self.sieve.column in titles else 0
+        self.sift(replace(self.sieve, column=titles[now + 1], descending=False))
+
+    def action_reverse(self) -> None:
+        if self.sieve.column is None:
+            self.action_sort()
+        self.sift(replace(self.sieve, descending=not self.sieve.descending))
+
+    def _sort_at(self, x: int) -> None:
+        for index, width in self._fitted().items():
+            if (x := x - width - _GAP) < 0:
+                title = self.table.columns[index].title
+                again = title == self.sieve.column and not self.sieve.descending
+                return self.sift(replace(self.sieve, column=title, descending=again))
 
     def action_step(self, rows: int) -> None:
         self.move_to(self.cursor + rows, 1 if rows > 0 else -1)
@@ -139,7 +251,11 @@ class Rows(Widget, can_focus=True):
 
     def on_click(self, event: events.Click) -> None:
         at = event.get_content_offset(self)
-        if at is None or at.y < self._titles:
+        if at is None or at.y >= self._titles + self._room:
+            return
+        if at.y < self._titles:
+            if self.sifts:
+                self._sort_at(at.x)
             return
         row = self._top + at.y - self._titles
         if at.x == self.size.width - 1 and self.count > self._room:
@@ -154,7 +270,11 @@ class Rows(Widget, can_focus=True):
 
     @property
     def _room(self) -> int:
-        return max(1, (self.size.height or PAGE // 2) - self._titles)
+        return max(1, (self.size.height or PAGE // 2) - self._titles - self._has_foot)
+
+    @property
+    def _has_foot(self) -> bool:
+        return self._is_typing or bool(self.sieve)
 
     def _fitted(self) -> dict[int, int]:
         room = 1 << 20 if self._wide else self.size.width - 2
@@ -167,16 +287,22 @@ class Rows(Widget, can_focus=True):
 
     def render_line(self, y: int) -> Strip:
         row, width, columns = self._top + y - self._titles, self.size.width - 1, self.table.columns
+        if self._has_foot and y == self._titles + self._room:
+            return strip_of(self._foot(), self)
         cells: Sequence[str | Text] = ()
         if y < self._titles:
-            cells = [Text(column.title, "bold") for column in columns]
-        elif 0 <= row - self._first < len(self.table.rows):
-            cells = self.table.rows[row - self._first]
+            cells = [
+                Text(column.title, "bold cyan" if column.title == self.sieve.column else "bold")
+                for column in columns
+            ]
+        elif 0 <= row - self._first < len(self._order):
+            cells = self.table.rows[self._order[row - self._first]]
         line = Text(" ")
         if len(cells) == len(columns):
             for index, room in self._fitted().items():
-                if line.cell_len < width:
-                    line.append(fit_cell(cells[index], columns[index], room)).append(" " * _GAP)
+                if (left := width - line.cell_len) > 0:
+                    cell = fit_cell(cells[index], columns[index], min(room, left))
+                    line.append(cell).append(" " * _GAP)
         elif cells:
             line.append(cells[0])
         line.rstrip()
@@ -188,6 +314,19 @@ class Rows(Widget, can_focus=True):
                 else Text(f"›{line.plain[1:]}", "bold")
             )
         return strip_of(Text.assemble(line, self._scroll_mark(y - self._titles)), self)
+
+    def _foot(self) -> Text:
+        line, sieve, facts = Text(" "), self.sieve, []
+        if self._is_typing or sieve.text:
+            line.append("/", "bold cyan").append(sieve.text[-max(1, self.size.width // 2) :])
+            line.append(" ", "reverse" if self._is_typing else "").append(" ")
+            found = self.count - len(self._skipped)
+            facts += [f"{found:,} found" if found else "none found"] * bool(sieve.words)
+            facts += ["enter keeps it"] * self._is_typing + ["esc shows all"]
+        if sieve.column is not None:
+            facts.append(f"by {sieve.column} {'↓' if sieve.descending else '↑'}")
+            facts += ["s next column, S reverses"] * (len(facts) == 1)
+        return line.append(", ".join(facts), "dim")
 
     def _scroll_mark(self, y: int) -> Text:
         room, hidden = self._room, self.count - self._room
