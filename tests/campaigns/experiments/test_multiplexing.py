@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from campaigns.definition.lab import Lab
+from campaigns.definition.overrides import read_overrides
+from campaigns.definition.plan import load_plan
 from campaigns.errors import InputError
 from dsp.statistics.theory import rayleigh_error_rates
 from tests.support.measure import SIGMAS, ber, ber_margin, measure, metrics, plan_of, setup_of
@@ -138,3 +141,13 @@ def test_a_channel_of_rank_one_gives_a_notice_and_numbers(detector):
 def test_what_cannot_work_is_refused(params, words):
     with pytest.raises(InputError, match=words):
         setup_of("ofdm", ebn0_db=4, **FOUR_TAPS | params)
+
+
+def test_the_preset_asks_its_question_of_a_measured_channel_too(tmp_path):
+    simulated = list(load_plan("diversity-or-multiplexing", [], Lab()).setups())
+    assert len({setup.frame.bits for setup in simulated}) == 1
+    np.save(tmp_path / "h.npy", np.eye(2)[None, None])
+    changes = read_overrides([f"channel_file={tmp_path / 'h.npy'}"])
+    measured = load_plan("diversity-or-multiplexing", changes, Lab())
+    assert {setup.radio.channel for setup in measured.setups()} == {"measured"}
+    assert measured.runs == len(simulated) // 3
