@@ -12,20 +12,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from textual import work
+from textual import events, work
 from textual.app import SystemCommand
 from textual.binding import Binding
 from textual.filter import LineFilter
 from textual.screen import Screen
 from textual.theme import BUILTIN_THEMES
+from textual.worker import get_current_worker
 
 from campaigns.definition import presets
-from console.app.base.contract import ConsoleApp, DraftOrigin
+from console.app.base.contract import STEP, ConsoleApp, DraftOrigin
 from console.app.base.dialogs import Confirm, Help
 from console.app.base.page import Page
 from console.app.base.steering import ensure_runner
 from console.app.database import Database
 from console.app.terminal import ControlFilter, exit_with_terminal
+from console.app.typeahead import Typeahead, keep_escapes
 from console.app.widgets.bars import SECTIONS, TopBar
 
 _POLL_SECONDS = 0.5
@@ -63,6 +65,17 @@ class LinklabApp(ConsoleApp):
         self.register_theme(_THEME)
         self.theme = _THEME.name
         self._control_filter = ControlFilter()
+        self.typeahead = Typeahead(self, super().on_event)
+
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key | events.Paste) and not event.is_forwarded:
+            await self.typeahead.take(event)
+        else:
+            await super().on_event(event)
+
+    async def push_screen_wait(self, screen: Any, *, mode: str | None = None) -> Any:
+        self.typeahead.dialogs[get_current_worker()] = screen
+        return await super().push_screen_wait(screen, mode=mode)
 
     def get_line_filters(self) -> Sequence[LineFilter]:
         return [*super().get_line_filters(), self._control_filter]
@@ -132,7 +145,7 @@ class LinklabApp(ConsoleApp):
         self.push_screen(RunPage(campaign_id, run_id, keys))
 
     def open_draft(self, origin: DraftOrigin, name: str, values: Mapping[str, str] = {}) -> None:
-        self.run_worker(self._open_draft(origin, name, values))
+        self.run_worker(self._open_draft(origin, name, values), group=STEP)
 
     async def _open_draft(self, origin: DraftOrigin, name: str, values: Mapping[str, str]) -> None:
         await asyncio.to_thread(pkgutil.resolve_name, "console.app.screens.form")
@@ -142,7 +155,8 @@ class LinklabApp(ConsoleApp):
         await open_form(self.top_page, origin, name, values)
 
     def show_queued(self, campaign_id: int) -> None:
-        self.run_worker(self._show_queued(campaign_id))  # A worker of the form would end with it.
+        # A worker of the form would end with it.
+        self.run_worker(self._show_queued(campaign_id), group=STEP)
 
     async def _show_queued(self, campaign_id: int) -> None:
         from console.app.screens.form import FormPage
@@ -167,6 +181,7 @@ class LinklabApp(ConsoleApp):
 
 def open_console(database: Path, lab_file: Path | None) -> None:
     exit_with_terminal()
+    keep_escapes()
     sys.setswitchinterval(_SWITCH_SECONDS)
     app = LinklabApp(database, lab_file)
     signal.signal(signal.SIGTERM, lambda *_: app.call_later(app.exit))

@@ -5,13 +5,24 @@ import contextlib
 import os
 import time
 
+from textual import events
+from textual.keys import key_to_character
+
 from campaigns.definition import presets
 from campaigns.operations.submit import submit
 from console.app.base.dialogs import Dialog
 from console.app.main import LinklabApp
+from console.app.typeahead import KeyParser
 from tests.support.scheduling import reaches, serving
 
 PATIENCE = float(os.environ.get("LINKLAB_TEST_PATIENCE", 90))
+
+
+def _event(key):
+    """A key is given by its name or by its character."""
+    if len(key) == 1:
+        return next(iter(KeyParser().feed(key)))
+    return events.Key(key, key_to_character(key))
 
 
 class Operator:
@@ -24,9 +35,20 @@ class Operator:
 
     async def press(self, *keys):
         for key in keys:  # Pilot.press waits for an idle processor, which a forecast keeps busy.
-            self.app.simulate_key(key)
-            for _ in range(3):  # Each pause lets messages climb one step towards the screen.
-                await self.pilot.pause(0)
+            self.app.post_message(_event(key))
+            await self._delivered()
+
+    async def write(self, *keys):
+        """Send keys as a lagging link does: all are there before the first has had its effect."""
+        for key in keys:
+            self.app.post_message(_event(key))
+        await self._delivered()
+
+    async def _delivered(self):
+        await self.pilot.pause(0)
+        await self.until(lambda: not self.app.typeahead.waiting)
+        for _ in range(3):  # Each pause lets messages climb one step towards the screen.
+            await self.pilot.pause(0)
 
     async def enter(self, text):
         """Replace what the focused input holds, and press enter."""

@@ -10,6 +10,8 @@ from textual.app import App
 from console.app.database import Database
 
 DraftOrigin = Literal["preset", "file", "campaign"]
+STEP = "step"
+"""The group of a worker that later keys wait for, as they do for any named `action_*`."""
 
 
 class ConsoleApp(App[None]):

@@ -38,6 +38,9 @@ class Page(Screen[None]):
         self.message = ""
         self._message_line = PlainText(id="message")
         self._is_stale, self._fault = asyncio.Event(), ""
+        self.is_ready = False
+        """Whether it has loaded since it came into view or acted. Keys typed ahead wait for that."""
+        self._is_awaited = False
 
     @property
     def database(self) -> Database:
@@ -59,17 +62,22 @@ class Page(Screen[None]):
     def reload(self) -> None:
         self._is_stale.set()
 
+    def reload_before_keys(self) -> None:
+        self.is_ready, self._is_awaited = False, True
+        self.reload()
+
     def on_mount(self) -> None:
         self._keep_loaded()
 
     def on_screen_resume(self) -> None:
         self.query(TopBar).refresh()
-        self.reload()
+        self.reload_before_keys()
 
     @work
     async def _keep_loaded(self) -> None:
         while await self._is_stale.wait():
             self._is_stale.clear()
+            self._is_awaited = False
             try:
                 await self.load()
             except USER_ERRORS as error:
@@ -77,6 +85,7 @@ class Page(Screen[None]):
                 self._show_message(self._fault, "error")
             else:
                 self._clear_message(self._fault)
+            self.is_ready = not self._is_awaited
 
     def flash(self, message: str, level: str = "info") -> None:
         """Show a message for a while."""
@@ -102,7 +111,7 @@ class Page(Screen[None]):
             yield
         except USER_ERRORS as error:
             self.flash(str(error), "error")
-        self.reload()
+        self.reload_before_keys()
 
     def keys(self) -> list[tuple[DOMNode, Binding]]:
         """Return the keys of the screen, its list and the app, each with where its action is."""

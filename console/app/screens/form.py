@@ -26,7 +26,7 @@ from campaigns.plugins.sources import Source
 from campaigns.plugins.survey import survey
 from campaigns.words import count_text, duration_text, plural, size_text
 from console.app.base.background import in_background
-from console.app.base.contract import DraftOrigin
+from console.app.base.contract import STEP, DraftOrigin
 from console.app.base.dialogs import Confirm, Pick
 from console.app.base.page import Page
 from console.app.database import USER_ERRORS
@@ -288,7 +288,7 @@ class FormPage(Page):
         self.draft.add_case()
         self._changed((len(self.draft.cases) - 1, next(iter(self.draft.cases[-1]), ADD_KEY)))
 
-    @work
+    @work(group=STEP)
     async def _add_key(self, case: int) -> None:
         fields = {field.key: field for field in case_keys(self.draft)}
         pick = Pick(f"Case {case + 1} also sets", ((key, f.help) for key, f in fields.items()))
