@@ -127,6 +127,11 @@ class Experiment(Parameters):
         """Return the defaults that follow from all the runs of a campaign together."""
         return {}
 
+    @classmethod
+    def ideal_points(cls, params: Mapping[str, Any]) -> list[complex]:
+        """Return where the constellation of a run's snapshot should lie, from its stored `params`."""
+        return []
+
     def unused(self) -> dict[str, str]:
         unused = {"max_cfo_hz": 'sync = "preamble"'} if self.sync == "ideal" else {}
         for key in self.stages:

@@ -70,6 +70,12 @@ class _Stretch(NamedTuple):
     time_ms: int
 
 
+def ofdm_of(store: Store, campaign_id: int, run_id: int) -> Ofdm:
+    """Return the parameters of a run of `ofdm`: our own link's, or those of a recording's analysis."""
+    run, files = read_run(store, campaign_id, run_id), dict(read_attachments(store, campaign_id))
+    return (Ofdm if run["bits"] else WifiAnalysis).restore(run["params"], files)
+
+
 def sound_run(store: Store, campaign_id: int, run_id: int) -> Sounding:
     """Return the channel of one run, from its stored estimates of subcarriers."""
     campaign, run = read_whole_campaign(store, campaign_id), read_run(store, campaign_id, run_id)
@@ -81,7 +87,7 @@ def sound_run(store: Store, campaign_id: int, run_id: int) -> Sounding:
         )
     params, every = run["params"], json.loads(campaign["log"]).get("every", 1)
     files = dict(read_attachments(store, campaign_id))
-    ofdm = (Ofdm if run["bits"] else WifiAnalysis).restore(params, files)
+    ofdm = ofdm_of(store, campaign_id, run_id)
     burst = _burst_frames(ofdm, campaign["radio_kind"], params, files)
     sounder = ChannelSounder(first.k, ofdm.subcarriers, ofdm.cyclic_prefix)
     frame_s = every * ofdm.frame().waveform.samples / ofdm.sample_rate

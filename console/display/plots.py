@@ -179,7 +179,8 @@ class Stack(Plot):
 class ConstellationPlot(Plot):
     height = 16
 
-    def __init__(self, title: str, symbols: Sequence[complex]) -> None:
+    def __init__(self, title: str, symbols: Sequence[complex], ideal: Sequence[complex]) -> None:
+        self._ideal = ideal
         self._title, self._points = title, [(z.real, z.imag) for z in symbols]
 
     def draw(self, width: int, height: int) -> list[Text]:
@@ -187,10 +188,15 @@ class ConstellationPlot(Plot):
             size for point in self._points if math.isfinite(size := max(map(abs, point)))
         )
         reach = 1.15 * (sizes[len(sizes) * 99 // 100] if sizes else 0) or 1.0
+        reach = max([reach, *(1.15 * max(abs(z.real), abs(z.imag)) for z in self._ideal)])
         axis = Axis(-reach, reach)
         canvas = Canvas(axis, axis, min(width, 2 * height - 1), height - 1)  # Square on screen.
         canvas.scatter(self._points, COLOURS[0])
-        return [_heading(self._title, "", width), *canvas.lines()]
+        has_room = len(self._ideal) <= (height // 2) ** 2
+        for z in self._ideal if has_room else ():
+            canvas.mark(z.real, z.imag, "+", f"bold {COLOURS[1]}")
+        key = Text("+ ideal", COLOURS[1]) if self._ideal and has_room else ""
+        return [_heading(self._title, key, width), *canvas.lines()]
 
 
 def _heading(title: str, key: str | Text, width: int) -> Text:

@@ -7,6 +7,7 @@ import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
+from campaigns.experiments import EXPERIMENTS
 from campaigns.words import duration_text
 from console.display.curves import value_text
 from console.display.output import printable
@@ -18,6 +19,7 @@ from results.trace import Level, Trace
 
 _SPECTRUM_RANGE_DB = 80
 _WAVEFORM_SAMPLES = 160
+_RECEIVED = "noise"  # The stored name of the stage that ends the channel, on any radio.
 
 
 def snapshot_report(run: Row, traces: Sequence[Trace]) -> Iterator[RenderableType]:
@@ -30,7 +32,7 @@ def snapshot_report(run: Row, traces: Sequence[Trace]) -> Iterator[RenderableTyp
         yield "It has no snapshot yet."
     if level := level_of(traces):
         yield level_text(level, is_live=False)
-    for plot in snapshot_plots(traces).values():
+    for plot in snapshot_plots(run, traces).values():
         yield ""
         yield plot
 
@@ -61,10 +63,14 @@ def level_text(trace: Trace, *, is_live: bool) -> Text:
     return text
 
 
-def snapshot_plots(traces: Sequence[Trace]) -> dict[str, Plot]:
+def snapshot_plots(run: Row, traces: Sequence[Trace]) -> dict[str, Plot]:
     """Return each plot of a snapshot, under a short name."""
+    model = EXPERIMENTS.get(run["experiment"])
+    points = model.ideal_points(run["params"]) if model else []
     plots = {
-        f"{t.kind}: {t.stage}": _trace_plot(t) for t in traces if t.kind not in ("phase", "level")
+        f"{t.kind}: {'received' if t.stage == _RECEIVED else t.stage}": _trace_plot(t, points)
+        for t in traces
+        if t.kind not in ("phase", "level")
     }
     if phases := [trace for trace in traces if trace.kind == "phase"]:
         x, unit = _times(phases[0])
@@ -73,21 +79,22 @@ def snapshot_plots(traces: Sequence[Trace]) -> dict[str, Plot]:
     return plots
 
 
-def _trace_plot(trace: Trace) -> Plot:
-    values = trace.values
+def _trace_plot(trace: Trace, points: Sequence[complex]) -> Plot:
+    values, where = (
+        trace.values,
+        "as received" if trace.stage == _RECEIVED else f"after {trace.stage}",
+    )
     if trace.kind == "constellation":
-        return ConstellationPlot(f"Constellation at the {trace.stage}", values.tolist())
+        return ConstellationPlot(f"Constellation at the {trace.stage}", values.tolist(), points)
     if trace.kind == "spectrum":
         hertz = trace.start + trace.step * np.arange(len(values))
         floored = np.maximum(values, values.max() - _SPECTRUM_RANGE_DB)
-        return TracePlot(
-            f"Spectrum after {trace.stage} (dB, Hz)", hertz.tolist(), {"": floored.tolist()}
-        )
+        return TracePlot(f"Spectrum {where} (dB, Hz)", hertz.tolist(), {"": floored.tolist()})
     values = values[:_WAVEFORM_SAMPLES]
     x, unit = _times(trace._replace(values=values))
     parts = {"I": values.real, "Q": values.imag} if np.iscomplexobj(values) else {"": values}
     lines = {name: part.tolist() for name, part in parts.items()}
-    return TracePlot(f"Waveform after {trace.stage} ({unit})", x, lines)
+    return TracePlot(f"Waveform {where} ({unit})", x, lines)
 
 
 def _times(trace: Trace) -> tuple[list[float], str]:

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
@@ -47,6 +48,11 @@ class Coded(Experiment):
 
     @abstractmethod
     def context(self) -> Context: ...
+
+    @classmethod
+    def ideal_points(cls, params: Mapping[str, Any]) -> list[complex]:
+        scheme = Modulation(params.get("modulation", "qpsk"))
+        return [] if scheme.family == "fsk" else scheme.points.tolist()
 
     @property
     def code_stage(self) -> CodeStage:

@@ -1,7 +1,7 @@
 """The parameters of `phase_recovery`, and its theory."""
 
 import cmath
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
@@ -125,6 +125,11 @@ class PhaseRecovery(SingleCarrier):
             problem = f"is too few for this window. Use {max(self.reach)} or more, or leave it out"
             raise ParameterError("guard_symbols", problem)
         return resolved._with_rates(self.scheme.bits)
+
+    @classmethod
+    def ideal_points(cls, params: Mapping[str, Any]) -> list[complex]:
+        order = modulation_of(params["modulation"]).order
+        return [cmath.rect(1, 2 * cmath.pi * k / order) for k in range(order)]
 
     def frame(self) -> FrameFormat:
         symbols, first = self.payload_symbols, (self.guard_symbols or 0) + WORD_SYMBOLS

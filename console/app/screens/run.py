@@ -1,7 +1,7 @@
 """One run: its signal at each stage, its channel frame by frame, and its record."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from rich.text import Text
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _PAIR = Column("", is_text=True), Column("", is_text=True)
 _MOST_EVENTS = 200
 _NO_FRAME = Table(_PAIR[:1], [["No frame was found in this block."]])
+_IN_FOOTNOTE = ("snr_db", "evm_db", "cfo_hz", "bit_errors")
 _UNLISTED = ("campaign_id", "campaign", "run_id", "params", "metrics", "radio_settings")
 
 
@@ -51,10 +52,12 @@ class _Views(NamedTuple):
 class RunPage(Page):
     HELP = """The signals are a snapshot of one block, renewed each second while the run is worked
         on. Beneath them are its age and each antenna's level. The channel is as the receiver
-        estimated it, in one frame; the arrows step through the frames that were kept."""
+        estimated it, in one frame; the arrows step through the frames that were kept, and t shows
+        them all against time."""
     BINDINGS: ClassVar = [
         Binding("right", "frame(1)", "Next frame", tooltip="Of the channel's estimates"),
-        Binding("left", "frame(-1)", "Previous", tooltip="The frame before"),
+        Binding("left", "frame(-1)", "Previous", show=False, tooltip="The frame before"),
+        Binding("t", "over_time", "Over time", tooltip="The channel's waterfall; SNR and errors"),
         Binding("f", "go_to_frame", "Go to frame", tooltip="By its number"),
         Binding("right_square_bracket", "run(1)", "Next run", tooltip="Of this campaign"),
         Binding("left_square_bracket", "run(-1)", "Previous run", show=False),
@@ -68,6 +71,7 @@ class RunPage(Page):
         super().__init__()
         self._campaign_id, self._run_id, self._keys = campaign_id, run_id, keys
         self._frame, self._is_forwards = 0, True
+        self._wants_frame = False
         self._found = _Views({}, {}, {})
         self._heading, self._frame_line = PlainText(classes="heading"), PlainText(classes="heading")
         self._list, self._plot = Rows(id="views", titles=False), PlotView()
@@ -92,7 +96,11 @@ class RunPage(Page):
         if before.run.get("run_id") == run["run_id"] and before.views.keys() - views.keys():
             views = dict.fromkeys(before.views, _NO_FRAME) | views  # So the list stands still.
         self._found = found._replace(views=views)
-        if self._found.contents == before.contents:
+        if self._wants_frame and frame.get("frame") == self._frame:
+            self._wants_frame = False
+            of_frame = [view for view in views if _is_of_frame(view)]
+            name = name if name in of_frame else of_frame[0]
+        elif self._found.contents == before.contents:
             return
         point = " ".join(f"{key}={value_text(run['params'].get(key))}" for key in self._keys)
         ber = f"  {outcome_text(run)}".rstrip()
@@ -121,9 +129,9 @@ class RunPage(Page):
         run, _, frame, level = self._found
         text = Text()
         if self._shows_channel:
-            text = Text(
-                "  ".join(f"{k} {value_text(v)}" for k, v in frame.items() if v is not None)
-            )
+            shown = {k: v for k, v in frame.items() if v is not None and k in _IN_FOOTNOTE}
+            text = Text(f"frame {frame.get('frame', 0):,} of 0 to {frame.get('last', 0):,}")
+            text.append("".join(f"  {k} {value_text(v)}" for k, v in shown.items()))
         elif level:
             from console.display.snapshot import level_text
 
@@ -134,7 +142,7 @@ class RunPage(Page):
 
     @property
     def _shows_channel(self) -> bool:
-        return self._view_name.startswith("channel")
+        return _is_of_frame(self._view_name)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return "frame" not in action or self._shows_channel
@@ -142,6 +150,16 @@ class RunPage(Page):
     def action_frame(self, step: int) -> None:
         self._frame, self._is_forwards = max(0, self._frame + step), step > 0
         self.reload()
+
+    def action_over_time(self) -> None:
+        from console.app.base.night import NightPage
+        from results.night import Frame
+
+        def show(frame: Frame) -> None:
+            self._run_id, self._frame = frame
+            self._is_forwards = self._wants_frame = True
+
+        self.app.push_screen(NightPage(self._campaign_id, Frame(self._run_id, self._frame), show))
 
     @work
     async def action_go_to_frame(self) -> None:
@@ -160,30 +178,42 @@ class RunPage(Page):
 
     def _read(self, store: Store, wanted: int) -> _Views:
         from console.display.snapshot import channel_plots, level_of, snapshot_plots
-        from results.estimates import frame_near, read_estimates
+        from results.estimates import read_estimates
         from results.snapshots import read_traces
 
-        run_id, frame = self._run_id, Row()
+        run_id = self._run_id
         run, traces = read_run(store, self._campaign_id, run_id), read_traces(store, run_id)
-        plots = snapshot_plots(traces)
+        plots = snapshot_plots(run, traces)
         views: dict[str, Plot | Table] = {
             name: plots[name]
             for name in sorted(plots, key=lambda name: ":" in name and name[0] != "c")
         }
-        near = (
-            frame_near(store, run_id, wanted, later=w)
-            for w in (self._is_forwards, not self._is_forwards)
-        )
-        number = next((number for number in near if number is not None), None)
-        if number is not None and (estimates := read_estimates(store, run_id, number, 1)):
-            first = dict(list(views.items())[:1])
-            views = first | channel_plots(estimates) | views
-            (frame,) = store.query(
-                """select frame, round(snr_db, 1) as snr_db, round(evm_db, 1) as evm_db,
-                round(cfo_hz, 1) as cfo_hz, bit_errors from frames where run_id = ? and frame = ?""",
-                [run_id, number],
+        if frame := _frame_near(store, run_id, wanted, later=self._is_forwards):
+            estimates = read_estimates(store, run_id, frame["frame"], 1)
+            own: Mapping[str, Plot | Table] = (
+                channel_plots(estimates) if estimates else {"frame": _pairs(frame.items())}
             )
+            views = {**dict(list(views.items())[:1]), **own, **views}
         return _Views(run, views | _records(store, run), frame, level_of(traces))
+
+
+def _is_of_frame(view: str) -> bool:
+    return view.startswith(("channel", "frame"))
+
+
+def _frame_near(store: Store, run_id: int, wanted: int, *, later: bool) -> Row:
+    """Return the nearest frame that was kept, on that side if there is one."""
+    for is_later in later, not later:
+        side, order = (">=", "asc") if is_later else ("<=", "desc")
+        if rows := store.query(
+            f"""select frame, round(snr_db, 1) as snr_db, round(evm_db, 1) as evm_db,
+            round(cfo_hz, 1) as cfo_hz, bit_errors,
+            (select max(frame) from frame where run_id = :run) as last
+            from frame where run_id = :run and frame {side} :frame order by frame {order} limit 1""",
+            {"run": run_id, "frame": wanted},
+        ):
+            return rows[0]
+    return Row()
 
 
 def _records(store: Store, run: Row) -> dict[str, Table]:

@@ -20,7 +20,7 @@ async def test_two_keys_start_the_first_campaign(linklab):
 @pytest.mark.parametrize(
     ("preset", "experiment", "view"),
     [
-        ("orders", "modem", "waveform: noise"),
+        ("orders", "modem", "waveform: received"),
         ("alamouti-lab", "ofdm", "channel: rx 1, tx 1"),
         ("phase-angles", "phase_recovery", "phase track"),
         ("psp-fast", "equalizer", "channel: rx 0, tx 0"),

@@ -82,7 +82,10 @@ def test_documented_lab_files_run_the_presets_or_name_the_gain(lab, is_n210, mos
     for name in names:
         changes = ["radio=bench", "settle_s=0", "bits=1", "burst_frames=2"]
         changes += ["times=1"] * ("[repeat]" in presets.text(name))
-        done = lab("run", name, *(w for c in changes for w in ("--set", c)), status=None)
+        flags = [word for change in changes for word in ("--set", change)]
+        if advice := re.search(r"For a USRP, add: --set radio=NAME (.*)", presets.text(name)):
+            flags += [*advice[1].split(), "--set", "tx_gain_db=30"]
+        done = lab("run", name, *flags, status=None)
         said = " ".join((done.out + done.err).split())
         assert done.status == 0 or re.search(r"raise tx_gain_db|tx_gain_db: \d+ is over", said), (
             said
