@@ -14,6 +14,7 @@ SECTIONS = (
     "recordings",
     "queue",
     "console",
+    "night",
     "monitor",
     "python",
 )
