@@ -159,23 +159,23 @@ class NightPage(Page):
 
     def action_step(self, steps: int) -> None:
         self._steps += steps
-        self.reload()
+        self.reload_before_keys()
 
     def action_jump(self, to_end: int) -> None:
         self._place, self._steps = to_end << 62, 0
-        self.reload()
+        self.reload_before_keys()
 
     def action_view(self, step: int) -> None:
         self._view += step
-        self.reload()
+        self.reload_before_keys()
 
     def action_zoom(self, step: int) -> None:
         size = len(self._span or range(self._night.length))
         self._show_around(
             self._place or 0, max(size // 4, _FEWEST_FRAMES) if step > 0 else size * 4
         )
-        self.reload()
+        self.reload_before_keys()
 
     def action_open(self) -> None:
         self._is_opening = True
-        self.reload()
+        self.reload_before_keys()
