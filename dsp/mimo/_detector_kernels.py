@@ -74,9 +74,10 @@ def _invert(columns: Real, rx: int, tx: int, load: Lanes, work: Real, filters: R
         for i in range(size):
             put_pair(work, t * size + i, get_pair(columns, t * rx + i) if i < rx else zero())
         put_pair(work, t * size + rx + t, (root, full(0, np.float32)))
-        for s in range(t):
-            along = inner(work, t * size, work, s * size, rx + s + 1)
-            take_away(work, t * size, work, s * size, rx + s + 1, along)
+        for _ in range(2):  # After one pass, rounding grows as the condition number squared.
+            for s in range(t):
+                along = inner(work, t * size, work, s * size, rx + s + 1)
+                take_away(work, t * size, work, s * size, rx + s + 1, along)
         unit = 1.0 / sqrt(inner(work, t * size, work, t * size, rx + t + 1)[0])
         for i in range(t * size, t * size + rx + t + 1):
             put_pair(work, i, scaled(get_pair(work, i), unit))

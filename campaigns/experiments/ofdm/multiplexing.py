@@ -150,6 +150,8 @@ class Multiplexing(Antennas):
             if np.iscomplexobj(result):
                 raise stage.error("returned symbols alone. Return (x, variance), or real LLRs")
             llrs = stage.checked(result, np.float64, (n, self._tx, self._scheme.bits))
+            if llrs.max() == 1 and np.isin(llrs, (0, 1)).all():
+                raise stage.error("returned bits. Return LLRs, such as 1 - 2 * bits")
             return llrs.clip(-_SUREST, _SUREST).astype(np.float32).reshape(*shape, -1)
         if len(result) != 2:
             raise stage.error(f"returned {len(result)} values. Return (x, variance), or LLRs")
