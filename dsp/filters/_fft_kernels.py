@@ -1,64 +1,122 @@
-"""The kernel of `fft`: one transform in each SIMD lane."""
+"""The kernel of `fft`: a value holds the same point of `PAIRS` transforms.
+
+Places in the work arrays count floats. `spin` is `TURN`, negated for the forward transform.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Complex, Indices, Real
-from dsp.simd.complex import minus, plus, scaled, times
+from dsp.arrays import Indices, Real
+from dsp.simd.interleaved import (
+    LINE,
+    PAIRS,
+    PART,
+    float_at,
+    pair_at,
+    prefetch,
+    swapped,
+    transpose_pairs,
+)
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, get_pair, put_pair, scratch
-from dsp.simd.shuffles import transpose
+from dsp.simd.lanes import Lanes, scratch
+from dsp.simd.narrow import load_part, store_narrow
 
-_COLUMNS = LANES // 2  # The complex numbers in a row of one transposed square.
+LEAST = 8
+"""Of rows, inputs and outputs. scipy does what is smaller, and differs only in rounding."""
 
-MIN_ROWS, MIN_COLUMNS = LANES, _COLUMNS
-"""`transform` needs one whole square. scipy does what is smaller, and differs only in rounding."""
+POINT = PART
+"""The floats of one point in the work arrays."""
 
-
-@inline
-def _in_lanes(twiddles: Complex, index: int) -> Any:
-    value = twiddles[np.uintp(index)]
-    return full(value.real, np.float32), full(value.imag, np.float32)
+_ROOT_HALF = math.sqrt(0.5)
 
 
 @inline
-def _two_passes(planes: Real, half: int, twiddles: Complex) -> None:
-    """Join transforms of `half` points, four by four."""
-    size = len(twiddles)
-    ahead = half if twiddles[size // 4].imag > 0 else 3 * half  # The output that gets b + jd.
-    for k in range(half):
-        stride = size // (4 * half)
-        once, twice = _in_lanes(twiddles, k * stride), _in_lanes(twiddles, 2 * k * stride)
-        thrice = _in_lanes(twiddles, 3 * k * stride)
-        for point in range(k, size, 4 * half):  # In this order, few values are alive at once.
-            c = times(get_pair(planes, point + 2 * half), once)
-            d = times(get_pair(planes, point + 3 * half), thrice)
-            c, d = plus(c, d), minus(c, d)
-            a, b = get_pair(planes, point), times(get_pair(planes, point + half), twice)
-            a, b = plus(a, b), minus(a, b)
-            put_pair(planes, point, plus(a, c))
-            put_pair(planes, point + 2 * half, minus(a, c))
-            put_pair(planes, point + ahead, (b[0] - d[1], b[1] + d[0]))
-            put_pair(planes, point + 4 * half - ahead, (b[0] + d[1], b[1] - d[0]))
+def _four(a: Lanes, b: Lanes, c: Lanes, d: Lanes, spin: Lanes) -> Any:
+    a, c, b, d = a + c, a - c, b + d, swapped(b - d)
+    return a + b, c + d * spin, a - b, c - d * spin
 
 
 @inline
-def _first_passes(columns: Real, sources: Indices, twiddles: Complex, planes: Real) -> int:
-    """Gather and scale, with one pass or two, so that an even number is left. Return the size made."""
-    size = len(twiddles)
-    scale, is_odd, quarter = 1 / math.sqrt(size), size & 0xAAAAAAAA != 0, twiddles[size // 4].imag
-    for point in range(0, size, 4):
-        a, b = get_pair(columns, sources[point]), get_pair(columns, sources[point + 1])
-        c, d = get_pair(columns, sources[point + 2]), get_pair(columns, sources[point + 3])
-        a, b, c, d = plus(a, b), minus(a, b), plus(c, d), minus(c, d)
-        if not is_odd:
-            d = d[1] * -quarter, d[0] * quarter
-            a, b, c, d = plus(a, c), plus(b, d), minus(a, c), minus(b, d)
-        for k, value in enumerate((a, b, c, d)):
-            put_pair(planes, point + k, scaled(value, scale))
-    return 2 if is_odd else 4
+def _put_eight(planes: Real, at: int, step: int, even: Any, odd: Any, spin: Lanes) -> None:
+    """Join two transforms of four points."""
+    once, twice = odd[1] + swapped(odd[1]) * spin, swapped(odd[2])
+    thrice = swapped(odd[3]) * spin - odd[3]
+    _put_two(planes, at, 4 * step, even[0], odd[0], 1.0)
+    _put_two(planes, at + step, 4 * step, even[1], once, _ROOT_HALF)
+    _put_two(planes, at + 2 * step, 4 * step, even[2], twice, spin)
+    _put_two(planes, at + 3 * step, 4 * step, even[3], thrice, _ROOT_HALF)
+
+
+@inline
+def _put_two(planes: Real, at: int, step: int, a: Lanes, b: Lanes, factor: Any) -> None:
+    store_narrow(planes, at, a + b * factor)
+    store_narrow(planes, at + step, a - b * factor)
+
+
+@inline
+def _turned(planes: Real, at: int, twiddles: Real, turn: int) -> Lanes:
+    z = load_part(planes, at)
+    return z * float_at(twiddles, 4 * turn) + swapped(z) * pair_at(twiddles, 4 * turn + 2)
+
+
+@inline
+def _gathered(columns: Real, sources: Indices, point: int, scale: float, spin: Lanes) -> Any:
+    """Transform four points, which lie with their bits reversed."""
+    a = load_part(columns, sources[np.uintp(point)]) * scale
+    b = load_part(columns, sources[np.uintp(point + 2)]) * scale
+    c = load_part(columns, sources[np.uintp(point + 1)]) * scale
+    d = load_part(columns, sources[np.uintp(point + 3)]) * scale
+    return _four(a, b, c, d, spin)
+
+
+@inline
+def _join_eights(planes: Real, length: int, twiddles: Real, spin: Lanes) -> None:
+    """Join transforms of `length` points, eight by eight."""
+    step, stride = length * POINT, len(twiddles) // (8 * length)
+    for start in range(0, planes.size, 8 * step):
+        for k in range(length):
+            at, turn = start + k * POINT, k * stride
+            even = _four(
+                load_part(planes, at),
+                _turned(planes, at + 2 * step, twiddles, 2 * turn),
+                _turned(planes, at + step, twiddles, 4 * turn),
+                _turned(planes, at + 3 * step, twiddles, 6 * turn),
+                spin,
+            )
+            odd = _four(
+                _turned(planes, at + 4 * step, twiddles, turn),
+                _turned(planes, at + 6 * step, twiddles, 3 * turn),
+                _turned(planes, at + 5 * step, twiddles, 5 * turn),
+                _turned(planes, at + 7 * step, twiddles, 7 * turn),
+                spin,
+            )
+            _put_eight(planes, at, step, even, odd, spin)
+
+
+@inline
+def _join_rest(planes: Real, length: int, twiddles: Real, spin: Lanes) -> None:
+    """Join the two or four transforms of `length` points that may be left."""
+    step = length * POINT
+    if 2 * length == len(twiddles):
+        for k in range(length):
+            odd = _turned(planes, k * POINT + step, twiddles, k)
+            _put_two(planes, k * POINT, step, load_part(planes, k * POINT), odd, 1.0)
+    elif 4 * length == len(twiddles):
+        for k in range(length):
+            at = k * POINT
+            a, b, c, d = _four(
+                load_part(planes, at),
+                _turned(planes, at + 2 * step, twiddles, k),
+                _turned(planes, at + step, twiddles, 2 * k),
+                _turned(planes, at + 3 * step, twiddles, 3 * k),
+                spin,
+            )
+            store_narrow(planes, at, a)
+            store_narrow(planes, at + step, b)
+            store_narrow(planes, at + 2 * step, c)
+            store_narrow(planes, at + 3 * step, d)
 
 
 @kernel
@@ -67,28 +125,36 @@ def transform(
     span: tuple[int, int],
     sources: Indices,
     outputs: Indices,
-    twiddles: Complex,
+    twiddles: Real,
     out: Real,
 ) -> None:
-    """Decimation in time. A last square that would stick out is moved back, and overlaps."""
-    (first, count), width, out_width = span, rows.shape[1], out.shape[1]
-    columns, planes = scratch((count + 1, 2, LANES)), scratch((len(twiddles), 2, LANES))
-    square = scratch((_COLUMNS, 2, LANES))
-    for group in range(0, len(rows), LANES):
-        row = min(group, len(rows) - LANES)
-        for start in range(0, count, _COLUMNS):
-            i = min(start, count - _COLUMNS)
-            transpose(rows, row * width + 2 * (first + i), width, columns, 2 * LANES * i, LANES)
-        half = _first_passes(columns, sources, twiddles, planes)
-        while half < len(twiddles):
-            _two_passes(planes, half, twiddles)
-            half *= 4
-        for start in range(0, len(outputs), _COLUMNS):
-            i = min(start, len(outputs) - _COLUMNS)
-            at = row * out_width + 2 * i
-            if outputs[i + _COLUMNS - 1] - outputs[i] == _COLUMNS - 1:
-                transpose(planes, 2 * LANES * outputs[i], LANES, out, at, out_width)
-            else:
-                for k in range(_COLUMNS):
-                    put_pair(square, k, get_pair(planes, outputs[i + k]))
-                transpose(square, 0, LANES, out, at, out_width)
+    """Decimation in time. A last square that would stick out is moved back, and overlaps.
+
+    `twiddles` is point x (cos, cos, -sin, sin).
+    """
+    (first, count), width, out_width, size = span, rows.shape[1], out.shape[1], len(twiddles)
+    columns, planes = scratch((count + 1, POINT)), scratch((size, POINT))
+    starts, scale = np.arange(PAIRS) * width, np.float32(1 / math.sqrt(size))
+    spin = pair_at(twiddles, size + 2)
+    for group in range(0, len(rows), PAIRS):
+        row = min(group, len(rows) - PAIRS)
+        for start in range(0, count, PAIRS):
+            i = min(start, count - PAIRS)
+            transpose_pairs(
+                rows, row * width + 2 * (first + i), starts, 0, columns, i * POINT, POINT
+            )
+        for point in range(0, size, 8):
+            for line in range(0, 8 * POINT, LINE):  # Spread out, these wait for no other.
+                prefetch(rows, (row + PAIRS) * width + point * POINT + line)
+                prefetch(out, row * out_width + point * POINT + line)
+            even = _gathered(columns, sources, point, scale, spin)
+            odd = _gathered(columns, sources, point + 4, scale, spin)
+            _put_eight(planes, point * POINT, POINT, even, odd, spin)
+        length = 8
+        while 8 * length <= size:
+            _join_eights(planes, length, twiddles, spin)
+            length *= 8
+        _join_rest(planes, length, twiddles, spin)
+        for start in range(0, len(outputs), PAIRS):
+            i = min(start, len(outputs) - PAIRS)
+            transpose_pairs(planes, 0, outputs, i, out, row * out_width + 2 * i, out_width)

@@ -1,11 +1,10 @@
 """Many short transforms at once, with OFDM's copying done on the way."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from dsp.arrays import Complex, Indices, aligned, as_complex
+from dsp.arrays import Complex, aligned, as_complex
 from dsp.checks import as_count, as_indices, shape_error
 from dsp.filters import _fft_kernels as kernels
 
@@ -28,37 +27,27 @@ class Transform:
         if len(np.unique(inputs)) < len(inputs):
             raise ValueError("inputs must name no point twice")
         self._size, self._inputs, self._outputs, self._inverse = size, inputs, outputs, inverse
-        self._fits = _suits_kernel(size, inputs, outputs)
+        self._fits = size.bit_count() == 1 and min(len(inputs), len(outputs)) >= kernels.LEAST
         if self._fits:
             columns = np.full(size, len(inputs))  # One past the last stands for zero.
             columns[inputs] = np.arange(len(inputs))
-            self._sources = columns.reshape(
-                [2] * (size.bit_length() - 1)
-            ).T.ravel()  # Bits reversed.
-            turns = np.arange(size) / size * (1 if inverse else -1)
-            self._twiddles = np.exp(2j * np.pi * turns).astype(np.complex64)
+            bits_reversed = columns.reshape([2] * (size.bit_length() - 1)).T.ravel()
+            angles = np.arange(size) * ((2 if inverse else -2) * np.pi / size)
+            cos, sin = np.cos(angles), np.sin(angles)
+            twiddles = np.stack([cos, cos, -sin, sin], axis=1, dtype=np.float32)
+            self._plan = bits_reversed * kernels.POINT, outputs * kernels.POINT, twiddles
 
     def __call__(self, rows: ArrayLike, first: int = 0) -> Complex:
         """Transform row x column, reading len(inputs) columns from `first` on, to row x output."""
         rows, first = as_complex(rows), as_count("first", first, 0)
         if rows.ndim != 2 or rows.shape[1] < first + len(self._inputs):
             raise shape_error("rows", rows, f"row x at least {first + len(self._inputs)}")
-        if not self._fits or len(rows) < kernels.MIN_ROWS:
+        if not self._fits or len(rows) < kernels.LEAST:
             grid = np.zeros((len(rows), self._size), np.complex64)
             grid[:, self._inputs] = rows[:, first : first + len(self._inputs)]
             transform = fft.ifft if self._inverse else fft.fft
             return transform(grid, norm="ortho", overwrite_x=True).take(self._outputs, axis=1)
         out = aligned((len(rows), len(self._outputs)), np.complex64)
         floats, span = rows.view(np.float32), (first, len(self._inputs))
-        kernels.transform(
-            floats, span, self._sources, self._outputs, self._twiddles, out.view(np.float32)
-        )
+        kernels.transform(floats, span, *self._plan, out.view(np.float32))
         return out
-
-
-def _suits_kernel(size: int, inputs: Indices, outputs: Indices) -> bool:
-    """The kernel takes a run of outputs to be consecutive if its ends are, as when they ascend."""
-    if size.bit_count() != 1 or min(len(inputs), len(outputs)) < kernels.MIN_COLUMNS:
-        return False
-    steps = sliding_window_view(np.diff(outputs), kernels.MIN_COLUMNS - 1)
-    return np.array_equal(steps.mean(axis=1) == 1, (steps == 1).all(axis=1))

@@ -1,0 +1,108 @@
+"""Complex numbers in one register, with I and Q in turn, as memory has them. For kernels only.
+
+Such a value is `PART` floats, from `load_part`. It needs no parting of I from Q, and a quarter of the
+registers that a (real, imaginary) pair of `LANES` takes with AVX2. Nothing here is checked.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from dsp.simd.lanes import LanesType, joined, shuffle
+from dsp.simd.narrow import PART_BYTES
+
+PART = PART_BYTES // 4
+PAIRS = PART // 2
+LINE = 16
+"""The floats in a line of the cache."""
+
+TURN = np.tile(np.float32([-1, 1]), PAIRS)
+"""j z is `swapped(z) * load_part(TURN, 0)`."""
+
+ZEROS = np.zeros(PART, np.float32)
+
+_INT32 = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), PART)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, to: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
+
+
+def _read(context: Any, builder: Any, kind: Any, array: Any, index: Any, what: Any) -> Any:
+    return builder.load(_address(context, builder, kind, array, index, what), align=1, typ=what)
+
+
+@intrinsic
+def swapped(_: Any, z: Any) -> Any:
+    """Exchange each I with its Q."""
+    order = [k ^ 1 for k in range(z.count)]
+    return z(z), lambda c, b, _, args: shuffle(b, args[0], args[0], order)
+
+
+@intrinsic
+def pair_at(_: Any, floats: Any, index: Any) -> Any:
+    """Fill a value with floats.flat[index : index + 2]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pair = _read(context, builder, floats, *args, ir.VectorType(ir.DoubleType(), 1))
+        return builder.bitcast(shuffle(builder, pair, pair, [0] * PAIRS), _FLOATS)
+
+    return LanesType(types.float32, PART)(floats, types.intp), emit
+
+
+@intrinsic
+def float_at(_: Any, floats: Any, index: Any) -> Any:
+    """Return floats.flat[index]."""
+    return types.float32(floats, types.intp), lambda c, b, _, args: _read(
+        c, b, floats, *args, ir.FloatType()
+    )
+
+
+@intrinsic
+def transpose_pairs(
+    _: Any, source: Any, first: Any, starts: Any, i: Any, target: Any, at: Any, apart: Any
+) -> Any:
+    """Copy a square of complex numbers, `PAIRS` on a side, with its rows as columns.
+
+    Row k begins at source.flat[first + starts[i + k]], and column k goes to target.flat[at + k apart].
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        index, two = args[1].type, ir.VectorType(ir.DoubleType(), 2)
+        places = [builder.add(args[3], index(k)) for k in range(PAIRS)]
+        rows = [_read(context, builder, starts, args[2], place, index) for place in places]
+        # Loads of two numbers do the far moves, and leave only the cheap ones within each two.
+        for column in range(0, PAIRS, 2):
+            offset = builder.add(args[1], index(2 * column))
+            places = [builder.add(offset, row) for row in rows]
+            twos = [_read(context, builder, source, args[0], place, two) for place in places]
+            even, odd = joined(builder, twos[::2]), joined(builder, twos[1::2])
+            for k in 0, 1:
+                order = [lane + k + side for lane in range(0, PAIRS, 2) for side in (0, PAIRS)]
+                value = shuffle(builder, even, odd, order)
+                to = builder.add(args[5], builder.mul(args[6], index(column + k)))
+                builder.store(value, _address(context, builder, target, args[4], to, value.type), 1)
+        return context.get_dummy_value()
+
+    intp = types.intp
+    return types.none(source, intp, starts, intp, target, intp, intp), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Begin to bring array.flat[index] into the cache. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _address(context, builder, array, *args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, _INT32(0), _INT32(3), _INT32(1)])  # Data, to read and keep.
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
