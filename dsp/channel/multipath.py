@@ -62,5 +62,6 @@ class Multipath:
         if burst.ndim != 2 or len(burst) != self.gains.shape[2]:
             raise shape_error("burst", burst, f"{self.gains.shape[2]} tx x sample")
         out = aligned((self.gains.shape[1], burst.shape[1]), np.complex64)
-        kernels.convolve(burst, self.lags, self.gains, self.start, self.spacing, self.linear, out)
+        x, gains, y = (array.view(np.float32) for array in (burst, self.gains, out))
+        kernels.convolve(x, self.lags, gains, self.start, self.spacing, self.linear, y)
         return out

@@ -15,6 +15,7 @@ from dsp.simd.interleaved import (
     PART,
     float_at,
     pair_at,
+    plus_product,
     prefetch,
     swapped,
     transpose_pairs,
@@ -35,7 +36,7 @@ _ROOT_HALF = math.sqrt(0.5)
 @inline
 def _four(a: Lanes, b: Lanes, c: Lanes, d: Lanes, spin: Lanes) -> Any:
     a, c, b, d = a + c, a - c, b + d, swapped(b - d)
-    return a + b, c + d * spin, a - b, c - d * spin
+    return a + b, plus_product(c, d, spin), a - b, plus_product(c, d, -1.0 * spin)
 
 
 @inline
@@ -51,8 +52,8 @@ def _put_eight(planes: Real, at: int, step: int, even: Any, odd: Any, spin: Lane
 
 @inline
 def _put_two(planes: Real, at: int, step: int, a: Lanes, b: Lanes, factor: Any) -> None:
-    store_narrow(planes, at, a + b * factor)
-    store_narrow(planes, at + step, a - b * factor)
+    store_narrow(planes, at, plus_product(a, b, factor))
+    store_narrow(planes, at + step, plus_product(a, b, -1.0 * factor))
 
 
 @inline
@@ -62,7 +63,7 @@ def _turned(planes: Real, at: int, twiddles: Real, turn: int) -> Lanes:
 
 
 @inline
-def _gathered(columns: Real, sources: Indices, point: int, scale: float, spin: Lanes) -> Any:
+def _gathered(columns: Real, sources: Indices, point: int, scale: np.float32, spin: Lanes) -> Any:
     """Transform four points, which lie with their bits reversed."""
     a = load_part(columns, sources[np.uintp(point)]) * scale
     b = load_part(columns, sources[np.uintp(point + 2)]) * scale

@@ -12,26 +12,22 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dsp.simd.lanes import LanesType, joined, shuffle
+from dsp.simd.lanes import LanesType, broadcast, call_llvm, joined, shuffle
 from dsp.simd.narrow import PART_BYTES
+from dsp.simd.shuffles import _address
 
 PART = PART_BYTES // 4
 PAIRS = PART // 2
 LINE = 16
 """The floats in a line of the cache."""
 
-TURN = np.tile(np.float32([-1, 1]), PAIRS)
+TURN = np.tile(np.array([-1, 1], np.float32), PAIRS)
 """j z is `swapped(z) * load_part(TURN, 0)`."""
 
 ZEROS = np.zeros(PART, np.float32)
 
 _INT32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), PART)
-
-
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, to: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
 
 
 def _read(context: Any, builder: Any, kind: Any, array: Any, index: Any, what: Any) -> Any:
@@ -46,11 +42,22 @@ def swapped(_: Any, z: Any) -> Any:
 
 
 @intrinsic
+def plus_product(_: Any, a: Any, b: Any, factor: Any) -> Any:
+    """Return a + b factor in one instruction. The compiler would share a product with its negative."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = broadcast(context, builder, args[2], factor, a)
+        return call_llvm(builder, "fmuladd", args[1], lanes, args[0])
+
+    return a(a, b, factor), emit
+
+
+@intrinsic
 def pair_at(_: Any, floats: Any, index: Any) -> Any:
     """Fill a value with floats.flat[index : index + 2]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pair = _read(context, builder, floats, *args, ir.VectorType(ir.DoubleType(), 1))
+        pair = _read(context, builder, floats, args[0], args[1], ir.VectorType(ir.DoubleType(), 1))
         return builder.bitcast(shuffle(builder, pair, pair, [0] * PAIRS), _FLOATS)
 
     return LanesType(types.float32, PART)(floats, types.intp), emit
@@ -60,7 +67,7 @@ def pair_at(_: Any, floats: Any, index: Any) -> Any:
 def float_at(_: Any, floats: Any, index: Any) -> Any:
     """Return floats.flat[index]."""
     return types.float32(floats, types.intp), lambda c, b, _, args: _read(
-        c, b, floats, *args, ir.FloatType()
+        c, b, floats, args[0], args[1], ir.FloatType()
     )
 
 
@@ -99,7 +106,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Begin to bring array.flat[index] into the cache. It may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = _address(context, builder, array, *args, ir.IntType(8))
+        place = _address(context, builder, array, args[0], args[1], ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [place.type, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [place, _INT32(0), _INT32(3), _INT32(1)])  # Data, to read and keep.
