@@ -94,6 +94,7 @@ class LinkMeter(Meter):
                 kept.append(rows)
             if log.iq != "none":
                 kept.append(log_iq(setup, block, sent, capture, reception, log.iq))
+            del sent, capture  # The next block then takes their memory, which is in the cache.
         if counted := self._plain_probe.sums:
             sums.update(counted)
             counted.clear()

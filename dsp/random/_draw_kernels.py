@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Real
 from dsp.simd.complex import half_circle
+from dsp.simd.interleaved import prefetch
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import (
     LANES,
@@ -107,6 +108,8 @@ def add_gaussian(key: int, block: int, sigma: float, clean: Real, noisy: Real) -
             word, state = _draw(state)
             store_whole(second, i, word)
         for i in range(0, _TILE, LANES):
+            prefetch(clean, start + 2 * i)
+            prefetch(clean, start + 2 * i + LANES)
             store_whole(length, i, radius(load_whole(first, i), load_whole(second, i)) * scale)
         is_whole = start + 2 * _TILE <= clean.size  # Then no load or store needs a mask.
         for i in range(0, _TILE, LANES):
