@@ -16,8 +16,22 @@ from dsp.mimo._alamouti_kernels import put_row, row_at
 from dsp.modulation._mapping_kernels import Geometry, nearest_point
 from dsp.simd.complex import minus, plus, power, scaled, times, times_conjugate
 from dsp.simd.exponential import exponential
+from dsp.simd.interleaved import prefetch, swapped
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, full, get_pair, put_pair, scratch, sqrt, where
+from dsp.simd.lanes import (
+    LANES,
+    Lanes,
+    full,
+    get_pair,
+    load_whole,
+    put_pair,
+    scratch,
+    sqrt,
+    store_whole,
+    where,
+)
+
+LEAST_WIDTH = LANES
 
 _LEAST_LOAD = 1e-12  # Of a matrix's energy. It keeps a singular one finite.
 _MOST_VARIANCE = 1e12
@@ -102,25 +116,77 @@ def read_received(y: Complex, block: int, use: int, k: int, scale: Lanes, out: R
         put_pair(out, r, scaled(row_at(y, (r * blocks + block) * uses + use, k), scale))
 
 
+@inline
+def _filter(y: Any, weights: Real, x: Any, uses: int, rx: int, tx: int) -> None:
+    """Apply the filters of `LANES` matrices to each use, and fetch the same part of the next block.
+
+    `y` and `x` are each the floats, the first to use, and the strides of antenna, block and use.
+    """
+    (received, at, (antenna, next_block, next_use)), (out, to, (stream, ahead, step)) = y, x
+    for use in range(uses):
+        first = at + use * next_use
+        for r in range(rx):
+            prefetch(received, first + r * antenna + next_block)
+            prefetch(received, first + r * antenna + next_block + LANES)
+        for t in range(tx):
+            for half in range(0, 2 * LANES, LANES):
+                straight = crossed = full(0, np.float32)
+                for r in range(rx):
+                    value = load_whole(received, first + r * antenna + half)
+                    entry = 4 * LANES * (t * rx + r) + half
+                    straight += value * load_whole(weights, entry)
+                    crossed += value * load_whole(weights, entry + 2 * LANES)
+                place = to + use * step + t * stream + half
+                prefetch(out, place + ahead)
+                store_whole(out, place, straight + swapped(crossed))
+
+
 @kernel
-def linear(y: Complex, h: Complex, noise: Real, weight: float, x: Complex, variance: Real) -> None:
-    """`weight` is that of the noise in the filter: 0 forces zeros, and 1 gives the least error."""
-    (rx, blocks, uses, width), tx = y.shape, h.shape[2]
+def linear(
+    y: Real,
+    strides: tuple[int, int, int],
+    h: Complex,
+    noise: Real,
+    weight: float,
+    x: Real,
+    variance: Real,
+) -> None:
+    """`weight` is that of the noise in the filter: 0 forces zeros, and 1 gives the least error.
+
+    `y` and `x` have I and Q in turn. `y` is flat, with the `strides` of rx, block and use.
+    A row has `LANES` matrices or more: a last group that would stick out is moved back.
+    """
+    (blocks, rx, tx, width), uses = h.shape, x.shape[1]
     columns, work = scratch((tx * rx, 2, LANES)), scratch((tx * (rx + tx), 2, LANES))
-    filters, received = scratch((tx * (rx + 1), 2, LANES)), scratch((rx, 2, LANES))
+    filters, weights = scratch((tx * (rx + 1), 2, LANES)), scratch((2 * tx * rx, 2 * LANES))
+    woven, out_strides = (
+        weights.view(np.complex64),
+        (2 * width, 2 * uses * tx * width, 2 * tx * width),
+    )
     for block in range(blocks):
-        for k in range(0, width, LANES):
+        for start in range(0, width, LANES):
+            k = min(start, width - LANES)
             scale = read_columns(h, block, k, columns)
             relative = min(row_at(noise, block, k) * scale * scale, _MOST_VARIANCE)
             _invert(columns, rx, tx, relative * weight + _LEAST_LOAD, work, filters)
             for t in range(tx):
                 left = relative * get_pair(filters, t * (rx + 1) + rx)[0]
                 put_row(variance, block * tx + t, k, min(left, _MOST_VARIANCE))
-            for use in range(uses):
-                read_received(y, block, use, k, scale, received)
-                for t in range(tx):
-                    estimate = inner(received, 0, filters, t * (rx + 1), rx)
-                    put_row(x, (block * uses + use) * tx + t, k, estimate)
+                for r in range(rx):
+                    real, imaginary = scaled(get_pair(filters, t * (rx + 1) + r), scale)
+                    store_whole(woven, 2 * (t * rx + r) * LANES, (real, real))
+                    store_whole(woven, (2 * (t * rx + r) + 1) * LANES, (0.0 - imaginary, imaginary))
+            source = y, block * strides[1] + 2 * k, strides
+            target = x, block * out_strides[1] + 2 * k, out_strides
+            # With the count a constant, the compiler unrolls the innermost loop.
+            if rx == 2:
+                _filter(source, weights, target, uses, 2, tx)
+            elif rx == 3:
+                _filter(source, weights, target, uses, 3, tx)
+            elif rx == 4:
+                _filter(source, weights, target, uses, 4, tx)
+            else:
+                _filter(source, weights, target, uses, rx, tx)
 
 
 @inline

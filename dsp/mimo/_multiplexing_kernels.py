@@ -1,16 +1,71 @@
-"""The kernel of `dsp.mimo.multiplexing`."""
+"""The kernels of `dsp.mimo.multiplexing`."""
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Floats, Real
+from dsp.arrays import Complex, Floats, Indices, Labels, Real
 from dsp.mimo._alamouti_kernels import put_row, row_at
 from dsp.mimo._detector_kernels import take_away
 from dsp.simd.complex import minus, plus, power, scaled, times, times_conjugate
+from dsp.simd.interleaved import prefetch
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, get_pair, put_pair, scratch
+from dsp.simd.lanes import (
+    LANES,
+    convert,
+    full,
+    get_pair,
+    load,
+    load_whole,
+    popcount,
+    put_pair,
+    scratch,
+    store_until,
+    store_whole,
+)
 from dsp.simd.shuffles import total
+
+_AHEAD = 512  # Floats.
+
+
+@inline
+def _copy(source: Real, at: int, target: Real, to: int, count: int, scale: np.float32) -> None:
+    """A last value that would stick out is moved back, and overlaps."""
+    if count < LANES:
+        store_until(target, to, to + count, load(source, at) * scale)
+        return
+    for k in range(0, count - LANES, LANES):
+        prefetch(target, to + k + _AHEAD)
+        store_whole(target, to + k, load_whole(source, at + k) * scale)
+    store_whole(target, to + count - LANES, load_whole(source, at + count - LANES) * scale)
+
+
+@kernel
+def encode(streams: Real, gaps: Indices, spectra: Real) -> None:
+    """Fill each frame's last symbols, but for the subcarriers in `gaps`. I and Q lie in turn."""
+    (frames, count, tx, width), (_, _, symbols, out_width) = streams.shape, spectra.shape
+    scale = np.float32(1 / math.sqrt(tx))
+    for frame in range(frames):
+        for s in range(count):
+            for t in range(tx):
+                at, begin = ((frame * count + s) * tx + t) * width, 0
+                to = ((t * frames + frame + 1) * symbols - count + s) * out_width
+                for run in range(len(gaps) + 1):
+                    end = 2 * gaps[run] if run < len(gaps) else out_width
+                    _copy(streams, at + begin - 2 * run, spectra, to + begin, end - begin, scale)
+                    begin = end + 2
+
+
+@kernel
+def errors_by_column(sent: Labels, decided: Labels) -> NDArray[np.int32]:
+    rows, width = sent.shape
+    errors = np.zeros(width + LANES, np.int32)
+    for row in range(rows):
+        for k in range(0, width, LANES):
+            wrong = popcount(load(sent, row * width + k) ^ load(decided, row * width + k))
+            store_whole(errors, k, load_whole(errors, k) + convert(wrong, np.int32))
+    return errors[:width]
 
 
 @inline

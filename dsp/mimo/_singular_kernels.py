@@ -5,13 +5,42 @@ import numpy as np
 from dsp.arrays import Complex, Real
 from dsp.mimo._alamouti_kernels import put_row
 from dsp.mimo._detector_kernels import inner, read_columns
-from dsp.simd.complex import minus, plus, power, scaled, times, times_conjugate
-from dsp.simd.jit import kernel
-from dsp.simd.lanes import LANES, fabs, full, get_pair, put_pair, scratch, sqrt, where
+from dsp.simd.complex import power, scaled
+from dsp.simd.jit import inline, kernel
+from dsp.simd.lanes import LANES, Lanes, fabs, full, get_pair, put_pair, scratch, sqrt, where
 from dsp.simd.shuffles import any_lane
 
 _MOST_SWEEPS = 12
 _ORTHOGONAL = 1e-6  # The squared cosine between two columns. Their energies err by as much.
+
+
+@inline
+def _rotate(columns: Real, i: int, j: int, rows: int) -> Lanes:
+    """Make two columns orthogonal. Return what is above 0 where they were not."""
+    first = second = full(0, np.float32)
+    cross = first, second
+    for r in range(rows):
+        a, b = get_pair(columns, i + r), get_pair(columns, j + r)
+        first, second = first + a[0] * a[0] + a[1] * a[1], second + b[0] * b[0] + b[1] * b[1]
+        cross = cross[0] + a[0] * b[0] + a[1] * b[1], cross[1] + a[1] * b[0] - a[0] * b[1]
+    gap, overlap = (first - second) * 0.5, power(cross)
+    excess = overlap - (first * second + 1e-14) * _ORTHOGONAL
+    side = fabs(gap) + sqrt(gap * gap + overlap) + 1e-18
+    unit = 1.0 / sqrt(side * side + overlap)
+    cosine, (x, y) = side * unit, scaled(cross, where(gap < 0.0, 0.0 - unit, unit))
+    for r in range(rows):
+        a, b = get_pair(columns, i + r), get_pair(columns, j + r)
+        put_pair(
+            columns,
+            i + r,
+            (a[0] * cosine + b[0] * x - b[1] * y, a[1] * cosine + b[0] * y + b[1] * x),
+        )
+        put_pair(
+            columns,
+            j + r,
+            (b[0] * cosine - a[0] * x - a[1] * y, b[1] * cosine - a[1] * x + a[0] * y),
+        )
+    return excess
 
 
 @kernel
@@ -27,21 +56,10 @@ def squared_singular_values(channel: Complex, out: Real) -> None:
             scale = read_columns(channel, frame, k, columns)
             for _ in range(_MOST_SWEEPS):
                 worst = full(0, np.float32)
-                for i in range(0, count * rows, rows):
-                    for j in range(i + rows, count * rows, rows):
-                        first = inner(columns, i, columns, i, rows)[0]
-                        second = inner(columns, j, columns, j, rows)[0]
-                        cross, gap = inner(columns, i, columns, j, rows), (first - second) * 0.5
-                        worst = max(worst, power(cross) / (first * second + 1e-14))
-                        step = 1.0 / (fabs(gap) + sqrt(gap * gap + power(cross)) + 1e-18)
-                        tangent = scaled(cross, where(gap < 0.0, 0.0 - step, step))
-                        cosine = 1.0 / sqrt(1.0 + power(tangent))
-                        for r in range(rows):
-                            a, b = get_pair(columns, i + r), get_pair(columns, j + r)
-                            a, b = plus(a, times(b, tangent)), minus(b, times_conjugate(a, tangent))
-                            put_pair(columns, i + r, scaled(a, cosine))
-                            put_pair(columns, j + r, scaled(b, cosine))
-                if not any_lane(worst > _ORTHOGONAL):
+                for i in range(count):
+                    for j in range(i + 1, count):
+                        worst = max(worst, _rotate(columns, i * rows, j * rows, rows))
+                if not any_lane(worst > 0.0):
                     break
             for i in range(count):
                 energy = inner(columns, i * rows, columns, i * rows, rows)[0]

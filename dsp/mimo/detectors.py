@@ -11,6 +11,7 @@ fastest when n is the last axis in memory, as a transposed view of OFDM's spectr
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
 from dsp.arrays import Complex, Real, aligned, as_complex, as_real
@@ -54,7 +55,9 @@ def sic_detect(
     lanes = _in_lanes(y, h, noise)
     x, variance = aligned(lanes.shape, np.complex64), aligned(lanes.shape, np.float32)
     points = modulation.points[: None if soft else 0]
-    kernels.cancel(*lanes[:3], geometry_of(modulation), points, x, variance)
+    kernels.cancel(
+        as_complex(lanes.y), lanes.h, lanes.noise, geometry_of(modulation), points, x, variance
+    )
     return lanes.result(x), lanes.result(variance)
 
 
@@ -80,6 +83,7 @@ def ml_llrs(y: ArrayLike, h: ArrayLike, noise: ArrayLike, modulation: Modulation
     array([-3.6,  3.6], dtype=float32)
     """
     lanes = _in_lanes(y, h, np.maximum(noise, 1e-30))
+    lanes = lanes._replace(y=as_complex(lanes.y))  # Once, for both searches.
     blocks, uses, tx, width = lanes.shape
     llrs = np.empty((modulation.bits, *lanes.shape), np.float32)
     some = aligned((modulation.bits, blocks, uses, max(tx - 1, 1), width), np.float32)
@@ -94,7 +98,7 @@ def ml_llrs(y: ArrayLike, h: ArrayLike, noise: ArrayLike, modulation: Modulation
 
 
 class _Lanes(NamedTuple):
-    """The arguments in the kernels' layout."""
+    """The arguments in the kernels' layout. `y` may be a view with gaps."""
 
     y: Complex
     h: Complex
@@ -127,7 +131,7 @@ def _in_lanes(y: ArrayLike, h: ArrayLike, noise: ArrayLike) -> _Lanes:
     if is_flat:
         y, h, noise = y[None, None], h[None, None], noise[None, None]
     return _Lanes(
-        as_complex(y.transpose(3, 0, 1, 2)),
+        np.asarray(y.transpose(3, 0, 1, 2), np.complex64),
         as_complex(h[:, 0].transpose(0, 2, 3, 1)),
         as_real(noise[:, 0]),
         is_flat,
@@ -135,15 +139,36 @@ def _in_lanes(y: ArrayLike, h: ArrayLike, noise: ArrayLike) -> _Lanes:
 
 
 def _linear(lanes: _Lanes, weight: float) -> tuple[Complex, Real]:
-    blocks, _, tx, width = lanes.shape
-    x, variance = aligned(lanes.shape, np.complex64), aligned((blocks, 1, tx, width), np.float32)
-    kernels.linear(*lanes[:3], weight, x, variance)
-    return lanes.result(x), lanes.result(variance)
+    (blocks, uses, tx, width), (y, h, noise) = lanes.shape, lanes[:3]
+    if (wide := max(width, kernels.LEAST_WIDTH)) > width:
+        y, h, noise = (_widened(values, wide) for values in (y, h, noise))
+    x = aligned((blocks, uses, tx, wide), np.complex64)
+    variance = aligned((blocks, 1, tx, wide), np.float32)
+    kernels.linear(*_flat(y), h, noise, weight, x.view(np.float32), variance)
+    return lanes.result(x[..., :width]), lanes.result(variance[..., :width])
+
+
+def _widened(values: NDArray[Any], width: int) -> NDArray[Any]:
+    wide = np.zeros((*values.shape[:-1], width), values.dtype)
+    wide[..., : values.shape[-1]] = values
+    return wide
+
+
+def _flat(y: Complex) -> tuple[Real, tuple[int, int, int]]:
+    """Return the floats that `y` spans, and its strides in them. Whole rows are not copied."""
+    if not (y.size and y.flags.behaved and y.strides[3] == y.itemsize and min(y.strides) >= 0):
+        y = as_complex(y)
+    rx, block, use = (stride // 4 for stride in y.strides[:3])
+    if not y.size:
+        return np.empty(0, np.float32), (rx, block, use)
+    last = sum((size - 1) * stride for size, stride in zip(y.shape, y.strides, strict=True))
+    floats = as_strided(y[:1, :1, :1].view(np.float32), ((last + y.itemsize) // 4,), (4,))
+    return floats, (rx, block, use)
 
 
 def _search(lanes: _Lanes, h: Complex, modulation: Modulation, x: Complex, llrs: Real) -> None:
     if h.shape[2] == 1:  # A silent first stream makes up the two that a search needs.
         h = np.concatenate([np.zeros_like(h), h], axis=2)
     search_kernels.search(
-        lanes.y, h, lanes.noise, geometry_of(modulation), modulation.points, x, llrs
+        as_complex(lanes.y), h, lanes.noise, geometry_of(modulation), modulation.points, x, llrs
     )

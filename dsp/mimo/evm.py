@@ -25,8 +25,6 @@ def weighted_error_energy(received: ArrayLike, reference: ArrayLike, gains: Arra
     if not parts or count % parts:
         raise ValueError(f"{count} symbols cannot be cut into the {parts} equal parts of gains")
     by_frame = np.zeros((frames, 2))
-    kernels.weighted_energy(
-        y.view(np.float32), x.view(np.float32), weights.repeat(2, axis=2), by_frame
-    )
+    kernels.weighted_energy(y.view(np.float32), x.view(np.float32), weights, by_frame)
     error, energy = by_frame.sum(axis=0).tolist()
     return Energy(error, energy, by_frame)

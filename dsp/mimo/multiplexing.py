@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, aligned, as_complex
-from dsp.checks import check_shape
+from dsp.arrays import Complex, Floats, aligned, as_complex, as_labels
+from dsp.checks import as_indices, check_shape
 from dsp.mimo import _multiplexing_kernels as kernels
 from dsp.mimo import alamouti
 
@@ -25,9 +25,48 @@ def encode(streams: ArrayLike) -> Complex:
     x = as_complex(streams)
     shape = check_shape("streams", x, frame=None, symbol=None, tx=None, subcarrier=None)
     spectra = aligned((shape[2], shape[0], shape[1], shape[3]), np.complex64)
-    parts = x.view(np.float32).transpose(2, 0, 1, 3)
-    np.multiply(parts, np.float32(1 / math.sqrt(shape[2])), out=spectra.view(np.float32))
+    kernels.encode(x.view(np.float32), np.empty(0, np.intp), spectra.view(np.float32))
     return spectra
+
+
+class Framer:
+    """Encodes data among known symbols, which are written only once.
+
+    `known` is a frame of streams. The data fills its last symbols, but for the columns `pilots`.
+
+    >>> Framer([[[5, 6]], [[7, 8]]], [0], 1)([[[[1]]]]).real.tolist()
+    [[[[5.0, 6.0], [7.0, 1.0]]]]
+    """
+
+    def __init__(self, known: ArrayLike, pilots: ArrayLike, frames: int) -> None:
+        self._spectra = encode(np.asarray(known)[None].repeat(frames, axis=0))
+        self._pilots = np.unique(as_indices("pilots", pilots))
+        if ((self._pilots < 0) | (self._pilots >= self._spectra.shape[3])).any():
+            raise ValueError(f"pilots must be columns from 0 to {self._spectra.shape[3] - 1}")
+
+    def __call__(self, data: ArrayLike) -> Complex:
+        """Return the antennas' spectra, which hold until the next call."""
+        x, (tx, frames, symbols, width) = as_complex(data), self._spectra.shape
+        check_shape(
+            "data", x, frame=frames, symbol=None, tx=tx, subcarrier=width - len(self._pilots)
+        )
+        if x.shape[1] > symbols:
+            raise ValueError(f"a frame holds {symbols} symbols, not {x.shape[1]}")
+        kernels.encode(x.view(np.float32), self._pilots, self._spectra.view(np.float32))
+        return self._spectra
+
+
+def stream_errors(sent: ArrayLike, decided: ArrayLike) -> list[int]:
+    """Return each stream's wrong bits, from labels as symbol x tx x subcarrier.
+
+    >>> stream_errors([[[0, 1], [2, 3]]], [[[0, 1], [1, 2]]])
+    [0, 3]
+    """
+    sent, decided = as_labels(sent), as_labels(decided)
+    count, tx, width = check_shape("sent", sent, symbol=None, tx=None, subcarrier=None)
+    check_shape("decided", decided, symbol=count, tx=tx, subcarrier=width)
+    errors = kernels.errors_by_column(*(x.reshape(count, tx * width) for x in (sent, decided)))
+    return errors.reshape(tx, width).sum(axis=1).tolist()
 
 
 def known_streams(symbols: ArrayLike, tx: int) -> Complex:

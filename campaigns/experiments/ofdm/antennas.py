@@ -30,6 +30,8 @@ class Detected(NamedTuple):
     labels: Labels
     llrs: Real | None
     """With a code: frame x symbol x bit."""
+    noise: float = 0.0
+    """With a code: the mean N0 on which those rest."""
 
 
 class Antennas(ABC):
@@ -59,6 +61,10 @@ class Antennas(ABC):
         for before, run in enumerate(self._runs):  # Each has one more pilot before it.
             data[..., run] = rows[..., run.start - before : run.stop - before]
         return framed
+
+    def spectra(self, symbols: Complex) -> Complex:
+        """Return what the antennas send for a block's symbols. It holds until the next call."""
+        return self.encode(self.framed(symbols))
 
     def estimate(self, spectra: Complex) -> Complex:
         """Return the channel by least squares on the preamble."""
@@ -133,8 +139,12 @@ class Alamouti(Antennas):
         symbols = self._on_data(alamouti.combine(spectra, channel, self._skip))
         # Of a gain for each pair, the preamble's is left out.
         gains = self._on_data(alamouti.gains(channel))[:, min(channel.shape[1] - 1, 1) :]
-        llrs = self._llrs(symbols, gains, trust()) if self._params.is_coded else None
-        return Detected(symbols, gains, decide_symbols(symbols, self._scheme), llrs)
+        labels = decide_symbols(symbols, self._scheme)
+        if not self._params.is_coded:
+            return Detected(symbols, gains, labels, None)
+        trusted = trust()
+        llrs = self._llrs(symbols, gains, trusted)
+        return Detected(symbols, gains, labels, llrs, float(trusted.noise.mean()))
 
     def _llrs(self, symbols: Complex, gains: Real, trust: Trust) -> Real:
         share, noise = (part.astype(np.float32)[:, None, None] for part in trust)

@@ -159,22 +159,25 @@ class OfdmFrontEnd:
         waveform, paths = self.waveform, truth.paths
         firsts = windows.found.frames * waveform.samples
         middle = waveform.origin + waveform.symbol_samples + self.carriers.prefix * self._step // 2
+        if self._window_delay is None:  # With a preamble, each frame has its own, below.
+            self._window_delay = self.carriers.delay(windows.early[0] if self._is_ideal else 0)
+        delay = self._window_delay
         if paths:
             pairs = 1 if paths.is_constant_over(waveform.samples) else pairs
             gains = paths.at(
                 np.add.outer(firsts + middle, np.arange(pairs) * 2 * waveform.symbol_samples)
             )
-            channel = gains.reshape(-1, len(paths.lags)) @ self._of_lags(truth)[0]
+            channel = gains.reshape(-1, len(paths.lags)) @ (self._of_lags(truth)[0] * delay)
             channel = channel.reshape(*gains.shape[:-1], -1)
         elif truth.subcarrier_gains is not None:
-            channel = truth.subcarrier_gains[windows.found.frames, None] * self.filter_gain
+            channel = truth.subcarrier_gains[windows.found.frames, None] * (
+                self.filter_gain * delay
+            )
         else:
             shape = len(firsts), 1, waveform.rx, waveform.tx, 1
-            channel = np.ones(shape, np.complex64) * self.filter_gain
+            channel = np.ones(shape, np.complex64) * (self.filter_gain * delay)
         if self._is_ideal:
-            if self._window_delay is None:
-                self._window_delay = self.carriers.delay(windows.early[0])
-            return channel * self._window_delay
+            return channel
         middle += (self._preamble_symbols // 2 - 1) * waveform.symbol_samples
         late = (
             truth.start

@@ -68,7 +68,7 @@ class OfdmLink(Link):
     def transmit(self, data: Labels, probe: Probe) -> Sent:
         labels = self._coded.labels(data) if self._coded else data
         symbols = map_symbols(labels, self._scheme)
-        spectra = self._antennas.encode(self._antennas.framed(symbols))
+        spectra = self._antennas.spectra(symbols)
         return Sent(labels, symbols, self._front_end.send(spectra, probe), data)
 
     def receive(self, sent: Sent, capture: Capture, probe: Probe) -> Reception | None:
@@ -80,8 +80,9 @@ class OfdmLink(Link):
             return self._estimate(spectra, sent, capture, windows)
 
         tracked = self._tracker.receive(capture, windows, estimate, probe)
-        trust = functools.cache(lambda: self._trust(tracked))
-        detected = self._antennas.detect(tracked.spectra, tracked.channel, trust)
+        detected = self._antennas.detect(
+            tracked.spectra, tracked.channel, lambda: self._trust(tracked)
+        )
         symbols, found = detected.symbols, tracked.windows.found.rows
         probe.constellation(symbols)
         labels, wanted = sent.labels[found], sent.symbols[found].reshape(symbols.shape)
@@ -89,8 +90,9 @@ class OfdmLink(Link):
         energy = weighted_error_energy(symbols, wanted, detected.gains)
         reception = Reception(errors, energy, self._antennas.sums(labels, detected))
         if self._coded and detected.llrs is not None:
-            noise = float(trust().noise.mean())
-            reception = self._coded.decode(reception, sent.data[found], detected.llrs, noise)
+            reception = self._coded.decode(
+                reception, sent.data[found], detected.llrs, detected.noise
+            )
         sums, estimates = self._measure(tracked, wanted, errors.symbols, capture, probe)
         return reception._replace(sums={**reception.sums, **sums}, estimates=estimates)
 

@@ -32,10 +32,10 @@ class _Problem(NamedTuple):
     def of(cls, spectra: Complex, channel: Complex, noise: Any) -> "_Problem":
         """`noise` is that of each frame, or of all."""
         frames, knots, rx, tx, width = channel.shape
-        y = as_complex(spectra).reshape(rx, frames * knots, -1, width).transpose(1, 2, 3, 0)
+        y = spectra.reshape(rx, frames * knots, -1, width).transpose(1, 2, 3, 0)
         h = (channel * np.float32(1 / math.sqrt(tx))).reshape(-1, 1, rx, tx, width)
-        each = np.broadcast_to(noise, frames).astype(np.float32).repeat(knots)
-        return cls(y, np.moveaxis(h, 4, 2), each[:, None, None])
+        each = np.full(frames, noise, np.float32).repeat(knots)
+        return cls(y, h.transpose(0, 1, 4, 2, 3), each[:, None, None])
 
     def flat(self) -> tuple[Complex, Complex, Real]:
         *lead, rx = self.y.shape
@@ -60,6 +60,11 @@ class Multiplexing(Antennas):
         super().__init__(params, frames, preamble, multiplexing.known_streams(pilots, params.tx))
         self._stage, self._context = params.detector_stage, params.context()
         self._detector = self._stage.bind(params)
+        self._framer = multiplexing.Framer(self._known[0], self._places, frames)
+        self._data_shape = -1, params.frame_symbols - self._skip, self._tx, params.data_carriers
+
+    def spectra(self, symbols: Complex) -> Complex:
+        return self._framer(symbols.reshape(self._data_shape))
 
     def encode(self, framed: Complex) -> Complex:
         return multiplexing.encode(framed)
@@ -121,7 +126,8 @@ class Multiplexing(Antennas):
         if is_coded:
             channel = channel * share.astype(np.float32)[:, None, None, None, None]
         problem = _Problem.of(self._on_data(spectra[:, :, self._skip :]), channel, noise)
-        result = self._call(problem)
+        mean_noise = float(noise.sum()) / len(noise)
+        result = self._call(problem, mean_noise)
         # LLRs are no estimate of the symbols, so those of mmse give the EVM and the picture.
         x, variance = result if isinstance(result, tuple) else mmse_detect(*problem)
         symbols, llrs = as_complex(_by_frame(x, frames)), None
@@ -137,12 +143,12 @@ class Multiplexing(Antennas):
         llrs = (
             llrs.reshape(frames, -1, self._scheme.bits) if is_coded and llrs is not None else None
         )
-        return Detected(symbols, problem.gains(variance, frames), labels, llrs)
+        return Detected(symbols, problem.gains(variance, frames), labels, llrs, mean_noise)
 
-    def _call(self, problem: _Problem) -> Any:
+    def _call(self, problem: _Problem, noise: float) -> Any:
         """Return what the detector gives, with the problem's leading axes."""
         stage, shape = self._stage, (*problem.y.shape[:3], self._tx)
-        context = dataclasses.replace(self._context, noise=float(problem.noise.mean()))
+        context = dataclasses.replace(self._context, noise=noise)
         if stage.broadcasts:
             return self._detector(*problem, context=context)
         result, n = self._detector(*problem.flat(), context=context), math.prod(shape[:3])
@@ -162,12 +168,11 @@ class Multiplexing(Antennas):
         return x.reshape(shape), variance.clip(0, 1e30).astype(np.float32).reshape(shape)
 
     def sums(self, sent: Labels, detected: Detected) -> dict[str, float]:
-        wrong = np.bitwise_count(sent.reshape(detected.labels.shape) ^ detected.labels)
-        by_value = wrong.reshape(-1, wrong.shape[2]).sum(axis=0, dtype=np.uint32)
-        sums: dict[str, float] = {}
-        for t, errors in enumerate(by_value.reshape(self._tx, -1).sum(axis=1).tolist()):
+        shape, sums = (-1, *self._data_shape[2:]), dict[str, float]()
+        wrong = multiplexing.stream_errors(sent.reshape(shape), detected.labels.reshape(shape))
+        for t, errors in enumerate(wrong):
             sums[f"ber_stream_{t}"] = errors
-            sums[f"ber_stream_{t}/count"] = wrong.size // self._tx * self._scheme.bits
+            sums[f"ber_stream_{t}/count"] = sent.size // self._tx * self._scheme.bits
         return sums
 
 

@@ -29,8 +29,8 @@ class NoiseMeter:
         It is above 0. Ideal sync is given N0. The error of the channel's estimate is not part of
         it: least squares adds `doubt` times as much, for each unit of a symbol's energy.
         """
-        spectra = tracked.spectra
-        least = _CLEANEST * float(squared_magnitude(tracked.channel[:, 0]).mean()) + 1e-30
+        spectra, channel = tracked.spectra, tracked.channel[:, 0]
+        least = _CLEANEST * float(np.vdot(channel, channel).real) / channel.size + 1e-30
         if self._given is not None:
             return np.full(spectra.shape[1], max(self._given, least))
         noise, values = self._on_pilots(spectra)

@@ -134,3 +134,17 @@ def test_a_matrix_may_serve_many_uses():
 def test_wrong_arguments_are_refused(y, h, noise, reason):
     with pytest.raises(ValueError, match=reason):
         mmse_detect(np.ones(y), np.ones(h), noise)
+
+
+@pytest.mark.parametrize(
+    ("rx", "tx", "width"), [(1, 1, 16), (2, 2, 5), (3, 2, 21), (4, 4, 49), (5, 3, 17)]
+)
+@pytest.mark.parametrize("uses", [slice(2, None), slice(None, None, -2)], ids=["gaps", "reversed"])
+def test_a_view_of_spectra_is_filtered_as_its_values_are(rx, tx, width, uses):
+    rng = np.random.default_rng(width)
+    y = gaussian(rng, rx, 2, 5, width).astype(np.complex64)[:, :, uses].transpose(1, 2, 3, 0)
+    h = gaussian(rng, 2, 1, width, rx, tx)
+    x = mmse_detect(y, h, 0.2)[0]
+    for block, use, k in np.ndindex(y.shape[:3]):
+        wanted = plain_linear(y[block, use, k], h[block, 0, k], 0.2, 0.2)[0]
+        assert abs(x[block, use, k] - wanted).max() < 1e-3
