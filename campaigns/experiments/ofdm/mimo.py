@@ -76,8 +76,8 @@ class Mimo(GrowingHeader):
         if rank >= min(self.streams, self.rx):
             return []
         problem = f"the channel has rank {'one' if rank == 1 else rank}, and cannot keep"
-        # A search can still tell apart the sums of streams that arrive with unequal gains.
-        has = "has" if self.detector in ("zf", "mmse", "sic") else "may have"
+        # Decisions can still tell apart streams that arrive with unequal gains.
+        has = "has" if self.detector in ("zf", "mmse") else "may have"
         return [f"{problem} {self.streams} streams apart, so the BER {has} a floor. {cure}"]
 
     def _diagnose_rank(self, sums: Sums) -> Causes:

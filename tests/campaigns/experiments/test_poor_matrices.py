@@ -20,9 +20,12 @@ def test_a_condition_number_of_80_db_is_inverted(detect, size):
     assert abs(found - x).max() < 100 * 1e4 * np.finfo(np.float32).eps
 
 
-def test_ml_is_not_promised_a_floor_that_it_lacks():
+@pytest.mark.parametrize("detector", ["sic", "ml"])
+def test_no_floor_is_promised_where_there_is_none(detector):
     with pytest.warns(Warning, match="may have a floor"):
-        runs = linklab.simulate("ofdm", matrix=[[1, 2], [2, 4]], detector="ml", esn0_db=40, **LINK)
+        runs = linklab.simulate(
+            "ofdm", matrix=[[1, 2], [2, 4]], detector=detector, esn0_db=40, **LINK
+        )
     assert runs.bit_errors[0] == 0
 
 
