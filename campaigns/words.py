@@ -3,6 +3,9 @@
 SNR_KEYS = ("ebn0_db", "esn0_db")
 """The parameters that each set the signal-to-noise ratio."""
 
+MAX_NAME = 200
+"""The most characters in a campaign's name."""
+
 
 def size_text(size: float) -> str:
     """

@@ -8,7 +8,7 @@ import sys
 import click
 
 from campaigns.errors import InputError, WorkError
-from console.commands import database, define, inspect, level, monitor, queue, runner, write
+from console.commands import database, define, inspect, level, monitor, query, queue, runner, write
 from console.commands.context import Paths, with_paths
 from console.display.output import tell
 from results.errors import RefusedError, StoreError
@@ -25,7 +25,7 @@ def linklab(paths: Paths) -> None:
 
     With no command it opens the console. Or try `linklab run psk-vs-fsk`.
 
-    Exit status: 0 done, 1 failed, 2 bad input.
+    An ID may be `last`, the newest campaign. Exit status: 0 done, 1 failed, 2 bad input.
     """
     context = click.get_current_context()
     if context.invoked_subcommand is not None:
@@ -40,7 +40,7 @@ def linklab(paths: Paths) -> None:
         tell("The console needs a terminal; over SSH, use ssh -t.")
 
 
-for _module in define, queue, inspect, write, runner, database, monitor, level:
+for _module in define, queue, inspect, query, write, runner, database, monitor, level:
     for _command in _module.COMMANDS:
         linklab.add_command(_command)
 

@@ -10,8 +10,9 @@ from results.store import Row, Store
 def add_targets(
     store: Store, campaign_id: int, searches: Iterable[tuple[str, str, str]], precision: float
 ) -> None:
-    """Give each pair of a new campaign's runs its search: a label, its params, and those given."""
-    runs = store.query("select id from run where campaign_id = ? order by id", [campaign_id])
+    """Give each pair of a campaign's new runs its search: a label, its params, and those given."""
+    sql = "select id from run where campaign_id = ? and target_id is null order by id"
+    runs = store.query(sql, [campaign_id])
     for pair, search in zip(zip(runs[::2], runs[1::2], strict=True), searches, strict=True):
         sql = "insert into target (campaign_id, label, params, given) values (?, ?, ?, ?)"
         store.execute(sql, [campaign_id, *search])

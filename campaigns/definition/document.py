@@ -66,6 +66,8 @@ class Document:
     ) -> None:
         self.source = source
         self._flags: dict[str, str] = {}
+        self.last_changed = ""
+        """The full name of the key that the last override gave a value."""
         rest = copy.deepcopy(dict(toml))
         self.cases: list[dict[str, Any]] = rest.pop("case", None) or [{}]
         if not (isinstance(self.cases, list) and all(isinstance(c, dict) for c in self.cases)):
@@ -211,6 +213,7 @@ class Document:
         else:
             table[override.key] = override.value(as_text=as_text)
             self._flags[override.key] = override.short_flag
+            self.last_changed = override.key
 
     def _homes(self) -> dict[str, str]:
         homes = dict.fromkeys(self.owners, "under [params]")

@@ -36,6 +36,7 @@ from campaigns.measuring.setup import Setup
 from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.target import Target
 from campaigns.plugins.plugin import Plugin
+from campaigns.words import MAX_NAME
 from radios.contract import RadioParameters
 from radios.limits import check_limits
 from radios.parameters import ParameterError, list_sweeps
@@ -43,7 +44,6 @@ from radios.parameters import ParameterError, list_sweeps
 _MAX_FRAME_SAMPLES = 1 << 22
 _MAX_HELD = 1 << 23
 _MAX_HELD_BY_RUNS = 1 << 26  # Each run is checked against its files.
-_MAX_NAME = 200
 _MAX_NOTICES = 10
 
 
@@ -154,8 +154,8 @@ def make_plan(
     notices += document.notices
     heading = read_table(document, "", Heading, document.heading)
     name = (heading.name or "").strip() or _as_text(Path(source).stem)
-    if len(name) > _MAX_NAME:
-        raise document.error("", "name", f"is too long. Use at most {_MAX_NAME} characters")
+    if len(name) > MAX_NAME:
+        raise document.error("", "name", f"is too long. Use at most {MAX_NAME} characters")
     try:
         radio, kind = lab.find_radio(heading.radio)
     except ParameterError as error:

@@ -1,50 +1,132 @@
-"""Tightening a campaign's stop rule, so that its runs go on from their counts."""
+"""Taking a campaign further, by a tighter stop rule or by more points. Its counts are kept."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import Override
 from campaigns.errors import InputError
-from campaigns.machine import operator
+from campaigns.machine import available_cores, operator
 from campaigns.measuring.sizes import bytes_to_come
 from campaigns.measuring.stop import StopRule, rule_for
 from campaigns.measuring.tally import Tally
+from campaigns.operations.points import Points, add_points, plan_points
 from campaigns.operations.steering import renew_end, require_state
+from campaigns.runner.lock import find_runner
 from radios.kinds import KINDS
 from radios.parameters import ParameterError
 from results import lifecycle
 from results.plugins import OF_OLD_CODE
-from results.store import Store
+from results.store import Row, Store
 
+_STATES = ("paused", "done", "failed", *lifecycle.ACTIVE)
+_OLD_CODE = "the end of its version of a plug-in"
 _GOALS = ("precision", "min_errors", "min_frame_errors")
 _ONLY_TIGHTENS = "and extend only tightens. To end the campaign sooner, pause or cancel it."
 
 
+class Extension(NamedTuple):
+    """What extending a campaign would do. Nothing has been changed yet."""
+
+    campaign: Row
+    overrides: Sequence[Override]
+    old_rule: StopRule
+    rule: StopRule
+    points: Points | None
+
+
 class Extended(NamedTuple):
     open_runs: int
+    """With the new ones."""
     holding: list[str]
     """The rules that still end the other runs."""
     is_paused: bool
     """A paused campaign stays so."""
+    new_runs: int
+
+
+class Cost(NamedTuple):
+    reopened: int
+    holding: list[str]
+    seconds: float | None
+    """On the clock. None where no speed was measured."""
+    bytes: float
 
 
 def extend(
-    store: Store, campaign_id: int, overrides: Sequence[Override], until: datetime | None = None
+    store: Store,
+    campaign_id: int,
+    overrides: Sequence[Override],
+    until: datetime | None = None,
+    lab: Callable[[], Lab] = Lab,
 ) -> Extended:
-    """Change the rule, and open the runs that it no longer ends. `until` is a new end time."""
+    """Change the rule, add points, and open the runs that have not ended. `until` is a new end."""
+    return carry_out(store, prepare(store, campaign_id, overrides, lab), until)
+
+
+def prepare(
+    store: Store, campaign_id: int, overrides: Sequence[Override], lab: Callable[[], Lab]
+) -> Extension:
+    """Check the changes. This may take long, so it holds no lock; only new points need the lab."""
+    campaign = require_state(store, campaign_id, "extended", *_STATES)
+    of_rule = [o for o in overrides if o.table in (None, "stop") and o.key in StopRule.model_fields]
+    old = rule_of(campaign)
+    rule = _on_its_radio(campaign, _tightened(_stored_rule(campaign), of_rule))
+    others = [override for override in overrides if override not in of_rule]
+    points = plan_points(store, campaign, others, rule, lab()) if others else None
+    return Extension(campaign, overrides, old, rule, points)
+
+
+def rule_of(campaign: Row) -> StopRule:
+    return _on_its_radio(campaign, _stored_rule(campaign))
+
+
+def _stored_rule(campaign: Row) -> StopRule:
+    return StopRule.model_construct(**json.loads(campaign["stop"]))
+
+
+def _on_its_radio(campaign: Row, rule: StopRule) -> StopRule:
+    kind = KINDS.get(campaign["radio_kind"])
+    return rule_for(kind, rule) if kind else rule
+
+
+def cost_of(store: Store, extension: Extension) -> Cost:
+    """Forecast the work that it adds, at the speed that the campaign has had."""
+    campaign, points = extension.campaign, extension.points
+    left, held = _reopenable(store, campaign["id"], extension.rule)
+    seconds: float | None = sum(more for more, _ in left.values())
+    size = sum(more for _, more in left.values()) + (points.forecast.bytes if points else 0)
+    is_tighter = extension.rule.in_force != extension.old_rule.in_force
+    if is_tighter and campaign["runs_done"] + campaign["runs_failed"] < campaign["runs"]:
+        seconds = None  # The open runs are forecast anew only by their next batches.
+    elif points:
+        speed = campaign["samples"] and campaign["seconds"] / campaign["samples"]
+        seconds = (seconds or 0) + speed * points.forecast.samples if speed else None
+    runner = find_runner(store.path)
+    workers = 1 if not campaign["simulated"] else runner.workers if runner else available_cores()
+    return Cost(len(left), sorted(set(held.values())), seconds and seconds / workers, size)
+
+
+def carry_out(store: Store, extension: Extension, until: datetime | None = None) -> Extended:
+    campaign_id, rule, points = extension.campaign["id"], extension.rule, extension.points
     with store.transaction():
-        states = "paused", "done", "failed", *lifecycle.ACTIVE
-        campaign = require_state(store, campaign_id, "extended", *states)
-        rule = _tightened(StopRule.model_construct(**json.loads(campaign["stop"])), overrides)
-        if kind := KINDS.get(campaign["radio_kind"]):
-            rule = rule_for(kind, rule)
-        left, holding = _reopenable(store, campaign_id, rule)
+        campaign = require_state(store, campaign_id, "extended", *_STATES)
+        if any(campaign[key] != extension.campaign[key] for key in ("stop", "overrides")):
+            raise InputError(f"campaign {campaign_id} was extended meanwhile. Look, and try again.")
+        left, held = _reopenable(store, campaign_id, rule)
+        for run_id, reason in held.items():
+            if reason != _OLD_CODE:
+                store.execute("update run set stop_reason = ? where id = ?", [reason, run_id])
         lifecycle.reopen_runs(store, campaign_id, left)
         lifecycle.update(store, campaign_id, stop=json.dumps(rule.model_dump(exclude_none=True)))
-        open_runs = campaign["runs"] - campaign["runs_done"] - campaign["runs_failed"] + len(left)
-        message = f"extended by {operator()}: {' '.join(override.flag for override in overrides)}"
+        if points:
+            add_points(store, campaign, points)
+        new_runs = len(points.runs) if points else 0
+        ended = campaign["runs_done"] + campaign["runs_failed"]
+        open_runs = campaign["runs"] - ended + len(left) + new_runs
+        message = f"extended by {operator()}: {' '.join(o.flag for o in extension.overrides)}"
         is_paused = campaign["state"] == "paused"
         goes_on = open_runs and not is_paused
         if goes_on or until:
@@ -53,14 +135,14 @@ def extend(
             lifecycle.request_work(store, campaign_id, message)
         else:
             store.log("info", message, campaign_id)
-    return Extended(open_runs, sorted(holding), is_paused)
+    return Extended(open_runs, sorted(set(held.values())), is_paused, new_runs)
 
 
 def _reopenable(
     store: Store, campaign_id: int, rule: StopRule
-) -> tuple[dict[int, tuple[float, float]], set[str]]:
+) -> tuple[dict[int, tuple[float, float]], dict[int, str]]:
     """Return the seconds and bytes to come of each run that goes on, and what ends the others."""
-    left, holding = {}, set()
+    left, held = {}, {}
     sql = (
         f"select id, tally, theory_ber, bytes, stop_reason, {OF_OLD_CODE} as is_of_old_code "
         "from run where campaign_id = ? "
@@ -70,27 +152,20 @@ def _reopenable(
     for run in store.query(sql, [campaign_id]):
         tally = Tally.from_json(run["tally"])
         if reasons := list(rule.reasons(tally)):
-            reason = run["stop_reason"] if run["stop_reason"] in reasons else reasons[0]
-            holding.add(reason)
-            store.execute("update run set stop_reason = ? where id = ?", [reason, run["id"]])
+            held[run["id"]] = run["stop_reason"] if run["stop_reason"] in reasons else reasons[0]
         elif run["is_of_old_code"]:
-            holding.add("the end of its version of a plug-in")
+            held[run["id"]] = _OLD_CODE
         else:  # A run that counts no bits is forecast anew by its next batch.
             sent = tally.bits_sent
             more = rule.bits_left(tally, run["theory_ber"]) / sent if sent else 1.0
             left[run["id"]] = more * tally.seconds, bytes_to_come(run["bytes"], more)
-    return left, holding
+    return left, held
 
 
 def _tightened(old: StopRule, overrides: Sequence[Override]) -> StopRule:
     values = old.model_dump(exclude_none=True)
     changes = {}
     for override in overrides:
-        if override.table not in (None, "stop") or override.key not in StopRule.model_fields:
-            raise InputError(
-                f"{override.flag}: extend changes only the stop rule "
-                f"({', '.join(StopRule.model_fields)}). For other parameters, queue a new campaign."
-            )
         values.pop(override.key, None)
         if override.text is not None:
             changes[override.key] = override.value()

@@ -42,6 +42,18 @@ def declare_views(store: Store, *extended: type[Experiment]) -> None:
         declare_view(store, experiment.name, [*params, ROUND], metrics)
 
 
+def declare_plan(store: Store, plan: Plan) -> None:
+    """As `declare_views`, with the columns of a campaign's plug-ins too."""
+    declare_views(store, plan.experiment)
+    declare_view(store, plan.experiment.name, plan.kind.model_fields, [])
+
+
+def add_searches(store: Store, campaign_id: int, plan: Plan) -> None:
+    """Within a transaction, give the runs that were just added for a target their searches."""
+    if plan.target:
+        add_targets(store, campaign_id, _searches(plan, plan.target.over), ROUGH)
+
+
 def submit(
     store: Store,
     plan: Plan,
@@ -89,11 +101,9 @@ def submit(
     first = {ROUND: 0} if plan.repeat else {}
     runs = [params_json(setup.params() | first) for setup in plan.setups()]
     with store.transaction():
-        declare_views(store, plan.experiment)
-        declare_view(store, plan.experiment.name, plan.kind.model_fields, [])
+        declare_plan(store, plan)
         campaign_id = lifecycle.add_campaign(store, columns, runs)
-        if plan.target:
-            add_targets(store, campaign_id, _searches(plan, plan.target.over), ROUGH)
+        add_searches(store, campaign_id, plan)
         save_attachments(store, campaign_id, plan.files)
         record_plugins(store, campaign_id, map(record_of, plan.plugins))
         for notice in plan.notices:

@@ -13,7 +13,7 @@ from results.store import Row
 SHOWN = (
     *("id", "name", "state", "reason", "experiment", "radio", "priority", "operator"),
     *("runs", "runs_done", "runs_failed", "bits", "bytes"),
-    *("start_at", "until", "after_id", "created_at", "started_at", "finished_at"),
+    *("start_at", "until", "after_id", "created_at", "started_at", "finished_at", "notes", "tags"),
 )
 
 
@@ -46,6 +46,7 @@ def summarise(
     else:
         share = (row["runs_done"] + row["runs_failed"]) / row["runs"]
     return {key: row[key] for key in SHOWN} | {
+        "tags": json.loads(row["tags"] or "[]"),
         "progress": round(share, 4),
         "work_seconds": round(row["seconds"], 3),
         "seconds_left": None if work_left is None else round(work_left / workers, 3),

@@ -15,12 +15,26 @@ from console.display.output import tell
 from results.swap import finish_swap
 
 if TYPE_CHECKING:
+    from campaigns.definition.lab import Lab
     from campaigns.definition.plan import Plan
     from results.store import Store
 
 Command = Callable[..., None]
 
-ID = click.IntRange(0, 2**63 - 1)
+_LAST = object()
+
+
+class _Id(click.IntRange):
+    """A number, or `last`, which `with_paths` looks up."""
+
+    name = "ID (a number, or last)"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        is_last = value is _LAST or str(value).casefold() == "last"
+        return _LAST if is_last else super().convert(value, param, ctx)
+
+
+ID = _Id(0, 2**63 - 1)
 PRIORITY = click.IntRange(-(10**9), 10**9)
 
 campaign_id_argument = click.argument("campaign_id", metavar="ID", type=ID)
@@ -58,12 +72,16 @@ class Paths:
         settle(store)
         return store
 
-    def load_plan(self, campaign: str, sets: Sequence[str], unsets: Sequence[str]) -> "Plan":
+    def load_lab(self) -> "Lab":
         from campaigns.definition.lab import load_lab
+
+        return load_lab(self.lab_file, lambda notice: tell(notice, "warning"), self.database)
+
+    def load_plan(self, campaign: str, sets: Sequence[str], unsets: Sequence[str]) -> "Plan":
         from campaigns.definition.overrides import read_overrides
         from campaigns.definition.plan import load_plan
 
-        lab = load_lab(self.lab_file, lambda notice: tell(notice, "warning"), self.database)
+        lab = self.load_lab()
         plan = load_plan(campaign, read_overrides(sets, unsets), lab)
         for notice in plan.notices:
             tell(notice, "warning")
@@ -85,9 +103,33 @@ def with_paths(command: Command) -> Command:
     def wrapper(db: str | None, config: str | None, **arguments: Any) -> None:
         outer = click.get_current_context().find_root().params
         finish_swap(database := find_database(db or outer.get("db")))
-        command(Paths(database, find_lab_file(config or outer.get("config"))), **arguments)
+        paths = Paths(database, find_lab_file(config or outer.get("config")))
+        command(paths, **_with_last(paths, arguments))
 
     return wrapper
+
+
+def _with_last(paths: Paths, arguments: dict[str, Any]) -> dict[str, Any]:
+    """`last` is the newest campaign; for a run, the last one of its campaign."""
+
+    @functools.cache
+    def newest(sql: str, *values: int) -> int:
+        if (found := paths.open().query(sql, values)[0]["id"]) is None:
+            raise InputError(
+                f"there is no such campaign in {paths.database}; see `linklab status`."
+            )
+        return int(found)
+
+    def resolved(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(resolved, value))
+        return newest("select max(id) as id from campaign") if value is _LAST else value
+
+    known = {key: resolved(value) for key, value in arguments.items()}
+    if arguments.get("run_id") is _LAST:
+        sql = "select max(id) as id from run where campaign_id = ?"
+        known["run_id"] = newest(sql, known["campaign_id"])
+    return known
 
 
 def with_overrides(command: Command) -> Command:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -191,20 +191,26 @@ def cancel(paths: Paths, campaign_id: int) -> None:
 def extend(
     paths: Paths, campaign_id: int, sets: Sequence[str], unsets: Sequence[str], until: str | None
 ) -> None:
-    """Tighten a campaign's stop rule, and continue from its counts.
+    """Tighten a campaign's stop rule, or add points to its sweep. Its counts are kept.
 
-    For example: --set precision=0.02 --set max_bits=1e10. A paused campaign stays paused.
+    For example: --set precision=0.02, or --set ebn0_db=0:2:20. A paused campaign stays paused.
     """
     from campaigns.definition.overrides import read_overrides
     from campaigns.operations.clock import read_window
-    from campaigns.operations.extend import extend
+    from campaigns.operations.extend import carry_out, prepare
 
     if not (sets or unsets):
-        raise click.UsageError("Say what to tighten, such as --set precision=0.02.")
+        raise click.UsageError(
+            "Say what to extend, such as --set precision=0.02 or --set ebn0_db=0:2:20."
+        )
     store = paths.open()
     changes, end = read_overrides(sets, unsets), read_window(None, until)[1]
-    opened, holding, is_paused = extend(store, campaign_id, changes, end)
-    held = f"; the others have reached {' or '.join(holding)}" if holding else ""
+    extension = prepare(store, campaign_id, changes, paths.load_lab)
+    for notice in extension.points.plan.notices if extension.points else ():
+        tell(notice, "warning")
+    opened, holding, is_paused, new = carry_out(store, extension, end)
+    held = f", {new:,} of them new" if new else ""
+    held += f"; the others have reached {' or '.join(holding)}" if holding else ""
     if opened and is_paused:
         tell(f"{plural(opened, 'run')} to continue{held}")
         tell(f"campaign {campaign_id} stays paused; `linklab resume {campaign_id}` continues it")
@@ -213,6 +219,37 @@ def extend(
         tell(f"{plural(opened, 'run')} to continue{held}")
     else:
         tell(f"no run continues: each has reached {' or '.join(holding) or 'its end'}", "warning")
+
+
+@click.command()
+@campaign_id_argument
+@click.option("--name", metavar="TEXT", help="Its new name.")
+@click.option("--note", metavar="TEXT", help='Its notes, in place of any others; "" removes them.')
+@click.option("--tag", "tags", multiple=True, metavar="TAG", help="Add a tag.")
+@click.option("--untag", "untags", multiple=True, metavar="TAG", help="Remove a tag.")
+@click.option("--at", metavar="TIME", help="Start time: now, 22:00, 10pm, +2h or an ISO date.")
+@click.option("--until", metavar="TIME", help="Pause at this time, or never.")
+@with_paths
+def edit(paths: Paths, campaign_id: int, **changes: Any) -> None:
+    """Rename a campaign, give it notes and tags, or change when it is served."""
+    from campaigns.operations.edit import edit, goes_first
+    from campaigns.operations.status import queue_status
+    from console.display.queue import describe_window
+
+    if all(value in (None, ()) for value in changes.values()):
+        raise click.UsageError("Say what to change, such as --name, --note, --tag or --at now.")
+    store = paths.open()
+    edit(store, campaign_id, **changes)
+    if changes["at"] is None and changes["until"] is None:
+        return tell(f"campaign {campaign_id} is edited")
+    (summary,) = queue_status(store, campaign_id)["campaigns"]
+    facts = [f"campaign {campaign_id} is {summary['state']}", *describe_window(summary)]
+    if summary["state"] == "paused":
+        return tell(f"{', '.join(facts)}; `linklab resume {campaign_id}` queues it")
+    ensure_runner(paths)
+    if first := goes_first(store, campaign_id):
+        facts.append(f"waits for campaign {first} unless `linklab priority` puts it first")
+    tell(", ".join(facts))
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -234,4 +271,4 @@ def _ensure_runner_and_report(paths: Paths, store: "Store", campaign_id: int) ->
     tell(f"campaign {campaign_id} is {state}")
 
 
-COMMANDS = run, queue, wait, pause, resume, cancel, extend, priority
+COMMANDS = run, queue, wait, pause, resume, cancel, extend, edit, priority

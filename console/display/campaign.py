@@ -22,7 +22,7 @@ from console.display.curves import (
 )
 from console.display.output import printable
 from console.display.plots import CurvePlot
-from console.display.queue import state_text
+from console.display.queue import describe_labels, state_text
 from console.display.rates import ber_cell, ber_interval_cell, interval_text, is_clean, rate_text
 from console.display.table import Column, Table
 from results.reading import CampaignResults
@@ -65,6 +65,7 @@ def campaign_report(
     facts = f"{summary['experiment']} on {summary['radio']}, {plural(summary['runs'], 'run')}"
     bits = f", {count_text(summary['bits'])} bits" if summary["bits"] else ""
     yield Text(printable(f"{facts}{bits}, seed {summary['seed']}"), "dim")
+    yield from map(Text, filter(None, [describe_labels(summary)]))
     yield from (Text(printable(line), "dim") for line in _plugin_lines(summary["plugins"]))
     yield ""
     shown = results.runs if every_run else results.runs[:_MOST_ROWS]

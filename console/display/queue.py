@@ -1,7 +1,7 @@
 """The queue, as `linklab status` shows it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from rich.console import RenderableType
@@ -11,6 +11,7 @@ from campaigns.words import duration_text, plural, size_text
 from console.display.output import printable
 from console.display.table import Column, Table
 from results.lifecycle import ACTIVE, ENDED
+from results.times import stamp
 
 Summary = Mapping[str, Any]
 
@@ -47,10 +48,20 @@ def local_time(stamp: str) -> str:
     return f"{moment:%b %d %H:%M}" if abs((moment - now).days) < 180 else f"{moment:%Y-%m-%d}"
 
 
+def _is_due_later(campaign: Summary) -> bool:
+    return campaign["state"] not in ENDED and (campaign["start_at"] or "") > stamp()
+
+
+def describe_labels(campaign: Summary) -> str:
+    """Return the operator's tags and notes on one line."""
+    tags = (f"#{tag}" for tag in campaign["tags"])
+    return printable(" ".join([*tags, *(campaign["notes"] or "").split()]))
+
+
 def describe_window(campaign: Summary) -> list[str]:
     """Return the conditions under which a campaign is served."""
     parts = []
-    if campaign["start_at"] and not campaign["started_at"]:
+    if _is_due_later(campaign):
         parts.append(f"starts at {local_time(campaign['start_at'])}")
     if campaign["after_id"] and not campaign["started_at"]:
         parts.append(f"follows campaign {campaign['after_id']}")
@@ -88,23 +99,43 @@ def describe_runner(
 
 
 def queue_table(campaigns: Sequence[Summary], *, bars: bool = False) -> Table:
-    rows = []
+    """With `bars`, as the console has it, a campaign that waits says for what in place of its state."""
+    rows, values, hidden = [], [], []
+    unended = {campaign["id"] for campaign in campaigns if campaign["state"] not in ENDED}
     for campaign in campaigns:
         left, start = campaign["seconds_left"], campaign["started_at"] or campaign["start_at"]
+        state, size = state_text(campaign["state"]), campaign["bytes"] + campaign["bytes_left"]
+        if _is_due_later(campaign):
+            start = campaign["start_at"]
+        if bars and campaign["state"] == "queued":
+            if _is_due_later(campaign):
+                state = Text(f"at {_coming_time(start)}")
+            elif campaign["after_id"] in unended:
+                state = Text(f"after {campaign['after_id']}")
         rows.append(
             [
                 str(campaign["id"]),
                 campaign["name"],
-                state_text(campaign["state"]),
+                state,
                 _progress(campaign, _BAR_WIDTH * bars),
                 f"{campaign['runs_done']}/{campaign['runs']}",
                 "" if campaign["state"] in ENDED else "?" if left is None else duration_text(left),
-                size_text(campaign["bytes"] + campaign["bytes_left"]),
+                size_text(size),
                 campaign["radio"],
                 local_time(start) if start else "",
             ]
         )
-    return Table(_COLUMNS, rows)
+        shown = (campaign[key] for key in ("id", "name", "state", "progress", "runs"))
+        values.append([*shown, left or None, size, campaign["radio"], start])
+        hidden.append(f"{campaign['state']} {campaign['experiment']} {describe_labels(campaign)}")
+    return Table(_COLUMNS, rows, values=values, hidden=hidden)
+
+
+def _coming_time(start: str) -> str:
+    """Within a day, the time alone says when, as it does when it is typed."""
+    moment = datetime.fromisoformat(start).astimezone()
+    is_soon = moment - datetime.now().astimezone() < timedelta(hours=23)
+    return f"{moment:%H:%M}" if is_soon else local_time(start)
 
 
 def _progress(campaign: Summary, width: int) -> Text | str:

@@ -18,11 +18,24 @@ def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]
     """Write the rows in the format that the file's extension names, and return their number."""
     is_csv = extension_of(path, EXTENSIONS) == ".csv"
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        return (_write_csv if is_csv else _write_json)(file, _distinct(columns), rows)
+        names = _distinct(columns)
+        return _write_csv(file, names, rows) if is_csv else _write_json(file, names, rows)
 
 
-def _write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> int:
-    writer, count = csv.writer(file), 0
+def print_rows(
+    stream: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]], *, as_csv: bool
+) -> None:
+    """As `write_rows`, to a stream, whose lines end as other programs expect in a pipe."""
+    if as_csv:
+        _write_csv(stream, _distinct(columns), rows, "\n")
+    else:
+        _write_json(stream, _distinct(columns), rows)
+
+
+def _write_csv(
+    file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]], end: str = "\r\n"
+) -> int:
+    writer, count = csv.writer(file, lineterminator=end), 0
     writer.writerow(map(_cell, columns))
     for row in rows:
         writer.writerow(map(_cell, row))

@@ -31,12 +31,14 @@ def export_runs(store: Store, campaign_id: int, path: Path) -> None:
     extension, campaign = extension_of(path, EXTENSIONS), read_whole_campaign(store, campaign_id)
     view = view_of(campaign["experiment"])
     columns = [row["name"] for row in store.query("select name from pragma_table_info(?)", [view])]
+    given = {"notes": campaign["notes"], "tags": ", ".join(json.loads(campaign["tags"] or "[]"))}
+    labels = {f"campaign_{k}" if k in columns else k: text for k, text in given.items() if text}
+    columns += labels
+    runs = (run | labels for run in _runs(store, view, campaign_id))
     if extension in rows.EXTENSIONS:
-        rows.write_rows(
-            path, columns, (list(run.values()) for run in _runs(store, view, campaign_id))
-        )
+        rows.write_rows(path, columns, (list(run.values()) for run in runs))
         return
-    arrays = _arrays(store, view, campaign_id, [name for name in columns if name not in _JSON])
+    arrays = _arrays(store, runs, [name for name in columns if name not in _JSON])
     with replacing(path) as partial:
         (_write_npz if extension == ".npz" else _write_mat)(partial, arrays)
 
@@ -53,11 +55,11 @@ def _runs(store: Store, view: str, campaign_id: int) -> Iterator[Row]:
 
 
 def _arrays(
-    store: Store, view: str, campaign_id: int, names: list[str]
+    store: Store, runs: Iterator[Row], names: list[str]
 ) -> Iterator[tuple[str, NDArray[Any]]]:
     """Yield a vector for each column, then `h_RUN` (frame x k x rx x tx), `k_RUN` and `frame_RUN`."""
     table: dict[str, list[Any]] = {name: [] for name in names}
-    for run in _runs(store, view, campaign_id):
+    for run in runs:
         for name, values in table.items():
             values.append(run[name])
     for name, values in zip(variable_names(names), table.values(), strict=True):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from campaigns.definition.lab import load_lab
 from campaigns.errors import InputError
 from campaigns.operations import steering
 from campaigns.operations.extend import extend
@@ -106,11 +107,12 @@ class Campaign:
         *,
         until: Moment | None = None,
     ) -> None:
-        """Tighten its stop rule, and continue from its counts. A paused campaign stays paused."""
+        """Tighten its stop rule, or add points to its sweep. A paused campaign stays paused."""
         if not (changes := read_changes(set, unset)):
             raise InputError('Say what to tighten, such as set={"precision": 0.02}.')
         with opened(self._database) as store:
-            extended = extend(store, self.id, changes, read_times(None, until)[1])
+            lab = functools.partial(load_lab, self._lab_file, warn, self._database)
+            extended = extend(store, self.id, changes, read_times(None, until)[1], lab)
         if not extended.open_runs:
             warn(f"no run continues: each has reached {' or '.join(extended.holding) or 'its end'}")
         elif not extended.is_paused:

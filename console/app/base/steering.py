@@ -97,7 +97,7 @@ class SteeringPage(Page):
         )
         if answer := await self.app.push_screen_wait(prompt):
             with self.reporting_errors():
-                for opened, holding, is_paused in await self._with_end_time(
+                for opened, holding, is_paused, _ in await self._with_end_time(
                     _extend, campaign_id, answer
                 ):
                     if not opened:
@@ -130,7 +130,7 @@ def _end_time(text: str) -> datetime | None:
 
 def _extend(
     store: Store, campaign_id: int, text: str, until: datetime | None
-) -> tuple[int, list[str], bool]:
+) -> tuple[int, list[str], bool, int]:
     from campaigns.operations.extend import extend
 
     return extend(store, campaign_id, _overrides(text), until)
