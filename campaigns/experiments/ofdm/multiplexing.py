@@ -152,6 +152,8 @@ class Multiplexing(Antennas):
         if stage.broadcasts:
             return self._detector(*problem, context=context)
         result, n = self._detector(*problem.flat(), context=context), math.prod(shape[:3])
+        if isinstance(result, list) and len(result) == 2 != n:
+            result = tuple(result)
         if not isinstance(result, tuple):
             if np.iscomplexobj(result):
                 raise stage.error("returned symbols alone. Return (x, variance), or real LLRs")
