@@ -78,6 +78,7 @@ class TransmitterParameters(RadioParameters):
     """The base of every radio that goes on the air."""
 
     transmits = True
+    essentials = ("frequency_hz", "tx_gain_db", "rx_gain_db")
 
     frequency_hz: Hertz | None = Field(None, gt=0, le=1e12, description="Centre frequency.")
     tx_gain_db: Decibels = Field(0.0, ge=-50, le=150, description="Transmit gain.")

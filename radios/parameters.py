@@ -124,6 +124,8 @@ ComplexNumber = Annotated[float | str, BeforeValidator(_Complex(""))]
 class Parameters(BaseModel):
     """A table of settings. Each field has a description, from which help and docs are made."""
 
+    essentials: ClassVar[tuple[str, ...]] = ()
+    """The few keys that matter first, which a form shows at its top."""
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
 
     file_keys: ClassVar[tuple[str, ...]] = ()

@@ -19,7 +19,7 @@ from campaigns.plugins.catalog import Catalog
 from radios.kinds import KINDS
 from radios.parameters import Parameters, describe_allowed
 
-_BARE = """\
+BLANK = """\
 experiment = "{}"
 
 [params]
@@ -40,7 +40,7 @@ def template(name: str, plugins: Callable[[], Catalog]) -> str:
         return commented_preset(name)
     catalog = plugins()
     if experiment := experiment_named(name, catalog):
-        return _commented(_BARE.format(experiment.name), experiment)
+        return _commented(BLANK.format(experiment.name), experiment)
     hint = known_names(name, catalog)
     raise InputError(f"{name}: unknown preset.{hint} `new plugin` prints a plug-in file.")
 

@@ -54,15 +54,29 @@ class Schedule:
         self.meaning(key, text)
         self._texts[key] = text.strip()
 
+    def text(self, key: str) -> str:
+        return self._texts.get(key, "")
+
+    def set_window(self, at: str, until: str) -> None:
+        """Set both times, since each is judged by the other, or raise `InputError`."""
+        try:
+            read_window(at.strip() or None, until.strip() or None)
+        except InputError as error:
+            raise InputError(str(error).replace("--at", "Start").replace("--u", "U")) from None
+        self._texts |= {"at": at.strip(), "until": until.strip()}
+
+    def place(self) -> tuple[int, int | None]:
+        """Return its priority, and the campaign that it follows."""
+        return _whole("priority", self.text("priority")) or 0, _whole("after", self.text("after"))
+
     def window(self) -> tuple[datetime | None, datetime | None]:
         return read_window(self._texts.get("at") or None, self._texts.get("until") or None)
 
     def submit(self, store: Store, plan: Plan, trial: Forecast | None) -> int:
-        texts = self._texts
         start, until = self.window()
-        priority, after = (_whole(key, texts.get(key, "")) for key in ("priority", "after"))
+        priority, after = self.place()
         return submit(
-            store, plan, start=start, until=until, priority=priority or 0, after=after, trial=trial
+            store, plan, start=start, until=until, priority=priority, after=after, trial=trial
         )
 
 

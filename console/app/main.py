@@ -161,6 +161,7 @@ class LinklabApp(ConsoleApp):
     async def _show_queued(self, campaign_id: int) -> None:
         from console.app.screens.form import FormPage
 
+        self.newly_queued = campaign_id
         if isinstance(self.screen, FormPage):
             await self.pop_screen()
         await self.show_campaign(campaign_id)

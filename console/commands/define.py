@@ -22,7 +22,9 @@ def presets(_: Paths, as_json: bool) -> None:
     if as_json:
         return print_json(listing)
     formatter = click.HelpFormatter()
-    formatter.write_dl([(preset["name"], preset["description"]) for preset in listing])
+    for group, names in ready.groups().items():
+        with formatter.section(group):
+            formatter.write_dl([(name, ready.description(name)) for name in names])
     click.echo(formatter.getvalue(), nl=False)
 
 

@@ -27,6 +27,7 @@ class FileParameters(RadioParameters):
     """A recording, fed to the receiver once through."""
 
     kind = "file"
+    essentials = ("path", "format")
     driver = "radios.file.replay:Replay"
     listener = "radios.file.listener:FileListener"
     is_recording = True

@@ -34,6 +34,7 @@ class SimulatorParameters(PropagationParameters):
     """A channel simulated from the campaign's seed."""
 
     kind = "sim"
+    essentials = ("channel",)
     driver = "radios.simulator.radio:Simulator"
     listener = "radios.simulator.listener:SimulatedListener"
     simulated = True

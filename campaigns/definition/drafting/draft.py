@@ -15,11 +15,13 @@ import tomlkit
 
 from campaigns.definition import presets
 from campaigns.definition.document import RULES, Document, Heading, owners_of
+from campaigns.definition.drafting.left import Tables
 from campaigns.definition.drafting.values import read_typed
 from campaigns.definition.lab import Lab
 from campaigns.definition.overrides import Override
 from campaigns.definition.plan import Plan, make_plan
 from campaigns.definition.sweeps import MAX_RUNS
+from campaigns.definition.template import BLANK
 from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
@@ -40,6 +42,7 @@ from results.store import Store
 Section = str | int
 """`HEADING`, `PARAMS` (which takes in the sweep), the name of a rule's table, or a case's index."""
 HEADING, PARAMS = "", "params"
+_LONGEST_STEM = 190  # With its number, a clone's name is within the limit on names.
 
 
 class Draft:
@@ -59,6 +62,7 @@ class Draft:
         self.cases = document.cases if any(document.cases) else []
         self.rules = document.rules
         self.held_files: Attachments = {}
+        self._left: dict[str, Tables] = {}
         models = {self.experiment, *document.owners.values()}
         with contextlib.suppress(ParameterError):
             models.add(lab.find_radio(str(self.heading.get("radio", "sim")))[1])
@@ -68,6 +72,10 @@ class Draft:
     @classmethod
     def of_preset(cls, name: str, lab: Lab) -> Self:
         return cls(presets.text(name), name, lab)
+
+    @classmethod
+    def of_experiment(cls, name: str, lab: Lab) -> Self:
+        return cls(BLANK.format(name), name, lab)
 
     @classmethod
     def of_file(cls, path: Path, lab: Lab) -> Self:
@@ -81,6 +89,8 @@ class Draft:
         draft = cls(row["text"], row["source"], lab, overrides)
         draft.held_files = read_attachments(store, campaign_id)
         draft.rules["stop"] = _keeping_spelling(draft.rules["stop"], json.loads(row["stop"]))
+        taken = {each["name"] for each in store.query("select name from campaign")}
+        draft.heading["name"] = _numbered(row["name"], taken)
         return draft
 
     @property
@@ -171,7 +181,9 @@ class Draft:
     def set(self, section: Section, key: str, text: str) -> None:
         """Give a key what was typed; nothing removes it. A parameter leaves its other places."""
         chosen = self.plugin_keys()
+        is_parameter = section == PARAMS or isinstance(section, int)
         if not text.strip():
+            self._forget(key if is_parameter else "")
             for table in (self.params, self.sweep) if section == PARAMS else [self.table(section)]:
                 table.pop(key, None)
             self.heading.setdefault("experiment", self.experiment.name)
@@ -181,12 +193,21 @@ class Draft:
         self.held_files = {name: copy for name, copy in self.held_files.items() if name[0] != key}
         home = self.table(section) if section != PARAMS else self.sweep if count else self.params
         home[key] = value
-        if section == PARAMS or isinstance(section, int):
+        if is_parameter:
+            self._forget(key)
             self._displace(key, home)
         elif key == "experiment":
+            self._left[self.experiment.name] = Tables(self.params, self.sweep, self.cases).without()
             self._change_experiment(value)
+            if left := self._left.get(value):
+                now = Tables(self.params, self.sweep, self.cases)
+                self.params, self.sweep, self.cases = left.restored(now)
             self.cases = self.cases if any(self.cases) else []
         self._drop_unchosen(chosen)
+
+    def _forget(self, key: str) -> None:
+        """What the operator changes does not come back with an earlier experiment."""
+        self._left = {name: tables.without(key) for name, tables in self._left.items()}
 
     def _displace(self, key: str, home: dict[str, Any]) -> None:
         """Remove the key wherever it would now clash with its value in `home`, or have no effect."""
@@ -257,6 +278,18 @@ class Draft:
             text, self.source, [], self.lab, held_files=self.held_files, most_checked=most_checked
         )
 
+    def file_name(self) -> str:
+        """Return its own file, or else a free name. A preset's would hide that preset."""
+        if Path(self.source).is_absolute():
+            return self.source
+        name = str(self.heading.get("name", ""))
+        is_own = name and name != tomllib.loads(self._original).get("name")
+        stem = re.sub(r"\W+", "-", name.lower()).strip("-")[:60] if is_own else ""
+        if not stem or stem in presets.names():
+            stem = f"my-{self.experiment.name}"
+        names = (f"{stem}{f'-{k}' * (k > 1)}.toml" for k in itertools.count(1))
+        return next(name for name in names if not os.path.lexists(name))
+
     def move_to(self, path: Path) -> None:
         """Make this the campaign's file, so that the paths in it start at its folder."""
         old, new = Path(self.source).absolute().parent, path.absolute().parent
@@ -273,6 +306,15 @@ class Draft:
                     table[key] = moved(table[key])
         self.held_files = {(k, moved(v)): copy for (k, v), copy in self.held_files.items()}
         self.source = str(path.absolute())
+
+
+def _numbered(name: str, taken: Collection[str]) -> str:
+    """
+    >>> _numbered("Night (2)", {"Night", "Night (2)", "Night (3)"})
+    'Night (4)'
+    """
+    stem = re.sub(r" \(\d{1,3}\)$", "", name)[:_LONGEST_STEM]
+    return next(new for k in itertools.count(2) if (new := f"{stem} ({k})") not in taken)
 
 
 def _keeping_spelling(written: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:

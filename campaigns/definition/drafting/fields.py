@@ -42,7 +42,7 @@ class Planned(NamedTuple):
 
 
 def groups_of(draft: Draft, planned: Planned | None, first: Sequence[str] = ()) -> list[Group]:
-    """Return every key that the draft could have. The parameters `first` have a group apart.
+    """Return every key that the draft could have. `first` and the essentials have a group apart.
 
     A plug-in's keys follow the key that chooses it.
     """
@@ -52,6 +52,8 @@ def groups_of(draft: Draft, planned: Planned | None, first: Sequence[str] = ()) 
     ours = [key for key in _experiment_keys(draft) if key not in chosen]
     aside = [key for key in draft.table(PARAMS) if key not in (*ours, *chosen, *radios)]
     in_cases = {key for case in draft.cases for key in case}
+    essentials = (key for key in experiment.essentials + kind.essentials if key not in in_cases)
+    first = list(dict.fromkeys([*first, *essentials]))
 
     def group(title: str, section: Section, keys: Iterable[str]) -> Group:
         fields = [field_of(draft, section, key) for key in keys]

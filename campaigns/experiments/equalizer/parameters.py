@@ -41,6 +41,7 @@ class Equalizer(SingleCarrier):
     """Coded QPSK packets through multipath that fades fast, with trellis equalisers."""
 
     name = "equalizer"
+    essentials = ("detector", "tracker", "memory")
     link = "campaigns.experiments.equalizer.link:EqualizerLink"
     metrics: ClassVar = SYNC_METRICS | {
         "raw_ber": "The BER before decoding. `ser` is before decoding too.",

@@ -46,6 +46,7 @@ class Modem(GrowingHeader, SingleCarrier):
     """Error rates of PSK, QAM and FSK, with or without a code."""
 
     name = "modem"
+    essentials = ("modulation", "code", "pulse")
     file_keys = ("reference_file", "code_file")
     metrics: ClassVar = (
         SYNC_METRICS

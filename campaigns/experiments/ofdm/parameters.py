@@ -64,6 +64,7 @@ class Ofdm(Mimo):
     """OFDM with Alamouti coding or spatial multiplexing, on up to 4 x 4 antennas."""
 
     name = "ofdm"
+    essentials = ("tx", "rx", "mimo", "modulation", "csi", "code")
     link = "campaigns.experiments.ofdm.link:OfdmLink"
     metrics: ClassVar = (
         SYNC_METRICS

@@ -28,6 +28,7 @@ class PhaseRecovery(SingleCarrier):
     """Estimators of the carrier phase of M-PSK, compared on the same samples."""
 
     name = "phase_recovery"
+    essentials = ("modulation", "estimator", "window")
     link = "campaigns.experiments.phase_recovery.link:PhaseRecoveryLink"
     metrics: ClassVar = SYNC_METRICS | {
         "phase_mse": "Mean squared error against the true phase, in rad². Simulator only.",

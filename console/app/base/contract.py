@@ -9,7 +9,7 @@ from textual.app import App
 
 from console.app.database import Database
 
-DraftOrigin = Literal["preset", "file", "campaign"]
+DraftOrigin = Literal["experiment", "preset", "file", "campaign"]
 STEP = "step"
 """The group of a worker that later keys wait for, as they do for any named `action_*`."""
 
@@ -17,6 +17,8 @@ STEP = "step"
 class ConsoleApp(App[None]):
     database: Database
     lab_file: Path | None
+    newly_queued: int | None = None
+    """The campaign that the queue is to select when it next loads."""
 
     @abstractmethod
     async def action_go(self, name: str) -> None:
@@ -32,7 +34,7 @@ class ConsoleApp(App[None]):
 
     @abstractmethod
     def open_draft(self, origin: DraftOrigin, name: str, values: Mapping[str, str] = {}) -> None:
-        """Open the form on a preset's name, a file's path or an earlier campaign's id.
+        """Open the form on an experiment's or a preset's name, a file's path or a campaign's id.
 
         `values` are typed into it: the radio, and parameters.
         """

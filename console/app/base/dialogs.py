@@ -1,9 +1,10 @@
 """Modal dialogs. Escape dismisses one with None."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
+from rich.table import Table as Grid
 from rich.text import Text
 from textual import on
 from textual.app import ComposeResult
@@ -11,7 +12,7 @@ from textual.binding import Binding
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.dom import DOMNode
 from textual.screen import ModalScreen
-from textual.widgets import Input
+from textual.widgets import Input, Static
 
 from campaigns.errors import InputError
 from console.app.widgets.bars import KeyBar
@@ -44,12 +45,14 @@ class Dialog(ModalScreen[T]):
 class Confirm(Dialog[bool]):
     BINDINGS: ClassVar = [Binding("y", "dismiss(True)", "Yes"), Binding("n", "dismiss(None)", "No")]
 
-    def __init__(self, question: str) -> None:
+    def __init__(self, question: str, facts: str = "") -> None:
         super().__init__()
-        self._question = question
+        self._question, self._facts = question, facts
 
     def contents(self) -> ComposeResult:
         yield PlainText(Text(printable(self._question)))
+        if self._facts:
+            yield PlainText(Text("\n".join(map(printable, ["", *self._facts.split("\n")])), "bold"))
 
 
 class Prompt(Dialog[str]):
@@ -91,7 +94,10 @@ class Prompt(Dialog[str]):
 
 
 class Pick(Dialog[str]):
-    """Asks for one of the `options`, each a name and a description. Typing filters them."""
+    """Asks for one of the `options`, each a name and a description. Typing filters them.
+
+    `synonyms` holds more words for a name, which find it but are not shown.
+    """
 
     BINDINGS: ClassVar = [
         Binding("up", "step(-1)", show=False),
@@ -100,8 +106,16 @@ class Pick(Dialog[str]):
         Binding("pagedown", "step(10)", show=False),
     ]
 
-    def __init__(self, title: str, options: Iterable[tuple[str, str]], current: str = "") -> None:
+    def __init__(
+        self,
+        title: str,
+        options: Iterable[tuple[str, str]],
+        current: str = "",
+        *,
+        synonyms: Mapping[str, str] = {},
+    ) -> None:
         super().__init__(title)
+        self._synonyms = synonyms
         self._options = self._matching = list(options)
         self._rows = Rows(titles=False)
         self._rows.can_focus = False
@@ -117,11 +131,19 @@ class Pick(Dialog[str]):
         self._rows.styles.height = max(1, min(len(self._options), self.size.height - 7))
 
     def on_input_changed(self, event: Input.Changed) -> None:
-        typed = event.value.casefold()
-        fitting = (option for option in self._options if typed in " ".join(option).casefold())
-        self._matching = sorted(
-            fitting, key=lambda option: not option[0].casefold().startswith(typed)
-        )
+        typed = event.value.casefold().strip()
+
+        def fits(name: str, about: str) -> bool:
+            text = f"{name} {about} {self._synonyms.get(name, '')}".casefold()
+            return all(word in text for word in typed.split())
+
+        def rank(option: tuple[str, str]) -> tuple[bool, ...]:
+            name, others = option[0].casefold(), self._synonyms.get(option[0], "").split()
+            is_meant = any(word.startswith(typed) for word in others)
+            return name != typed, not name.startswith(typed), not is_meant, typed not in name
+
+        fitting = [option for option in self._options if fits(*option)]
+        self._matching = sorted(fitting, key=rank) if typed else fitting
         self._show(0)
 
     def _show(self, cursor: int) -> None:
@@ -156,6 +178,10 @@ class Help(Dialog[None]):
             ("1-5", "Sections", "Switch between the top bar's sections"),
             ("^p", "Palette", "Every command, by name"),
         ]
-        for key, name, about in keys:
-            text.append(f"\n{key:>5}", "bold cyan").append(f"  {name:14}").append(about, "dim")
-        yield VerticalScroll(PlainText(text))
+        grid = Grid.grid(padding=(0, 2))
+        grid.add_column(justify="right", style="bold cyan", no_wrap=True)
+        grid.add_column(no_wrap=True)
+        grid.add_column(style="dim")
+        for row in keys:
+            grid.add_row(*map(Text, row))
+        yield VerticalScroll(PlainText(text), Static(grid))

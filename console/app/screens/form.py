@@ -14,6 +14,7 @@ from textual.binding import Binding
 
 from campaigns.definition.drafting.draft import HEADING, PARAMS, Draft
 from campaigns.definition.drafting.fields import Field, Planned, as_planned, case_keys, groups_of
+from campaigns.definition.drafting.synonyms import SYNONYMS
 from campaigns.definition.lab import load_lab
 from campaigns.definition.numbers import numbers_text
 from campaigns.definition.plan import Plan
@@ -29,6 +30,7 @@ from console.app.base.background import in_background
 from console.app.base.contract import STEP, DraftOrigin
 from console.app.base.dialogs import Confirm, Pick
 from console.app.base.page import Page
+from console.app.base.queueing import ask_and_queue
 from console.app.database import USER_ERRORS
 from console.app.widgets.fields import ADD_KEY, Editor, Fields
 from console.app.widgets.plain_text import PlainText
@@ -54,7 +56,7 @@ async def open_form(page: Page, origin: DraftOrigin, name: str, values: Mapping[
                 return Draft.of_campaign(store, int(name), lab)
         if origin == "file":
             return Draft.of_file(Path(os.path.expanduser(name)), lab)  # noqa: PTH111
-        return Draft.of_preset(name, lab)
+        return (Draft.of_experiment if origin == "experiment" else Draft.of_preset)(name, lab)
 
     def filled() -> Draft:
         draft = read()
@@ -86,7 +88,7 @@ class FormPage(Page):
             "queue",
             "Queue it",
             key_display="g",
-            tooltip="And start a runner, if none is running",
+            tooltip="Asks when, and says when it will end",
         ),
         Binding("enter", "edit", "Edit", tooltip="Type a value, a list or a range"),
         Binding("right,space", "cycle(1)", "Next choice", tooltip="The left arrow goes back"),
@@ -303,14 +305,14 @@ class FormPage(Page):
         fields = {
             f.key: f for group in groups if isinstance(group.section, str) for f in group.fields
         }
-        pick = Pick("Go to", ((key, field.help) for key, field in fields.items()))
+        words = {key: f"{SYNONYMS.get(key, '')} {f.section}" for key, f in fields.items()}
+        pick = Pick("Go to", ((key, f.help) for key, f in fields.items()), synonyms=words)
         if key := await self.app.push_screen_wait(pick):
             self._show((fields[key].section, key))
 
     @work
     async def action_save(self) -> None:
-        source = Path(self.draft.source)
-        suggestion = str(source) if source.is_absolute() else f"{source}.toml"
+        suggestion = self.draft.file_name()
         if path := await self.ask_where_to_write("Save the campaign as", suggestion, [".toml"]):
             with self.reporting_errors():
                 with replacing(path) as partial:
@@ -343,17 +345,19 @@ class FormPage(Page):
         self._show_verdict("Checking every run…", "dim")
         try:
             plan = await in_background(self.draft.plan, self.draft.text())
-            campaign_id = await asyncio.to_thread(self._submit, plan)
+            tried, trial = self._trial
+            trial = trial if tried == plan.text else None
+            self._show_verdict("", "dim")
+            campaign_id = await ask_and_queue(self, plan, self._schedule, trial)
         except USER_ERRORS as error:
             self._is_queueing = False
             return self._show_error(error)
-        self.is_edited = False
-        self.app.show_queued(campaign_id)
-
-    def _submit(self, plan: Plan) -> int:
-        with self.database.open(create=True) as store:
-            tried, trial = self._trial
-            return self._schedule.submit(store, plan, trial if tried == plan.text else None)
+        if campaign_id is None:
+            self._is_queueing = False
+            self._check()
+        else:
+            self.is_edited = False
+            self.app.show_queued(campaign_id)
 
     @work
     async def action_back(self) -> None:

@@ -25,6 +25,7 @@ from console.display.chart import Chart
 from console.display.output import printable
 from console.display.plots import CurvePlot
 from console.display.queue import describe_runner, describe_state, queue_table
+from console.display.sieve import Sieve
 from console.display.table import Table
 from results.lifecycle import ENDED
 from results.store import Store
@@ -76,6 +77,9 @@ class QueuePage(SteeringPage):
         if bool(campaigns) != bool(self._campaigns):
             cursor = 0
         self._campaigns = campaigns
+        if self.app.newly_queued in ids:
+            cursor, self.app.newly_queued = ids.index(self.app.newly_queued), None
+            self._rows.sieve = Sieve()
         self._welcome.display = not campaigns
         self._runner.display = self._detail.display = bool(campaigns)
         self._welcome.show(welcome, layout=not campaigns)

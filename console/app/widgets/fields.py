@@ -25,6 +25,8 @@ _COLUMNS = (
     Column("", drop_order=1, is_text=True),
 )
 _VALUE_WIDTH = 24
+_WIDE = 120
+"""From so many columns on, each field has its description beside it."""
 
 
 class Editor(LineInput):
@@ -57,6 +59,7 @@ class Fields(Container):
         self.rows, self.editor = Rows(titles=False), Editor(id="editor")
         self.edited: Field | None = None
         self._fields: list[Field | None] = []
+        self._groups: Sequence[Group] = ()
 
     def compose(self) -> ComposeResult:
         yield from (self.rows, self.editor)
@@ -71,14 +74,15 @@ class Fields(Container):
         """Show the groups, with the cursor on the field `at`, or else on the one that it was on."""
         at = at or (self.current[:2] if self._fields else None)
         rows: list[Sequence[str | Text]] = []
-        self._fields = []
+        self._fields, self._groups = [], groups
+        is_wide = self.app.size.width >= _WIDE
         for group in groups:
             fields = list(group.fields)
             if isinstance(group.section, int):
                 about = "Give this case another parameter. Here, x removes the whole case."
                 fields.append(Field(group.section, ADD_KEY, "", help=about))
             self._fields += [None, *fields]
-            rows += [[Text(group.title, "bold cyan")], *map(_cells, fields)]
+            rows += [[Text(group.title, "bold cyan")], *(_cells(f, is_wide) for f in fields)]
         cursor = next(
             (k for k, field in enumerate(self._fields) if field and field[:2] == at), None
         )
@@ -103,6 +107,7 @@ class Fields(Container):
         self.editor.display = False
 
     def on_resize(self, _: events.Resize) -> None:
+        self.show(self._groups)
         self.call_after_refresh(self._place_editor)
 
     def _place_editor(self) -> None:
@@ -110,11 +115,15 @@ class Fields(Container):
         self.editor.styles.offset, self.editor.styles.width = cell.offset, cell.width
 
 
-def _cells(field: Field) -> Sequence[Text]:
+def _cells(field: Field, is_wide: bool) -> Sequence[Text]:
     is_bare = (field.text or field.default)[-1:].isdigit() or field.text.endswith("]")
     value = Text(printable(field.text), "bold") if field.text else Text(field.default, "dim")
     value.append(f" {field.unit}" * is_bare, "dim")
     value.pad_right(max(0, _VALUE_WIDTH - value.cell_len))
     is_idle = field.note.startswith("needs") or field.key == ADD_KEY
     note_style = "yellow" if is_idle and field.text else "green" if "sweep" in field.note else "dim"
-    return Text(f"  {field.key}", "dim" * is_idle), value, Text(field.note, note_style)
+    note = Text(field.note, note_style)
+    if is_wide:
+        about = printable(field.help.partition(" Allowed: ")[0])
+        note = Text.assemble(note, "  " * bool(field.note), (about, "dim"))
+    return Text(f"  {field.key}", "dim" * is_idle), value, note

@@ -36,4 +36,5 @@ def runner_requests(monkeypatch):
     monkeypatch.setattr("console.app.base.steering.start_runner", start_runner)
     monkeypatch.setattr("console.app.base.steering.logout_danger", lambda pid: None)
     monkeypatch.setattr("console.app.screens.form.pilot", pilot)
+    monkeypatch.setattr("console.app.base.queueing.pilot", pilot)
     return requests

@@ -7,13 +7,13 @@ from tests.support.console import console
 pytestmark = pytest.mark.long
 
 
-async def test_two_keys_start_the_first_campaign(linklab):
+async def test_three_keys_start_the_first_campaign(linklab):
     async with console(linklab.database) as operator:
         await operator.sees("no database", "Pick a preset")
         assert not linklab.database.exists()
         await operator.press("enter")
         await operator.sees("15 runs")
-        await operator.press("g")
+        await operator.press("g", "enter")
         await operator.sees("done 15/15", "BER against Eb/N0", "line: theory", "▲ 8fsk")
 
 
@@ -33,7 +33,7 @@ async def test_define_queue_watch_pause_and_query(linklab, preset, experiment, v
         await operator.fill("max_bits", "1e11")
         await operator.fill("precision", "1e-5")
         await operator.fill("every", "1000")
-        await operator.press("g")
+        await operator.press("g", "enter")
         await operator.sees("1: Night  running", "BER against", "●")
         await operator.until(lambda: linklab.value("select bits from results where run_id = 1"))
         await operator.press("p")

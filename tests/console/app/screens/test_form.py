@@ -13,7 +13,7 @@ async def test_queueing_shows_the_campaign_and_asks_for_a_runner(linklab, runner
     async with console(linklab.database) as operator:
         await operator.open_preset("psk-vs-fsk")
         assert not linklab.database.exists()
-        await operator.press("g")
+        await operator.press("g", "enter")
         await operator.sees("queued 0/15 runs", "Campaign 1 is queued")
         await operator.press("2")
         await operator.sees("New campaign: start from")  # The form has closed.
@@ -58,7 +58,7 @@ async def test_filter_and_preamble_are_saved_and_loaded(linklab):
             await operator.fill(key, f"{key}.txt")
         await operator.fill("at", "+5h")
         await operator.fill("until", "+6h")
-        await operator.press("g")
+        await operator.press("g", "enter")
         await operator.sees("starts at", "pauses at")
         (linklab.folder / "filter_file.txt").unlink()
         await operator.press("l")  # The clone has the campaign's own copy.

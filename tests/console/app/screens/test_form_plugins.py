@@ -85,7 +85,7 @@ async def test_a_broken_and_a_silent_plug_in_hold_up_nothing(linklab, tmp_path, 
             write_plugin(tmp_path, DBPSK.replace("threshold", "level"), "mine2.py")
             await operator.fill("seed", "3")
             await operator.sees("dbpsk.level")
-            await operator.press("g")
+            await operator.press("g", "enter")
             await operator.sees("Campaign 1 is queued", "Clone")
             await operator.press("l")
             await operator.sees("dbpsk.length", "[50, 60]", "✓ 10 runs")
