@@ -170,7 +170,11 @@ class Help(Dialog[None]):
     def contents(self) -> ComposeResult:
         text = Text(" ".join(self._text.split()) + "\n")
         keys = [
-            (self.app.get_key_display(key), key.description, key.tooltip)
+            (
+                self.app.get_key_display(key.with_key(key.key.split(",")[0], key.key_display)),
+                key.description,
+                key.tooltip,
+            )
             for key in self._keys
             if not key.action.startswith("go(")
         ]

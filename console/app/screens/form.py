@@ -88,7 +88,7 @@ class FormPage(Page):
             "queue",
             "Queue it",
             key_display="g",
-            tooltip="Asks when, and says when it will end",
+            tooltip="Asks when; says when it will end",
         ),
         Binding("enter", "edit", "Edit", tooltip="Type a value, a list or a range"),
         Binding("right,space", "cycle(1)", "Next choice", tooltip="The left arrow goes back"),

@@ -25,6 +25,7 @@ async def test_keys_go_to_the_dialog_that_the_key_before_opens(linklab, send):
     assert not linklab.database.exists()
 
 
+@pytest.mark.long
 async def test_keys_follow_screens_questions_and_the_palette(linklab, store, send):
     for _ in range(3):
         submit(store, plan_of(params={"ebn0_db": 3}))

@@ -18,6 +18,7 @@ from tests.support.measure import plan_of
 pytestmark = pytest.mark.usefixtures("runner_requests")
 
 
+@pytest.mark.long
 async def test_a_blank_experiment_is_found_filled_and_saved(linklab, send):
     async with console(linklab.database, size=(160, 48)) as operator:
         await send(operator, "2")
@@ -106,3 +107,21 @@ def test_the_end_counts_the_workers_the_queue_and_the_end_time():
     assert "ends at 00:30" in describe_end(plan, work, Hours(start, None, 2), [ahead])
     assert "ends at 00:00" in describe_end(plan, work, Hours(start, None, 2), [ahead], priority=1)
     assert "25% done" in describe_end(plan, work, Hours(start, start + timedelta(hours=1), 1))
+
+
+@pytest.mark.long
+async def test_the_rows_of_the_help_keep_their_columns(linklab, send):
+    async with console(linklab.database) as operator:
+        await send(operator, "enter", "?")
+        await operator.sees("→  Next choice", "x  Clear")
+        lines = operator.screen.splitlines()
+        abouts = "Asks when", "The left arrow", "Back to the default", "A copy of"
+        assert len({line.index(a) for a in abouts for line in lines if a in line}) == 1
+
+
+@pytest.mark.long
+async def test_the_starts_are_sorted(linklab, send):
+    async with console(linklab.database) as operator:
+        await send(operator, *"2/blank", "enter", *"sS", "enter")
+        await operator.sees("Queue it")
+        assert operator.app.screen.draft.experiment.name == max(EXPERIMENTS)
