@@ -6,7 +6,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from results.frames import FrameRows, decode
+from results.frames import FRAME_COLUMNS, FrameRows, decode
 from results.store import Store
 
 
@@ -20,7 +20,11 @@ class StoredEstimates(NamedTuple):
 def save_frames(store: Store, run_id: int, rows: FrameRows) -> None:
     """Add rows to the open transaction."""
     connection = store.db.conn
-    connection.executemany(f"insert into frame values ({run_id:d}{', ?' * 8})", rows.frames)
+    names = FRAME_COLUMNS[: max(map(len, rows.frames[:1]), default=1)]
+    connection.executemany(
+        f"insert into frame (run_id, {', '.join(names)}) values ({run_id:d}{', ?' * len(names)})",
+        rows.frames,
+    )
     connection.executemany(
         f"insert into coefficient values ({run_id:d}{', ?' * 5}, '[' || ? || ']')",
         rows.coefficients,

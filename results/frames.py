@@ -14,13 +14,17 @@ import orjson
 from numpy.typing import NDArray
 
 _ROW_COEFFICIENTS = 64
-FRAME_BYTES = 78
+FRAME_COLUMNS = (
+    *("frame", "time_ms", "start_sample", "cfo_hz", "snr_db", "evm_db", "bits", "bit_errors"),
+    *("fcs_ok", "rate_mbps", "payload"),
+)
+FRAME_BYTES = 81
 _ROW_BYTES, _COEFFICIENT_BYTES = 42, 15.6
 
 
 class FrameRows(NamedTuple):
     frames: list[tuple[Any, ...]]
-    """frame, time in ms, start_sample, cfo_hz, snr_db, evm_db, bits, bit_errors"""
+    """The first so many of `FRAME_COLUMNS`."""
     coefficients: list[tuple[Any, ...]]
     """frame, rx, tx, whether it is of subcarriers, the first k, and the JSON list less its brackets"""
     bytes: int

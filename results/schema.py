@@ -127,6 +127,16 @@ def m005_codewords(db: Database) -> None:
         alter table run add uncoded_bler real;
         alter table run add theory_raw_ber real;
         alter table run add shannon_ebn0_db real;
+
+        alter table frame add fcs_ok integer;
+        alter table frame add rate_mbps integer;
+        alter table frame add payload blob;
+        drop view frames;
+        create view frames as select
+            run_id, frame, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') as time,
+            start_sample, cfo_hz, snr_db, evm_db, bits, bit_errors, fcs_ok, rate_mbps, payload
+        from frame;
+
         update run set lacks_rates = 1 where tally is not null
             and json_extract(params, '$.code') != 'none';
 

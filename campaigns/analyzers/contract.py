@@ -8,8 +8,11 @@ it begins, judged on a grid that is fixed to the file, so one that lies across a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from campaigns.experiments.contract import Estimates, Experiment
 from campaigns.experiments.probe import Probe
@@ -18,6 +21,8 @@ from radios.contract import RadioParameters, Unit
 
 if TYPE_CHECKING:
     from dsp.statistics.counting import Energy, LabelErrors
+
+_EDGE = 64  # Samples at a window's end that resampling may have spoilt.
 
 
 class Analysis(Experiment):
@@ -65,9 +70,37 @@ class Window(NamedTuple):
     """The number of its first sample, on the grid that is fixed to the file."""
     step: float
     """The file's samples for each of its own."""
+    following: Callable[[], "Window"]
+    """Reads the next block."""
 
     def in_file(self, places: Floats) -> Floats:
         return (self.first_sample + places) * self.step
+
+    def until(self, end: int) -> tuple[Complex, float]:
+        """Return its samples, continued up to a place beyond the margin; and where the recording
+        ends, if that is sooner."""
+        parts, last, ahead = list[Complex](), self, 0
+        while end - ahead > last.samples.shape[1] - _EDGE and last.recorded[1] > last.own[1]:
+            parts.append(last.samples[:, last.own[0] if parts else 0 : last.own[1]])
+            last = last.following()
+            ahead = last.first_sample - self.first_sample
+        if not parts:
+            return self.samples, self.recorded[1]
+        samples = np.concatenate([*parts, last.samples[:, last.own[0] :]], axis=1)
+        return samples, ahead + last.recorded[1]
+
+
+class Packets(NamedTuple):
+    """Frames that carry a checksum. Each array has an entry for every frame, None where unknown."""
+
+    is_judged: NDArray[np.bool_]
+    """Whether it could have been decoded. If so, it is in error unless its checksum is good."""
+    fcs_ok: NDArray[Any]
+    rate_mbps: NDArray[Any]
+    payload: NDArray[Any]
+    raw_bits: NDArray[Any]
+    """Of a good one: its coded bits, and then how many of them were received wrong."""
+    raw_errors: NDArray[Any]
 
 
 class Findings(NamedTuple):
@@ -78,6 +111,7 @@ class Findings(NamedTuple):
     errors: "LabelErrors | None" = None
     """None where nobody knows the data."""
     sums: Mapping[str, float] = {}
+    packets: Packets | None = None
 
 
 class Analyzer(ABC):

@@ -15,7 +15,7 @@ from radios.file.parameters import FileParameters
 from radios.parameters import ParameterError
 
 WIFI_RATE = 20e6
-_WIFI_MARGIN = 768  # Samples at that rate.
+_WIFI_MARGIN = 4096  # Samples at that rate.
 RATE_ERROR = 0.006
 """How far from its nominal value a symbol rate is searched for."""
 FEWEST_BLIND_SYMBOLS = 200
@@ -143,7 +143,7 @@ class ModemAnalysis(Analysis, Modem):
 
 
 class WifiAnalysis(Analysis, Ofdm):
-    """The channel of each 802.11a packet, from its long training field."""
+    """Each 802.11a packet: its channel from the long training field, and its bytes."""
 
     @property
     def analyzer(self) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from campaigns.analyzers.contract import Analysis
+from campaigns.measuring.rates import FER
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.tally import Tally
 from radios.file.parameters import FileParameters
@@ -33,4 +34,6 @@ class AnalysisSetup(Setup):
         if not self.frame.bits:
             columns |= dict.fromkeys(("bits", "bit_errors", "symbol_errors", "ser", "frame_errors"))
             columns["symbols"] = int(tally.sums.get("symbols", tally.symbols))
+            if FER.column in tally.rates:  # A checksum tells a packet's fate all the same.
+                columns["frame_errors"] = tally.frame_errors
         return columns

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from campaigns.analyzers.contract import Analyzer, Findings, Window
+from campaigns.analyzers.contract import Analyzer, Findings, Packets, Window
 from campaigns.experiments.contract import Reception
 from campaigns.experiments.probe import Probe
 from campaigns.measuring.analysis import AnalysisSetup
 from campaigns.measuring.batch import Batch
 from campaigns.measuring.frame_log import log_frames
 from campaigns.measuring.meter import Meter
+from campaigns.measuring.rates import FER, Units
 from campaigns.measuring.snapshot import Snapshot
 from campaigns.measuring.tally import Tally, tally_blocks
 from dsp.filters.resampling import Resampler
@@ -53,13 +54,15 @@ class AnalysisMeter(Meter):
     def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
         setup, began, found_before = self._setup, work_clock(), self._frames_found
         receptions: list[Reception | None] = []
+        packets: list[Packets] = []
         kept: list[FrameRows | Recording | None] = []
         for block in range(start, end):
             excerpt = self._reader.read(block)
-            findings = self._analyze(excerpt, is_last=block == setup.blocks - 1)
+            findings = self._analyze(excerpt, block)
+            packets += [findings.packets] if findings and findings.packets else []
             reception = findings and _as_reception(findings)
             receptions.append(reception)
-            if reception:
+            if findings and reception:
                 rows = log_frames(
                     setup,
                     reception,
@@ -68,25 +71,28 @@ class AnalysisMeter(Meter):
                     began=(excerpt.time or time.time()) - excerpt.first_sample / self._sample_rate,
                     sample_rate=self._sample_rate,
                     every=self._log.every,
+                    packets=findings.packets,
                 )
                 kept.append(rows)
                 self._frames_found += len(reception.errors.bits_by_frame)
         tally = tally_blocks(receptions, self._frames_found - found_before, setup.frame, setup.unit)
+        tally = _with_packets(tally, packets) if packets else tally
         return tally._replace(seconds=work_clock() - began), list(filter(None, kept))
 
-    def _analyze(self, excerpt: Excerpt, *, is_last: bool) -> Findings | None:
+    def _analyze(self, excerpt: Excerpt, block: int) -> Findings | None:
+        window, is_last = self._window(excerpt, block), block == self._setup.blocks - 1
         if self._frames_found and not self.wants_snapshot:
-            return self._analyzer.analyze(self._window(excerpt), Probe())
+            return self._analyzer.analyze(window, Probe())
         snapshot = Snapshot(self._sample_rate)
         recorded = excerpt.samples[:, slice(*excerpt.recorded)]
         snapshot.signal("recording", recorded[0])
-        findings = self._analyzer.analyze(self._window(excerpt), snapshot)
+        findings = self._analyzer.analyze(window, snapshot)
         if findings or (not self._frames_found and (is_last or self.wants_snapshot)):
             snapshot.level(Capture(recorded))
             self._snapshot, self.wants_snapshot = snapshot, False
         return findings
 
-    def _window(self, excerpt: Excerpt) -> Window:
+    def _window(self, excerpt: Excerpt, block: int) -> Window:
         step, first = self._step, excerpt.first_sample
         skipped = math.ceil(first / step)
         origin = skipped * step - first
@@ -95,7 +101,11 @@ class AnalysisMeter(Meter):
         )
         low, high = ((edge - origin) / step for edge in excerpt.recorded)
         samples = self._resampler(excerpt.samples, origin)
-        return Window(samples, (begin, end), (low, high), skipped, step)
+
+        def following() -> Window:
+            return self._window(self._reader.read(block + 1), block + 1)
+
+        return Window(samples, (begin, end), (low, high), skipped, step, following)
 
     def radio_settings(self) -> dict[str, Any]:
         return settings_of(self._setup.radio.survey, self._sample_rate)
@@ -105,3 +115,17 @@ def _as_reception(findings: Findings) -> Reception:
     frames = len(findings.estimates.frames)
     errors = findings.errors or LabelErrors(0, 0, 0, 0, np.zeros(frames, np.int64))
     return Reception(errors, findings.energy, findings.sums, findings.estimates)
+
+
+def _with_packets(tally: Tally, blocks: list[Packets]) -> Tally:
+    """Count the packet error rate as `fer`, and the raw errors of the good packets."""
+    is_judged, fcs_ok, _, _, bits, errors = map(np.concatenate, zip(*blocks, strict=True))
+    is_good = fcs_ok.astype(bool)
+    failed = (~is_good[is_judged]).astype(np.int64)
+    sums = {"raw_ber": int(errors[is_good].sum()), "raw_ber/count": int(bits[is_good].sum())}
+    counts = Units.of_frames([failed], 0).rate_counts(1)[FER.column]
+    return tally._replace(
+        frame_errors=counts.errors,
+        rates={FER.column: counts} if len(failed) else {},
+        sums={**tally.sums, **sums},
+    )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from campaigns.analyzers.contract import Packets
 from campaigns.experiments.contract import Reception
 from campaigns.measuring.setup import Setup
 from results.frames import FrameRows, coefficient_rows, stored_bytes
@@ -20,6 +21,7 @@ def log_frames(
     began: float | None,
     sample_rate: float,
     every: int,
+    packets: Packets | None = None,
 ) -> FrameRows | None:
     """Return the rows of every `every`th frame, or None if the block has none.
 
@@ -44,6 +46,11 @@ def log_frames(
     seconds = (began or time.time()) + estimates.start_sample / sample_rate
     error, reference = reception.energy.by_frame.T
     bits = setup.frame.bits or None
+    counts: tuple[Any, ...] = bits, bits and reception.errors.bits_by_frame
+    payloads = 0
+    if packets:
+        counts = packets.raw_bits, packets.raw_errors, *packets[1:4]
+        payloads = sum(map(len, filter(None, packets.payload[kept])))
     columns = (
         numbers,
         np.rint(1000 * seconds).astype(np.int64),
@@ -51,8 +58,7 @@ def log_frames(
         estimates.cfo_hz,
         estimates.snr_db,
         10 * np.log10((error + 1e-30) / reference) if reference.all() else None,
-        bits,
-        bits and reception.errors.bits_by_frame,
+        *counts,
     )
     frames = list(zip(*map(column, columns), strict=True))
     if estimates.coefficients is None:
@@ -64,5 +70,5 @@ def log_frames(
     if not len(kept):
         return FrameRows(frames, [], stored_bytes(len(frames), 1, 0))
     k = np.arange(values.shape[3]) if estimates.k is None else estimates.k
-    size = stored_bytes(len(kept), values[0, ..., 0].size, values[0].size)
+    size = payloads + stored_bytes(len(kept), values[0, ..., 0].size, values[0].size)
     return FrameRows(frames, coefficient_rows(numbers[kept], values, k, estimates.domain), size)

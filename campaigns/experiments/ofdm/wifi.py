@@ -1,5 +1,7 @@
 """The training fields and pilots of IEEE 802.11a, on subcarriers -26 to 26 without 0."""
 
+import functools
+
 import numpy as np
 
 from dsp.arrays import Complex
@@ -31,10 +33,19 @@ def long_pair() -> Complex:
     return np.array([LONG * (-1j) ** (USED % 4), -LONG], np.complex64)
 
 
+def pilots(symbols: int) -> Complex:
+    """Return symbol x pilot, from SIGNAL on. Their polarity is the scrambler's, x^7 + x^4 + 1."""
+    return np.outer(np.resize(_polarity(), symbols), _signs("+++-"))
+
+
 def pilot_pairs(symbols: int) -> Complex:
-    """Return symbol x pilot, as pairs. Their polarity is the scrambler's, x^7 + x^4 + 1."""
+    """Return the `pilots` as pairs, like `long_pair`."""
+    return pilots(symbols) * np.resize(_signs("+-"), symbols)[:, None]
+
+
+@functools.cache
+def _polarity() -> Complex:
     bits = [1] * 7
     for _ in range(127):
         bits.append(bits[-7] ^ bits[-4])
-    polarity = np.resize(1 - 2 * np.array(bits[7:]), symbols) * np.resize((1, -1), symbols)
-    return np.outer(polarity, _signs("+++-")).astype(np.complex64)
+    return 1 - 2 * np.array(bits[7:], np.complex64)

@@ -1,0 +1,93 @@
+"""802.11a packets, decoded to their checksum."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from tests.support.dot11a import MODES, packet, with_fcs
+from tests.support.measure import ber_margin
+
+GAP = np.zeros(330)
+BLOCK = 1 << 18
+
+
+def decoded(linklab, path="x.fc32", *sets):
+    flags = (f"--set={one}" for one in (f"path={path}", *sets))
+    (run,) = linklab.json("run", "wifi-sounding", *flags)["results"]
+    frames = linklab.sql(f"select * from frames where run_id = {run['run_id']} order by frame")
+    return run, frames
+
+
+def write(parts, snr_db, taps=(1,), cfo_hz=-52e3, stretch=(1, 1)):
+    chance, x = np.random.default_rng(1), np.concatenate([GAP, *parts, GAP])
+    if stretch != (1, 1):
+        x = signal.resample(x, round(len(x) * stretch[0] / stretch[1]))
+    x = np.convolve(x, taps / np.linalg.norm(taps)) * 0.05
+    x *= np.exp(2j * np.pi * cfo_hz / 20e6 * np.arange(len(x)))
+    sigma = 0.05 * (64 / 52 / 2 / 10 ** (snr_db / 10)) ** 0.5
+    (x + sigma * chance.standard_normal((len(x), 2)) @ [1, 1j]).astype("c8").tofile("x.fc32")
+
+
+def bodies(lengths):
+    chance = np.random.default_rng(2)
+    return [with_fcs(chance.bytes(length - 4)) for length in lengths]
+
+
+def test_the_public_captures_give_their_bytes(linklab, shared):
+    folder = shared / "recordings" / "wifi"
+    for name, capture in json.loads((folder / "packets.json").read_text()).items():
+        run, frames = decoded(linklab, folder / name)
+        assert (run["fer"], run["frame_errors"], run["ber"]) == (0, 0, None)
+        for frame, wanted in zip(frames, capture["packets"], strict=True):
+            found = frame["payload"]
+            assert (frame["fcs_ok"], frame["rate_mbps"]) == (1, wanted["rate_mbps"])
+            assert (len(found), found[:24].hex()) == (wanted["length"], wanted["first_24_bytes"])
+            assert found[-4:].hex() == wanted["fcs_bytes"]
+
+
+def test_every_rate_crosses_multipath_and_each_fate_is_told(linklab):
+    rates = [*MODES] * 3
+    payloads = bodies([14 + 61 * k for k in range(len(rates))])
+    parts = [
+        np.r_[packet(p, r, 1 + k), GAP]
+        for k, (p, r) in enumerate(zip(payloads, rates, strict=True))
+    ]
+    spoilt = packet(payloads[3][:-1] + b"?", 24)
+    unreadable = packet(payloads[3], 24)
+    unreadable[320:400] = np.roll(unreadable[320:400], 30).conj()
+    later, cut = packet(payloads[3], 6, is_n=True), packet(payloads[9], 6)[:900]
+    write([*parts, spoilt, GAP, unreadable, GAP, later, GAP, cut], 32, (1, 0.5j, 0, -0.3, 0, 0.2))
+    run, frames = decoded(linklab)
+    assert [(f["fcs_ok"], f["rate_mbps"], f["payload"]) for f in frames[:-4]] == [
+        (1, rate, payload) for rate, payload in zip(rates, payloads, strict=True)
+    ]
+    assert [(f["fcs_ok"], f["bits"]) for f in frames[-4:]] == [(0, None), *[(None, None)] * 3]
+    assert (run["frame_errors"], run["fer"]) == (2, pytest.approx(2 / 26))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("ppm", [-40, 40])
+def test_the_longest_packets_cross_blocks_with_a_clock_offset(linklab, ppm):
+    payloads = bodies([4095, 4095, 4095, 4095])
+    rates, parts = (54, 6, 6, 48), [np.zeros(BLOCK - 30000)]
+    parts += [np.r_[packet(p, r), GAP] for p, r in zip(payloads, rates, strict=True)]
+    write(parts, 32, (1, 0.4j), stretch=(1e6 + ppm, 1e6))
+    assert [(f["fcs_ok"], f["payload"]) for f in decoded(linklab)[1]] == [(1, p) for p in payloads]
+
+
+@pytest.mark.long
+def test_the_raw_ber_is_that_of_the_noise(linklab):
+    """Two long symbols leave half the noise again in the channel's estimate."""
+    write([np.r_[packet(p, 6), GAP] for p in bodies([30] * 400)], 5)
+    run, frames = decoded(linklab)
+    assert len(frames) == 400
+    assert run["fer"] < 0.02
+    chance, noise = np.random.default_rng(3), 10**-0.5
+    y, h = 1 + chance.standard_normal((2, 10**6, 2)) @ [1, 1j] * np.sqrt([[noise / 2], [noise / 4]])
+    expected, bits = np.mean((y * h.conj()).real < 0), sum(f["bits"] or 0 for f in frames)
+    assert expected > stats.norm.sf((2 / noise) ** 0.5)
+    # A subcarrier's estimate serves 11 symbols. Tracking at this SNR may cost 0.3 dB, or 15% more.
+    margin = ber_margin(expected, bits, 11)
+    assert expected - margin < run["metrics"]["raw_ber"] < 1.15 * expected + margin
