@@ -172,6 +172,7 @@ class LinklabApp(ConsoleApp):
                 )
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        yield from screen.commands() if isinstance(screen, Page) else ()
         for node, binding in screen.keys() if isinstance(screen, Page) else ():
             run = functools.partial(self.run_action, binding.action, node)
             yield SystemCommand(binding.description, binding.tooltip or f"Key: {binding.key}", run)

@@ -1,7 +1,9 @@
-"""The query screen's example queries, and the operator's query history."""
+"""The query screen's example queries, its completion of names, and the operator's history."""
 
 import contextlib
 import json
+import re
+from collections.abc import Mapping, Sequence
 
 import platformdirs
 
@@ -22,6 +24,31 @@ group by k, rx, tx""",
     "What went wrong": "select * from events where level != 'info' order by time desc",
 }
 _REMEMBERED = 200
+_NO_NAMES = re.compile(r"'[^']*(?:'|\Z)|--.*")
+_KEYWORD = re.compile(
+    "select|from|where|group|order|by|as|and|or|not|in|is|on|join|limit|desc|asc|null|like|with|"
+    "between|having|case|when|then|else|end|min|max|sum|avg|count"
+)
+
+
+def completions(before: str, after: str, views: Mapping[str, Sequence[str]]) -> list[str]:
+    """Return the endings of the name that is being typed, the likeliest first.
+
+    After `from` it is a view's. Else it is a column's: of the views that the query names, if any.
+
+    >>> views = {"frames": ["frame", "snr_db"], "results": ["ser", "frames_lost"]}
+    >>> completions("select * from fr", "", views), completions("select s", " from results", views)
+    (['ames'], ['er'])
+    """
+    code = _NO_NAMES.sub("'", before)[-200:]
+    typed = re.search(r"(?:\b(from|join)\s+)?\b([a-z_]\w*)\Z", code, re.IGNORECASE)
+    if not typed or re.match(r"\w", after) or _KEYWORD.fullmatch(start := typed[2].lower()):
+        return []
+    named = re.findall(r"(?:from|join|,)\s*(\w+)", f"{before} {after}".lower())
+    chosen = [view for view in named if view in views] or list(views)
+    names = list(views) if typed[1] else [name for view in chosen for name in views[view]]
+    fitting = [name for name in dict.fromkeys(names) if name.isidentifier()]
+    return [] if start in fitting else [n[len(start) :] for n in fitting if n.startswith(start)]
 
 
 def history() -> list[str]:

@@ -66,8 +66,10 @@ class Prompt(Dialog[str]):
         *,
         check: Callable[[str], object] = lambda _: None,
         is_path: bool = False,
+        may_be_empty: bool = False,
     ) -> None:
         super().__init__(title)
+        self._may_be_empty = may_be_empty
         self._hint, self._check = Text(hint, "dim"), check
         self._entry = LineInput(value, suggester=Completer(folder=Path()) if is_path else None)
         self._verdict = PlainText(self._hint)
@@ -86,7 +88,7 @@ class Prompt(Dialog[str]):
             self._verdict.show(Text(printable(error), "red"), layout=True)
             return False
         self._verdict.show(self._hint, layout=True)
-        return bool(text)
+        return bool(text) or self._may_be_empty
 
     def on_input_submitted(self) -> None:
         if self._validate():

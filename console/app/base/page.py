@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import ClassVar, cast
 
 from rich.text import Text
 from textual import getters, work
-from textual.app import ComposeResult
+from textual.app import ComposeResult, SystemCommand
 from textual.binding import Binding
 from textual.containers import Vertical
 from textual.dom import DOMNode
@@ -122,6 +122,10 @@ class Page(Screen[None]):
             for binding in cast("list[Binding]", node.BINDINGS)
             if binding.description
         ]
+
+    def commands(self) -> Iterable[SystemCommand]:
+        """Return what the palette offers besides the keys."""
+        return ()
 
     async def ask_where_to_write(
         self, title: str, suggestion: str, extensions: Collection[str]

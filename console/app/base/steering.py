@@ -1,9 +1,12 @@
 """Pause, resume, extend, cancel and clone: the keys of the queue and campaign screens."""
 
 import asyncio
+import functools
+import re
 from collections.abc import Callable, Mapping
 from datetime import datetime
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from textual import work
 from textual.binding import Binding
@@ -17,13 +20,17 @@ from campaigns.runner.logout import logout_danger
 from campaigns.words import plural
 from console.app.base.dialogs import Confirm, Prompt
 from console.app.base.page import Page
-from results.lifecycle import ACTIVE, ENDED
+from console.display.extension import extension_text, rule_text, tighter_text
+from results.lifecycle import ACTIVE, ENDED, read_campaign
 from results.store import Store
+
+if TYPE_CHECKING:
+    from campaigns.operations.extend import Cost, Extended, Extension
 
 STEERING = [
     Binding("p", "pause", "Pause", tooltip="Its counts are kept"),
     Binding("r", "resume", "Resume", tooltip="Also retries failed runs"),
-    Binding("e", "extend", "Extend", tooltip="Tighten the stop rule, and continue"),
+    Binding("e", "extend", "Extend", tooltip="Tighten the stop rule, or add points"),
     Binding("c", "cancel", "Cancel", tooltip="End it permanently; its results are kept"),
     Binding("l", "clone", "Clone", tooltip="Open a copy in the form"),
 ]
@@ -32,8 +39,9 @@ _STATES = {
     "resume": ("paused", "failed"),
     "extend": (*ACTIVE, "paused", "done", "failed"),
     "cancel": (*ACTIVE, "paused"),
+    "start_now": ("queued",),
     "reorder": (*ACTIVE, "paused"),
-    **dict.fromkeys(("open", "clone", "delete", "write"), (*ACTIVE, "paused", *ENDED)),
+    **dict.fromkeys(("open", "clone", "delete", "write", "edit"), (*ACTIVE, "paused", *ENDED)),
 }
 
 
@@ -90,23 +98,24 @@ class SteeringPage(Page):
 
     @work
     async def action_extend(self) -> None:
-        campaign_id = self.campaign["id"]
-        hint = "As key=value: precision, min_errors, min_frame_errors, max_bits, max_seconds, bits."
-        prompt = Prompt(
-            f"Extend campaign {campaign_id}", hint, "precision=0.03 max_bits=1e10", check=_overrides
-        )
-        if answer := await self.app.push_screen_wait(prompt):
-            with self.reporting_errors():
-                for opened, holding, is_paused, _ in await self._with_end_time(
-                    _extend, campaign_id, answer
-                ):
-                    if not opened:
-                        reached = " or ".join(holding)
-                        self.flash(f"No run continues: each has reached {reached}.", "warning")
-                    elif is_paused:
-                        self.flash(f"{plural(opened, 'run')} to continue, once it is resumed.")
+        """Nothing changes until its cost has been shown, and accepted."""
+        campaign_id, call = self.campaign["id"], self.database.call
+        with self.reporting_errors():
+            hint, tighter = await call(_describe_rule, campaign_id)
+            prompt = Prompt(f"Extend campaign {campaign_id}", hint, tighter, check=_overrides)
+            if not (answer := await self.app.push_screen_wait(prompt)):
+                return
+            extension, cost, text = await call(_prepare, campaign_id, answer, self.app.lab_file)
+            if extension.campaign["state"] in ENDED and not (cost.reopened or extension.points):
+                reached = " or ".join(cost.holding) or "its end"
+                self.flash(f"No run is new or continues: each has reached {reached}.", "warning")
+            elif await self.app.push_screen_wait(Confirm(f"Extend campaign {campaign_id}?", text)):
+                for done in await self._with_end_time(_carry_out, extension):
+                    runs = f"{plural(done.open_runs, 'run')} to continue"
+                    if done.is_paused:
+                        self.flash(f"{runs}, once it is resumed.")
                     else:
-                        await ensure_runner(self, f"{plural(opened, 'run')} to continue.")
+                        await ensure_runner(self, f"{runs}.")
 
     def action_clone(self) -> None:
         self.app.open_draft("campaign", str(self.campaign["id"]))
@@ -119,18 +128,40 @@ class SteeringPage(Page):
 
 
 def _overrides(text: str) -> list[Override]:
-    return read_overrides(
-        "=".join(part.strip() for part in text.split("=")).replace(",", " ").split()
-    )
+    """A value reaches to the next key, so a list may hold commas and spaces."""
+    return read_overrides(part.strip(", ") for part in re.split(r"[\s,]+(?=[\w.-]+\s*=)", text))
 
 
 def _end_time(text: str) -> datetime | None:
     return read_window(None, text)[1]
 
 
-def _extend(
-    store: Store, campaign_id: int, text: str, until: datetime | None
-) -> tuple[int, list[str], bool, int]:
-    from campaigns.operations.extend import extend
+def _describe_rule(store: Store, campaign_id: int) -> tuple[str, str]:
+    """Return a hint with the rule as it is, and a tighter one to start from."""
+    from campaigns.operations.extend import rule_of
 
-    return extend(store, campaign_id, _overrides(text), until)
+    rule = rule_of(read_campaign(store, campaign_id))
+    hint = (
+        f"Its rule now is {rule_text(rule)}.\n"
+        "Tighten precision, min_errors, min_frame_errors, max_bits, max_seconds or bits; or add "
+        "points to the sweep, as in ebn0_db=0:2:20. Enter shows the cost."
+    )
+    return hint, tighter_text(rule)
+
+
+def _prepare(
+    store: Store, campaign_id: int, text: str, lab_file: Path | None
+) -> tuple["Extension", "Cost", str]:
+    from campaigns.definition.lab import load_lab
+    from campaigns.operations.extend import cost_of, prepare
+
+    lab = functools.partial(load_lab, lab_file, lambda _: None, store.path)
+    extension = prepare(store, campaign_id, _overrides(text), lab)
+    cost = cost_of(store, extension)
+    return extension, cost, extension_text(store, extension, cost)
+
+
+def _carry_out(store: Store, extension: "Extension", until: datetime | None) -> "Extended":
+    from campaigns.operations.extend import carry_out
+
+    return carry_out(store, extension, until)

@@ -12,6 +12,7 @@ from console.app.base.page import Page
 from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import PAGE, Rows
 from console.display.output import printable
+from console.display.sieve import Sieve
 from console.display.table import Column, Table
 from results.store import Row, Store
 
@@ -21,6 +22,16 @@ _COLUMNS = (
     Column("campaign"),
     Column("message", is_text=True),
 )
+_ORDERS = {
+    "time": "id",
+    "level": "instr('error warning info', level)",
+    "campaign": "campaign_id",
+    "message": "message collate nocase",
+}
+_TEXT = """substr('JanFebMarAprMayJunJulAugSepOctNovDec', 3 * strftime('%m', time, 'localtime') - 2, 3)
+    || strftime(' %d %H:%M:%S ', time, 'localtime') || level || ' ' || coalesce(campaign_id, '')
+    || ' ' || message"""
+"""A row as it is shown."""
 _STYLES = {"info": "dim", "warning": "yellow", "error": "bold red"}
 
 
@@ -34,7 +45,7 @@ class EventsPage(Page):
 
     def __init__(self) -> None:
         super().__init__()
-        self._rows, self._detail = Rows(), PlainText(classes="detail")
+        self._rows, self._detail = Rows(sift=True), PlainText(classes="detail")
         self._events: list[Row] = []
         self._only_warnings = False
 
@@ -43,13 +54,21 @@ class EventsPage(Page):
 
     async def load(self) -> None:
         first = self._rows.page_start
-        self._events, table, count = await self.database.call(self._read, first)
+        self._events, table, count = await self.database.call(self._read, first, self._rows.sieve)
         self._rows.show(table, first=first, count=count)
         self._describe()
 
-    def _read(self, store: Store, first: int) -> tuple[list[Row], Table, int]:
-        source = "from event" + " where level != 'info'" * self._only_warnings
-        events = store.query(f"select * {source} order by id desc limit ? offset ?", [PAGE, first])
+    def _read(self, store: Store, first: int, sieve: Sieve) -> tuple[list[Row], Table, int]:
+        words, order = sieve.words, _ORDERS.get(sieve.column or "")
+        store.db.conn.create_function("casefold", 1, str.casefold, deterministic=True)
+        # SQLite's own lower() is faster, and knows only ASCII.
+        tests = [f"instr({'lower' if w.isascii() else 'casefold'}({_TEXT}), ?)" for w in words]
+        tests += ["level != 'info'"] * self._only_warnings
+        source = f"from event where {' and '.join(tests) or 1}"
+        keys = f"{order} {'desc' * sieve.descending} nulls last, id desc" if order else "id desc"
+        sql = f"select * {source} order by {keys} limit ? offset ?"
+        events = store.query(sql, [*words, PAGE, first])
+        (total,) = store.query(f"select count(*) as n {source}", words)
         rows: list[list[str | Text]] = [
             [
                 f"{datetime.fromisoformat(event['time']).astimezone():%b %d %H:%M:%S}",
@@ -59,7 +78,7 @@ class EventsPage(Page):
             ]
             for event in events
         ]
-        return events, Table(_COLUMNS, rows), store.query(f"select count(*) as n {source}")[0]["n"]
+        return events, Table(_COLUMNS, rows), total["n"]
 
     @property
     def _event(self) -> Row:
@@ -69,7 +88,7 @@ class EventsPage(Page):
     def _describe(self) -> None:
         nothing = (
             ""
-            if self._rows.count
+            if self._rows.count or self._rows.sieve.words
             else "No warnings or errors."
             if self._only_warnings
             else "No events."
@@ -77,12 +96,12 @@ class EventsPage(Page):
         self._detail.show(Text(printable(self._event.get("message", nothing))))
 
     def on_rows_page_needed(self) -> None:
-        self.reload()
+        self.reload_before_keys()
 
     def action_filter(self) -> None:
         self._only_warnings = not self._only_warnings
         self._rows.move_to(0)
-        self.reload()
+        self.reload_before_keys()
 
     @on(Rows.Clicked)
     async def action_open(self) -> None:

@@ -2,11 +2,14 @@
 
 import asyncio
 import contextlib
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from rich.text import Text
 from textual import on, work
-from textual.app import ComposeResult
+from textual.app import ComposeResult, SystemCommand
 from textual.binding import Binding
 
 from campaigns.definition import presets
@@ -16,22 +19,30 @@ from campaigns.runner.control import stop_runner
 from campaigns.words import count_text, plural, size_text
 from console.app.base.choices import preset_table
 from console.app.base.dialogs import Confirm
+from console.app.base.editing import apply_edit, ask_and_edit
 from console.app.base.steering import STEERING, SteeringPage, ensure_runner
 from console.app.database import USER_ERRORS, NoDatabaseError
 from console.app.widgets.plain_text import PlainText
 from console.app.widgets.plot import PlotView
-from console.app.widgets.rows import Rows
+from console.app.widgets.rows import FILTER, SORTING, Rows
 from console.display.chart import Chart
 from console.display.output import printable
 from console.display.plots import CurvePlot
-from console.display.queue import describe_runner, describe_state, queue_table
+from console.display.queue import describe_labels, describe_runner, describe_state, queue_table
 from console.display.sieve import Sieve
 from console.display.table import Table
 from results.lifecycle import ENDED
 from results.store import Store
 
 _PREVIEW_SECONDS = 0.1  # The cursor rests so long before its campaign is read.
+_EDITS = {"Rename": "name", "Notes": "notes", "Tags": "tags", "Reschedule": "start"}
 _WELCOME = "Nothing has been measured yet. Pick a preset to begin with:"
+
+
+class CampaignRows(Rows):
+    """Here the filter has a place in the footer."""
+
+    BINDINGS: ClassVar = [replace(FILTER, show=True), *SORTING]
 
 
 class QueuePage(SteeringPage):
@@ -48,14 +59,16 @@ class QueuePage(SteeringPage):
             "plus,equals_sign", "reorder(True)", "Earlier", key_display="+", tooltip="Up the queue"
         ),
         Binding("minus", "reorder(False)", "Later", tooltip="Down the queue"),
-        Binding("d", "delete", "Delete", tooltip="Delete it and all its results"),
-        Binding("s", "runner", "Runner", tooltip="Start the runner, or stop it"),
+        Binding("m", "edit", "Edit", tooltip="Its name, notes, tags, start and end"),
+        Binding("g", "start_now", "Start now", show=False, tooltip="Set its start time aside"),
+        Binding("d", "delete", "Delete", show=False, tooltip="Delete it and all its results"),
+        Binding("u", "runner", "Start/stop runner", show=False, tooltip="It does the queue's work"),
     ]
 
     def __init__(self) -> None:
         super().__init__()
         self._campaigns: list[dict[str, Any]] | None = None
-        self._runner, self._rows = PlainText(classes="heading"), Rows()
+        self._runner, self._rows = PlainText(classes="heading"), CampaignRows(sift=True)
         self._welcome = PlainText(id="welcome", classes="note")
         self._detail, self._preview = PlainText(classes="detail"), PlotView(id="preview")
         self._chart = Chart(0)
@@ -72,9 +85,10 @@ class QueuePage(SteeringPage):
             welcome = Text.assemble((printable(error), "dim"), "\n", welcome)
         ids = [campaign["id"] for campaign in campaigns]
         # `self.campaign` lags behind the cursor until `Rows.Moved` has arrived.
-        selected = self._campaigns[self._rows.cursor]["id"] if self._campaigns else None
+        selected = self._selected().get("id")
         cursor = ids.index(selected) if selected in ids else None
         if bool(campaigns) != bool(self._campaigns):
+            self._rows.sieve = Sieve()
             cursor = 0
         self._campaigns = campaigns
         if self.app.newly_queued in ids:
@@ -87,9 +101,13 @@ class QueuePage(SteeringPage):
         self._rows.show(table if campaigns else preset_table(), cursor=cursor)
         self._describe()
 
+    def _selected(self) -> dict[str, Any]:
+        place = self._rows.place
+        return self._campaigns[place] if self._campaigns and place is not None else {}
+
     @on(Rows.Moved)
     def _describe(self) -> None:
-        self.set_campaign(self._campaigns[self._rows.cursor] if self._campaigns else {})
+        self.set_campaign(self._selected())
         self._preview.set_class(bool(self.campaign), "filled")
         if campaign := self.campaign:
             if self.has_class("-tall"):
@@ -100,11 +118,15 @@ class QueuePage(SteeringPage):
                 f"{size_text(campaign['bytes'])}, queued by {campaign['operator']}"
             )
             text = Text.assemble(
-                (printable(campaign["name"]), "bold"), "\n", (printable(facts), "dim")
+                (printable(campaign["name"]), "bold"), "  ", describe_labels(campaign)
             )
+            text.truncate(self.size.width - 2, overflow="ellipsis")
+            lines = [text]
             if note := describe_state(campaign):
-                text.append(f"\nIt {printable(note)}", "yellow" if campaign["reason"] else "")
-            self._detail.show(text)
+                lines.append(Text(f"It {printable(note)}", "yellow" if campaign["reason"] else ""))
+            self._detail.show(Text("\n").join([*lines, Text(printable(facts), "dim")]))
+        else:
+            self._detail.show(Text())
 
     def on_resize(self) -> None:
         self.reload()
@@ -123,8 +145,22 @@ class QueuePage(SteeringPage):
     async def action_choose(self) -> None:
         if self.campaign:
             await self.app.show_campaign(self.campaign["id"])
-        elif self._campaigns is not None:
-            self.app.open_draft("preset", presets.names()[self._rows.cursor])
+        elif self._campaigns == [] and self._rows.place is not None:
+            self.app.open_draft("preset", presets.names()[self._rows.place])
+
+    def commands(self) -> Iterator[SystemCommand]:
+        for title, part in _EDITS.items() if self.campaign else ():
+            run = functools.partial(self.action_edit, part)
+            yield SystemCommand(title, f"Edit the {part} of campaign {self.campaign['id']}", run)
+
+    @work
+    async def action_edit(self, part: str | None = None) -> None:
+        await ask_and_edit(self, self.campaign, part)
+
+    @work
+    async def action_start_now(self) -> None:
+        with self.reporting_errors():
+            await apply_edit(self, self.campaign["id"], at="now")
 
     @work
     async def action_reorder(self, earlier: bool) -> None:
@@ -154,5 +190,5 @@ def _read(store: Store) -> tuple[list[dict[str, Any]], Text, Table]:
         report["campaigns"],
         key=lambda c: (1, 0, -c["id"]) if c["state"] in ENDED else (0, -c["priority"], c["id"]),
     )
-    runner = describe_runner(report, cure="press s to start one")
+    runner = describe_runner(report, cure="press u to start one")
     return campaigns, runner, queue_table(campaigns, bars=True)

@@ -18,6 +18,11 @@ from console.display.table import Table, fit_cell, fit_columns
 
 PAGE = 300
 """How many rows to give a table that holds only a part of its rows."""
+FILTER = Binding("slash", "filter", "Filter", show=False, tooltip="Type words; escape shows all")
+SORTING = [
+    Binding("s", "sort", "Sort", show=False, tooltip="By the next column, or click a title"),
+    Binding("S", "reverse", "Reverse", show=False, tooltip="Sort the other way"),
+]
 _GAP = 2
 _WIDEST = 48
 _WHEEL_ROWS = 3
@@ -39,6 +44,7 @@ def strip_of(line: Text, widget: Widget) -> Strip:
 
 class Rows(Widget, can_focus=True):
     """With `wide`, no column is dropped, and left and right bring the others into view.
+    With `cells` too, they move the cursor from cell to cell, and `column` says where it is.
 
     With `sift`, `/` filters the rows and `s` sorts them; `place` says which row the cursor is on.
     An owner that gives only a page at a time applies `sieve` itself, on `PageNeeded`.
@@ -53,9 +59,8 @@ class Rows(Widget, can_focus=True):
         Binding("end", "turn(1000000000)", show=False),
         Binding("left", "shift(-1)", show=False),
         Binding("right", "shift(1)", show=False),
-        Binding("slash", "filter", "Filter", show=False, tooltip="Type words; escape shows all"),
-        Binding("s", "sort", "Sort", show=False, tooltip="By the next column, or click a title"),
-        Binding("S", "reverse", "Reverse", show=False, tooltip="Sort the other way"),
+        FILTER,
+        *SORTING,
     ]
 
     @dataclass
@@ -76,9 +81,16 @@ class Rows(Widget, can_focus=True):
         """Rows that are not loaded are in view. Load a page from `page_start`."""
 
     def __init__(
-        self, *, id: str | None = None, titles: bool = True, wide: bool = False, sift: bool = False
+        self,
+        *,
+        id: str | None = None,
+        titles: bool = True,
+        wide: bool = False,
+        sift: bool = False,
+        cells: bool = False,
     ) -> None:
         super().__init__(id=id)
+        self.column, self._has_cells = 0, cells
         self.sifts, self.sieve = sift, Sieve()
         self._is_typing = self._is_paged = False
         self._order: Sequence[int] = ()
@@ -101,7 +113,7 @@ class Rows(Widget, can_focus=True):
     ) -> None:
         """Show `table` as the rows from `first` on, of `count`. The cursor avoids `skipped`."""
         if table.columns != self.table.columns:
-            self._left = 0
+            self._left = self.column = 0
         self.table, self._first, self._headings, self._widths = table, first, skipped, None
         self._is_paged = count is not None
         self._arrange(cursor)
@@ -227,11 +239,13 @@ class Rows(Widget, can_focus=True):
         self.sift(replace(self.sieve, descending=not self.sieve.descending))
 
     def _sort_at(self, x: int) -> None:
-        for index, width in self._fitted().items():
-            if (x := x - width - _GAP) < 0:
-                title = self.table.columns[index].title
-                again = title == self.sieve.column and not self.sieve.descending
-                return self.sift(replace(self.sieve, column=title, descending=again))
+        if (index := self._column_at(x)) is not None:
+            title = self.table.columns[index].title
+            again = title == self.sieve.column and not self.sieve.descending
+            self.sift(replace(self.sieve, column=title, descending=again))
+
+    def _column_at(self, x: int) -> int | None:
+        return next((index for index in self._fitted() if x <= self._end_of(index)), None)
 
     def action_step(self, rows: int) -> None:
         self.move_to(self.cursor + rows, 1 if rows > 0 else -1)
@@ -240,8 +254,14 @@ class Rows(Widget, can_focus=True):
         self.action_step(pages * self._room)
 
     def action_shift(self, columns: int) -> None:
-        self._left = max(0, min(self._left + columns, len(self.table.columns) - 1))
+        self.column = max(0, min(self.column + columns, len(self.table.columns) - 1))
+        self._left = min(self._left, self.column) if self._has_cells else self.column
+        while self._left < self.column and self._end_of(self.column) >= self.size.width:
+            self._left += 1
         self.refresh()
+
+    def _end_of(self, column: int) -> int:
+        return sum(w + _GAP for index, w in self._fitted().items() if index <= column) + 1 - _GAP
 
     def on_mouse_scroll_down(self) -> None:
         self.action_step(_WHEEL_ROWS)
@@ -258,6 +278,8 @@ class Rows(Widget, can_focus=True):
                 self._sort_at(at.x)
             return
         row = self._top + at.y - self._titles
+        if self._has_cells and (column := self._column_at(at.x)) is not None:
+            self.action_shift(column - self.column)
         if at.x == self.size.width - 1 and self.count > self._room:
             self.move_to((at.y - self._titles) * self.count // max(1, self._room - 1))
         elif row == self.cursor:
@@ -297,17 +319,21 @@ class Rows(Widget, can_focus=True):
             ]
         elif 0 <= row - self._first < len(self._order):
             cells = self.table.rows[self._order[row - self._first]]
-        line = Text(" ")
+        line, spans = Text(" "), {}
         if len(cells) == len(columns):
             for index, room in self._fitted().items():
                 if (left := width - line.cell_len) > 0:
                     cell = fit_cell(cells[index], columns[index], min(room, left))
+                    spans[index] = len(line) - 1, len(line) + len(cell) + 1
                     line.append(cell).append(" " * _GAP)
         elif cells:
             line.append(cells[0])
         line.rstrip()
         line.truncate(width, overflow="ellipsis", pad=True)
-        if y >= self._titles and row == self.cursor and self.count:
+        is_cursor = y >= self._titles and row == self.cursor and self.count
+        if is_cursor and self._has_cells and self.has_focus:
+            line.stylize("reverse", *spans.get(self.column, (0, 0)))
+        elif is_cursor:
             line = (
                 Text(line.plain, "reverse")
                 if self.has_focus or not self.can_focus

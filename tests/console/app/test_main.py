@@ -25,7 +25,7 @@ async def test_names_show_as_typed_on_every_screen_at_any_size(linklab, store):
     async with console(linklab.database) as operator:
         await operator.sees("done")
         for keys, shown in [
-            ([], "Runner"),
+            ([], "Filter"),
             (["d"], "Delete campaign"),
             (["escape", "enter"], "BER against"),
             (["o"], "Overlay a campaign"),
@@ -33,7 +33,7 @@ async def test_names_show_as_typed_on_every_screen_at_any_size(linklab, store):
             (["end", "up"], "seed"),
             (["escape", "l"], "✓ 1 run"),
             (["enter"], "Accept"),
-            (["escape", "3"], "▾ results"),
+            (["escape", "3"], "Type a query"),
             (["ctrl+l"], "Examples"),
             (["escape", "escape", "4"], "simulated radio"),
             (["5"], "queued by"),

@@ -80,3 +80,21 @@ async def test_escape_cancels_a_slow_query_after_the_export_prompt(linklab, stor
             for flag in list(running):
                 flag.set()
     assert not list(linklab.folder.glob("*.csv"))
+
+
+async def test_names_are_completed_and_a_cell_is_shown_whole(linklab, store, send, monkeypatch):
+    monkeypatch.setattr("console.app.screens.query._QUICK_SECONDS", 60)
+    store.log("info", "[bold]" + "long " * 30 + "\nend")
+    async with console(linklab.database) as operator:
+        await send(operator, *"3select 1/3.0,mes", "tab", *" from ev", "tab", "enter")
+        await operator.sees("select 1/3.0,message from events", "0.3333333  [bold]long")
+        assert "results" not in operator.screen
+        await send(operator, "tab", "enter")
+        await operator.sees("0.3333333333333333")
+        await send(operator, "enter", "right", "enter")
+        await operator.sees("message, row 1", "│ end ")
+        await send(operator, "escape", "tab")
+        await operator.sees("results")
+        await send(operator, "tab", *" x y", "enter")
+        await operator.sees("syntax error")
+        assert "0.333" not in operator.screen
