@@ -126,8 +126,9 @@ def _widening(campaign: Row, change: Override, lab: Lab) -> Override:
     if key not in before.sweep:
         if key in after.sweep:
             return change
+        only = f" (it sweeps {', '.join(before.sweep)})" if before.sweep else ""
         raise InputError(
-            f"{flag}: {key} is not swept, and the runs that it has cannot change. To sweep it, "
+            f"{flag}: {key} is not swept{only}, and its runs cannot change. To sweep it, "
             "give a list that holds its present value; or queue a new campaign."
         )
     try:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from textual import events, work
+from textual import actions, events, work
 from textual.app import SystemCommand
 from textual.binding import Binding
 from textual.filter import LineFilter
@@ -174,6 +174,9 @@ class LinklabApp(ConsoleApp):
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         yield from screen.commands() if isinstance(screen, Page) else ()
         for node, binding in screen.keys() if isinstance(screen, Page) else ():
+            namespace, action, parameters = actions.parse(binding.action)
+            if not (namespace or node.check_action(action, parameters)):
+                continue
             run = functools.partial(self.run_action, binding.action, node)
             yield SystemCommand(binding.description, binding.tooltip or f"Key: {binding.key}", run)
         for name in presets.names():

@@ -53,7 +53,9 @@ def _shortened(text: Text, width: int) -> Text:
     """A number is rounded to fit, or left out: a part of it would read as another number."""
     number = number_in(text.plain)
     if number is not None and math.isfinite(number):
-        forms = (re.sub(r"e\+?(-?)0?", r"e\1", f"{number:.{n}g}") for n in range(15, 0, -1))
+        forms = (re.sub(r"e\+?(-?)0?", r"e\1", f"{number:.{n}g}") for n in range(15, 1, -1))
+        if text.plain.isdigit() and number < 1e6:  # It may be an id, of which no rounding is true.
+            return Text("…", text.style)
         return Text(next((form for form in forms if len(form) <= width), "…"), text.style)
     whole = text.plain
     text.truncate(width, overflow="ellipsis")

@@ -49,7 +49,8 @@ class QueryPage(Page):
     HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "-narrow"), (120, "-wide")]  # type: ignore[misc]
     BINDINGS: ClassVar = [
         Binding("enter", "cell", "Cell", tooltip="In the rows, the whole of a cell"),
-        Binding("enter,f5", "enter", "Run", tooltip="^j begins a new line"),
+        Binding("enter", "enter", "Run", tooltip="Or f5. ^j begins a new line"),
+        Binding("f5", "enter", show=False),
         Binding("ctrl+j", "new_line", show=False),
         Binding("escape", "escape", "Stop/back", tooltip="Cancel a slow query"),
         Binding("ctrl+l", "examples", "Examples", tooltip="Queries to start from"),

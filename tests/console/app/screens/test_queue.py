@@ -140,8 +140,10 @@ async def test_extending_shows_the_rule_and_the_cost_first(linklab, store, send,
 
 
 @pytest.mark.long
-async def test_the_palette_finds_the_runner_by_start(linklab, store, send):
-    three(store)
+async def test_the_palette_finds_the_runner_by_start(linklab, store, send, runner_requests):
+    steering.cancel(store, submit(store, plan_of(params={"ebn0_db": 3})))
     async with console(linklab.database) as operator:
-        await send(operator, "ctrl+p", *"start")
-        await operator.sees("Start/stop runner", "Start now")
+        await send(operator, "ctrl+p", *"start", "enter")
+        await operator.sees("The runner has started")
+        await send(operator, "ctrl+p", *"rename", "enter", *"roof", "enter")
+        await operator.until(lambda: linklab.value("select name from campaigns") == "roof")
