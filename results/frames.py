@@ -29,6 +29,14 @@ class FrameRows(NamedTuple):
     """frame, rx, tx, whether it is of subcarriers, the first k, and the JSON list less its brackets"""
     bytes: int
 
+    def renumbered(self, first: int, every: int) -> "FrameRows":
+        """Count the frames on from `first`, and keep those that `every` then divides."""
+        frames, coefficients = (
+            [(row[0] + first, *row[1:]) for row in rows if (row[0] + first) % every == 0]
+            for rows in self[:2]
+        )
+        return FrameRows(frames, coefficients, self.bytes * len(frames) // len(self.frames))
+
 
 def stored_bytes(frames: float, paths: int, coefficients: int) -> int:
     """Return the size on disk of frames, each with so many coefficients over so many antenna pairs."""

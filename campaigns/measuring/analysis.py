@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from campaigns.analyzers.contract import Analysis
+from campaigns.measuring.log_rule import LogRule
 from campaigns.measuring.rates import FER
 from campaigns.measuring.setup import Setup
 from campaigns.measuring.tally import Tally
@@ -27,6 +28,10 @@ class AnalysisSetup(Setup):
     @property
     def typical_block_frames(self) -> float:
         return self.frame.waveform.samples / self.experiment.frame_spacing
+
+    def numbered(self, kept: list[Any], frames_before: int, log: LogRule) -> list[Any]:
+        """Workers share a file, so each numbers its frames from 0, and keeps them all."""
+        return [rows.renumbered(frames_before, log.every) for rows in kept]
 
     def columns(self, tally: Tally) -> dict[str, Any]:
         """Where nobody knows the data, no error is counted."""

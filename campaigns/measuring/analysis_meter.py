@@ -49,10 +49,10 @@ class AnalysisMeter(Meter):
         self._step = params.sample_rate / params.working_rate
         self._resampler = Resampler(self._step)
         self._analyzer: Analyzer = pkgutil.resolve_name(params.analyzer)(params)
-        self._frames_found = batch.ending[1].frames if batch.ending else 0
+        self._has_frames = batch.has_frames
 
     def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
-        setup, began, found_before = self._setup, work_clock(), self._frames_found
+        setup, began, found = self._setup, work_clock(), 0
         receptions: list[Reception | None] = []
         packets: list[Packets] = []
         kept: list[FrameRows | Recording | None] = []
@@ -66,28 +66,29 @@ class AnalysisMeter(Meter):
                 rows = log_frames(
                     setup,
                     reception,
-                    first_frame=self._frames_found,
+                    first_frame=found,
                     first_sample=0,
                     began=(excerpt.time or time.time()) - excerpt.first_sample / self._sample_rate,
                     sample_rate=self._sample_rate,
-                    every=self._log.every,
+                    every=1,
                     packets=findings.packets,
                 )
                 kept.append(rows)
-                self._frames_found += len(reception.errors.bits_by_frame)
-        tally = tally_blocks(receptions, self._frames_found - found_before, setup.frame, setup.unit)
+                found += len(reception.errors.bits_by_frame)
+                self._has_frames = True
+        tally = tally_blocks(receptions, found, setup.frame, setup.unit)
         tally = _with_packets(tally, packets) if packets else tally
         return tally._replace(seconds=work_clock() - began), list(filter(None, kept))
 
     def _analyze(self, excerpt: Excerpt, block: int) -> Findings | None:
         window, is_last = self._window(excerpt, block), block == self._setup.blocks - 1
-        if self._frames_found and not self.wants_snapshot:
+        if self._has_frames and not self.wants_snapshot:
             return self._analyzer.analyze(window, Probe())
         snapshot = Snapshot(self._sample_rate)
         recorded = excerpt.samples[:, slice(*excerpt.recorded)]
         snapshot.signal("recording", recorded[0])
         findings = self._analyzer.analyze(window, snapshot)
-        if findings or (not self._frames_found and (is_last or self.wants_snapshot)):
+        if findings or (not self._has_frames and (is_last or self.wants_snapshot)):
             snapshot.level(Capture(recorded))
             self._snapshot, self.wants_snapshot = snapshot, False
         return findings

@@ -28,6 +28,8 @@ class Batch:
     """It ends when it has taken this long."""
     ending: tuple[StopRule, Tally] | None = None
     """It ends when this rule holds, given this tally of all the blocks before it."""
+    has_frames: bool = False
+    """Whether the run is known to have some already."""
     last_block: int = 0
     """The run needs no block from this one on, so a radio that works ahead stops there."""
     refreshes_snapshot: bool = False

@@ -152,6 +152,10 @@ class Setup:
             )
         return causes
 
+    def numbered(self, kept: list[Any], frames_before: int, log: LogRule) -> list[Any]:
+        """Return what a meter kept of some blocks, now that the frames before them are counted."""
+        return kept
+
     def columns(self, tally: Tally) -> dict[str, Any]:
         """Return the columns of `results`."""
         unknown = () if self.frame.symbols else ("symbols", "symbol_errors")

@@ -54,7 +54,7 @@ class Hours(NamedTuple):
 
 def workers_for(plan: Plan, database: Path) -> int:
     """Return how many workers would share a campaign: the live runner's, or a new one's."""
-    if not plan.kind.simulated:
+    if plan.kind.transmits:
         return 1
     runner = find_runner(database)
     return runner.workers if runner else available_cores()

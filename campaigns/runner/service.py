@@ -19,13 +19,12 @@ from campaigns.runner.executors.local import LocalWorkers
 from campaigns.runner.executors.pool import Pool
 from campaigns.runner.installation import UPGRADED, Installation
 from campaigns.runner.lock import RunnerInfo, introduce, service_command
-from campaigns.runner.scheduling.scheduler import STOPPED, Scheduler
+from campaigns.runner.scheduling.scheduler import NICENESS, STOPPED, Scheduler
 from campaigns.runner.watchdog import watching
 from results import progress
 from results.errors import StoreError
 from results.store import Store
 
-_SIMULATION_NICENESS = 5
 _BEAT_SECONDS = 4.0
 
 _log = logging.getLogger("campaigns")
@@ -39,14 +38,14 @@ class Runner:
         self.installation = Installation()
         self.workers = LocalWorkers(
             info.workers,
-            niceness=_SIMULATION_NICENESS,
+            niceness=NICENESS,
             on_compile=self._tell,
             installation=self.installation,
         )
         lab = functools.partial(load_lab, Path(info.lab_file) if info.lab_file else None)
         self.pool = Pool(self.workers, lab, info.cluster, self._tell)
         self.scheduler = Scheduler(
-            store, lab, self.pool, since=since, installation=self.installation
+            store, lab, self.pool, since=since, readers=info.workers, installation=self.installation
         )
 
     def _tell(self, message: str) -> None:

@@ -22,7 +22,7 @@ def summarise(
 ) -> dict[str, Any]:
     """Return a campaign's summary. A forecast that nothing measured supports is None."""
     work_left: float | None
-    workers = runner.workers if runner and row["simulated"] else 1
+    workers = runner.workers if runner and not row["transmits"] else 1
     if row["state"] in ENDED:
         work_left, bytes_left = 0.0, 0.0
     elif row["seconds"]:

@@ -142,6 +142,7 @@ class RunWork:
             expected_seconds=seconds,
             time_box_seconds=box,
             ending=(self._rule, tally) if start == tally.blocks else None,
+            has_frames=tally.frames > 0,
             last_block=last,
             refreshes_snapshot=refreshes,
             radio_entry=self._settings.radio_entry,
@@ -176,6 +177,7 @@ class RunWork:
                 return self.fail(_NOT_FINITE)
             if lost := sorted(total.lost_sums() - self.tally.lost_sums()):
                 self.log("warning", f"run {self.id}: {_LOST_SUMS.format(', '.join(lost))}")
+            kept = self._setup.numbered(kept, self.tally.frames, self._settings.log)
             self.tally = total
             self._kept += kept
             self.unsaved_bytes += sum(rows.bytes for rows in kept)

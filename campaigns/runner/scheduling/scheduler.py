@@ -39,6 +39,8 @@ from results.plugins import read_plugins
 from results.store import Row, Store
 
 STOPPED = "the runner was stopped"
+NICENESS = 5
+"""Of work that can wait for a real radio's."""
 
 _SIMULATOR = "sim"
 _MOST_DEATHS = 4
@@ -59,7 +61,8 @@ class Intervals:
 class Scheduler:
     """Serves the campaigns of a database whose request is no older than `since`.
 
-    Only the holder of the runner's lock may run one. `lab` reads the runner's own lab file.
+    Only the holder of the runner's lock may run one. `lab` reads the runner's own lab file. So many
+    `readers` share a recording, always on this machine.
     """
 
     def __init__(
@@ -69,15 +72,16 @@ class Scheduler:
         simulators: Executor,
         *,
         since: int = 0,
+        readers: int = 1,
         radio_executor: Callable[[], Executor] | None = None,
         installation: Installation | None = None,
         intervals: Intervals | None = None,
     ) -> None:
         self._store, self._lab, self._since = store, lab, since
         self._intervals, self._installation = intervals or Intervals(), installation
-        self._radio_executor = radio_executor or functools.partial(
-            LocalWorkers, 1, patience=_RADIO_PATIENCE, installation=installation
-        )
+        local = functools.partial(LocalWorkers, patience=_RADIO_PATIENCE, installation=installation)
+        self._radio_executor = radio_executor or functools.partial(local, 1)
+        self._file_executor = radio_executor or functools.partial(local, readers, niceness=NICENESS)
         self._wake = asyncio.Event()
         self._stations = {_SIMULATOR: self._station(simulators)}
         self._works: dict[int, CampaignWork] = {}
@@ -287,7 +291,8 @@ class Scheduler:
         holder = f"{operator()} (process {os.getpid()}, {self._store.path})"
         entry = lab.radios.get(name, {})
         locks = hold_devices(settings.kind.devices(entry), holder)
-        station = self._stations[name] = self._station(self._radio_executor())
+        executor = self._file_executor if settings.kind.is_recording else self._radio_executor
+        station = self._stations[name] = self._station(executor())
         station.locks = locks
         return dataclasses.replace(settings, radio_entry=entry), station
 

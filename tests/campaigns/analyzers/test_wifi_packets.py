@@ -91,3 +91,17 @@ def test_the_raw_ber_is_that_of_the_noise(linklab):
     # A subcarrier's estimate serves 11 symbols. Tracking at this SNR may cost 0.3 dB, or 15% more.
     margin = ber_margin(expected, bits, 11)
     assert expected - margin < run["metrics"]["raw_ber"] < 1.15 * expected + margin
+
+
+@pytest.mark.long
+def test_workers_share_a_file_and_number_its_frames_as_one_does(linklab):
+    payloads = bodies([20 + k % 50 for k in range(700)])
+    write([np.r_[packet(p, 54), np.zeros(5000)] for p in payloads], 35)
+    np.tile(np.fromfile("x.fc32", "c8"), 4).tofile("x.fc32")
+    for workers in 1, 3:
+        linklab(
+            "run", "wifi-sounding", "--set=path=x.fc32", "--set=every=3", f"--workers={workers}"
+        )
+    for run_id in 1, 2:
+        rows = linklab.sql(f"select frame, payload from frames where run_id = {run_id} order by 1")
+        assert [tuple(row.values()) for row in rows] == list(enumerate(payloads * 4))[::3]
