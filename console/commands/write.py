@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from console.commands.context import Paths, campaign_id_argument, with_paths
+from console.commands.context import ID, Paths, campaign_id_argument, with_paths
 from console.display.output import tell
 
 _output_option = click.option(
@@ -18,17 +18,24 @@ _output_option = click.option(
 
 
 @click.command()
-@campaign_id_argument
+@click.argument("campaign_ids", metavar="ID...", type=ID, nargs=-1, required=True)
 @_output_option
 @click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
-@click.option("--y", metavar="KEY", help="What to plot: ber, bler, fer, ser, evm_db or a metric.")
+@click.option(
+    "--y", metavar="KEY", help="What to plot: ber, bler, fer, loss_db, evm_db or a metric."
+)
 @with_paths
-def report(paths: Paths, campaign_id: int, output: Path, x: str | None, y: str | None) -> None:
-    """Write a whole report as .html, or its figure as .png, .svg or .pdf."""
+def report(
+    paths: Paths, campaign_ids: tuple[int, ...], output: Path, x: str | None, y: str | None
+) -> None:
+    """Write a whole report as .html, or its figure as .png, .svg or .pdf.
+
+    Several campaigns share one figure.
+    """
     store = paths.open()
     from console.export.report import write_report
 
-    write_report(store, campaign_id, output, x, y)
+    write_report(store, campaign_ids[0], output, x, y, others=campaign_ids[1:])
     tell(f"wrote {output}")
 
 

@@ -9,23 +9,28 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from campaigns.words import count_text, plural
+from campaigns.words import SNR_KEYS, count_text, plural
+from console.display.comparison import ranking
+from console.display.curve_plot import CurvePlot
 from console.display.curves import (
+    CAMPAIGN,
+    RATES,
     axis_key,
     default_y,
     has_block_code,
     make_curves,
     searched_y,
+    title,
     value_text,
     varying_keys,
     y_choices,
 )
 from console.display.output import printable
-from console.display.plots import CurvePlot
 from console.display.queue import describe_labels, state_text
 from console.display.rates import ber_cell, ber_interval_cell, interval_text, is_clean, rate_text
 from console.display.table import Column, Table
 from results.reading import CampaignResults
+from results.sifting import Field
 from results.store import Row
 
 _MOST_ROWS = 200
@@ -45,6 +50,25 @@ _SHORT = {
 }
 
 
+_COLUMNS = {
+    **{rate.upper(): rate for rate in ("ber", "ser", "fer", "bler")},
+    **{name: name for name in ("bits", "frames", "state", "ser")},
+    "run": "run_id",
+    "campaign": "campaign_id",
+    "errors": "bit_errors",
+    "lost": "frames_lost",
+    "BER all": "ber_all",
+    "BER found": "ber",
+    "theory": "theory_ber",
+    "EVM dB": "evm_db",
+    "loss dB": "loss_db",
+    "ended by": "stop_reason",
+    "Eb/N0": "ebn0_db",
+    "Es/N0": "esn0_db",
+}
+"""The column of the `results` view under each title."""
+
+
 def campaign_report(
     summary: Mapping[str, Any],
     results: CampaignResults,
@@ -55,7 +79,9 @@ def campaign_report(
     every_run: bool,
 ) -> Iterator[RenderableType]:
     y = axis_key("y", y or searched_y(targets) or default_y(results), y_choices(results))
-    plot = CurvePlot(make_curves(results, x, y))
+    curves = make_curves(results, x, y)
+    is_rate_over_snr = y in RATES and curves.x_title in map(title, SNR_KEYS)
+    plot = CurvePlot(curves, ranking(curves) if is_rate_over_snr else None)
     yield Text.assemble(
         (printable(f"Campaign {summary['id']}: {summary['name']}"), "bold"),
         "  ",
@@ -180,6 +206,18 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
         for run in runs
     ]
     return Table([*columns, *cells], rows)
+
+
+def sorted_by(heading: str, keys: Sequence[str], y: str) -> Field:
+    """Return what a column of `run_table` shows. An interval sorts by its upper end."""
+    if heading in keys and heading != CAMPAIGN:
+        return Field("params", heading)
+    if heading == "95% interval":
+        return Field("column", f"{y if y in ('fer', 'bler') else 'ber_all'}_high")
+    if heading in _COLUMNS:
+        return Field("column", _COLUMNS[heading])
+    metrics = {name: key for key, name in (_SHORT | _MEASURED | _OVER_ROUNDS).items()}
+    return Field("metrics", metrics.get(heading, heading))
 
 
 def _rate(key: str, run: Row) -> str:

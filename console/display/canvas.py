@@ -38,13 +38,13 @@ class Axis(NamedTuple):
     def ticks(self, most: int) -> list[tuple[float, str]]:
         """Return at most about `most` round values, each with its label."""
         if self.categories:
-            return list(enumerate(self.categories))
+            return [tick for tick in enumerate(self.categories) if self.low <= tick[0] <= self.high]
         span = self.high - self.low
         if self.log and span < 1.5:
             powers = range(math.floor(self.low), math.ceil(self.high) + 1)
             rounds = [(m * 10.0**p, f"{m}e{p}") for p in powers for m in (1, 2, 5)]
             inside = [tick for tick in rounds if -1e-9 <= self.share(tick[0]) <= 1 + 1e-9]
-            return inside or Axis(10**self.low, 10**self.high).ticks(most)
+            return inside if len(inside) > 1 else Axis(10**self.low, 10**self.high).ticks(most)
         decade = 10.0 ** math.floor(math.log10(span / max(most, 1)))
         step = next(decade * m for m in (1, 2, 5, 10, 20) if span / (decade * m) <= max(most, 1))
         step = max(step, 1) if self.log else step
@@ -111,8 +111,11 @@ class Canvas:
                     self._set(x0 + (x1 - x0) * step / steps, y0 + (y1 - y0) * step / steps, style)
                 count += step < steps
 
-    def mark(self, x: float, y: float, glyph: str, style: str) -> None:
-        """Put a glyph, and a second one to its side. A glyph that is there already moves it aside."""
+    def mark(self, x: float, y: float, glyph: str, style: str) -> tuple[int, int]:
+        """Put a glyph, and a second one to its side. A glyph that is there already moves it aside.
+
+        Return its column and line in `lines`.
+        """
         column, row = self._cell(x, y)
         for shift in (0, 1, -1):
             is_free = self._glyphs.get((column + shift, row), "│") in ("│", glyph[0])
@@ -123,14 +126,16 @@ class Canvas:
         for offset, character in zip((0, side), glyph, strict=False):
             self._glyphs[column + offset, row] = character
             self._styles[column + offset, row] = style
+        return self._margin + 1 + column, min(max(row, 0), self._rows - 1)
 
-    def mark_beneath(self, x: float, glyph: str, arrow: str, style: str) -> None:
+    def mark_beneath(self, x: float, glyph: str, arrow: str, style: str) -> tuple[int, int]:
         """Put an arrow on the bottom axis and a glyph above it, in the nearest free column."""
         place = min(max(self._cell(x, 1)[0], 0), self._columns - 1)
         near = (place + shift for shift in (0, 1, -1, 2, -2, 3, -3, -4, 4, -5, 5))
         column = next((c for c in near if 0 <= c < self._columns and c not in self._arrows), place)
         self._arrows[column] = arrow, style
         self._glyphs[column, self._rows - 1], self._styles[column, self._rows - 1] = glyph, style
+        return self._margin + 1 + column, self._rows - 1
 
     def bar(self, x: float, low: float, high: float, style: str) -> None:
         """Draw a vertical interval, where it is taller than a character."""

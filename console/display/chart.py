@@ -1,19 +1,22 @@
-"""Which runs a campaign's plot draws, and against what. However many runs it has, few are read."""
+"""Which runs a plot draws, and against what. However many runs a campaign has, few are read."""
 
-from campaigns.errors import InputError
+from collections.abc import Sequence
+
+from campaigns.words import SNR_KEYS
+from console.display.comparison import Ranking, explained_losses, loss_separates, ranking
 from console.display.curves import (
+    RATES,
     Curves,
     curves_of,
     default_y,
-    overlay,
     searched_y,
     series_keys,
     varying_keys,
     x_choices,
     y_choices,
 )
+from console.display.overlay import Member, member_labels, merged
 from console.display.plots import MARKERS
-from results.errors import RefusedError
 from results.lifecycle import read_campaign
 from results.reading import (
     CampaignResults,
@@ -25,60 +28,92 @@ from results.reading import (
 from results.store import Store
 from results.targets import read_targets
 
+LOSS = "loss_db"
 _MOST_RUNS = 1500
 _MOST_POINTS = 120
 
 
 class Chart:
-    def __init__(self, campaign_id: int) -> None:
-        self.campaign_id = campaign_id
+    """A campaign, and any `others` laid over it."""
+
+    def __init__(self, campaign_id: int, others: Sequence[int] = ()) -> None:
+        self.campaign_id, self.others = campaign_id, list(others)
         self.x, self.y = "", ""
-        self.other: int | None = None
-        """The id of the overlaid campaign."""
         self.keys: list[str] = []
+        """The parameters that tell the runs apart."""
+        self.labels: dict[int, str] = {}
+        """What tells each campaign from the others."""
         self.choices: dict[str, list[str]] = {"x": [], "y": []}
         self.notes: list[str] = []
+        self.ranking: Ranking | None = None
+        self.separated: Curves | None = None
+        """The losses, if the last curves were BERs that overprint and these do not."""
+        self._samples: list[Member] = []
         self._choices_stage: object = None
         self._chosen: dict[tuple[int, int, str], list[int]] = {}
 
+    @property
+    def ids(self) -> list[int]:
+        return list(dict.fromkeys([self.campaign_id, *self.others]))
+
     def refresh_choices(self, store: Store) -> None:
         """Find the possible axes. They change when runs are added, and at the first result."""
-        campaign = read_campaign(store, self.campaign_id)
-        if (stage := (campaign["runs"], min(campaign["runs_started"], 1))) != self._choices_stage:
-            ids = sample_run_ids(store, self.campaign_id, _MOST_POINTS * 3)
-            results = read_selected_runs(
-                store, self.campaign_id, [*ids, *page_of_runs(store, self.campaign_id, 0, 2)]
-            )
-            self.keys, self._choices_stage = varying_keys(results), stage
-            self.choices = {"x": x_choices(results), "y": y_choices(results)}
-            self.x = self.x if self.x in self.choices["x"] else self.choices["x"][0]
-            if not self.y and campaign["target"]:
-                self.y = searched_y(read_targets(store, self.campaign_id)) or ""
-            default = default_y(results)
-            if not self.y or (self.y, default) == (
-                "ber",
-                "evm_db",
-            ):  # Only results show the latter.
-                self.y = default
+        for other in list(self.others):
+            if not store.query("select 1 from campaign where id = ?", [other]):
+                self.others.remove(other)
+        campaigns = [read_campaign(store, campaign_id) for campaign_id in self.ids]
+        stage = [(c["id"], c["name"], c["runs"], min(c["runs_started"], 1)) for c in campaigns]
+        if stage != self._choices_stage:
+            self._samples = [Member(c, _sample(store, c["id"])) for c in campaigns]
+            self._find_choices(store)
+            self._choices_stage = stage
+        labels = member_labels(self._samples, self.x) if len(campaigns) > 1 else [""]
+        self.labels = {c["id"]: label for c, label in zip(campaigns, labels, strict=True)}
+
+    def _find_choices(self, store: Store) -> None:
+        each, first = [member.results for member in self._samples], self._samples[0].campaign
+        results = merged(self._samples, [str(member.campaign["id"]) for member in self._samples])
+        own = x_choices(each[0])
+        offered = [key for some in each if varying_keys(some) for key in x_choices(some)]
+        xs = [key for key in dict.fromkeys(offered + own) if key in own or _has(each[0], key)]
+        xs.sort(key=lambda key: sum(not _has(some, key) for some in each if len(each) > 1))
+        self.keys, self.choices = varying_keys(results), {"x": xs, "y": y_choices(results)}
+        self.x = self.x if self.x in xs else xs[0]
+        if not self.y and first["target"]:
+            self.y = searched_y(read_targets(store, self.campaign_id)) or ""
+        default = default_y(results)
+        if not self.y or (self.y, default) == ("ber", "evm_db"):  # Only results show the latter.
+            self.y = default
 
     def state(self, store: Store) -> object:
         """Return something that changes whenever the curves do."""
-        sql = "select id, runs, samples, runs_done from campaign where id in (?, ?)"
-        return self.x, self.y, self.other, store.query(sql, [self.campaign_id, self.other])
+        sql = "select id, name, runs, samples, runs_done from campaign where id = ?"
+        return self.x, self.y, [store.query(sql, [campaign_id]) for campaign_id in self.labels]
+
+    def without_x(self) -> list[int]:
+        """Return the overlaid campaigns that have no place on the x axis."""
+        return [m.campaign["id"] for m in self._samples[1:] if not _has(m.results, self.x)]
 
     def curves(self, store: Store) -> Curves:
-        notes, x = list[str](), self.x
-        results = self._read(store, self.campaign_id, x, notes)
-        if (other := self.other) is not None:
-            try:
-                names = [
-                    f"#{k} {read_campaign(store, k)['radio']}" for k in (self.campaign_id, other)
-                ]
-                results = overlay(results, self._read(store, other, x, notes), names, x)
-            except (InputError, RefusedError) as error:
-                notes.append(str(error))
-        self.notes = notes
-        return curves_of(results, x, self.y)
+        """Return the curves, and renew `notes`, `ranking` and `separated`."""
+        x, y, absent = self.x, self.y, self.without_x()
+        notes = [f"Campaign {k} has no {x}, so it cannot be drawn on this axis." for k in absent]
+        members = [
+            Member(member.campaign, self._read(store, member.campaign["id"], x, notes))
+            for member in self._samples
+            if member.campaign["id"] not in absent
+        ]
+        results = merged(members, [self.labels[member.campaign["id"]] for member in members])
+        curves = rates = curves_of(results, x, y)
+        self.notes, self.separated = notes, None
+        if y == LOSS:
+            rates = curves_of(results, x, "ber")
+            curves = explained_losses(curves, rates, is_over_snr=x in SNR_KEYS)
+        elif y == "ber" and x in SNR_KEYS and len(curves.series) > 1:
+            losses = explained_losses(curves_of(results, x, LOSS), rates, is_over_snr=True)
+            self.separated = without_strays(losses) if loss_separates(rates, losses) else None
+        self.ranking = ranking(rates) if x in SNR_KEYS and y in (*RATES, LOSS) else None
+        return curves
 
     def _read(self, store: Store, campaign_id: int, x: str, notes: list[str]) -> CampaignResults:
         runs = read_campaign(store, campaign_id)["runs"]
@@ -91,3 +126,17 @@ class Chart:
             )
         notes.append(f"{len(self._chosen[key]):,} of {runs:,} runs are drawn.")
         return read_selected_runs(store, campaign_id, self._chosen[key])
+
+
+def without_strays(curves: Curves) -> Curves:
+    """Hide the series whose values do not compare with the others'."""
+    return curves._replace(hidden=frozenset(k for k, s in enumerate(curves.series) if s.remark))
+
+
+def _sample(store: Store, campaign_id: int) -> CampaignResults:
+    ids = sample_run_ids(store, campaign_id, _MOST_POINTS * 3)
+    return read_selected_runs(store, campaign_id, [*ids, *page_of_runs(store, campaign_id, 0, 2)])
+
+
+def _has(results: CampaignResults, key: str) -> bool:
+    return any(run["params"].get(key) is not None for run in results.runs)

@@ -1,6 +1,7 @@
 """A campaign's runs as curves: what every plot of results starts from."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from console.display.rates import rate_text
 from results.reading import CampaignResults
 from results.store import Row
 
-_RATES = ("ber", "ser", "fer", "bler")
+CAMPAIGN = "campaign"
+"""The parameter that the runs of overlaid campaigns are given."""
+RATES = ("ber", "ser", "fer", "bler")
 _TITLES = {
     "ebn0_db": "Eb/N0 (dB)",
     "esn0_db": "Es/N0 (dB)",
@@ -49,11 +52,21 @@ class Point(NamedTuple):
     """The theory of the same link without its code."""
     limit: float | None = None
     """The x of its Shannon limit."""
+    run_id: int | None = None
 
 
 class Series(NamedTuple):
     label: str
     points: list[Point]
+    remark: str = ""
+    """Why its values do not compare with those of the others."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.label} ({self.remark})" if self.remark else self.label
+
+    def at(self, x: float) -> Point | None:
+        return next((p for p in self.points if math.isclose(p.x, x, abs_tol=1e-12)), None)
 
 
 class Curves(NamedTuple):
@@ -66,6 +79,37 @@ class Curves(NamedTuple):
     """The names at x = 0, 1, ..., where x is no number."""
     counts_lost: bool = False
     """Whether `y` counts lost frames."""
+    hidden: frozenset[int] = frozenset()
+    """The indices of the series that are not drawn."""
+    x_range: tuple[float, float] | None = None
+    """The part that is zoomed in on."""
+
+    def drawn(self, most: int) -> list[Series]:
+        """Return every series; but only the first `most` that are not hidden keep their points."""
+        kept = set([k for k in range(len(self.series)) if k not in self.hidden][:most])
+        return [s if k in kept else s._replace(points=[]) for k, s in enumerate(self.series)]
+
+    def is_in_view(self, x: float) -> bool:
+        return self.x_range is None or self.x_range[0] <= x <= self.x_range[1]
+
+    def places_of_runs(self) -> dict[int | None, tuple[int, int]]:
+        """Return the indices of each run's series and point."""
+        return {
+            point.run_id: (index, k)
+            for index, series in enumerate(self.series)
+            for k, point in enumerate(series.points)
+            if point.run_id is not None
+        }
+
+    def ranked_at(self, x: float) -> list[int]:
+        """Return the series' indices: the lowest at `x` first, and the hidden last."""
+
+        def rank(index: int) -> tuple[bool, float]:
+            point = self.series[index].at(x) or Point(x, None)
+            value = -math.inf if point.clean else math.inf if point.y is None else point.y
+            return index in self.hidden, value
+
+        return sorted(range(len(self.series)), key=rank)
 
 
 def value_text(value: object, *, is_short: bool = False) -> str:
@@ -78,7 +122,7 @@ def value_text(value: object, *, is_short: bool = False) -> str:
 
 
 def title(key: str) -> str:
-    return key.upper() if key in _RATES else _TITLES.get(key, key)
+    return key.upper() if key in RATES else _TITLES.get(key, key)
 
 
 def varying_keys(results: CampaignResults) -> list[str]:
@@ -104,7 +148,7 @@ def y_choices(results: CampaignResults) -> list[str]:
     lacks_symbols = counted and all(run["ser"] is run["evm_db"] is None for run in counted)
     absent = ["ser", "evm_db"] if lacks_symbols else []
     absent += [] if any(map(has_code, results.runs)) else ["bler"]
-    return [*(y for y in (*_RATES, "loss_db", "evm_db") if y not in absent), *metrics]
+    return [*(y for y in (*RATES, "loss_db", "evm_db") if y not in absent), *metrics]
 
 
 def has_code(run: Row) -> bool:
@@ -162,35 +206,18 @@ def curves_of(results: CampaignResults, x: str, y: str) -> Curves:
     groups: dict[str, list[Point]] = {}
     for run in results.runs:
         at = run["params"].get(x)
-        label = " ".join(filter(None, (_label(key, run["params"].get(key)) for key in others)))
+        label = " ".join(filter(None, (label_of(key, run["params"].get(key)) for key in others)))
         place, label = at if is_numeric else categories.index(value_text(at)), label or results.name
         if y == "bler" and not has_code(run):  # Its frame stands in for a codeword.
             point, label = _point(run, place, "fer"), f"{label} (FER)"
         else:
             point = _with_references(_point(run, place, y), run, x, y)
-        groups.setdefault(label, []).append(point)
+        groups.setdefault(label, []).append(point._replace(run_id=run["run_id"]))
     series = [Series(label, sorted(points, key=lambda p: p.x)) for label, points in groups.items()]
     points = [point for line in series for point in line.points]
     log_x = is_numeric and not x.endswith("_db") and _is_geometric(point.x for point in points)
-    log_y = y in _RATES or (not y.endswith("_db") and _spans_decades(point.y for point in points))
-    return Curves(series, title(x), title(y), log_x, log_y, categories, y in (*_RATES, "loss_db"))
-
-
-def overlay(
-    results: CampaignResults, other: CampaignResults, names: Sequence[str], x: str
-) -> CampaignResults:
-    """Merge the runs of two campaigns, labelled with their `names`."""
-    others = [run for run in other.runs if run["params"].get(x) is not None]
-    if not others:
-        raise InputError(f"{names[1]} has no {x}, so it cannot be drawn on this axis.")
-    runs = [
-        run | {"params": run["params"] | {"campaign": name}}
-        for name, some in zip(names, (results.runs, others), strict=True)
-        for run in some
-    ]
-    varied = dict.fromkeys(["campaign", *results.varied, *other.varied])
-    snrs = [key for key in varied if key in SNR_KEYS]
-    return CampaignResults(results.name, [key for key in varied if key not in snrs[1:]], runs)
+    log_y = y in RATES or (not y.endswith("_db") and _spans_decades(point.y for point in points))
+    return Curves(series, title(x), title(y), log_x, log_y, categories, y in (*RATES, "loss_db"))
 
 
 def clean_note(points: Iterable[Point]) -> str:
@@ -216,7 +243,7 @@ def _without_dependent_keys(runs: list[Row], keys: list[str], x: str) -> list[st
 
     def is_free(key: str, axis: str) -> bool:
         pairs = {tuple(value_text(run["params"].get(k)) for k in (axis, key)) for run in runs}
-        return key == "campaign" or len(pairs) > len({place for place, _ in pairs})
+        return key == CAMPAIGN or len(pairs) > len({place for place, _ in pairs})
 
     axes = SNR_KEYS if x in SNR_KEYS else [x]
     return [key for key in keys if any(is_free(key, axis) for axis in axes)]
@@ -225,7 +252,7 @@ def _without_dependent_keys(runs: list[Row], keys: list[str], x: str) -> list[st
 def _point(run: Row, x: float, y: str) -> Point:
     """Every rate counts lost frames, so that no receiver gains by dropping its worst."""
     lost = run["frames_lost"] or 0
-    if y not in _RATES:
+    if y not in RATES:
         theory = run.get("theory_raw_ber") if y == "raw_ber" else None
         return Point(x, run["metrics"].get(y, run.get(y)), theory=theory, frames_lost=lost)
     column, theory = "ber_all" if y == "ber" and lost else y, run.get(f"theory_{y}")
@@ -247,7 +274,7 @@ def _with_references(point: Point, run: Row, x: str, y: str) -> Point:
     return point._replace(uncoded=run.get(_UNCODED.get((x, y), "")), limit=limit)
 
 
-def _label(key: str, value: Any) -> str:
+def label_of(key: str, value: Any) -> str:
     if value is None:
         return ""
     return value if isinstance(value, str) else f"{key}={value_text(value)}"

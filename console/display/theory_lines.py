@@ -9,6 +9,7 @@ from console.display.curves import Curves, Point, Series
 
 IDEAL = "ideal receiver"
 _BETWEEN = 12
+_NEAR = 1.25
 
 
 def shared_theories(series: Sequence[Series]) -> list[tuple[Series, list[int]]]:
@@ -36,15 +37,34 @@ def theory_groups(series: Sequence[Series]) -> list[tuple[Series, list[int]]]:
 
 
 def theory_line(series: Series, curves: Curves) -> list[tuple[float, float]]:
-    """Return a series's exact points and, over decibels, more between them.
+    """Return a series's exact points and, over decibels, more between them."""
+    exact = list({point.x: point.theory for point in series.points if point.theory}.items())
+    return smoothed(exact) if curves.x_title.endswith("(dB)") else exact
+
+
+def is_on_theory(series: Series) -> bool:
+    """Tell whether its theory's line passes its markers closely enough to join them."""
+    measured = [p for p in series.points if p.y]
+    return all(
+        p.theory
+        and p.y
+        and min(p.low or p.y, p.y / _NEAR) <= p.theory <= max(p.high or 0, p.y * _NEAR)
+        for p in measured
+    )
+
+
+def q_height(rate: float) -> float:
+    """Return the logarithm of the argument at which the Q function has this value."""
+    return math.log(-NormalDist().inv_cdf(rate))
+
+
+def smoothed(exact: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Return these error rates over decibels, and more between them.
 
     An error rate is near Q(c x amplitude), so the logarithm of its Q-argument bends only gently. A
     monotone cubic goes through that.
     """
-    exact = list({point.x: point.theory for point in series.points if point.theory}.items())
-    if not curves.x_title.endswith("(dB)"):
-        return exact
-    smooth = [(x, math.log(-NormalDist().inv_cdf(y))) for x, y in exact if y < 0.45]
+    smooth = [(x, q_height(y)) for x, y in exact if y < 0.45]
     line, slopes = dict(exact), _slopes(smooth)
     for k, ((x0, q0), (x1, q1)) in enumerate(itertools.pairwise(smooth)):
         if x1 - x0 > 0.5 and not any(x0 < x < x1 for x, _ in exact):

@@ -17,9 +17,10 @@ from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text, plural
 from console.display.campaign import run_table, target_table
 from console.display.chart import Chart
-from console.display.curves import axis_key, value_text
+from console.display.curves import Curves, title, value_text
 from console.display.table import Table
 from console.export import figures, markup, sounding
+from console.export.comparison import Comparison, ranking_table
 from console.export.files import REPORTS, extension_of, replacing
 from console.export.markup import Html, tag
 from console.export.plugins import plugin_parts
@@ -43,40 +44,58 @@ _UNCODED = "The uncoded curve is an ideal receiver's; its BLER is of one codewor
 
 
 def write_report(
-    store: Store, campaign_id: int, path: Path, x: str | None = None, y: str | None = None
+    store: Store,
+    campaign_id: int,
+    path: Path,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    others: Sequence[int] = (),
+    shown: Curves | None = None,
 ) -> None:
-    extension, report = extension_of(path, REPORTS), Report(store, campaign_id, x, y)
+    """With `others`, all share one figure, and the page goes on with each campaign in turn."""
+    extension = extension_of(path, REPORTS)
+    comparison = Comparison(store, [campaign_id, *others], x, y, shown)
     if extension == ".html":
-        data = markup.document(report.campaign["name"], report.parts()).encode()
+        data = markup.document("; ".join(comparison.names), _page(store, comparison)).encode()
     else:
-        data = figures.rendered(report.curves(), extension[1:])
+        data = figures.rendered(comparison.figure(), extension[1:])
     with replacing(path) as partial:
         partial.write_bytes(data)
 
 
+def _page(store: Store, comparison: Comparison) -> Iterator[Html]:
+    chart = comparison.chart
+    reports = [Report(store, campaign_id, chart.y) for campaign_id in chart.ids]
+    runs = [run for report in reports for run in report.runs]
+    curves = []
+    if len(runs) > 1 or runs[0]["params"].get(chart.x) is not None:
+        theory = [_THEORY] * any(run["theory_ber"] for run in runs)
+        theory += [_UNCODED] * any(run["uncoded_ber"] for run in runs)
+        caption = " ".join([_KEY, *theory, *chart.notes])
+        curves = [_picture(comparison.figure(), caption, is_curve=True)]
+        curves += [_table(ranking_table(chart.ranking, title(chart.x)))] if chart.ranking else []
+    if len(reports) > 1:
+        yield tag("h1", f"Campaigns {', '.join(map(str, chart.ids))}")
+        yield from curves
+    for report in reports:
+        yield from report.parts(curves if len(reports) == 1 else [])
+
+
 class Report:
-    def __init__(self, store: Store, campaign_id: int, x: str | None, y: str | None) -> None:
+    """What the page tells of one campaign."""
+
+    def __init__(self, store: Store, campaign_id: int, y: str) -> None:
         self._store, self._id, self._chart = store, campaign_id, Chart(campaign_id)
         self.campaign = read_whole_campaign(store, campaign_id)
         self._chart.refresh_choices(store)
-        for axis, key in ("x", x), ("y", y):
-            if key:
-                setattr(self._chart, axis, axis_key(axis, key, self._chart.choices[axis]))
-        self._runs = read_selected_runs(
+        self._chart.y = y if y in self._chart.choices["y"] else self._chart.y
+        self.runs = read_selected_runs(
             store, campaign_id, page_of_runs(store, campaign_id, 0, _MOST_ROWS)
         ).runs
         self._targets = read_targets(store, campaign_id)
 
-    def curves(self) -> Figure:
-        axes = self._chart.x, self._chart.y
-        marks = [
-            (t["value"], t[t["rate"]])
-            for t in self._targets
-            if t["value"] is not None and axes == (t["over"], t["rate"])
-        ]
-        return figures.curve_figure(self._chart.curves(self._store), self.campaign["name"], marks)
-
-    def parts(self) -> Iterator[Html]:
+    def parts(self, curves: list[Html]) -> Iterator[Html]:
         campaign, (summary,) = self.campaign, queue_status(self._store, self._id)["campaigns"]
         yield tag("h1", campaign["name"])
         reason = f" ({summary['reason']})" if summary["reason"] else ""
@@ -91,7 +110,7 @@ class Report:
         )
         sections = {
             "Crossings": [_table(target_table(self._targets))] if self._targets else [],
-            "Curves": list(self._curves()),
+            "Curves": curves,
             "What went wrong": list(self._problems()),
             "Runs": list(self._table_of_runs()),
             "Constellations": list(self._constellations()),
@@ -100,14 +119,8 @@ class Report:
             "Plug-ins": list(plugin_parts(self._store, self._id)),
             "To repeat it": list(self._recipe()),
         }
-        for title, content in sections.items():
-            yield from [tag("h2", title), *content] if content else ()
-
-    def _curves(self) -> Iterator[Html]:
-        if len(self._runs) > 1 or self._runs[0]["params"].get(self._chart.x) is not None:
-            figure, theory = self.curves(), [_THEORY] * any(r["theory_ber"] for r in self._runs)
-            theory += [_UNCODED] * any(r["uncoded_ber"] for r in self._runs)
-            yield _picture(figure, " ".join([_KEY, *theory, *self._chart.notes]), is_curve=True)
+        for heading, content in sections.items():
+            yield from [tag("h2", heading), *content] if content else ()
 
     def _problems(self) -> Iterator[Html]:
         source = "from event where campaign_id = ? and level != 'info'"
@@ -135,8 +148,8 @@ class Report:
             yield tag("p", "Nothing: no warning, no error and no lost frame.")
 
     def _table_of_runs(self) -> Iterator[Html]:
-        yield _table(run_table(self._runs, self._chart.keys, self._chart.y))
-        if more := self.campaign["runs"] - len(self._runs):
+        yield _table(run_table(self.runs, self._chart.keys, self._chart.y))
+        if more := self.campaign["runs"] - len(self.runs):
             yield tag("p", f"And {more:,} more, which linklab export gives.")
 
     def _label(self, run: Row) -> str:
@@ -150,7 +163,7 @@ class Report:
     def _constellations(self) -> Iterator[Html]:
         traces = [
             (self._label(run), trace)
-            for run in _spread([run for run in self._runs if run["frames"]], _CONSTELLATIONS)
+            for run in _spread([run for run in self.runs if run["frames"]], _CONSTELLATIONS)
             for trace in read_traces(self._store, run["run_id"])
             if trace.kind == "constellation"
         ]
@@ -161,7 +174,7 @@ class Report:
             )
 
     def _channels(self) -> Iterator[Html]:
-        runs = [run for run in self._runs if read_estimates(self._store, run["run_id"], most=1)]
+        runs = [run for run in self.runs if read_estimates(self._store, run["run_id"], most=1)]
         if runs and self.campaign["repeat"]:
             yield from self._channel_by_round(runs)
         for run in _spread(runs, _CHANNELS):
@@ -188,7 +201,7 @@ class Report:
     def _soundings(self) -> Iterator[Html]:
         runs = [
             run
-            for run in self._runs
+            for run in self.runs
             if frame_near(self._store, run["run_id"], 0, later=True) is not None
         ]
         with contextlib.suppress(InputError):  # Its estimates are not of subcarriers.

@@ -151,12 +151,13 @@ class Campaign:
 
     def figure(self, x: str | None = None, y: str | None = None) -> "Figure":
         """Return the report's figure: `y` (ber, bler, ser, evm_db or a metric) against a swept key."""
+        from console.export.comparison import Comparison
         from console.export.figures import rendered
-        from console.export.report import Report
 
         with opened(self._database) as store:
             try:
-                figure = Report(store, self.id, x and str(x), y and str(y)).curves()
+                comparison = Comparison(store, [self.id], x and str(x), y and str(y))
+                figure = comparison.figure(may_add_losses=False)
             except InputError as error:
                 raise InputError(str(error).removeprefix("--")) from None
         # A notebook shows a figure by itself only once pyplot has chosen a backend.

@@ -1,5 +1,6 @@
 """One campaign, live: its curves above its runs."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -17,34 +18,51 @@ from console.app.base.steering import STEERING, SteeringPage
 from console.app.widgets.plain_text import PlainText
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import PAGE, Rows
-from console.display.campaign import run_table, target_table
-from console.display.chart import Chart
-from console.display.curves import title
+from console.display.campaign import target_table
+from console.display.chart import LOSS, Chart, without_strays
+from console.display.curve_plot import CurvePlot
+from console.display.curves import CAMPAIGN, Curves, title
 from console.display.output import printable
-from console.display.plots import CurvePlot
 from console.display.queue import describe_state, state_text
+from console.display.run_list import RunList
+from console.display.sieve import Sieve
 from console.display.table import Table
+from console.display.viewport import Viewport
 from console.export.files import REPORTS
 from console.export.runs import EXTENSIONS, export_runs
-from results.reading import page_of_runs, read_selected_runs
 from results.store import Row, Store
 from results.targets import read_targets
 
 _NONE = "none"
 
 
+def _unlisted(key: str, action: str, name: str, about: str, shown: str | None = None) -> Binding:
+    return Binding(key, action, name, show=False, tooltip=about, key_display=shown)
+
+
 class CampaignPage(SteeringPage):
     HELP = """Markers are measured, with bars for their 95% intervals where those are taller than a
-        marker. Solid lines are exact theory; a series without its own is joined by dots. An arrow on the
-        bottom axis marks a run with no errors; the table has its bound. An exclamation mark means that
-        frames were lost. The plotted BER, like the column "BER all", counts each as half wrong."""
+        marker. Solid lines are exact theory; dots join markers. An arrow on the bottom axis marks a run
+        with no errors. An exclamation mark means that frames were lost; the plotted BER counts each as
+        half wrong. The plot's cursor is the table's, and the legend ranks the series at it. A click
+        moves it too."""
     BINDINGS: ClassVar = [
         Binding("enter", "open", "Run", tooltip="Its signals, channel and parameters"),
         Binding("x", "axis('x')", "X axis", tooltip="Any parameter that is varied"),
         Binding("y", "axis('y')", "Y axis", tooltip="BER, SER, FER, BLER, loss, EVM or any metric"),
-        Binding("o", "overlay", "Overlay", tooltip="Plot another campaign on the same axes"),
+        Binding("o", "overlay", "Overlay", tooltip="Add a campaign to the plot, or take it out"),
         Binding("v", "view", "View", tooltip="Both, the plot alone, or the table alone"),
-        Binding("w", "write", "Report", tooltip="Write a report, a figure, or the runs to a file"),
+        Binding("w", "write", "Report", tooltip="Write the plot as shown, a report, or the runs"),
+        _unlisted("right", "point(1)", "Next point", "Along the series; ← goes back"),
+        Binding("left", "point(-1)", show=False),
+        _unlisted("right_square_bracket", "series(1)", "Next series", "Down the legend; [ goes up"),
+        Binding("left_square_bracket,up,k", "series(-1)", show=False),
+        Binding("down,j", "series(1)", show=False),  # The table takes these while it is shown.
+        _unlisted("h", "ask('hide')", "Hide series", "The cursor's; again to show it"),
+        _unlisted("i", "ask('isolate')", "Isolate series", "The cursor's alone; again for all"),
+        _unlisted("plus,equals_sign", "zoom(1)", "Zoom in", "Around the cursor", "+"),
+        _unlisted("minus", "zoom(-1)", "Zoom out", "Twice as much of the x axis"),
+        _unlisted("0", "ask('reset')", "Whole plot", "Every series, with no zoom"),
         *STEERING,
         Binding("escape", "app.pop_screen", "Back"),
     ]
@@ -52,9 +70,16 @@ class CampaignPage(SteeringPage):
     def __init__(self, campaign_id: int) -> None:
         super().__init__()
         self._campaign_id, self._chart, self._drawn = campaign_id, Chart(campaign_id), object()
+        self._viewport, self._list = Viewport(), RunList(self._chart)
+        self._curve_plot: CurvePlot | None = None
+        self._is_y_open = True
+        """Whether the y axis may still change by itself, to one that separates the series."""
+        self._runs: dict[int, int] = {}
         self._run_ids: list[int] = []
+        self._sieve = Sieve()
+        """The one that `_runs` has passed through."""
         self._heading, self._note = PlainText(classes="heading"), PlainText(classes="note")
-        self._plot, self._rows, self._targets = PlotView(), Rows(), Rows(id="targets")
+        self._plot, self._rows, self._targets = PlotView(), Rows(sift=True), Rows(id="targets")
 
     def contents(self) -> ComposeResult:
         yield from (self._heading, self._note)
@@ -62,51 +87,121 @@ class CampaignPage(SteeringPage):
         yield self._targets
 
     async def load(self) -> None:
-        first = self._rows.page_start
-        table, run_ids, summary, notes = await self.database.call(self._read_table, first)
-        self._run_ids = run_ids
+        summary, state = await self.database.call(self._read_state)
         self.set_campaign(summary)
-        self._rows.show(table, first=first, count=summary["runs"])
         self._heading.show(self._headline())
-        if (state := await self.database.call(self._chart.state)) != self._drawn:
-            self._plot.show(CurvePlot(await self.database.call(self._chart.curves)))
-            self._drawn = state
+        if state != self._drawn:
+            self._drawn = state if await self._load_curves() else None
+        await self._load_runs()
+        self._draw()
         if targets := await self.database.call(read_targets, self._campaign_id):
             self._targets.display, self._targets.styles.height = True, min(len(targets), 4) + 1
             self._targets.show(target_table(targets))
-        notes += self._chart.notes
+        notes = [f"It {text}." for text in [describe_state(summary)] if text] + self._chart.notes
         self._note.display = bool(notes)
         self._note.show(Text(printable("  ".join(notes)), "yellow"), layout=bool(notes))
 
-    def _read_table(self, store: Store, first: int) -> tuple[Table, list[int], Row, list[str]]:
+    def _read_state(self, store: Store) -> tuple[Row, object]:
         self._chart.refresh_choices(store)
-        run_ids = page_of_runs(store, self._campaign_id, first, PAGE)
-        table = run_table(
-            read_selected_runs(store, self._campaign_id, run_ids).runs,
-            self._chart.keys,
-            self._chart.y,
-        )
         (summary,) = queue_status(store, self._campaign_id)["campaigns"]
-        state = describe_state(summary)
-        return table, run_ids, summary, [f"It {state}."] if state else []
+        return summary, self._chart.state(store)
+
+    async def _load_curves(self) -> bool:
+        """Tell whether the y axis stayed as it was."""
+        chart = self._chart
+        curves = await self.database.call(chart.curves)
+        if not (self._is_y_open and chart.separated):
+            self._viewport.show(without_strays(curves))
+            return True
+        chart.y, self._is_y_open = LOSS, False
+        self._viewport.show(chart.separated)
+        if chart.ranking and self._viewport.run_id is None:
+            self._viewport.go_near(*chart.ranking.crossings[0][:2])
+        self.flash("The BER curves overprint, so their loss from theory is shown. y changes that.")
+        return False
+
+    async def _load_runs(self) -> None:
+        """The cursor keeps its run, but goes to the top of a list that is filtered or sorted anew."""
+        rows, sieve, before = self._rows, self._rows.sieve, self._sieve
+        runs = await self.database.call(self._list.runs, sieve)
+        if runs is not self._runs:
+            self._runs, self._run_ids = runs, list(runs)
+        if sieve != before and not (before.words and not sieve.words):
+            self._viewport.run_id = None
+        if self._viewport.run_id not in runs:
+            self._viewport.run_id = next(iter(runs), None)
+        self._sieve, rows.count = sieve, len(runs)
+        rows.cursor = self._run_ids.index(run) if (run := self._viewport.run_id) else 0
+        first = rows.page_start
+        page = {run_id: runs[run_id] for run_id in self._run_ids[first : first + PAGE]}
+        table = await self.database.call(self._list.table, page) if page else None
+        rows.show(table or Table(rows.table.columns, ()), first=first, count=len(runs))
+
+    def _draw(self) -> None:
+        curves, plot = self._viewport.curves(), self._curve_plot
+        if plot is None or plot.curves != curves:
+            plot = CurvePlot(curves, self._chart.ranking)
+        self._curve_plot = plot.with_cursor(self._viewport.run_id)
+        self._plot.show(self._curve_plot)
 
     def _headline(self) -> Text:
         campaign = self.campaign
         facts = f" {campaign['runs_done']:,}/{campaign['runs']:,} runs on {campaign['radio']}"
         if campaign["seconds_left"]:
             facts += f", {duration_text(campaign['seconds_left'])} left"
+        if others := self._chart.others:
+            facts += f"; with {', '.join(map(str, others))}"
         name = Text(printable(f"{campaign['id']}: {campaign['name']}"), "bold")
         rest = Text.assemble("  ", state_text(campaign["state"]), (printable(facts), "dim"))
         name.truncate(max(12, self.size.width - 2 - rest.cell_len), overflow="ellipsis")
         return Text.assemble(name, rest)
 
     def on_rows_page_needed(self) -> None:
-        self.reload()
+        self.reload_before_keys()
+
+    def on_rows_moved(self) -> None:
+        if self._rows.sieve == self._sieve and self._rows.cursor < len(self._run_ids):
+            self._viewport.run_id = self._run_ids[self._rows.cursor]
+            self._draw()
+
+    def _follow_plot(self) -> None:
+        """Bring the table to the plot's cursor. A filter that hides that run ends."""
+        if (run_id := self._viewport.run_id) in self._runs:
+            self._rows.move_to(self._run_ids.index(run_id))
+        elif self._rows.sieve.words:
+            self._rows.sift(replace(self._rows.sieve, text=""))
+        self._draw()
+
+    def action_point(self, step: int) -> None:
+        self._viewport.step_point(step)
+        self._follow_plot()
+
+    def action_series(self, step: int) -> None:
+        self._viewport.step_series(step)
+        self._follow_plot()
+
+    def on_plot_view_clicked(self, click: PlotView.Clicked) -> None:
+        if plot := self._curve_plot:
+            if (index := plot.series_at(click.column, click.line)) is not None:
+                self._viewport.go_to_series(index)
+            elif run_id := plot.run_near(click.column, click.line):
+                self._viewport.run_id = run_id
+            self._follow_plot()
+
+    def action_zoom(self, steps: int) -> None:
+        self._viewport.zoom(steps)
+        self._draw()
+
+    def action_ask(self, change: str) -> None:
+        view = self._viewport
+        {"hide": view.hide, "isolate": view.isolate, "reset": view.reset}[change]()
+        self._draw()
 
     @on(Rows.Clicked)
     def action_open(self) -> None:
-        if self._rows.place is not None:
-            self.app.show_run(self._campaign_id, self._run_ids[self._rows.place], self._chart.keys)
+        if (run_id := self._viewport.run_id) in self._runs:
+            keys = [key for key in self._chart.keys if key != CAMPAIGN]
+            self.app.show_run(self._runs[run_id], run_id, keys)
 
     @work
     async def action_axis(self, axis: str) -> None:
@@ -116,31 +211,46 @@ class CampaignPage(SteeringPage):
         pick = Pick(f"{axis.upper()} axis", options, getattr(self._chart, axis))
         if key := await self.app.push_screen_wait(pick):
             setattr(self._chart, axis, key)
-            self.reload()
+            self._is_y_open = False
+            self.reload_before_keys()
 
     @work
     async def action_overlay(self) -> None:
-        if answer := await pick_campaign(self, "Overlay a campaign", (_NONE, "No other campaign")):
-            self._chart.other = None if answer in (_NONE, str(self._campaign_id)) else int(answer)
-            self.reload()
+        others = self._chart.others
+        heading = f"Overlay a campaign, or take out {', '.join(map(str, others))}"
+        answer = await pick_campaign(
+            self, heading if others else "Overlay a campaign", (_NONE, "No other campaign")
+        )
+        if answer == _NONE:
+            self._chart.others = []
+        elif answer and (chosen := int(answer)) != self._campaign_id:
+            self._chart.others = [k for k in others if k != chosen] + [chosen] * (
+                chosen not in others
+            )
+        self.reload_before_keys()
 
     @work
     async def action_write(self) -> None:
-        extensions, name = (*REPORTS, *EXTENSIONS), f"campaign-{self._campaign_id}.html"
+        extensions = (*REPORTS, *EXTENSIONS)
+        name = f"campaign-{'-'.join(map(str, self._chart.ids))}.html"
         if path := await self.ask_where_to_write(
             "Write the report, its figure, or the runs", name, extensions
         ):
             self.flash(f"Writing {path}…")
             with self.reporting_errors():
-                await self.database.call(self._write_file, path)
-                self.flash(f"Wrote {path}.")
+                await self.database.call(self._write_file, path, self._viewport.curves())
+                is_partial = self._chart.others and path.suffix.lower() in EXTENSIONS
+                only = f", with the runs of campaign {self._campaign_id} only" if is_partial else ""
+                self.flash(f"Wrote {path}{only}.")
 
-    def _write_file(self, store: Store, path: Path) -> None:
+    def _write_file(self, store: Store, path: Path, shown: Curves) -> None:
         if path.suffix.lower() in EXTENSIONS:
             return export_runs(store, self._campaign_id, path)
         from console.export.report import write_report
 
-        write_report(store, self._campaign_id, path, self._chart.x, self._chart.y)
+        chart, absent = self._chart, self._chart.without_x()
+        others = [other for other in chart.others if other not in absent]
+        write_report(store, self._campaign_id, path, chart.x, chart.y, others=others, shown=shown)
 
     def action_view(self) -> None:
         shown = self._plot.display, self._rows.display

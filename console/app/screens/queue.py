@@ -26,8 +26,8 @@ from console.app.widgets.plain_text import PlainText
 from console.app.widgets.plot import PlotView
 from console.app.widgets.rows import FILTER, SORTING, Rows
 from console.display.chart import Chart
+from console.display.curve_plot import CurvePlot
 from console.display.output import printable
-from console.display.plots import CurvePlot
 from console.display.queue import describe_labels, describe_runner, describe_state, queue_table
 from console.display.sieve import Sieve
 from console.display.table import Table

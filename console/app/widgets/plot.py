@@ -1,9 +1,11 @@
 """A plot that fills its widget."""
 
 import asyncio
+from dataclasses import dataclass
 
 from rich.text import Text
-from textual import work
+from textual import events, work
+from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -12,6 +14,11 @@ from console.display.plots import Plot
 
 
 class PlotView(Widget):
+    @dataclass
+    class Clicked(Message):
+        column: int
+        line: int
+
     def __init__(self, *, id: str | None = None) -> None:
         super().__init__(id=id)
         self._plot: Plot | None = None
@@ -20,6 +27,10 @@ class PlotView(Widget):
     def show(self, plot: Plot) -> None:
         self._plot = plot
         self._draw()
+
+    def on_click(self, event: events.Click) -> None:
+        if at := event.get_content_offset(self):
+            self.post_message(self.Clicked(*at))
 
     def on_resize(self) -> None:
         self._draw()

@@ -108,3 +108,15 @@ async def test_the_console_shows_a_crossing_and_writes_a_report(linklab):
         await operator.choose("w", "r.html")
         await operator.sees("Wrote r.html")
     assert "Crossings" in (linklab.folder / "r.html").read_text()
+
+
+@pytest.mark.long
+def test_several_campaigns_share_a_figure(measured):
+    measured("run", "campaign.toml", "--set", "csi=perfect", "--set", "modulation=16qam")
+    measured("report", 1, "last", "-o", "f.svg")
+    words = set(ElementTree.parse("f.svg").getroot().itertext())
+    assert {"qpsk ls", "qpsk smoothed", "16qam perfect"} <= words
+    measured("report", 1, 2, 1, "-o", "r.html")
+    page = (measured.folder / "r.html").read_text()
+    assert (page.count('class="curve"'), page.count("<h2>Runs")) == (1, 2)
+    assert "9" in measured("report", 1, 9, "-o", "f.png", status=2).err

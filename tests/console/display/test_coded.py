@@ -10,10 +10,10 @@ from scipy import special
 from campaigns.operations.simulate import simulated
 from console.display.campaign import run_table
 from console.display.chart import Chart
+from console.display.curve_plot import CurvePlot
 from console.display.curves import default_y, make_curves, y_choices
-from console.display.plots import CurvePlot
 from console.display.references import limit_label, limits, uncoded_lines
-from console.export.figures import curve_figure
+from console.export.curve_figure import curve_figure
 from results.reading import read_results
 from tests.support.measure import assert_share, plan_of
 

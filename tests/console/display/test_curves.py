@@ -7,10 +7,10 @@ from rich.console import Console
 
 from campaigns.operations.simulate import simulated
 from console.display.campaign import run_table
+from console.display.curve_plot import CurvePlot
 from console.display.curves import Curves, Point, Series, make_curves
-from console.display.plots import CurvePlot
 from console.display.theory_lines import theory_line
-from console.export.figures import curve_figure
+from console.export.curve_figure import curve_figure
 from dsp.statistics.theory import rayleigh_error_rates
 from results.reading import read_results
 from tests.support.measure import plan_of

@@ -1,0 +1,162 @@
+"""Which series is best and by how much, and the view that parts those that overprint."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from console.display.curves import Curves, Point, Series
+from console.display.rates import rate_text
+from console.display.theory_lines import q_height, smoothed, theory_groups
+
+OWN_THEORY = "own theory"
+_LEVELS = [m * 10.0**-power for m in (1, 3) for power in range(12, 0, -1)]
+"""The rates at which series may be compared, the preferred first."""
+_WIDEST_STEP_DB = 5
+_LOOSEST = 3, 6
+"""The greatest ratio of an interval's ends at which a point still places a crossing; and failing
+that, at which it will do."""
+_OVERPRINT = 1 / 40
+"""The share of a plot's height within which markers cover each other."""
+
+
+class Crossing(NamedTuple):
+    """The SNR at which a series falls to a rate, and half the width of its 95% interval."""
+
+    label: str
+    x: float
+    error: float
+
+
+class Ranking(NamedTuple):
+    rate_name: str
+    rate: float
+    crossings: list[Crossing]
+    """The best first."""
+    unreached: list[str]
+
+    @property
+    def level(self) -> str:
+        return f"{self.rate_name} {rate_text(self.rate, 1)}"
+
+    def phrases(self) -> list[str]:
+        """Return the answer in parts, the weightiest first."""
+        best, *rest = self.crossings
+        return [
+            f"Best at {self.level}: {best.label}, {best.x:.2f} dB",
+            *(f"{c.label} +{c.x - best.x:.2f}±{math.hypot(c.error, best.error):.2f}" for c in rest),
+            *(f"{label} not reached" for label in self.unreached),
+        ]
+
+
+def ranking(rates: Curves) -> Ranking | None:
+    """Compare curves of an error rate over SNR, at the lowest round rate that most of them cross.
+
+    Nothing is extrapolated, and no rate is used at which a series of unknown place may be the best.
+    """
+    tries = (_ranking_at(rates, level, loosest) for loosest in _LOOSEST for level in _LEVELS)
+    found = [rank for rank in tries if rank]
+    return max(found, key=lambda rank: len(rank.crossings), default=None)
+
+
+def _ranking_at(rates: Curves, rate: float, loosest: float) -> Ranking | None:
+    crossings, ends = [], {}
+    for series in rates.series:
+        points = [p for p in series.points if p.y or p.clean]
+        below = next((k for k, p in enumerate(points) if (p.y or 0) <= rate), None)
+        if below is None:
+            ends[series.label] = points[-1].x if points else -math.inf
+        elif crossing := _crossing(series.label, points, below, rate, loosest):
+            crossings.append(crossing)
+        else:
+            return None
+    crossings.sort(key=lambda crossing: crossing.x)
+    if len(crossings) < 2 or any(end < crossings[0].x for end in ends.values()):
+        return None
+    return Ranking(rates.y_title, rate, crossings, list(ends))
+
+
+def _crossing(
+    label: str, points: Sequence[Point], below: int, rate: float, loosest: float
+) -> Crossing | None:
+    """`below` is the index of the first point at or under the rate."""
+    before, after = points[below - 1], points[below]
+    if not below or not 0 < after.x - before.x <= _WIDEST_STEP_DB:
+        return None
+    if not (before.y and after.y) or any((p.y or 0) > rate for p in points[below:]):
+        return None
+    ratios = [(p.high or 0) / p.low for p in (before, after) if p.low]
+    if len(ratios) < 2 or max(ratios) > loosest:
+        return None
+    near = {p.x: p.y for p in points[max(0, below - 2) : below + 2] if p.y}
+    line = [(x, math.log(y)) for x, y in smoothed(list(near.items())) if before.x <= x <= after.x]
+    (x0, y0), (x1, y1) = next(
+        pair for pair in itertools.pairwise(line) if pair[1][1] <= math.log(rate)
+    )
+    db_a_neper = (x1 - x0) / (y0 - y1)
+    x = x0 + (y0 - math.log(rate)) * db_a_neper
+    share = (x - before.x) / (after.x - before.x)
+    spread = math.log(ratios[0]) * (1 - share) + math.log(ratios[1]) * share
+    half_db = spread / 2 * db_a_neper
+    return Crossing(label, x, half_db)
+
+
+def explained_losses(losses: Curves, bers: Curves, *, is_over_snr: bool) -> Curves:
+    """Give losses their intervals, and remark on those that are not from the theory of most."""
+    usual = _sharing_most(bers)
+    has_several = sum(bool(line.points) for line, _ in theory_groups(bers.series)) > 1
+    series = []
+    for index, (loss, ber) in enumerate(zip(losses.series, bers.series, strict=True)):
+        is_apart = has_several and index not in usual and any(p.theory for p in ber.points)
+        points = _with_intervals(loss.points, ber.points) if is_over_snr else loss.points
+        series.append(Series(loss.label, points, OWN_THEORY * bool(usual and is_apart)))
+    y_title = "loss from each one's theory (dB)" if has_several and not usual else losses.y_title
+    return losses._replace(series=series, y_title=y_title)
+
+
+def _with_intervals(losses: Sequence[Point], bers: Sequence[Point]) -> list[Point]:
+    """Carry each BER's interval over to its loss, along the theory's slope at that BER."""
+    theory = sorted({q_height(p.theory): p.x for p in bers if p.theory and p.theory < 0.45}.items())
+    points = []
+    for loss, ber in zip(losses, bers, strict=True):
+        if len(theory) < 2 or loss.y is None or not (ber.y and ber.low and (ber.high or 1) < 0.45):
+            points.append(loss)
+            continue
+        own = q_height(ber.y)
+        k = min(max(bisect.bisect(theory, (own, 0)), 1), len(theory) - 1)
+        slope = (theory[k][1] - theory[k - 1][1]) / (theory[k][0] - theory[k - 1][0])
+        low, high = (loss.y + (own - q_height(end or 0)) * slope for end in (ber.low, ber.high))
+        points.append(loss._replace(low=low, high=high))
+    return points
+
+
+def loss_separates(bers: Curves, losses: Curves) -> bool:
+    """Tell whether most series overprint on one theory, and their losses stand clearly wider."""
+    members = _sharing_most(bers)
+    crowded = _spacing(bers, members, is_log=True)
+    return crowded < _OVERPRINT and 2 * crowded < _spacing(losses, members) < math.inf
+
+
+def _sharing_most(bers: Curves) -> list[int]:
+    """Return the series that have the same theory, if they are more than half of all."""
+    groups = (members for _, members in theory_groups(bers.series))
+    return next((group for group in groups if len(group) > max(1, len(bers.series) / 2)), [])
+
+
+def _spacing(curves: Curves, members: Sequence[int], *, is_log: bool = False) -> float:
+    """Return the usual distance between neighbouring series, as a share of the plot's height."""
+    columns: dict[float, list[float]] = {}
+    for point in (point for index in members for point in curves.series[index].points):
+        if point.y is not None:
+            columns.setdefault(point.x, []).append(math.log(point.y) if is_log else point.y)
+    values = [value for column in columns.values() for value in column]
+    gaps = [
+        median(b - a for a, b in itertools.pairwise(sorted(column)))
+        for column in columns.values()
+        if len(column) == len(members) > 1
+    ]
+    if len(gaps) < 2 or max(values) == min(values):
+        return math.inf
+    return median(gaps) / (max(values) - min(values))
