@@ -8,7 +8,18 @@ import sys
 import click
 
 from campaigns.errors import InputError, WorkError
-from console.commands import database, define, inspect, level, monitor, query, queue, runner, write
+from console.commands import (
+    completion,
+    database,
+    define,
+    inspect,
+    level,
+    monitor,
+    query,
+    queue,
+    runner,
+    write,
+)
 from console.commands.context import Paths, with_paths
 from console.display.output import tell
 from results.errors import RefusedError, StoreError
@@ -40,9 +51,10 @@ def linklab(paths: Paths) -> None:
         tell("The console needs a terminal; over SSH, use ssh -t.")
 
 
-for _module in define, queue, inspect, query, write, runner, database, monitor, level:
+for _module in define, queue, inspect, query, write, runner, database, monitor, level, completion:
     for _command in _module.COMMANDS:
         linklab.add_command(_command)
+completion.add_completion(linklab)
 
 
 def main() -> None:
