@@ -139,7 +139,7 @@ async def test_extend_gives_the_counts_of_the_tighter_rule(store):
     assert min(batch.start for batch in executor.batches) > 0
 
 
-@pytest.mark.parametrize("change", ["precision=0.5", "max_bits=10", "ebn0_db=3", "precision=0"])
+@pytest.mark.parametrize("change", ["precision=0.5", "max_bits=10", "seed=3", "precision=0"])
 def test_extend_only_tightens(store, change):
     submit(store, curve(precision=0.1))
     with pytest.raises(InputError, match=change.partition("=")[0]):
