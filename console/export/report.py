@@ -249,7 +249,16 @@ class Report:
                 yield tag("p", f"Its {key}: ", tag("a", name, href=link, download=Path(name).name))
             else:
                 yield tag("p", f"It also needs its {key}, {name}.")
-        keys = "source", "operator", "host", "created_at", "started_at", "finished_at"
+        keys = (
+            "notes",
+            "tags",
+            "source",
+            "operator",
+            "host",
+            "created_at",
+            "started_at",
+            "finished_at",
+        )
         facts = {key: campaign[key] for key in keys} | json.loads(
             campaign["radio_settings"] or "{}"
         )

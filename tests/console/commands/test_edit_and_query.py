@@ -35,6 +35,8 @@ def test_names_notes_and_tags_are_kept_as_text(linklab, two):
     linklab("export", "last", "-o", "runs.json")
     (run,) = json.loads((linklab.folder / "runs.json").read_text())
     assert (run["notes"], run["tags"]) == (ODD, "a, c")
+    linklab("report", "last", "-o", "report.html")
+    assert "drop table run" in (linklab.folder / "report.html").read_text()
     linklab("backup", "copy.db")
     linklab("edit", 2, "--note", "")
     assert linklab.sql(labels)[0]["notes"] is None
