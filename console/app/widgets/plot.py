@@ -1,10 +1,12 @@
 """A plot that fills its widget."""
 
 import asyncio
+import itertools
 from dataclasses import dataclass
 
 from rich.text import Text
 from textual import events, work
+from textual.geometry import Region
 from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
@@ -39,9 +41,9 @@ class PlotView(Widget):
     async def _draw(self) -> None:
         if self._plot and self.size.area:
             lines = await asyncio.to_thread(self._plot.draw, *self.size)
-            if lines != self.lines:
-                self.lines = lines
-                self.refresh()
+            pairs, self.lines = itertools.zip_longest(lines, self.lines), lines
+            if changed := [y for y, (new, old) in enumerate(pairs) if new != old]:
+                self.refresh(*(Region(0, y, self.size.width, 1) for y in changed))
 
     def render_line(self, y: int) -> Strip:
         return strip_of(self.lines[y] if y < len(self.lines) else Text(), self)
