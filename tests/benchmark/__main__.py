@@ -5,6 +5,7 @@ import sys
 
 SECTIONS = (
     "links",
+    "release",
     "codes",
     "multiplexing",
     "kernels",
