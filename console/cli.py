@@ -8,6 +8,7 @@ import sys
 import click
 
 from campaigns.errors import InputError, WorkError
+from campaigns.startup import tune_process
 from console.commands import (
     completion,
     database,
@@ -58,9 +59,7 @@ completion.add_completion(linklab)
 
 
 def main() -> None:
-    # Measuring is the workers' job. An idle BLAS pool here would only slow the start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # By default, collections take a sixth of the time to start.
+    tune_process()
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -68,6 +68,7 @@ def linklab(tmp_path, capsys, monkeypatch):
 
     for module in "runner.service", "runner.scheduling.scheduler", "operations.forecast":
         monkeypatch.setattr(f"campaigns.{module}.LocalWorkers", InlineWorkers)
+    monkeypatch.setattr("campaigns.runner.executors.spares._can_fork", lambda: False)
     monkeypatch.chdir(tmp_path)
     commands = Linklab(tmp_path, capsys)
     yield commands

@@ -15,12 +15,17 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from campaigns.errors import WorkError
 from campaigns.runner.control import hand_over, open_log, settle
 from campaigns.runner.installation import UPGRADED
 from campaigns.runner.lock import RunnerInfo, find_runner, introduce, take_lock
+from campaigns.startup import ONE_THREAD, load_numpy, tune_process
 from results.store import Store
+
+if TYPE_CHECKING:
+    from campaigns.runner.executors.spares import Spares
 
 
 class _Attached:
@@ -49,7 +54,7 @@ class _Attached:
                     stderr=log,
                     pass_fds=[lock],
                     cwd="/",
-                    env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                    env=os.environ | ONE_THREAD,
                     start_new_session=True,  # An interrupt is for the program alone.
                 )
             introduce(lock, self._info._replace(pid=self._process.pid))
@@ -95,12 +100,12 @@ def attached_runner(store: Store, info: RunnerInfo) -> Iterator[Callable[[], Non
                 runner.end()
 
 
-async def _serve(store: Store, info: RunnerInfo, lock: int, since: int) -> bool:
+async def _serve(store: Store, info: RunnerInfo, lock: int, since: int, spares: "Spares") -> bool:
     """Return whether the work may go on in another runner."""
     from campaigns.runner.scheduling.scheduler import STOPPED
     from campaigns.runner.service import Runner
 
-    runner, loop = Runner(store, info, lock, since), asyncio.get_running_loop()
+    runner, loop = Runner(store, info, lock, since, spares), asyncio.get_running_loop()
     released = "the program that it served has its results"
 
     def release() -> None:
@@ -114,10 +119,14 @@ async def _serve(store: Store, info: RunnerInfo, lock: int, since: int) -> bool:
 
 
 def main(database: str, lab_file: str, workers: str, lock: str, since: str) -> None:
+    tune_process()
+    load_numpy()
+    from campaigns.runner.service import spare_workers
+
     os.set_inheritable(int(lock), False)
     info = RunnerInfo(os.getpid(), int(workers), lab_file or None)
-    with Store(Path(database)) as store:
-        goes_on = asyncio.run(_serve(store, info, int(lock), int(since)))
+    with spare_workers(info) as spares, Store(Path(database)) as store:
+        goes_on = asyncio.run(_serve(store, info, int(lock), int(since), spares))
         os.close(int(lock))
         if goes_on:
             hand_over(store, int(since), info)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from campaigns.runner.control import hand_over
 from campaigns.runner.executors.contract import BatchError
+from campaigns.runner.executors.spares import Spares
 from campaigns.runner.installation import UPGRADED
 from campaigns.runner.lock import RunnerInfo, introduce, take_lock
 from campaigns.runner.scheduling.scheduler import STOPPED
@@ -27,10 +28,16 @@ class Foreground:
     """
 
     def __init__(
-        self, store: Store, campaign_id: int, info: RunnerInfo, look: Callable[[], None]
+        self,
+        store: Store,
+        campaign_id: int,
+        info: RunnerInfo,
+        look: Callable[[], None],
+        spares: Spares | None = None,
     ) -> None:
         self._store, self._id, self._info, self._look = store, campaign_id, info, look
         self._since: int = lifecycle.read_campaign(store, campaign_id)["request"]
+        self._spares = spares or Spares()
         self._signal: int | None = None
         self._was_stopped = False
 
@@ -39,6 +46,8 @@ class Foreground:
             if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:
                 asyncio.get_running_loop().add_signal_handler(number, self._on_signal, number)
         lock = take_lock(self._store.path)
+        if lock is None:
+            self._spares.dismiss()  # By the time that they are needed, their code may be old.
         while lock is None and await self._goes_on():
             lock = take_lock(self._store.path)
         if lock is not None:
@@ -65,7 +74,7 @@ class Foreground:
 
     async def _serve(self, lock: int) -> None:
         introduce(lock, self._info)
-        runner = Runner(self._store, self._info, lock, self._since)
+        runner = Runner(self._store, self._info, lock, self._since, self._spares)
         with contextlib.suppress(BatchError):  # The first batch meets the same fault, and tells.
             if not runner.pool.wanted():
                 await runner.workers.warm()

@@ -17,6 +17,7 @@ from campaigns.definition.lab import load_lab
 from campaigns.runner.control import open_log
 from campaigns.runner.executors.local import LocalWorkers
 from campaigns.runner.executors.pool import Pool
+from campaigns.runner.executors.spares import Spares
 from campaigns.runner.installation import UPGRADED, Installation
 from campaigns.runner.lock import RunnerInfo, introduce, service_command
 from campaigns.runner.scheduling.scheduler import NICENESS, STOPPED, Scheduler
@@ -33,7 +34,14 @@ _log = logging.getLogger("campaigns")
 class Runner:
     """A scheduler with its workers. `since` is as for `Scheduler`."""
 
-    def __init__(self, store: Store, info: RunnerInfo, lock: int, since: int = 0) -> None:
+    def __init__(
+        self,
+        store: Store,
+        info: RunnerInfo,
+        lock: int,
+        since: int = 0,
+        spares: Spares | None = None,
+    ) -> None:
         self._store, self._info, self._lock = store, info, lock
         self.installation = Installation()
         self.workers = LocalWorkers(
@@ -41,6 +49,7 @@ class Runner:
             niceness=NICENESS,
             on_compile=self._tell,
             installation=self.installation,
+            spares=spares,
         )
         lab = functools.partial(load_lab, Path(info.lab_file) if info.lab_file else None)
         self.pool = Pool(self.workers, lab, info.cluster, self._tell)
@@ -95,6 +104,11 @@ class Runner:
             yield
         finally:
             beating.cancel()
+
+
+def spare_workers(info: RunnerInfo) -> Spares:
+    """Fork the first workers of a runner that is about to start."""
+    return Spares(0 if info.cluster else info.workers, NICENESS)
 
 
 def serve_queue(database: Path, info: RunnerInfo, lock: int) -> None:

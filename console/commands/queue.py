@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from campaigns.startup import load_numpy
 from campaigns.words import plural
 from console.commands.context import (
     ID,
@@ -51,18 +52,21 @@ def run(
 
     If a runner is running, the campaign joins its queue; otherwise it runs here. Ctrl-C pauses it.
     """
+    load_numpy()
     import asyncio
 
     from campaigns.operations.submit import submit
     from campaigns.runner.foreground import Foreground
     from campaigns.runner.lock import RunnerInfo, find_runner
+    from campaigns.runner.service import spare_workers
     from console.commands.inspect import print_campaign
     from console.display.progress import Watcher
 
+    ours = RunnerInfo.of_this_process(workers, paths.lab_file, cluster)
+    spares = click.get_current_context().with_resource(spare_workers(ours))
     plan = paths.load_plan(campaign, sets, unsets)
     store = paths.open(create=True)
     campaign_id = submit(store, plan)
-    ours = RunnerInfo.of_this_process(workers, paths.lab_file, cluster)
     if runner := find_runner(store.path):
         overridden = [f"--workers (it has {runner.workers})"] * bool(workers)
         if ours.lab_file not in (None, runner.lab_file):
@@ -72,7 +76,7 @@ def run(
         which = f", which overrides {' and '.join(overridden)}" if overridden else ""
         tell(f"following the live runner, process {runner.pid}{which}")
     with Watcher(store, campaign_id) as watcher:
-        asyncio.run(Foreground(store, campaign_id, ours, watcher.look).follow())
+        asyncio.run(Foreground(store, campaign_id, ours, watcher.look, spares).follow())
     state = print_campaign(store, campaign_id, as_json=as_json)
     if state in ("paused", "queued", "running"):
         verb = "resume" if state == "paused" else "wait"

@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from campaigns.runner.executors import stack_dump, wire
 from campaigns.runner.executors.contract import BatchError
+from campaigns.runner.executors.spares import PIPE_BYTES, Spare, Spares
 from campaigns.runner.installation import UPGRADED, Installation
 from campaigns.runner.processes import OwnTime
+from campaigns.startup import ONE_THREAD
 
 if TYPE_CHECKING:
     from campaigns.measuring.batch import Batch, BatchResult
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+Worker = asyncio.subprocess.Process | Spare
+
 _IDLE_SECONDS = 30.0
 _COMPILE_SECONDS = 600.0
 _LARGEST_REPLY_BYTES = 1 << 30
@@ -31,7 +34,8 @@ class LocalWorkers:
     """Up to `slots` processes, each measuring one batch at a time. Idle ones end after a while.
 
     A batch hangs when it takes `patience` seconds longer than ten times its forecast, in its
-    worker's `OwnTime`. No worker is started once the `installation` has changed.
+    worker's `OwnTime`. No worker is started once the `installation` has changed. The `spares` are
+    used before any new process.
     """
 
     def __init__(
@@ -42,14 +46,15 @@ class LocalWorkers:
         on_compile: Callable[[str], None] = lambda _: None,
         patience: float = _PATIENCE_SECONDS,
         installation: Installation | None = None,
+        spares: Spares | None = None,
     ) -> None:
-        self._installation = installation
+        self._installation, self._spares = installation, spares or Spares()
         self.slots, self.patience = slots, patience
         self._niceness, self._on_compile = niceness, on_compile
-        self._idle: dict[asyncio.subprocess.Process, asyncio.TimerHandle] = {}
-        self._living: set[asyncio.subprocess.Process] = set()
-        self._compiling: set[asyncio.subprocess.Process] = set()
-        self._dumps = weakref.WeakKeyDictionary[asyncio.subprocess.Process, BinaryIO]()
+        self._idle: dict[Worker, asyncio.TimerHandle] = {}
+        self._living: set[Worker] = set()
+        self._compiling: set[Worker] = set()
+        self._dumps = weakref.WeakKeyDictionary[Worker, BinaryIO]()
         self._has_told = False
 
     async def warm(self) -> None:
@@ -90,7 +95,7 @@ class LocalWorkers:
 
     async def _watch(
         self,
-        worker: asyncio.subprocess.Process,
+        worker: Worker,
         exchange: asyncio.Future["BatchResult | BatchError"],
         limit: float,
     ) -> None:
@@ -105,9 +110,7 @@ class LocalWorkers:
             if is_hung:
                 raise BatchError(f"its worker hung, giving no answer in {limit:.0f} s")
 
-    async def _exchange(
-        self, worker: asyncio.subprocess.Process, batch: "Batch"
-    ) -> "BatchResult | BatchError":
+    async def _exchange(self, worker: Worker, batch: "Batch") -> "BatchResult | BatchError":
         assert worker.stdin
         assert worker.stdout
         worker.stdin.write(wire.pack(batch))
@@ -132,9 +135,11 @@ class LocalWorkers:
         finally:
             self._compiling.discard(worker)
 
-    async def _start(self) -> asyncio.subprocess.Process:
+    async def _start(self) -> Worker:
         if self._installation and self._installation.has_changed():
             raise BatchError(UPGRADED)
+        if spare := await self._spares.claim():
+            return self._keep(spare, spare.dump)
         dump = stack_dump.new_file()
         arguments = (
             "-P",
@@ -150,19 +155,22 @@ class LocalWorkers:
                 *arguments,
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_THREAD,
                 pass_fds=[dump.fileno()],
                 process_group=0,  # Ctrl-C is for the runner alone.
-                limit=1 << 24,
+                limit=PIPE_BYTES,
             )
         except OSError as error:
             raise BatchError(f"no worker could be started: {error.strerror}") from None
+        return self._keep(worker, dump)
+
+    def _keep(self, worker: Worker, dump: BinaryIO) -> Worker:
         self._dumps[worker] = dump
         weakref.finalize(worker, dump.close)
         self._living = {other for other in self._living if other.returncode is None} | {worker}
         return worker
 
-    def _rest(self, worker: asyncio.subprocess.Process) -> None:
+    def _rest(self, worker: Worker) -> None:
         def retire() -> None:
             del self._idle[worker]
             assert worker.stdin
@@ -170,7 +178,7 @@ class LocalWorkers:
 
         self._idle[worker] = asyncio.get_running_loop().call_later(_IDLE_SECONDS, retire)
 
-    def _wake(self) -> asyncio.subprocess.Process | None:
+    def _wake(self) -> Worker | None:
         while self._idle:
             worker, timer = self._idle.popitem()
             timer.cancel()
@@ -178,7 +186,7 @@ class LocalWorkers:
                 return worker
         return None
 
-    async def _end(self, worker: asyncio.subprocess.Process) -> None:
+    async def _end(self, worker: Worker) -> None:
         if worker.returncode is None:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(worker.pid, signal.SIGKILL)
@@ -186,4 +194,6 @@ class LocalWorkers:
             with contextlib.suppress(RuntimeError, TimeoutError):
                 await asyncio.wait_for(worker.stdout.read(), _LOOK_SECONDS)
         await worker.wait()
+        if worker.stdin:
+            worker.stdin.close()
         self._living.discard(worker)

@@ -12,6 +12,7 @@ from campaigns.runner.executors.contract import BatchError
 
 if TYPE_CHECKING:
     from campaigns.measuring.batch import Batch, BatchResult
+    from campaigns.runner.executors.local import Worker
 
 _LOOKS, _LOOK_SECONDS = 100, 0.02
 
@@ -30,7 +31,7 @@ def enable(descriptor: int) -> None:
 
 
 async def plugin_fault(
-    worker: asyncio.subprocess.Process, dump: BinaryIO, batch: "Batch", error: BatchError
+    worker: "Worker", dump: BinaryIO, batch: "Batch", error: BatchError
 ) -> "BatchResult | None":
     """Return the result that fails the run, or pauses its radio, if the worker was in a plug-in."""
     from campaigns.measuring.batch import BatchResult

@@ -1,0 +1,36 @@
+"""What makes our own processes start and end sooner. A program that imports linklab gets none of it."""
+
+import atexit
+import gc
+import importlib.util
+import os
+import sys
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_UNUSED = ("f2py", "testing")
+
+
+def tune_process() -> None:
+    """Call this first, in a process that measures nothing itself."""
+    for name, value in ONE_THREAD.items():  # An idle BLAS pool would only slow the start.
+        os.environ.setdefault(name, value)
+    gc.set_threshold(50_000)  # By default, collections take a sixth of the time to start.
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)  # The system frees memory faster than a last collection does.
+
+
+def load_numpy() -> None:
+    """Import numpy so that its parts that we never use load when they are first used.
+
+    scipy asks numpy for every name that it has, which would load a Fortran parser and `unittest`.
+    """
+    import numpy as np
+
+    for part in _UNUSED:
+        name = f"numpy.{part}"
+        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            module = sys.modules[name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, part, module)
