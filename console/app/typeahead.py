@@ -38,8 +38,8 @@ _SEEN_SECONDS = 0.5  # A key that comes so long after the last is meant for the 
 _PATIENCE_SECONDS = 15.0
 _LOOK_SECONDS = 0.003
 _QUIT_KEYS = ("ctrl+c", "ctrl+q")
-# Not before the rest of a key's sequence, nor before the Alt keys that move and delete by words.
-_AFTER_ESCAPE = re.compile(r"(?<=\x1b)(?=[^\x1b\[Obf\x7f])")
+# Not before the rest of a key's sequence, nor before the Backspace with which Alt deletes a word.
+_AFTER_ESCAPE = re.compile(r"(?<=\x1b)(?=[^\x1b\[O\x7f])")
 _NO_KEY = "\x1b[G"  # The keypad's centre, which Textual ignores.
 
 Typed = events.Key | events.Paste

@@ -44,7 +44,8 @@ async def test_keys_follow_screens_questions_and_the_palette(linklab, store, sen
         (["\x1b", "5"], "escape 5"),
         (["\x1b\x1b/\x1b\r"], "escape escape slash escape enter"),
         (["\x1b\x1b[Bq\x1bOP"], "escape down q f1"),
-        (["\x1b", "[B\x1bb"], "down ctrl+left"),
+        (["\x1b", "[B\x1b[1;5D"], "down ctrl+left"),
+        (["\x1bb\x1bf"], "escape b escape f"),
     ],
 )
 def test_escape_and_a_key_in_one_write_are_two_keys(writes, keys):
