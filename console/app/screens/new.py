@@ -1,5 +1,8 @@
 """Where a new campaign starts: an experiment, a preset, a file or an earlier campaign."""
 
+import asyncio
+import contextlib
+from pathlib import Path
 from typing import ClassVar
 
 from rich.text import Text
@@ -13,11 +16,17 @@ from console.app.base.choices import pick_campaign
 from console.app.base.contract import DraftOrigin
 from console.app.base.dialogs import Prompt
 from console.app.base.page import Page
+from console.app.database import USER_ERRORS
 from console.app.widgets.plain_text import PlainText
 from console.app.widgets.rows import Rows
+from console.display.output import printable
 from console.display.table import Column, Table
 
 _COLUMNS = Column("name", is_text=True), Column("what it measures", is_text=True)
+_BLANK = "A blank experiment"
+_PLUGIN_SECONDS = 1.0  # The list waits so long for plug-ins; slower ones join it later.
+
+_Start = tuple[DraftOrigin, str, str]
 
 
 class NewPage(Page):
@@ -35,28 +44,55 @@ class NewPage(Page):
     def __init__(self) -> None:
         super().__init__()
         self._rows, self._detail = Rows(sift=True), PlainText(classes="detail")
-        self._starts: list[tuple[DraftOrigin, str, str] | None] = []
+        self._starts: list[_Start | None] = []
+        self._ours: dict[str, list[_Start]] = {}
+        self._plugins: list[_Start] = []
+        self._has_looked = asyncio.Event()
 
     def contents(self) -> ComposeResult:
         title = Text.assemble(("New campaign: start from", "bold"), ("  / filters", "dim"))
         yield from (PlainText(title, classes="heading"), self._rows, self._detail)
 
+    def on_screen_resume(self) -> None:
+        self._find_plugins()
+
+    @work(exclusive=True, group="plugins")
+    async def _find_plugins(self) -> None:
+        with contextlib.suppress(*USER_ERRORS):  # The form tells of a lab file's faults.
+            found = await in_background(_plugin_starts, self.app.lab_file)
+            if found != self._plugins:
+                self._plugins = found
+                self._show()
+        self._has_looked.set()
+
     async def load(self) -> None:
-        if self._starts:
+        if not self._ours:
+            ours = await in_background(_starts)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._has_looked.wait(), _PLUGIN_SECONDS)
+            self._ours = ours
+            self._show()
+
+    def _show(self) -> None:
+        """The cursor keeps its row when plug-ins come late."""
+        if not self._ours:
             return
+        chosen, self._starts = self._chosen, []
         rows: list[list[str | Text]] = []
         groups: list[str] = []
-        for title, starts in (await in_background(_starts)).items():
-            self._starts += [None, *starts]
+        for title, starts in self._ours.items():
+            listed = starts + self._plugins * (title == _BLANK)
+            self._starts += [None, *listed]
             rows.append([Text(title, "bold cyan")])
-            rows.extend([f"  {name}", about] for _, name, about in starts)
-            groups += [title] * (1 + len(starts))
+            rows.extend([f"  {name}", about] for _, name, about in listed)
+            groups += [title] * (1 + len(listed))
         headings = {k for k, start in enumerate(self._starts) if start is None}
-        self._rows.show(Table(_COLUMNS, rows, hidden=groups), skipped=headings)
+        cursor = self._starts.index(chosen) if chosen and chosen in self._starts else None
+        self._rows.show(Table(_COLUMNS, rows, hidden=groups), cursor=cursor, skipped=headings)
         self._describe()
 
     @property
-    def _chosen(self) -> tuple[DraftOrigin, str, str] | None:
+    def _chosen(self) -> _Start | None:
         return None if self._rows.place is None else self._starts[self._rows.place]
 
     @on(Rows.Moved)
@@ -80,11 +116,11 @@ class NewPage(Page):
             self.app.open_draft("campaign", campaign_id)
 
 
-def _starts() -> dict[str, list[tuple[DraftOrigin, str, str]]]:
+def _starts() -> dict[str, list[_Start]]:
     from campaigns.experiments import EXPERIMENTS
 
-    starts: dict[str, list[tuple[DraftOrigin, str, str]]] = {
-        "A blank experiment": [
+    starts: dict[str, list[_Start]] = {
+        _BLANK: [
             ("experiment", name, (model.__doc__ or "").partition("\n")[0])
             for name, model in EXPERIMENTS.items()
         ]
@@ -92,3 +128,14 @@ def _starts() -> dict[str, list[tuple[DraftOrigin, str, str]]]:
     for group, names in presets.groups().items():
         starts[f"Presets: {group}"] = [("preset", n, presets.description(n)) for n in names]
     return starts
+
+
+def _plugin_starts(lab_file: Path | None) -> list[_Start]:
+    from campaigns.definition.lab import load_lab
+    from campaigns.plugins.survey import survey
+
+    return [
+        ("experiment", plugin.name, printable("Plug-in. " + plugin.help.partition("\n")[0]))
+        for plugin in survey(load_lab(lab_file).plugins.everything()).plugins
+        if plugin.kind == "experiment"
+    ]
