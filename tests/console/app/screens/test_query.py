@@ -98,3 +98,10 @@ async def test_names_are_completed_and_a_cell_is_shown_whole(linklab, store, sen
         await send(operator, "tab", *" x y", "enter")
         await operator.sees("syntax error")
         assert "0.333" not in operator.screen
+
+
+async def test_the_footer_names_help_once(linklab, store):
+    async with console(linklab.database) as operator:
+        await operator.write("3", *"select 4711", "enter", "tab")
+        await operator.sees("Cell", "Quit")
+        assert operator.screen.count("Help") == 1
