@@ -37,7 +37,10 @@ class Totals(NamedTuple):
     bits: int
     bit_errors: int
     worst: Frame
-    """The one with most errors, or else the first."""
+    """One with a wrong checksum, or the one with most errors, or else the first."""
+    checked: int = 0
+    """The packets whose checksum was read. `bits` are then those of the good ones."""
+    failed: int = 0
 
 
 class Moment(NamedTuple):
@@ -140,12 +143,14 @@ def _totals(store: Store, pieces: tuple[tuple[int, int, int], ...]) -> Totals:
     )
     (row,) = store.query(
         f"""select count(*) as frames, total(bits) as bits, total(bit_errors) as errors,
-        max(bit_errors) as most_errors, {spreads} {_FRAMES}""",
+        max(bit_errors) as most_errors, count(fcs_ok) as checked, total(fcs_ok) as good,
+        {spreads} {_FRAMES}""",
         _as_json(pieces),
     )
+    failed = row["checked"] - int(row["good"])
+    column, value = ("fcs_ok", 0) if failed else ("bit_errors", row["most_errors"])
     (worst,) = store.query(
-        f"select run_id, frame {_FRAMES} where bit_errors is ? limit 1",
-        [*_as_json(pieces), row["most_errors"]],
+        f"select run_id, frame {_FRAMES} where {column} is ? limit 1", [*_as_json(pieces), value]
     )
     snr_db, cfo_hz = (
         Spread(*(row[f"{of}_{key}"] for of in ("min", "avg", "max")))
@@ -154,4 +159,12 @@ def _totals(store: Store, pieces: tuple[tuple[int, int, int], ...]) -> Totals:
         for key in ("snr_db", "cfo_hz")
     )
     counts = int(row["bits"]), int(row["errors"])
-    return Totals(row["frames"], snr_db, cfo_hz, *counts, Frame(worst["run_id"], worst["frame"]))
+    return Totals(
+        row["frames"],
+        snr_db,
+        cfo_hz,
+        *counts,
+        Frame(worst["run_id"], worst["frame"]),
+        row["checked"],
+        failed,
+    )

@@ -27,7 +27,14 @@ from console.display.curves import (
 )
 from console.display.output import printable
 from console.display.queue import describe_labels, state_text
-from console.display.rates import ber_cell, ber_interval_cell, interval_text, is_clean, rate_text
+from console.display.rates import (
+    ber_cell,
+    ber_interval_cell,
+    has_checksums,
+    interval_text,
+    is_clean,
+    rate_text,
+)
 from console.display.table import Column, Table
 from results.reading import CampaignResults
 from results.sifting import Field
@@ -53,6 +60,8 @@ _SHORT = {
 _COLUMNS = {
     **{rate.upper(): rate for rate in ("ber", "ser", "fer", "bler")},
     **{name: name for name in ("bits", "frames", "state", "ser")},
+    "PER": "fer",
+    "PER interval": "fer_high",
     "run": "run_id",
     "campaign": "campaign_id",
     "errors": "bit_errors",
@@ -183,6 +192,9 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
     if any(run["frames"] and run["bits"] is None for run in runs):  # The sent bits are unknown.
         cells.clear()
     has_rates = bool(cells)
+    if any(map(has_checksums, runs)):
+        cells[Column("PER")] = partial(_rate, "fer")
+        cells[Column("PER interval", drop_order=1)] = partial(interval_text, rate="fer")
     if any(run["frames"] is not None and run["params"].get("path") for run in runs):
         if not (has_rates and y in ("fer", "bler")):
             cells[Column("frames", drop_order=2)] = lambda run: _known(run["frames"], str)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from campaigns.words import SNR_KEYS
 from console.display.comparison import Ranking, explained_losses, loss_separates, ranking
 from console.display.curves import (
+    CAMPAIGN,
     RATES,
     Curves,
     curves_of,
@@ -15,7 +16,7 @@ from console.display.curves import (
     x_choices,
     y_choices,
 )
-from console.display.overlay import Member, member_labels, merged
+from console.display.overlay import Member, member_labels, merged, unused_keys
 from console.display.plots import MARKERS
 from results.lifecycle import read_campaign
 from results.reading import (
@@ -25,7 +26,7 @@ from results.reading import (
     runs_of_first_series,
     sample_run_ids,
 )
-from results.store import Store
+from results.store import Row, Store
 from results.targets import read_targets
 
 LOSS = "loss_db"
@@ -49,6 +50,7 @@ class Chart:
         self.separated: Curves | None = None
         """The losses, if the last curves were BERs that overprint and these do not."""
         self._samples: list[Member] = []
+        self._unused: dict[int, set[str]] = {}
         self._choices_stage: object = None
         self._chosen: dict[tuple[int, int, str], list[int]] = {}
 
@@ -64,11 +66,25 @@ class Chart:
         campaigns = [read_campaign(store, campaign_id) for campaign_id in self.ids]
         stage = [(c["id"], c["name"], c["runs"], min(c["runs_started"], 1)) for c in campaigns]
         if stage != self._choices_stage:
-            self._samples = [Member(c, _sample(store, c["id"])) for c in campaigns]
+            samples = [Member(c, _sample(store, c["id"])) for c in campaigns]
+            self._unused = {m.campaign["id"]: unused_keys(m) for m in samples if len(samples) > 1}
+            self._samples = [self._in_use(member) for member in samples]
             self._find_choices(store)
             self._choices_stage = stage
         labels = member_labels(self._samples, self.x) if len(campaigns) > 1 else [""]
         self.labels = {c["id"]: label for c, label in zip(campaigns, labels, strict=True)}
+
+    def params_in_use(self, campaign_id: int, run: Row) -> Row:
+        """Leave out the defaults that had no effect, lest they label it beside a sweep of them."""
+        unused = self._unused.get(campaign_id, ())
+        return {key: value for key, value in run["params"].items() if key not in unused}
+
+    def _in_use(self, member: Member) -> Member:
+        campaign, results = member
+        if not self._unused.get(campaign["id"]):
+            return member
+        runs = [run | {"params": self.params_in_use(campaign["id"], run)} for run in results.runs]
+        return Member(campaign, results._replace(runs=runs))
 
     def _find_choices(self, store: Store) -> None:
         each, first = [member.results for member in self._samples], self._samples[0].campaign
@@ -77,6 +93,8 @@ class Chart:
         offered = [key for some in each if varying_keys(some) for key in x_choices(some)]
         xs = [key for key in dict.fromkeys(offered + own) if key in own or _has(each[0], key)]
         xs.sort(key=lambda key: sum(not _has(some, key) for some in each if len(each) > 1))
+        if not offered and not all(_has(some, xs[0]) for some in each):
+            xs.insert(0, CAMPAIGN)
         self.keys, self.choices = varying_keys(results), {"x": xs, "y": y_choices(results)}
         self.x = self.x if self.x in xs else xs[0]
         if not self.y and first["target"]:
@@ -99,7 +117,9 @@ class Chart:
         x, y, absent = self.x, self.y, self.without_x()
         notes = [f"Campaign {k} has no {x}, so it cannot be drawn on this axis." for k in absent]
         members = [
-            Member(member.campaign, self._read(store, member.campaign["id"], x, notes))
+            self._in_use(
+                Member(member.campaign, self._read(store, member.campaign["id"], x, notes))
+            )
             for member in self._samples
             if member.campaign["id"] not in absent
         ]
@@ -139,4 +159,4 @@ def _sample(store: Store, campaign_id: int) -> CampaignResults:
 
 
 def _has(results: CampaignResults, key: str) -> bool:
-    return any(run["params"].get(key) is not None for run in results.runs)
+    return key == CAMPAIGN or any(run["params"].get(key) is not None for run in results.runs)

@@ -203,7 +203,7 @@ class CurvePlot(Plot):
         if not curves.log_y:
             return Axis.around(measured + theory)
         measured += [point.high for point in self._points if point.high is not None]
-        one_error = [1 / point.clean.bits for point in self._points if point.clean]
+        one_error = [point.clean.one_error for point in self._points if point.clean]
         floor = min([v for v in measured if v > 0] or one_error or [1e-9]) / 3
         room = [floor / 2] if one_error else []  # Clean runs lie beneath all that have errors.
         axis = Axis.around([*measured, *room, *(max(v, floor) for v in theory)], log=True)

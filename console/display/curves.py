@@ -34,8 +34,13 @@ class Clean(NamedTuple):
     """What a run without errors saw, and the upper end of its interval."""
 
     bits: int
+    """0 where only whole frames were judged."""
     frames: int
     bound: float
+
+    @property
+    def one_error(self) -> float:
+        return 1 / (self.bits or self.frames)
 
 
 class Point(NamedTuple):
@@ -201,6 +206,9 @@ def axis_key(axis: str, key: str, choices: Sequence[str]) -> str:
 def curves_of(results: CampaignResults, x: str, y: str) -> Curves:
     """Return one series for each combination of the parameters other than `x`."""
     others = _without_dependent_keys(results.runs, series_keys(varying_keys(results), x), x)
+    if x == CAMPAIGN:  # Single runs, side by side. One that is alone has no label yet.
+        runs = [run | {"params": {x: results.name} | run["params"]} for run in results.runs]
+        results, others = results._replace(runs=runs), [x]
     is_numeric = all(_is_number(run["params"].get(x)) for run in results.runs)
     categories = [] if is_numeric else _distinct(results.runs, x)
     groups: dict[str, list[Point]] = {}
@@ -227,7 +235,7 @@ def clean_note(points: Iterable[Point]) -> str:
         return ""
     bits, frames, bounds = zip(*cleans, strict=True)
     more = " or more" * (len(cleans) > 1)
-    seen = f"{count_text(min(bits))} bits, {count_text(min(frames))} frames{more}"
+    seen = f"{count_text(min(bits))} bits, " * all(bits) + f"{count_text(min(frames))} frames{more}"
     return f"no error in {seen}; upper bound {rate_text(max(bounds))}"
 
 
@@ -260,7 +268,7 @@ def _point(run: Row, x: float, y: str) -> Point:
     if y == "ser" and lost and run["symbols"] is not None:
         rate = ((rate or 0) * (run["frames"] - lost) + lost) / run["frames"]
     if rate == 0:  # With no errors the BER's bound counts units, so it holds for symbols too.
-        clean = Clean(run["bits"], run["frames"], high or run["ber_high"])
+        clean = Clean(run["bits"] or 0, run["frames"], high or run["ber_high"])
         return Point(x, None, theory=theory, clean=clean)
     return Point(x, rate, low, high, theory, frames_lost=lost)
 
@@ -277,6 +285,8 @@ def _with_references(point: Point, run: Row, x: str, y: str) -> Point:
 def label_of(key: str, value: Any) -> str:
     if value is None:
         return ""
+    if value == "none" and key != CAMPAIGN:
+        return f"no {key}"
     return value if isinstance(value, str) else f"{key}={value_text(value)}"
 
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -147,10 +148,18 @@ def _mean(spread: Spread | None) -> float | None:
     return spread.mean if spread else None
 
 
-def _log_ber(totals: Totals) -> float | None:
-    if not totals.bits:
+def _log_rate(errors: int, count: int) -> float | None:
+    if not count:
         return None
-    return math.log10(totals.bit_errors / totals.bits) if totals.bit_errors else -math.inf
+    return math.log10(errors / count) if errors else -math.inf
+
+
+def _log_ber(totals: Totals, *, of_packets: bool) -> float | None:
+    return _log_rate(totals.bit_errors, totals.bits) if bool(totals.checked) == of_packets else None
+
+
+def _rate(logarithm: float) -> str:
+    return f"{10**logarithm:.1e}".replace("e-0", "e-").replace("e+00", "")
 
 
 def _hertz(value: float) -> str:
@@ -162,7 +171,15 @@ def _hertz(value: float) -> str:
 _STRIPS = (
     _Strip("SNR (dB)", "cyan", lambda t: _mean(t.snr_db), 1, lambda v: f"{v:.1f}"),
     _Strip("Frequency offset (Hz)", "magenta", lambda t: _mean(t.cfo_hz), 1, _hertz),
-    _Strip("BER", "yellow", _log_ber, 1, lambda v: f"{10**v:.1e}".replace("e-0", "e-")),
+    _Strip("BER", "yellow", partial(_log_ber, of_packets=False), 1, _rate),
+    _Strip("Raw BER of the good packets", "yellow", partial(_log_ber, of_packets=True), 1, _rate),
+    _Strip(
+        "Share of packets with a wrong FCS",
+        "red",
+        lambda t: _log_rate(t.failed, t.checked),
+        1,
+        _rate,
+    ),
 )
 
 
@@ -218,7 +235,10 @@ def moment_text(moment: Moment, *, has_rounds: bool) -> Text:
             figures.append(f"SNR {snr.mean:.1f} dB{spread}")
         if totals.cfo_hz:
             figures.append(f"offset {totals.cfo_hz.mean:,.1f} Hz")
-        if totals.bits:
-            figures.append(f"{totals.bit_errors:,} of {totals.bits:,} bits wrong")
+        if totals.failed:
+            figures.append(f"{totals.failed:,} of {totals.checked:,} FCS wrong")
+        elif totals.bits:
+            kind = "raw bits" if totals.checked else "bits"
+            figures.append(f"{totals.bit_errors:,} of {totals.bits:,} {kind} wrong")
         return Text(f"{'  '.join(words)}\n{'  '.join(figures)}")
     return Text("  ".join(words))

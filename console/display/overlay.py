@@ -59,6 +59,23 @@ def merged(members: Sequence[Member], labels: Sequence[str]) -> CampaignResults:
     return CampaignResults(name, [key for key in varied if key not in snrs[1:]], runs)
 
 
+def unused_keys(member: Member) -> set[str]:
+    """Return the experiment's keys that it holds fixed, and that none of these runs reads.
+
+    None is known of a recording, whose analysis reads other keys.
+    """
+    from campaigns.experiments import EXPERIMENTS
+
+    model, runs = EXPERIMENTS.get(member.campaign["experiment"]), member.results.runs
+    if not (model and runs) or "path" in runs[0]["params"]:
+        return set()
+    for key, ours in model.stages.items():  # A plug-in's needs are not known without its file.
+        if any(key in run["params"] and run["params"][key] not in ours for run in runs):
+            return set()
+    each = (set(model.model_construct(**run["params"]).unused()) for run in runs)
+    return set.intersection(*each) - set(member.results.varied)
+
+
 def _differences(members: Sequence[Member], x: str) -> list[list[str]]:
     """Return each campaign's words for each parameter that all hold fixed, at different values."""
     skipped = {x, *(key for member in members for key in member.results.varied)}

@@ -18,6 +18,11 @@ def is_clean(run: Row) -> bool:
     return bool(run["bits"]) and run["bit_errors"] == 0
 
 
+def has_checksums(run: Row) -> bool:
+    """Tell whether its frames were judged though their bits are unknown, as packets are."""
+    return run["bits"] is None and run["fer"] is not None
+
+
 def ber_cell(run: Row, rate: str = "ber") -> str:
     if is_clean(run) and not run[rate]:
         return f"0 in {count_text(run['bits'])} bits"
@@ -46,6 +51,8 @@ def outcome_text(run: Row) -> str:
     if is_clean(run):
         seen = f"{count_text(run['bits'])} bits, {_frames_found(run)}"
         parts = [f"no error in {seen}", f"BER {interval_text(run, 'ber')}"]
+    if has_checksums(run):
+        parts.append(f"PER {rate_text(run['fer'])} ({interval_text(run, 'fer')})")
     if run.get("bler"):
         parts.append(f"BLER {rate_text(run['bler'])}")
     if run["frames_lost"]:

@@ -41,5 +41,6 @@ class RunList:
         found = read_selected_runs(store, chart.campaign_id, list(campaigns)).runs
         runs = {run["run_id"]: run for run in found}
         for run_id, run in runs.items():
+            run["params"] = chart.params_in_use(campaigns[run_id], run)
             run["params"][CAMPAIGN] = chart.labels.get(campaigns[run_id], "")
         return run_table([runs[k] for k in campaigns if k in runs], chart.keys, chart.y)

@@ -119,7 +119,7 @@ def _frame(axes: Axes, curves: Curves, points: Sequence[Point]) -> None:
     """Fit the axes to the points in view, and label them."""
     measured = [value for p in points for value in (p.y, p.high) if value and value > 0]
     if curves.log_y:
-        one_error = [1 / p.clean.bits for p in points if p.clean]
+        one_error = [p.clean.one_error for p in points if p.clean]
         least = min(measured or one_error or [1e-6])
         theories = (v for p in points for v in (p.theory, p.uncoded) if not curves.x_range)
         shown_theory = [value for value in theories if value and value > least / 5]

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -220,6 +221,12 @@ class Ofdm(Mimo):
 
     def defaults_on(self, radio: RadioParameters) -> dict[str, Any]:
         return super().defaults_on(radio) | ({"tx": 1, "rx": 1} if self.is_wifi else {})
+
+    @classmethod
+    def ideal_points(cls, params: Mapping[str, Any]) -> list[complex]:
+        if params.get("layout") == "ieee80211a" and "path" in params:
+            return []  # Each recorded packet names its own modulation.
+        return super().ideal_points(params)
 
     def unused(self) -> dict[str, str]:
         unused = super().unused()

@@ -12,11 +12,16 @@ def preset_table() -> Table:
     return Table([Column("preset", is_text=True), Column("what it measures", is_text=True)], rows)
 
 
-async def pick_campaign(page: Page, title: str, *extra: tuple[str, str]) -> str | None:
+async def pick_campaign(
+    page: Page, title: str, *extra: tuple[str, str], without: int = 0
+) -> str | None:
     """Ask for a campaign, and return its id as text."""
 
     def read(store: Store) -> list[tuple[str, str]]:
-        rows = store.query("select id, name, experiment, radio from campaign order by id desc")
+        rows = store.query(
+            "select id, name, experiment, radio from campaign where id != ? order by id desc",
+            [without],
+        )
         return [(str(r["id"]), f"{r['name']}  ({r['experiment']} on {r['radio']})") for r in rows]
 
     with page.reporting_errors():

@@ -17,6 +17,10 @@ from results.night import Frame, Moment, Night
 from results.store import Store
 
 _WATERFALL, _PROFILE, _TRENDS = "Channel", "Delay profile", "SNR and errors"
+_NO_FRAMES = (
+    "This run has kept no frames. A receiver keeps them only if it estimates\n"
+    'the channel or the timing, as with csi = "ls" or sync = "preamble".'
+)
 _FEWEST_FRAMES = 8
 _PROFILED_MOMENTS = 64
 
@@ -71,7 +75,7 @@ class NightPage(Page):
         found = await self.database.call(self._read, steps, self._view, self.app.size.width - 2)
         self._heading.show(self._title(found))
         if not found.moments:
-            self._footnote.show(Text("This run has kept no frames."))
+            self._footnote.show(Text(_NO_FRAMES))
             return
         cursor = self._cursor(found.moments)
         moment = found.moments[cursor]

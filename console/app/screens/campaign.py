@@ -219,11 +219,15 @@ class CampaignPage(SteeringPage):
         others = self._chart.others
         heading = f"Overlay a campaign, or take out {', '.join(map(str, others))}"
         answer = await pick_campaign(
-            self, heading if others else "Overlay a campaign", (_NONE, "No other campaign")
+            self,
+            heading if others else "Overlay a campaign",
+            (_NONE, "No other campaign"),
+            without=self._campaign_id,
         )
         if answer == _NONE:
             self._chart.others = []
-        elif answer and (chosen := int(answer)) != self._campaign_id:
+        elif answer:
+            chosen = int(answer)
             self._chart.others = [k for k in others if k != chosen] + [chosen] * (
                 chosen not in others
             )

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _PAIR = Column("", is_text=True), Column("", is_text=True)
 _MOST_EVENTS = 200
 _NO_FRAME = Table(_PAIR[:1], [["No frame was found in this block."]])
-_IN_FOOTNOTE = ("snr_db", "evm_db", "cfo_hz", "bit_errors")
+_IN_FOOTNOTE = ("snr_db", "evm_db", "cfo_hz", "bit_errors", "fcs_ok")
 _UNLISTED = ("campaign_id", "campaign", "run_id", "params", "metrics", "radio_settings")
 
 
@@ -207,7 +207,7 @@ def _frame_near(store: Store, run_id: int, wanted: int, *, later: bool) -> Row:
         side, order = (">=", "asc") if is_later else ("<=", "desc")
         if rows := store.query(
             f"""select frame, round(snr_db, 1) as snr_db, round(evm_db, 1) as evm_db,
-            round(cfo_hz, 1) as cfo_hz, bit_errors,
+            round(cfo_hz, 1) as cfo_hz, bit_errors, nullif(fcs_ok, 1) as fcs_ok,
             (select max(frame) from frame where run_id = :run) as last
             from frame where run_id = :run and frame {side} :frame order by frame {order} limit 1""",
             {"run": run_id, "frame": wanted},

@@ -46,7 +46,10 @@ async def test_what_is_written_is_what_is_shown(linklab, store, send):
     async with console(linklab.database) as operator:
         await operator.sees("done")
         await operator.app.show_campaign(1)
-        await send(operator, "o", "2", "enter", "o", "3", "enter", "end", "h")
+        await send(operator, "o")
+        await operator.sees("No other campaign")
+        assert operator.screen.count("(modem on sim)") == 2
+        await send(operator, "2", "enter", "o", "3", "enter", "end", "h")
         await operator.sees("● bpsk", "■ 8psk", "· 16qam")
         await operator.choose("w", "f.svg")
         await operator.sees("Wrote f.svg")
@@ -62,8 +65,10 @@ async def test_series_that_overprint_open_on_their_loss(linklab, store):
     async with console(linklab.database) as operator:
         await operator.sees("done")
         await operator.press("enter")
-        await operator.sees("loss (dB) against", "· none (own theory)", ": data_aided, ", "vv +0.")
+        await operator.sees(
+            "loss (dB) against", "· no estimator (own theory)", ": data_aided, ", "vv +0."
+        )
         await operator.choose("y", "ber")
-        await operator.sees("BER against", "● none")
+        await operator.sees("BER against", "● no estimator")
     await linklab.aside("report", 1, "-o", "f.svg")
     assert {"BER", "loss (dB)", "ideal receiver"} <= words_in("f.svg")

@@ -36,7 +36,7 @@ async def test_a_run_without_frames_says_so(store, send):
         await operator.app.push_screen(RunPage(1, 1, []))
         await operator.sees("Constellation")
         await send(operator, "t", "right", "plus", "tab", "enter")
-        await operator.sees("This run has kept no frames")
+        await operator.sees("This run has kept no frames", 'sync = "preamble"')
         await send(operator, "escape")
         await operator.sees("Constellation")
 
