@@ -1,22 +1,20 @@
-"""Measures PSK whose data nobody knows, a stretch of `frame_symbols` at a time."""
+"""Measures PSK whose data nobody knows: each burst, in frames of about `frame_symbols`."""
 
+import itertools
 import math
 
 import numpy as np
 
-from campaigns.analyzers.contract import Analyzer, Findings, Window
-from campaigns.analyzers.parameters import (
-    FEWEST_BLIND_SYMBOLS,
-    RATE_ERROR,
-    ModemAnalysis,
-)
-from campaigns.experiments.contract import Estimates, summed
+from campaigns.analyzers.contract import Findings, Window
+from campaigns.analyzers.modem import ModemAnalyzer
+from campaigns.analyzers.parameters import RATE_ERROR, ModemAnalysis
+from campaigns.experiments.contract import Estimates
 from campaigns.experiments.probe import Probe
 from dsp.statistics.counting import Energy
 from dsp.sync.blind import BlindPsk
 
 
-class BlindAnalyzer(Analyzer):
+class BlindAnalyzer(ModemAnalyzer):
     def __init__(self, params: ModemAnalysis) -> None:
         self._params, step = params, params.working_samples
         self._rate = params.working_rate
@@ -30,30 +28,18 @@ class BlindAnalyzer(Analyzer):
             max_rate_error=RATE_ERROR,
         )
 
-    def analyze(self, window: Window, probe: Probe) -> Findings | None:
-        params = self._params
-        length, (low, high) = params.frame_symbols * params.working_samples, window.recorded
-        grid = window.first_sample
-        first = -(-(window.own[0] + grid) // length) * length - grid
-        edges = [*range(first, window.own[1], length)]
-        # The grid is fixed to the file, so a stretch that begins later may begin inside a frame.
-        edges[:0] = [first - length] * (window.own[0] <= math.ceil(low) < first)
-        spans = [
-            (max(edge, math.ceil(low)), min(edge + length, math.floor(high))) for edge in edges
+    def find(self, window: Window, probe: Probe) -> Findings | None:
+        found = [
+            fit
+            for span in self._spans(window)
+            for fit in self._receiver.frames(window.samples[0], *span, window.dc.cycles)
         ]
-        least = 0.9 * FEWEST_BLIND_SYMBOLS * params.working_samples
-        fits = (
-            self._receiver.fit(window.samples[0], *s, window.recorded)
-            for s in spans
-            if s[1] - s[0] >= least
-        )
-        found = [fit for fit in fits if fit]
         if not found:
             return None
         probe.constellation(found[0].symbols)
-        probe.phase_track(found[0].phase, None, round(params.working_samples * window.step))
+        probe.phase_track(found[0].phase, None, round(self._params.working_samples * window.step))
         by_frame = np.array([(fit.error_energy, len(fit.symbols)) for fit in found])
-        starts, steps, cfo, gains = np.array([(f.start, f.step, f.cfo, f.gain) for f in found]).T
+        starts, steps, cfo, drifts, gains = np.array([fit[:5] for fit in found]).T
         estimates = Estimates(
             frames=np.arange(len(found)),
             start_sample=window.in_file(starts),
@@ -62,5 +48,29 @@ class BlindAnalyzer(Analyzer):
             coefficients=gains.astype(np.complex64).reshape(-1, 1, 1, 1),
         )
         error, symbols = by_frame.sum(axis=0).tolist()
-        sums = summed("symbol_rate", self._rate / steps) | {"symbols": symbols}
-        return Findings(estimates, Energy(error, symbols, by_frame), sums=sums)
+        shares = by_frame[:, 1] / self._params.frame_symbols
+        means = {  # Each is weighted by the inverse of its variance.
+            "symbol_rate": (self._rate / steps, shares**3),
+            "drift": (drifts * self._rate**2, shares**5),
+        }
+        energy = Energy(error, symbols, by_frame)
+        left = max(fit.dc for fit in found)
+        return Findings(estimates, energy, sums={"symbols": symbols}, means=means, dc_left=left)
+
+    def _spans(self, window: Window) -> list[tuple[int, int]]:
+        """Cut at the edges of bursts, and on a grid that is fixed to the file where no edge is near.
+
+        A span belongs to the block that holds its middle.
+        """
+        step, grid = self._params.working_samples, window.first_sample
+        length = self._params.frame_symbols * step
+        low, high = math.ceil(window.recorded[0]), math.floor(window.recorded[1])
+        first = low + -(low + grid) % step
+        edges = np.r_[low, first + self._receiver.edges(window.samples[0, first:high]), high]
+        cuts = np.arange(low + -(low + grid) % length, high, length)
+        before, after = np.searchsorted(edges, [cuts - length // 2, cuts + length // 2])
+        return [
+            (begin, end)
+            for begin, end in itertools.pairwise(np.union1d(edges, cuts[before == after]).tolist())
+            if window.own[0] <= (begin + end) // 2 < window.own[1]
+        ]

@@ -4,9 +4,11 @@ Like an experiment it has two halves. An `Analysis` is an experiment's parameter
 such a recording, and imports no numba. Its `Analyzer` finds and measures whatever frames there are.
 
 A recording is read in blocks, each with a margin on both sides. A frame belongs to the block in which
-it begins, judged on a grid that is fixed to the file, so one that lies across an edge is found once.
+it begins (a blind one, that of its middle), judged on a grid that is fixed to the file, so one that
+lies across an edge is found once.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -58,6 +60,13 @@ class Analysis(Experiment):
         return []
 
 
+class Dc(NamedTuple):
+    """The DC offset that was removed from a window. Mixing has made a tone of it."""
+
+    levels: Complex  # Each antenna's, at the window's first sample.
+    cycles: float  # A sample.
+
+
 class Window(NamedTuple):
     """A block and its margins at the working rate. All the places count its samples."""
 
@@ -72,6 +81,7 @@ class Window(NamedTuple):
     """The file's samples for each of its own."""
     following: Callable[[], "Window"]
     """Reads the next block."""
+    dc: Dc
 
     def in_file(self, places: Floats) -> Floats:
         return (self.first_sample + places) * self.step
@@ -112,6 +122,10 @@ class Findings(NamedTuple):
     """None where nobody knows the data."""
     sums: Mapping[str, float] = {}
     packets: Packets | None = None
+    means: Mapping[str, tuple[Floats, Floats]] = {}
+    """Figures that the run averages, by name: each frame's value, and its weight."""
+    dc_left: float = math.inf
+    """The most DC that a frame's symbols still showed, if they can show it."""
 
 
 class Analyzer(ABC):

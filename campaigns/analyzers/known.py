@@ -5,9 +5,10 @@ recording -> resampling -> search -> fit of timing, rate and frequency -> gain -
 
 import numpy as np
 
-from campaigns.analyzers.contract import Analyzer, Findings, Window
+from campaigns.analyzers.contract import Findings, Window
+from campaigns.analyzers.modem import ModemAnalyzer
 from campaigns.analyzers.parameters import RATE_ERROR, ModemAnalysis
-from campaigns.experiments.contract import Estimates, summed
+from campaigns.experiments.contract import Estimates
 from campaigns.experiments.probe import Probe
 from dsp.modulation.constellations import position_labels
 from dsp.modulation.mapping import decide_symbols
@@ -16,7 +17,7 @@ from dsp.sync.known_symbols import KnownPoints
 from dsp.sync.known_tones import KnownTones
 
 
-class KnownAnalyzer(Analyzer):
+class KnownAnalyzer(ModemAnalyzer):
     def __init__(self, params: ModemAnalysis) -> None:
         self._params, self._reference, step = params, params.reference, params.working_samples
         self._finder: KnownPoints | KnownTones
@@ -30,13 +31,15 @@ class KnownAnalyzer(Analyzer):
             pulse = params.model_copy(update={"samples_per_symbol": step}).pulse_taps()
             self._finder = KnownPoints(self._reference.symbols, pulse, **limits)  # type: ignore[arg-type]
 
-    def analyze(self, window: Window, probe: Probe) -> Findings | None:
+    def find(self, window: Window, probe: Probe) -> Findings | None:
         params, scheme = self._params, self._params.scheme
         samples, (low, high) = window.samples[0], window.recorded
         places = [
             p for p in self._finder.search(samples) if window.own[0] <= p.start < window.own[1]
         ]
-        fits = [fit for place in places if (fit := self._finder.fit(samples, place))]
+        fits = [
+            fit for place in places if (fit := self._finder.fit(samples, place, window.dc.cycles))
+        ]
         found = [
             fit
             for fit in fits
@@ -65,4 +68,7 @@ class KnownAnalyzer(Analyzer):
             coefficients=gains.astype(np.complex64).reshape(-1, 1, 1, 1),
         )
         errors = count_errors(np.tile(self._reference.labels, (len(found), 1)), decided)
-        return Findings(estimates, energy, errors, summed("symbol_rate", rate / steps))
+        means = {"symbol_rate": (rate / steps, np.ones(len(found)))}
+        return Findings(
+            estimates, energy, errors, means=means, dc_left=max(fit.dc for fit in found)
+        )

@@ -10,6 +10,7 @@ from campaigns.experiments.contract import FrameFormat
 from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.ofdm import wifi
 from campaigns.experiments.ofdm.parameters import Ofdm
+from dsp.sync.bursts import STEP_REACH
 from radios.contract import RadioParameters, Waveform
 from radios.file.parameters import FileParameters
 from radios.parameters import ParameterError
@@ -50,7 +51,8 @@ class ModemAnalysis(Analysis, Modem):
         """The samples a symbol to which the recording is first brought."""
         if self.is_fsk:
             return max(8, math.ceil((self._width + 2 * self.max_cfo_symbols) / 0.8))
-        return 4 if self.pulse == "rrc" else 8
+        least = 4 if self.pulse == "rrc" else 8
+        return max(least, math.ceil((self._width + 2 * self.max_cfo_symbols) / 0.84))
 
     @property
     def working_rate(self) -> float:
@@ -58,8 +60,8 @@ class ModemAnalysis(Analysis, Modem):
 
     @property
     def margin(self) -> int:
-        frames = 1 if self.reference_file is None else 2
-        symbols = frames * 1.01 * self.frame_symbols + self.span_symbols + self.window + 16
+        frames, more = (1.5, STEP_REACH) if self.reference_file is None else (2, self.window)
+        symbols = frames * 1.01 * self.frame_symbols + self.span_symbols + more + 16
         return math.ceil(self.sample_rate / self.nominal_rate * symbols)
 
     @property
@@ -69,9 +71,10 @@ class ModemAnalysis(Analysis, Modem):
     @property
     def max_cfo_symbols(self) -> float:
         """The largest offset that is searched for, in symbol rates."""
+        is_wide = self.is_fsk or self.reference_file is None
         if self.max_cfo_hz is None:
-            return 1.0 if self.is_fsk else 0.0625
-        return min(self.max_cfo_hz / self.nominal_rate, 16.0 if self.is_fsk else 0.5)
+            return 1.0 if is_wide else 0.0625
+        return min(self.max_cfo_hz / self.nominal_rate, 16.0 if is_wide else 0.5)
 
     @property
     def _width(self) -> float:

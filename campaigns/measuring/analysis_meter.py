@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from campaigns.analyzers.contract import Analyzer, Findings, Packets, Window
+from campaigns.analyzers.contract import Analyzer, Dc, Findings, Packets, Window
+from campaigns.analyzers.outliers import frame_sums
 from campaigns.experiments.contract import Reception
 from campaigns.experiments.probe import Probe
 from campaigns.measuring.analysis import AnalysisSetup
@@ -39,13 +40,7 @@ class AnalysisMeter(Meter):
             batch.setup.frame.waveform,
         )
         self._length, self._margin = waveform.samples, params.margin
-        self._reader = ExcerptReader(
-            self._setup.radio,
-            params.sample_rate,
-            antennas=waveform.rx,
-            length=self._length,
-            margin=self._margin,
-        )
+        self._reader = ExcerptReader(self._setup.radio, params.sample_rate, waveform, self._margin)
         self._step = params.sample_rate / params.working_rate
         self._resampler = Resampler(self._step)
         self._analyzer: Analyzer = pkgutil.resolve_name(params.analyzer)(params)
@@ -89,7 +84,7 @@ class AnalysisMeter(Meter):
         snapshot.signal("recording", recorded[0])
         findings = self._analyzer.analyze(window, snapshot)
         if findings or (not self._has_frames and (is_last or self.wants_snapshot)):
-            snapshot.level(Capture(recorded))
+            snapshot.level(Capture(excerpt.raw))
             self._snapshot, self.wants_snapshot = snapshot, False
         return findings
 
@@ -106,7 +101,10 @@ class AnalysisMeter(Meter):
         def following() -> Window:
             return self._window(self._reader.read(block + 1), block + 1)
 
-        return Window(samples, (begin, end), (low, high), skipped, step, following)
+        dc = Dc(
+            excerpt.dc * np.exp(2j * np.pi * excerpt.dc_cycles * origin), excerpt.dc_cycles * step
+        )
+        return Window(samples, (begin, end), (low, high), skipped, step, following, dc)
 
     def radio_settings(self) -> dict[str, Any]:
         return settings_of(self._setup.radio.survey, self._sample_rate)
@@ -115,7 +113,8 @@ class AnalysisMeter(Meter):
 def _as_reception(findings: Findings) -> Reception:
     frames = len(findings.estimates.frames)
     errors = findings.errors or LabelErrors(0, 0, 0, 0, np.zeros(frames, np.int64))
-    return Reception(errors, findings.energy, findings.sums, findings.estimates)
+    sums = {**findings.sums, **frame_sums(findings)}
+    return Reception(errors, findings.energy, sums, findings.estimates)
 
 
 def _with_packets(tally: Tally, blocks: list[Packets]) -> Tally:

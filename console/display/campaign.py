@@ -44,6 +44,7 @@ _MOST_ROWS = 200
 _MEASURED = {
     "measured_snr_db": "SNR dB",
     "measured_cfo_hz": "offset Hz",
+    "measured_drift_hz_per_s": "drift Hz/s",
     "measured_symbol_rate": "symbols/s",
 }
 _OVER_ROUNDS = {"rms_delay_spread_s": "spread s", "doppler_spread_hz": "Doppler Hz"}

@@ -36,7 +36,7 @@ def _lift(z: Any, order: int, weight: int) -> Any:
     energy = size = power(z)
     if weight != order:
         size = sqrt(energy)
-        z = scaled(z, 1.0 / max(size, 1e-30))
+        z = scaled(z, 1.0 / max(size, 1e-19))  # Any less, and the energy has underflowed.
     if order == 4:  # The usual order, without the loop.
         z = times(z, z)
         z = times(z, z)

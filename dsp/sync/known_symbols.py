@@ -13,6 +13,7 @@ from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
 from dsp.filters.spectrum import strongest_line
+from dsp.sync.dc import residual_dc
 
 SEARCHED_SYMBOLS = 1024
 _CANDIDATE = 11.0  # Over its mean on noise. A candidate only costs a fit.
@@ -36,6 +37,8 @@ class Fit(NamedTuple):
     symbols: Complex
     """Corrected, so that they would equal the known ones."""
     tones: Indices | None = None
+    dc: float = math.inf
+    """The size of the DC offset that was fitted and removed."""
 
 
 def trial_steps(step: int, max_rate_error: float, symbols: int) -> Floats:
@@ -146,8 +149,11 @@ class KnownPoints:
         found = peaks(scores, min(_CANDIDATE, 0.4 * len(turns)), int(0.9 * span))
         return [Place(int(start), self._steps[choice[start]]) for start in found]
 
-    def fit(self, samples: ArrayLike, place: Place) -> Fit | None:
-        """Fit ever more of the frame. Return None if it is not these symbols."""
+    def fit(self, samples: ArrayLike, place: Place, dc: float = 0) -> Fit | None:
+        """Fit ever more of the frame. Return None if it is not these symbols.
+
+        `dc` is the frequency, in cycles a sample, at which the receiver's DC offset lies.
+        """
         samples = as_complex(samples)
         check_shape("samples", samples, sample=None)
         known, step, first = self._known, place.step, max(place.start - self._reach, 0)
@@ -168,6 +174,12 @@ class KnownPoints:
             count = min(4 * count, len(known))
         received = self._sample(near, start, step, cfo, count)[1]
         gains = self._gains(received, known)
+        tone, removed = np.exp(2j * np.pi * (dc - cfo) * step * np.arange(count)), 0j
+        for _ in range(3 if abs(dc - cfo) * step < 1 else 0):
+            if not (offset := residual_dc(received, gains * known, tone)):
+                break
+            received, removed = (received - offset * tone).astype(np.complex64), removed + offset
+            gains = self._gains(received, known)
         match = 1 - _energy(received - gains * known) / (_energy(received) + 1e-60)
         if match < max(_LEAST_MATCH, 1 - math.exp(-_CERTAIN / count)):
             return None
@@ -181,7 +193,8 @@ class KnownPoints:
             if np.vdot(theirs, ours).real ** 2 < least:
                 return None
         gain = abs(gains).mean() * np.exp(1j * np.angle(gains[0])) / math.sqrt(self._step)
-        return Fit(first + start, step, cfo, complex(gain), received / (gains + 1e-30))
+        symbols, level = received / (gains + 1e-30), abs(removed) / math.sqrt(self._step)
+        return Fit(first + start, step, cfo, complex(gain), symbols, dc=level)
 
     def _sample(self, near: Complex, start: float, step: float, cfo: float, count: int) -> Complex:
         """Return the matched filter's output a tenth of a symbol early, on time, and as much late."""

@@ -56,7 +56,7 @@ def synchronise(pulse, samples):
 
 
 def fit_blindly(pulse, samples):
-    return BlindPsk(2, pulse, window=33, **LIMITS).fit(samples, 200, 2200, (0, 2500))
+    return BlindPsk(2, pulse, window=33, **LIMITS).frames(samples, 200, 2200)[0]
 
 
 def find_points(symbols, pulse, samples):

@@ -55,6 +55,8 @@ class Modem(GrowingHeader, SingleCarrier):
             "bits_per_hz": "Payload bit rate over bandwidth. The bandwidth is the symbol rate (for "
             "FSK, the tones times their spacing), widened by the roll-off of an RRC pulse.",
             "measured_symbol_rate": "In a third-party recording: the mean over frames.",
+            "measured_drift_hz_per_s": "In blind analysis: how fast the carrier's frequency rises, "
+            "as the mean over frames.",
         }
     )
     receiver_only = frozenset({"detection", "sampling", "max_cfo_hz", "equalizer_taps"})
@@ -368,6 +370,7 @@ class Modem(GrowingHeader, SingleCarrier):
         return super().measure(sums) | {
             "bits_per_hz": self.scheme.bits * self.payload_share / (width * (1 + excess)),
             "measured_symbol_rate": mean_of(sums, "symbol_rate"),
+            "measured_drift_hz_per_s": mean_of(sums, "drift"),
         }
 
 
