@@ -1,5 +1,6 @@
 """A campaign's tables as they were written: their shape checked, their overrides applied."""
 
+import contextlib
 import copy
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -97,7 +98,7 @@ class Document:
             self.rules["target"]["over"] = self._full_key(over, self.owners)
         self._refuse_unknown_keys()
         self.notices = list(self._scopes.notices)
-        self._make_implied_choices()
+        self._make_implied_choices(lab)
 
     def error(self, table: str, key: str, problem: str) -> InputError:
         """Return the error for a key, naming where the operator wrote it."""
@@ -181,10 +182,14 @@ class Document:
                 other.pop(key, None)
         self._replace(home, override)
 
-    def _make_implied_choices(self) -> None:
-        """A choice that is varied, or was set too, stands."""
+    def _make_implied_choices(self, lab: Lab) -> None:
+        """A choice that is varied, or was set too, stands. The radio may have a say on any key."""
+        of_radio: Mapping[str, tuple[str, str]] = {}
+        with contextlib.suppress(ParameterError):  # The plan tells of a wrong radio.
+            if kind := KINDS.get(lab.kind_of(str(self.heading.get("radio", "sim")).strip())):
+                of_radio = kind.implies
         for key in self._flags.keys() & self.owners.keys() & {*self.params, *self.sweep}:
-            if implied := self.owners[key].implies.get(key):
+            if implied := self.owners[key].implies.get(key) or of_radio.get(key):
                 choice, value = implied
                 is_varied = any(choice in table for table in (self.sweep, *self.cases))
                 if not (is_varied or self.was_set(choice)):

@@ -368,7 +368,10 @@ def _check(setup: Setup, plan: Plan) -> list[str]:
     notices = setup.radio.check(setup.signal(), plan.radio_entry)
     rate = plan.params.get("sample_rate", setup.experiment.sample_rate)
     if setup.radio.is_recording and not math.isclose(rate, setup.experiment.sample_rate):
-        notices.append(f"the file's own sample rate of {setup.experiment.sample_rate:g} is used")
+        notices.append(
+            f"the file's own sample rate of {setup.experiment.sample_rate:g} is used. "
+            'To overrule it, set rate_from = "sample_rate"'
+        )
     return notices + stop_notices(setup, plan.stop) + setup.experiment.notices(setup.radio)
 
 

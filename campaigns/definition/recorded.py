@@ -68,8 +68,13 @@ def _analysis(
     if experiment.name not in ANALYSES:
         problem = f"{experiment.name} replays only linklab's own recordings"
         raise ParameterError("experiment", f"{problem}. Use {' or '.join(ANALYSES)}")
-    analysis, source = _analysis_of(experiment), radio.source()
-    rate = source.sample_rate or given.get("sample_rate")
+    analysis, rate = _analysis_of(experiment), radio.rate(given.get("sample_rate"))
+    if (
+        given.get("samples_per_symbol")
+        and given.get("symbol_rate")
+        and not given.get("sample_rate")
+    ):
+        rate = radio.source().sample_rate  # The two give the rate, which overrules a file's name.
     if samples := given.get("samples_per_symbol"):  # It gives whichever rate is left out.
         symbol_rate = given.get("symbol_rate") or (rate and rate / samples)
         rate = rate or (symbol_rate and symbol_rate * samples)

@@ -24,9 +24,6 @@ class RecordedBand(FileParameters):
     sample_rate: Hertz | None = Field(
         None, ge=1, le=1e12, description="Needed where the file does not tell."
     )
-    frequency_hz: Hertz | None = Field(
-        None, gt=0, le=1e12, description="The centre frequency at which it was recorded."
-    )
     rx: Count | None = Field(None, ge=1, le=_MOST_ANTENNAS, description="Antennas; all by default.")
 
 
@@ -39,7 +36,8 @@ class FileListener(Listener):
             raise ParameterError("offset_hz", "the whole band is shown. Leave it out")
         with failing_the_run():
             first = next(self._sources())
-        if not (rate := settings.sample_rate or first.sample_rate):
+        told = first.sample_rate or first.hinted("sample_rate")
+        if not (rate := settings.sample_rate or told):
             problem = "is missing, and the file does not tell it. Give it, as in sample_rate=2e6"
             raise ParameterError("sample_rate", problem)
         antennas = settings.rx or min(max(first.antennas - settings.antenna, 1), _MOST_ANTENNAS)
@@ -50,11 +48,13 @@ class FileListener(Listener):
         self.band = Band(
             rate,
             antennas,
-            settings.frequency_hz or recorded_at,
+            settings.frequency_hz or recorded_at or first.hinted("frequency_hz"),
             is_complex=first.is_complex,
-            has_full_scale=first.tracks[0].encoding.kind != "f",
+            has_full_scale=first.tracks[0].encoding.has_full_scale,
         )
-        self._notices, self._reads = list(first.notices), self._each_read()
+        with failing_the_run():
+            self._notices = list(first.notices) if origin else settings.notices(rate, antennas)
+        self._reads = self._each_read()
 
     def _sources(self) -> Iterator[Source]:
         """A third-party recording is one source. One of our own has one for each block."""

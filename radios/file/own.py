@@ -20,6 +20,7 @@ import numpy as np
 from dsp.arrays import Labels
 from radios.contract import Capture, Truth
 from radios.file import sigmf
+from radios.file.archives import is_archive, open_archive, recordings_in
 from radios.file.source import RecordingError, Source
 
 _VERSION = "1.0.0"
@@ -83,11 +84,12 @@ def encode(block: Block, number: int) -> tuple[dict[str, Any], bytes]:
 
 def origin_of(path: Path) -> dict[str, Any] | None:
     """Return how a recording was made, if it is one of ours."""
-    if path.suffix not in (sigmf.META, sigmf.DATA, sigmf.ARCHIVE):
+    if is_archive(path) and len(recordings_in(path)) == 1:
+        meta = open_archive(path)[1]
+    elif path.suffix in (sigmf.META, sigmf.DATA) and path.with_suffix(sigmf.META).exists():
+        meta = sigmf.read_meta(path)
+    else:
         return None
-    if path.suffix == sigmf.DATA and not path.with_suffix(sigmf.META).exists():
-        return None
-    meta = sigmf.open_archive(path)[1] if path.suffix == sigmf.ARCHIVE else sigmf.read_meta(path)
     origin = meta["global"].get("linklab:origin")
     keys = {"experiment", "params", "files", "radio", "radio_params", "frames", "iq"}
     if origin is not None and not (isinstance(origin, dict) and keys <= origin.keys()):
@@ -96,8 +98,8 @@ def origin_of(path: Path) -> dict[str, Any] | None:
 
 
 def open_own(path: Path) -> tuple[Source, Mapping[str, Any]]:
-    if path.suffix == sigmf.ARCHIVE:
-        source, meta = sigmf.open_archive(path)
+    if is_archive(path):
+        source, meta = open_archive(path)
     else:
         source = sigmf.open_pair(path, meta := sigmf.read_meta(path))
     source.tracks[0].verify()

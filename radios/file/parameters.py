@@ -4,18 +4,30 @@ import functools
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
 from radios.contract import Channel, RadioParameters, Signal, Unit, Waveform
-from radios.file.formats import Format, format_of, open_source, reading
+from radios.file.formats import Format, Order, format_of, holds_several, open_source, reading
+from radios.file.notices import notices_on, seem_consecutive
 from radios.file.source import RecordingError, Source
 from radios.file.survey import Survey, survey_in
 from radios.parameters import Count, Hertz, ListSweeps, ParameterError, Seconds, spelled
 
 _VERIFIED_AT_ONCE = 1 << 28  # Bytes. A longer file's checksum is left to the worker.
-_THIRD_PARTY_KEYS = ("format", "offset_hz", "start_s", "duration_s", "invert_spectrum", "antenna")
+_THIRD_PARTY_KEYS = (
+    "format",
+    "offset_hz",
+    "start_s",
+    "duration_s",
+    "invert_spectrum",
+    "antenna",
+    "variable",
+    "join",
+)
+
+RateFrom = Literal["file", "sample_rate"]
 
 
 def settings_of(survey: Survey, sample_rate: float) -> dict[str, Any]:
@@ -32,6 +44,7 @@ class FileParameters(RadioParameters):
     listener = "radios.file.listener:FileListener"
     is_recording = True
     file_keys = ("path",)
+    implies: ClassVar = {"sample_rate": ("rate_from", "sample_rate")}
 
     path: Annotated[str | Annotated[list[str], Field(min_length=1)] | None, ListSweeps] = Field(
         None,
@@ -52,6 +65,17 @@ class FileParameters(RadioParameters):
         False, description="Mirror the signal, as when I and Q are swapped."
     )
     antenna: Count = Field(0, ge=0, le=1023, description="The first of the file's channels to use.")
+    variable: str | None = Field(
+        None, description="Which array of a .mat, HDF5 or .npz file; two real ones as I+jQ."
+    )
+    join: bool = Field(False, description="Several files follow one another, and are not antennas.")
+    rate_from: Annotated[RateFrom | None, spelled(RateFrom)] = Field(
+        None,
+        description="Which wins if both tell a rate. Left out, sample_rate yields only to a header.",
+    )
+    frequency_hz: Hertz | None = Field(
+        None, gt=0, le=1e12, description="The centre frequency at which it was recorded."
+    )
 
     @property
     def survey(self) -> Survey:
@@ -78,18 +102,56 @@ class FileParameters(RadioParameters):
     def source(self) -> Source:
         paths = tuple(map(Path, self.survey.files))
         with reading():
-            return _open(paths, self.format or format_of(paths[0]), paths[0].stat().st_mtime_ns)
+            changed = tuple(path.stat().st_mtime_ns for path in paths)
+            order: Order = "listed" if isinstance(self.path, list) else "sorted"
+            return _open(paths, self._format, self.variable, order if self.join else None, changed)
+
+    @property
+    def _format(self) -> Format:
+        return self.format or format_of(Path(self.survey.files[0]))
+
+    def rate(self, given: float | None) -> float | None:
+        """Return a third-party recording's sample rate, from the file's and the `given` one."""
+        source = self.source()
+        header, hinted = source.sample_rate, source.hinted("sample_rate")
+        if self.rate_from == "file":
+            return header or hinted or given
+        if self.rate_from == "sample_rate" and self.survey.may_overrule:
+            return given or header or hinted
+        return header or given or hinted
+
+    def notices(self, rate: float, antennas: int) -> list[str]:
+        """Return what to know of a third-party recording, of which so many channels are used."""
+        source = self.source()
+        centre = self.frequency_hz or source.hinted("frequency_hz")
+        used = {"format": self._format, "sample_rate": rate, "frequency_hz": centre}
+        with reading():
+            notices = list(notices_on(source, used))
+        is_split = len(self.survey.files) > 1 and not self.join
+        if antennas < source.antennas and "antenna" not in self.model_fields_set:
+            which = "only antenna 0 is" if antennas == 1 else f"only the first {antennas} are"
+            notices.append(
+                f"the recording has {source.antennas} antennas, and {which} used. Choose with antenna"
+                + ", or if the files follow one another, set join = true" * is_split
+            )
+        elif is_split and "join" not in self.model_fields_set and seem_consecutive(source):
+            notices.append(
+                "the files are read as antennas. If they follow one another, set join = true"
+            )
+        return notices
 
     def bounded(self, rate: float) -> Self:
-        """Fill in the format and the duration of a third-party recording."""
+        """Fill in the format, the duration and the frequency of a third-party recording."""
         seconds = self.source().length / rate
         if round(self.start_s * rate) >= self.source().length:
             raise ParameterError(
                 "start_s", f"is past the file's end at {seconds:.6g} s. Begin earlier"
             )
         duration = min(self.duration_s or math.inf, seconds - self.start_s)
-        format = self.format or format_of(Path(self.survey.files[0]))
-        return self.model_copy(update={"duration_s": duration, "format": format})
+        filled = {"duration_s": duration, "format": self._format}
+        if centre := self.frequency_hz or self.source().hinted("frequency_hz"):
+            filled["frequency_hz"] = centre
+        return self.model_copy(update=filled)
 
     def span(self, rate: float) -> tuple[int, int]:
         """Return the first sample that is read, and the one after the last."""
@@ -100,11 +162,11 @@ class FileParameters(RadioParameters):
         return bool(self._original and self._original.knows_truth)
 
     def unused(self) -> dict[str, str]:
-        return (
-            {}
-            if self.is_third_party
-            else dict.fromkeys(_THIRD_PARTY_KEYS, "a third-party recording")
-        )
+        if not self.is_third_party:
+            return dict.fromkeys(_THIRD_PARTY_KEYS, "a third-party recording")
+        if self.variable is None or holds_several(Path(self.survey.files[0]), self._format):
+            return {}
+        return {"variable": "a .mat, HDF5 or .npz file, or a SigMF archive"}
 
     def frames_per_block(self, waveform: Waveform) -> int:
         return self.survey.origin["frames"] if self.survey.origin else 1
@@ -132,16 +194,20 @@ class FileParameters(RadioParameters):
             raise ParameterError(
                 "offset_hz",
                 "the file holds real samples, and a signal so near 0 Hz needs I/Q. Give the carrier's "
-                f"frequency in the file, which must be about {reach:.3g} Hz or more",
+                f"frequency in the file, which must be about {reach:.3g} Hz or more"
+                + (
+                    ". If its two channels are I and Q, store them as complex samples"
+                    * (source.antennas == 2)
+                ),
             )
         try:
             with reading():
                 for track in source.tracks:
-                    if track.checksum and track.checksum[1].size <= _VERIFIED_AT_ONCE:
+                    if track.checked_bytes <= _VERIFIED_AT_ONCE:
                         track.verify()
+            return self.notices(rate, signal.waveform.rx)
         except RecordingError as error:
             raise ParameterError("path", str(error)) from None
-        return list(source.notices)
 
     def unit(self, waveform: Waveform) -> Unit:
         return self._original.unit(waveform) if self._original else "frame"
@@ -157,5 +223,11 @@ class FileParameters(RadioParameters):
 
 
 @functools.lru_cache(maxsize=16)
-def _open(paths: tuple[Path, ...], format: Format, _changed: int) -> Source:
-    return open_source(paths, format)
+def _open(
+    paths: tuple[Path, ...],
+    format: Format,
+    variable: str | None,
+    join: Order | None,
+    _changed: tuple[int, ...],
+) -> Source:
+    return open_source(paths, format, variable, join=join)

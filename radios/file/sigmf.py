@@ -1,4 +1,4 @@
-"""SigMF pairs and archives.
+"""SigMF metadata, and the samples that it describes.
 
 The sigmf library maps a dataset as one array, which cannot skip each capture's `header_bytes`. So the
 metadata is read here, and the tests hold it against that library.
@@ -8,61 +8,43 @@ import contextlib
 import itertools
 import json
 import math
-import tarfile
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePath
 from typing import Any
 
-from radios.file.source import Encoding, RecordingError, Source, Stretch, Track
+from radios.file.source import (
+    Encoding,
+    Hints,
+    Interleaved,
+    Plain,
+    RecordingError,
+    Source,
+    Storage,
+    Stretch,
+)
+from radios.file.wav import is_wav
 
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
-_MOST_META_BYTES = 1 << 27  # Our own recordings hold their channel there.
+META, DATA = ".sigmf-meta", ".sigmf-data"
+MOST_META_BYTES = 1 << 27  # Our own recordings hold their channel there.
 _MOST_META_VALUES = 1 << 22
 _CLOCK_SECONDS = 1.0  # Some recorders give a capture's time in whole seconds.
 
 
 def read_meta(path: Path) -> dict[str, Any]:
     with path.with_suffix(META).open("rb") as file:
-        return _parse(path, file.read(_MOST_META_BYTES + 1))
+        return parse(path, file.read(MOST_META_BYTES + 1))
 
 
 def open_pair(path: Path, meta: dict[str, Any] | None = None) -> Source:
     meta = meta or read_meta(path)
-    data = path.parent / _dataset_name(path, meta)
+    data = path.parent / dataset_name(path, meta)
     if data.is_dir():
         raise RecordingError(f"{path}: its samples, {data}, are a folder. Correct core:dataset")
-    return _source(path.with_suffix(META), meta, data, Stretch(0, data.stat().st_size))
+    return source_of(path.with_suffix(META), meta, Plain(data), Stretch(0, data.stat().st_size))
 
 
-def open_archive(path: Path) -> tuple[Source, dict[str, Any]]:
-    try:
-        with tarfile.open(path, "r:") as archive:
-            members = {member.name: member for member in archive if member.isfile()}
-            names = [name for name in members if name.endswith(META) and "/._" not in f"/{name}"]
-            if len(names) != 1:
-                raise RecordingError(
-                    f"{path} does not hold exactly one recording. Unpack it with tar, and name one"
-                )
-            text = archive.extractfile(members[names[0]])
-            meta = _parse(path, text.read(_MOST_META_BYTES + 1) if text else b"")
-    except (tarfile.TarError, ValueError, OverflowError) as error:
-        raise RecordingError(
-            f"{path} is truncated, compressed or no tar archive ({error}). Copy it again, or unpack it"
-        ) from None
-    inner = PurePosixPath(names[0])
-    wanted = _dataset_name(inner, meta)
-    beside = {PurePosixPath(name): member for name, member in members.items()}
-    # Some writers rename the dataset as they pack it, and leave core:dataset as it was.
-    data = beside.get(inner.parent / wanted) or beside.get(inner.with_suffix(DATA))
-    if data is None:
-        raise RecordingError(f"{path} lacks its samples, {wanted[:80]}. Pack it again with them")
-    if data.issparse():
-        raise RecordingError(f"{path} holds its samples as a sparse file. Unpack it with tar")
-    return _source(path, meta, path, Stretch(data.offset_data, data.size)), meta
-
-
-def _dataset_name(path: PurePath, meta: dict[str, Any]) -> str:
+def dataset_name(path: PurePath, meta: dict[str, Any]) -> str:
     """Return the name of the samples' file, which lies beside the metadata at `path`."""
     named = meta["global"].get("core:dataset")
     return (
@@ -71,8 +53,8 @@ def _dataset_name(path: PurePath, meta: dict[str, Any]) -> str:
     )
 
 
-def _parse(path: Path, text: bytes) -> dict[str, Any]:
-    if len(text) > _MOST_META_BYTES or sum(map(text.count, b",[{")) > _MOST_META_VALUES:
+def parse(path: Path, text: bytes) -> dict[str, Any]:
+    if len(text) > MOST_META_BYTES or sum(map(text.count, b",[{")) > _MOST_META_VALUES:
         raise RecordingError(
             f"{path}: its metadata is over the limit of 128 MB or {_MOST_META_VALUES:,} values. "
             "Remove its annotations"
@@ -89,7 +71,10 @@ def _parse(path: Path, text: bytes) -> dict[str, Any]:
     return meta
 
 
-def _source(name: Path, meta: dict[str, Any], data: Path, whole: Stretch) -> Source:
+def source_of(
+    name: Path, meta: dict[str, Any], data: Storage, whole: Stretch, *, is_cut: bool = False
+) -> Source:
+    """`is_cut` tells that `whole` is known to have lost its end."""
     head, captures = meta["global"], meta.get("captures") or [{}]
     if not (isinstance(captures, list) and all(isinstance(capture, dict) for capture in captures)):
         raise RecordingError(f'{name}: "captures" must be a list of objects')
@@ -110,9 +95,16 @@ def _source(name: Path, meta: dict[str, Any], data: Path, whole: Stretch) -> Sou
         raise RecordingError(f"{name}: core:sample_rate must be a number above 0, up to 1e12")
     channels, first = whole_number(head, "num_channels", 1), whole_number(head, "offset")
     starts = [whole_number(capture, "sample_start") for capture in captures]
+    if starts != sorted(starts):
+        raise RecordingError(
+            f"{name}: its captures are out of order. Sort them by core:sample_start"
+        )
+    if channels == 2 and not encoding.is_complex and is_wav(data.read(whole.offset, 12)):
+        encoding, channels = encoding._replace(is_complex=True), 1  # Stereo is I and Q.
     if starts[0] >= first:  # They count from core:offset by the standard, and from 0 in some files.
         starts = [start - first for start in starts]
-    at, end = whole.offset, whole.offset + whole.size - whole_number(head, "trailing_bytes")
+    trailing = 0 if is_cut else whole_number(head, "trailing_bytes")
+    at, end = whole.offset, whole.offset + whole.size - trailing
     stretches = [Stretch(at, starts[0] * channels * encoding.size)]
     at += stretches[0].size
     for capture, (start, stop) in zip(captures, itertools.pairwise([*starts, None]), strict=True):
@@ -120,10 +112,27 @@ def _source(name: Path, meta: dict[str, Any], data: Path, whole: Stretch) -> Sou
         size = end - at if stop is None else (stop - (start or 0)) * channels * encoding.size
         stretches.append(Stretch(at, size, _time(capture.get("core:datetime"))))
         at += size
-    checksum = head.get("core:sha512")
-    track = Track(data, encoding, channels, stretches, (str(checksum), whole) if checksum else None)
-    notices = [f"{name} {notice}" for notice in _notices(head, captures)]
-    return Source([track], rate and float(rate), notices)
+    is_cut |= stretches[-1].size < 0
+    stretches = [s._replace(size=max(min(s.size, end - s.offset), 0)) for s in stretches]
+    track = Interleaved(data, encoding, channels, stretches)
+    is_cut |= _annotated(meta) > first + track.length
+    cut = f"{data.path} is truncated, and is read as far as it goes: {track.length:,} samples"
+    notices = [cut] if is_cut else track.notices()
+    is_ours = "linklab:origin" in head  # A replay needs every sample.
+    if (checksum := head.get("core:sha512")) and (is_ours or not notices):
+        track = Interleaved(data, encoding, channels, stretches, (str(checksum), whole))
+    notices += [f"{name} {notice}" for notice in _notices(head, captures)]
+    centre = captures[0].get("core:frequency")
+    is_tuned = isinstance(centre, int | float) and 1 < centre <= 1e12
+    hints = [Hints("", frequency_hz=float(centre or 0))] if is_tuned else []
+    return Source([track], rate and float(rate), notices, hints)
+
+
+def _annotated(meta: dict[str, Any]) -> float:
+    """Return the sample at which the last annotation begins."""
+    notes = meta.get("annotations")
+    notes = [note for note in notes if isinstance(note, dict)] if isinstance(notes, list) else []
+    return max(filter(_is_index, (note.get("core:sample_start", 0) for note in notes)), default=0)
 
 
 def _notices(head: dict[str, Any], captures: list[dict[str, Any]]) -> Iterator[str]:

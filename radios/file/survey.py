@@ -19,6 +19,8 @@ class Survey(NamedTuple):
     files: list[str]
     origin: dict[str, Any] | None
     """If they are linklab's own, each one block: how the first was made."""
+    may_overrule: bool = False
+    """False in a campaign stored by a release in which a header's rate always won."""
 
     def as_attachment(self) -> NDArray[Any]:
         return np.frombuffer(json.dumps(self).encode(), np.uint8)
@@ -40,7 +42,7 @@ def survey(places: Sequence[Path]) -> Survey:
                 raise RecordingError(
                     f"{files[0]} and {files[-1]} are of different runs. Sweep over them"
                 )
-    return Survey(list(map(str, files)), origin)
+    return Survey(list(map(str, files)), origin, may_overrule=True)
 
 
 def _files(place: Path) -> list[Path]:

@@ -1,15 +1,28 @@
 """WAV and RF64, as SDR programs write them. scipy can neither read one in parts nor join its chunks."""
 
+import contextlib
 import re
 import struct
+from datetime import UTC, datetime
 from pathlib import Path
 
-from radios.file.source import Encoding, RecordingError, Source, Stretch, Track
+from radios.file.source import (
+    Encoding,
+    Hints,
+    Interleaved,
+    Plain,
+    RecordingError,
+    Source,
+    Stretch,
+    cut_short,
+)
 
 _CHUNK = struct.Struct("<4sI")
 _NAME = re.compile(rb"[A-Za-z0-9 _]{4}")
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _MOST_CHUNKS = 100_000
+_TRAILERS = (b"LIST", b"RIFF", b"data", b"auxi", b"id3 ", b"ID3", b"TAG")
+_AUXI = struct.Struct("<8H16xI")  # The start and the stop as Windows' SYSTEMTIME; the centre in Hz.
 _UNKNOWN_SIZES = (
     0xFFFFFFFF,
     0x7FFFFFFF,
@@ -17,17 +30,29 @@ _UNKNOWN_SIZES = (
 )  # A program that wrote to a pipe leaves these.
 
 
+def is_wav(head: bytes) -> bool:
+    return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+
+
 def open_wav(path: Path) -> Source:
     """Two channels are I and Q, and one is real."""
     formats, stretches, notices, long_size = set(), [], [], None
-    end = path.stat().st_size
+    end, hints = path.stat().st_size, []
     with path.open("rb") as file:
 
         def read(at: int, size: int) -> bytes:
             file.seek(at)
             return file.read(size)
 
-        if read(0, 4) not in (b"RIFF", b"RF64", b"BW64") or read(8, 4) != b"WAVE":
+        def ends_samples(at: int) -> bool:
+            """Whether the file ends here, or something begins that is not samples."""
+            return abs(end - at - 4) <= 4 or any(
+                head.startswith(_TRAILERS)
+                or (_NAME.fullmatch(head[:4]) and int.from_bytes(head[4:], "little") <= end - at)
+                for head in (read(at, 8), read(at + at % 2, 8))
+            )
+
+        if not is_wav(read(0, 12)):
             raise RecordingError(
                 f"{path} has no WAV header. If it is raw samples, give their format"
             )
@@ -43,19 +68,27 @@ def open_wav(path: Path) -> Source:
                 size = 4
             elif name == b"ds64":
                 long_size = int.from_bytes(read(at + 8, 8), "little")
+            elif name == b"auxi":
+                hints.append(_auxi(read(at, min(size, 1 << 14))))
             elif name == b"fmt ":
                 formats.add(_format(path, read(at, min(size, 40))))
             elif name == b"data":
                 size = long_size if size == 0xFFFFFFFF and long_size else size
-                is_open = size == 0 and at < end and not _NAME.fullmatch(read(at, 4))
-                if is_open or (size in _UNKNOWN_SIZES and at + size > end):
+                if at + size > end and size not in _UNKNOWN_SIZES:
+                    notices.append(cut_short(path, end - at, size, "bytes of samples"))
                     size = end - at
-                    notices.append(f"{path} does not say how long it is, and is read to its end")
-                if at + size > end:
-                    raise RecordingError(
-                        f"{path} is truncated: {end - at:,} of its {size:,} bytes of samples are there. "
-                        "Copy it again"
+                elif at + size > end or not ends_samples(at + size):
+                    # The size wrapped at 4 GiB, or its writer did not come back to it.
+                    wrapped = size + (max(end - at - size, 0) >> 32 << 32)
+                    is_wrapped = wrapped > size and ends_samples(at + wrapped)
+                    is_told = size and size not in _UNKNOWN_SIZES
+                    told = (
+                        f"claims {size:,} bytes of samples"
+                        if is_told
+                        else "does not say how long it is"
                     )
+                    size = wrapped if is_wrapped else end - at
+                    notices.append(f"{path} {told}, and is read to its end: {size:,} bytes")
                 stretches.append(Stretch(at, size))
             at += size + (size % 2 and not _NAME.fullmatch(read(at + size, 4)))
     if len(formats) != 1:
@@ -64,7 +97,22 @@ def open_wav(path: Path) -> Source:
     if stretches and end - at > 4096:
         notices.append(f"{path} has {end - at:,} bytes after its last chunk, which are not read")
     ((encoding, channels, rate),) = formats
-    return Source([Track(path, encoding, channels, stretches)], rate or None, notices)
+    track = Interleaved(Plain(path), encoding, channels, stretches)
+    return Source([track], rate or None, notices or track.notices(), hints)
+
+
+def _auxi(chunk: bytes) -> Hints:
+    """SDR#, HDSDR and SDRuno write SpectraVue's record, and SDR Console writes XML."""
+    time = frequency = None
+    if (text := chunk.replace(b"\0", b"").lstrip(b"\xff\xfe")).startswith(b"<"):
+        found = dict(re.findall(rb'(RadioCenterFreq|UTCSeconds)="(\d{1,11})[".]', text))
+        frequency, time = (float(found.get(key, 0)) for key in (b"RadioCenterFreq", b"UTCSeconds"))
+    elif len(chunk) >= _AUXI.size:
+        year, month, _, day, hour, minute, second, milli, frequency = _AUXI.unpack_from(chunk)
+        with contextlib.suppress(ValueError):
+            time = datetime(year, month, day, hour, minute, second, 1000 * milli, UTC).timestamp()
+    time = time if time and 0 < time < 1e10 else None
+    return Hints("its auxi chunk", frequency_hz=float(frequency) if frequency else None, time=time)
 
 
 def _format(path: Path, chunk: bytes) -> tuple[Encoding, int, float]:

@@ -155,7 +155,6 @@ def test_a_bad_file_gives_its_cause(linklab):
         return linklab("run", preset, f"--set=path={name}", *changes, status=status).err
 
     assert "is empty" in refusal("a.sc16", b"")
-    assert "truncated" in refusal("a.fc32", data[:-3])
     assert "Give format" in refusal("a.bin", data)
     assert "there is no file" in refusal("b.sc16", None)
     assert "sample_rate: is missing" in refusal("a.fc32", data, "--unset=sample_rate")
@@ -173,5 +172,4 @@ def test_a_bad_file_gives_its_cause(linklab):
     assert "needs I/Q" in refusal(
         "x.wav", None, "--set=symbol_rate=9600", "--set=frame_symbols=200", preset="blind-psk"
     )
-    assert "truncated" in refusal("x.wav", (folder / "x.wav").read_bytes()[:-8])
     assert "path: is missing" in linklab("check", "wifi-sounding", status=2).err
