@@ -13,7 +13,6 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from results.connection import storable
 from results.disk import sync
 from results.errors import DiskFullError, RecordingError, StoreError
 
@@ -57,6 +56,8 @@ def follow_move(store: "Store") -> None:
         name = name_in_folder(path)
         if name is None or (os.access(path, os.F_OK) and not os.access(folder / name, os.F_OK)):
             return path  # It was left behind, and is still there.
+        from results.connection import storable  # Late: a worker needs no database library.
+
         return storable(f"{folder}/{name}")
 
     if any(place(row["path"]) != row["path"] for row in ends):

@@ -26,7 +26,7 @@ from results.connection import (
 from results.errors import BusyError, RefusedError, ReplacedError, StoreError
 from results.header import read_header
 from results.recordings import follow_move
-from results.sqlite_library import Database
+from results.sqlite_library import QuickDatabase
 from results.swap import finish_swap
 from results.times import stamp
 
@@ -245,7 +245,7 @@ class Store:
         return None
 
     def _use(self, connection: sqlite3.Connection) -> None:
-        self._connection, self.db = connection, Database(connection, execute_plugins=False)
+        self._connection, self.db = connection, QuickDatabase(connection, execute_plugins=False)
 
     def _check_file(self) -> None:
         with contextlib.closing(connect(self.path, self._checking_mode())) as connection:
