@@ -101,9 +101,12 @@ def convolve(
     What spills past a knot's end is written again. The last tiles go through `spare`, so that
     nothing spills past the end of a row.
     """
-    latest, last, count = lags.max(), len(gains) - 1, burst.shape[1] // 2
-    size = _TILE * (1 + (latest - lags.min()) // _TILE)
-    width = -(-2 * (size + latest - lags.min() + 2 * _STEP) // LANES) * LANES
+    earliest = latest = lags[0]
+    for i in range(len(lags)):  # An array's own min and max take a second to compile.
+        earliest, latest = min(earliest, lags[i]), max(latest, lags[i])
+    last, count = len(gains) - 1, burst.shape[1] // 2
+    size = _TILE * (1 + (latest - earliest) // _TILE)
+    width = -(-2 * (size + latest - earliest + 2 * _STEP) // LANES) * LANES
     tile, spare = scratch((len(burst), width)), scratch((len(out), 2 * size + 4 * _STEP))
     places = np.empty(len(burst) * len(lags), np.intp)  # Of each tx and lag, in the tile.
     for path in range(len(places)):

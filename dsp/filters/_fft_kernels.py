@@ -135,7 +135,9 @@ def transform(
     """
     (first, count), width, out_width, size = span, rows.shape[1], out.shape[1], len(twiddles)
     columns, planes = scratch((count + 1, POINT)), scratch((size, POINT))
-    starts, scale = np.arange(PAIRS) * width, np.float32(1 / math.sqrt(size))
+    starts, scale = np.empty(PAIRS, np.intp), np.float32(1 / math.sqrt(size))
+    for i in range(PAIRS):
+        starts[i] = i * width
     spin = pair_at(twiddles, size + 2)
     for group in range(0, len(rows), PAIRS):
         row = min(group, len(rows) - PAIRS)

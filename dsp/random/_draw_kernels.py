@@ -95,25 +95,30 @@ def direction(first: Lanes, second: Lanes) -> Any:
     return view(view(cosine, np.uint32) ^ (first << 31), np.float32), sine
 
 
+@inline
+def _words(row: Real, i: int) -> Lanes:
+    return view(load_whole(row, i), np.uint32)
+
+
 @kernel
 def add_gaussian(key: int, block: int, sigma: float, clean: Real, noisy: Real) -> None:
     state = _seed(key, block)
     scale = np.float32(sigma * math.sqrt(2))
     tile = scratch((3, _TILE))
-    first, second, length = tile[0].view(np.uint32), tile[1].view(np.uint32), tile[2]
+    first, second, length = tile[0], tile[1], tile[2]
     for start in range(0, clean.size, 2 * _TILE):
         for i in range(0, _TILE, LANES):
             word, state = _draw(state)
-            store_whole(first, i, word)
+            store_whole(first, i, view(word, np.float32))
             word, state = _draw(state)
-            store_whole(second, i, word)
+            store_whole(second, i, view(word, np.float32))
         for i in range(0, _TILE, LANES):
             prefetch(clean, start + 2 * i)
             prefetch(clean, start + 2 * i + LANES)
-            store_whole(length, i, radius(load_whole(first, i), load_whole(second, i)) * scale)
+            store_whole(length, i, radius(_words(first, i), _words(second, i)) * scale)
         is_whole = start + 2 * _TILE <= clean.size  # Then no load or store needs a mask.
         for i in range(0, _TILE, LANES):
-            cosine, sine = direction(load_whole(first, i), load_whole(second, i))
+            cosine, sine = direction(_words(first, i), _words(second, i))
             at, size = start + 2 * i, load_whole(length, i)
             if is_whole:
                 store_whole(noisy, at, load_whole(clean, at) + size * cosine)

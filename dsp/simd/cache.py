@@ -21,6 +21,7 @@ from typing import Any, ClassVar
 import numba
 import platformdirs
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _TOP = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^ *from (dsp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -147,6 +148,14 @@ class _Locator(caching._CacheLocator):
 class _Implementation(caching.CompileResultCacheImpl):
     _locator_classes: ClassVar = [_Locator]
 
+    def reduce(self, result: Any) -> Any:
+        """Leave out the empty environments of numba's own functions: each would cost an import."""
+        *rest, environments = super().reduce(result)
+        needed = [
+            e for e in environments if e.consts or not e.globals["__name__"].startswith("numba.")
+        ]
+        return *rest, tuple(needed)
+
 
 class KernelCache(caching.FunctionCache):
     """One kernel's cache. Where it cannot be written, each process compiles for itself."""
@@ -156,6 +165,11 @@ class KernelCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, 0)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import all that it can compile, which takes longer than any loading."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):

@@ -16,10 +16,16 @@ from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 from dsp.simd.cache import KernelCache
+from dsp.simd.compiler import lean
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 class _CacheLock:
@@ -33,12 +39,10 @@ class _CacheLock:
         self.seconds = 0.0
 
     @contextlib.contextmanager
-    def hold(self, folder: Path, prepare: Callable[[], None]) -> Iterator[None]:
-        """Take the lock after `prepare`, which is slow the first time and needs no cache."""
+    def hold(self, folder: Path) -> Iterator[None]:
         with global_compiler_lock, contextlib.ExitStack() as stack:
             if not self._held:
                 stack.callback(self._count, time.perf_counter())
-                prepare()
             if folder not in self._held:
                 self._held.add(folder)
                 stack.callback(self._held.remove, folder)
@@ -58,10 +62,11 @@ def kernel(function: Function) -> Function:
     """Compile `function` on its first call, once for each machine."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = cache = KernelCache(function)
+    dispatcher._compiler.compile = lean()(dispatcher._compiler.compile)
     compile_or_load = dispatcher.compile
 
     def compile_under_lock(signature: Any) -> Any:
-        with _LOCK.hold(Path(cache.cache_path), dispatcher.targetctx.refresh):
+        with _LOCK.hold(Path(cache.cache_path)):
             return compile_or_load(signature)
 
     dispatcher.compile = compile_under_lock
@@ -70,7 +75,7 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Mark a helper that only kernels call; it is compiled into each of them."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 

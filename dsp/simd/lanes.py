@@ -15,7 +15,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -309,15 +308,28 @@ def store_whole(array: Any, index: int, value: Any) -> None:
     store_until(array, index, index + LANES, value)
 
 
-@inline
-def scratch(shape: Any) -> Any:
+@intrinsic
+def scratch(_: Any, shape: Any) -> Any:
     """Return float32 zeros that begin on a cache line, so that no whole load or store straddles two."""
-    size = 1
-    for length in shape:
-        size *= length
-    spare = np.zeros(size + LANES, np.float32)
-    first = np.intp(spare.ctypes.data) // 4 % LANES
-    return spare[LANES - first : LANES - first + size].reshape(shape)
+    kind = types.Array(types.float32, len(shape), "C")
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        lengths = zip(cgutils.unpack_tuple(builder, args[0]), shape, strict=True)
+        sizes = [context.cast(builder, *length, types.intp) for length in lengths]
+        steps = [context.get_constant(types.intp, 4)]
+        for size in reversed(sizes):
+            steps.insert(0, builder.mul(steps[0], size))
+        owner = context.nrt.meminfo_alloc_aligned(builder, steps[0], 4 * LANES)
+        data = context.nrt.meminfo_data(builder, owner)
+        cgutils.memset(builder, data, steps[0], 0)
+        array = context.make_array(kind)(context, builder)
+        data = builder.bitcast(data, array.data.type)
+        context.populate_array(
+            array, data=data, shape=sizes, strides=steps[1:], itemsize=steps[-1], meminfo=owner
+        )
+        return array._getvalue()
+
+    return kind(shape), emit
 
 
 @inline

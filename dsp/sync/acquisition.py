@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 from dsp.arrays import Complex, Floats, Indices, Real, as_complex, as_real, squared_magnitude
 from dsp.checks import check_shape
@@ -52,6 +52,8 @@ class Acquisition(NamedTuple):
 
     def pooled(self) -> Real:
         """Return each frame's profile averaged with its neighbours', which evens out fading."""
+        from scipy import ndimage  # Slow to load, and a link with no preamble never comes here.
+
         width = 1 + 2 * int(_POOL_STEPS / self.frame_steps / 2)
         spread = np.zeros((self.frames[-1] + 1, self.profiles.shape[1] + 1), np.float32)
         spread[self.frames, :-1], spread[self.frames, -1] = self.profiles, 1

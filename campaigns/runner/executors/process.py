@@ -1,13 +1,14 @@
 """A worker process: `python -m campaigns.runner.executors.process PARENT NICENESS DUMP`."""
 
 import ctypes
+import faulthandler
 import gc
 import os
 import pickle
 import signal
 import sys
 
-from campaigns.runner.executors import stack_dump, wire
+from campaigns.runner.executors import wire
 from campaigns.startup import load_numpy
 
 _PR_SET_PDEATHSIG = 1
@@ -23,7 +24,8 @@ def main(parent: int, niceness: int, dump: int) -> None:
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
     os.nice(niceness)
-    stack_dump.enable(dump)
+    faulthandler.enable(dump)  # For `stack_dump`: at a crash, and when the runner asks.
+    faulthandler.register(signal.SIGUSR1, dump)
     batches, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # A plug-in may ask for input.
     os.dup2(2, 1)  # Whatever a library prints must not pass for a reply.

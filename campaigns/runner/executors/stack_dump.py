@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import faulthandler
 import os
 import signal
 import tempfile
@@ -22,12 +21,6 @@ def new_file() -> BinaryIO:
     if hasattr(os, "memfd_create"):
         return os.fdopen(os.memfd_create("linklab-stack"), "rb")
     return tempfile.TemporaryFile()
-
-
-def enable(descriptor: int) -> None:
-    """In a worker: write its stack when it crashes, and when it is asked to."""
-    faulthandler.enable(descriptor)
-    faulthandler.register(signal.SIGUSR1, descriptor)
 
 
 async def plugin_fault(
