@@ -42,6 +42,17 @@ WORKLOADS = {
 }
 
 
+_TINY = campaign_text("modem", params={"modulation": "qpsk", "ebn0_db": 4}, stop={"bits": 10**4})
+_PRESET = campaign_text(  # The release's; today's sweeps `csi` too.
+    "ofdm",
+    params={k: v for k, v in WORKLOADS["alamouti-lab"].params.items() if k != "ebn0_db"},
+    sweep={"ebn0_db": "0:2:14"},
+    stop={"max_bits": 10**7},
+)
+STARTS = {"a warm tiny run": (_TINY, False, 9), "a first alamouti-lab": (_PRESET, True, 3)}
+"""The campaign, whether the kernel cache is empty, and the turns."""
+
+
 class Spent(NamedTuple):
     seconds: float
     """The processor time of the command and its worker."""
@@ -55,11 +66,16 @@ def children_seconds():
 
 
 def run(program, workload, bits):
-    """Run a campaign of so many bits, in a new database."""
+    """Run a campaign of so many bits."""
+    text = campaign_text(workload.experiment, params=workload.params, stop={"bits": bits})
+    return run_text(program, text)
+
+
+def run_text(program, text, **variables):
+    """Run a campaign in a new database."""
     with scratch() as folder:
-        text = campaign_text(workload.experiment, params=workload.params, stop={"bits": bits})
         (folder / "bench.toml").write_text(text)
-        env = environment(folder)
+        env = environment(folder) | variables
         if program != PROGRAM:
             env.pop("PYTHONPATH", None)  # It would give the release this checkout's code.
         command, began = [program, "run", "bench.toml", "--workers", "1"], children_seconds()
@@ -69,7 +85,7 @@ def run(program, workload, bits):
         seconds = children_seconds() - began
         if done.returncode:
             raise SystemExit(f"{program} failed: {done.stderr}")
-        (work,) = query(folder, "select bits, frames from results")
+        (work,) = query(folder, "select sum(bits) as bits, sum(frames) as frames from results")
         (stored,) = query(folder, "select count(*) as estimates from channel_estimates")
         return Spent(seconds, work | stored)
 
@@ -103,6 +119,28 @@ def receivers(release):
         yield with_spread(f"{name} over the release", ratios, "x", at_least=workload.at_least)
 
 
+def starts(release):
+    """Both programs keep their bytecode, as an installed one does, whatever this shell says."""
+    with scratch() as kept:
+        variables = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(kept)}
+
+        def seconds(program, text, *, is_first):
+            with scratch() as empty:
+                kernels = {"NUMBA_CACHE_DIR": str(empty)} if is_first else {}
+                return run_text(program, text, **variables, **kernels).seconds
+
+        for name, (text, is_first, count) in STARTS.items():
+            for program in PROGRAM, release:
+                seconds(program, text, is_first=False)
+            turns = [
+                [seconds(program, text, is_first=is_first) for program in (PROGRAM, release)]
+                for _ in range(count)
+            ]
+            yield with_spread(name, [ours for ours, _ in turns], "s")
+            ratios = [ours / theirs for ours, theirs in turns]
+            yield with_spread(f"{name}, of the release's", ratios, "x", at_most=0.6)
+
+
 def figures():
     named = os.environ.get(VARIABLE)
     if not named:
@@ -111,3 +149,4 @@ def figures():
     if not (found := shutil.which(named)):
         raise SystemExit(f"{VARIABLE} is {named!r}, which is not a command that can be run")
     yield from receivers(str(Path(found).absolute()))
+    yield from starts(str(Path(found).absolute()))
