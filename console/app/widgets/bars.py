@@ -47,11 +47,12 @@ class KeyBar(Widget):
         self._update()
 
     def _update(self) -> None:
-        actions: dict[str, tuple[str, str, str]] = {}
-        for _, binding, is_enabled, _ in self.screen.active_bindings.values():
-            if binding.show and is_enabled:
+        actions: dict[object, tuple[str, str, str]] = {}
+        for node, binding, is_enabled, _ in self.screen.active_bindings.values():
+            is_new = all(binding.description != meaning for _, meaning, _ in actions.values())
+            if binding.show and is_enabled and is_new:
                 entry = self.app.get_key_display(binding), binding.description, binding.key
-                actions.setdefault(binding.description, entry)
+                actions.setdefault((node, binding.action), entry)
         if (shown := list(actions.values())) != self._shown:
             self._shown = shown
             self.refresh(layout=len(self._lines(self.size.width)) != self.size.height)
