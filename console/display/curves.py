@@ -214,7 +214,7 @@ def curves_of(results: CampaignResults, x: str, y: str) -> Curves:
     groups: dict[str, list[Point]] = {}
     for run in results.runs:
         at = run["params"].get(x)
-        label = " ".join(filter(None, (label_of(key, run["params"].get(key)) for key in others)))
+        label = _series_label(run["params"], others)
         place, label = at if is_numeric else categories.index(value_text(at)), label or results.name
         if y == "bler" and not has_code(run):  # Its frame stands in for a codeword.
             point, label = _point(run, place, "fer"), f"{label} (FER)"
@@ -280,6 +280,13 @@ def _with_references(point: Point, run: Row, x: str, y: str) -> Point:
     if (limit := run.get("shannon_ebn0_db")) is not None:
         limit += point.x - run["params"]["ebn0_db"]
     return point._replace(uncoded=run.get(_UNCODED.get((x, y), "")), limit=limit)
+
+
+def _series_label(params: Row, keys: Sequence[str]) -> str:
+    """Beside the other values of its one key, "none" is clear, and leaves the legend narrow."""
+    if len(keys) == 1 and keys[0] != "code" and params.get(keys[0]) == "none":
+        return "none"
+    return " ".join(filter(None, (label_of(key, params.get(key)) for key in keys)))
 
 
 def label_of(key: str, value: Any) -> str:

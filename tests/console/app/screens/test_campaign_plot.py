@@ -65,10 +65,8 @@ async def test_series_that_overprint_open_on_their_loss(linklab, store):
     async with console(linklab.database) as operator:
         await operator.sees("done")
         await operator.press("enter")
-        await operator.sees(
-            "loss (dB) against", "· no estimator (own theory)", ": data_aided, ", "vv +0."
-        )
+        await operator.sees("loss (dB) against", "· none (own theory)", ": data_aided, ", "vv +0.")
         await operator.choose("y", "ber")
-        await operator.sees("BER against", "● no estimator")
+        await operator.sees("BER against", "● none")
     await linklab.aside("report", 1, "-o", "f.svg")
     assert {"BER", "loss (dB)", "ideal receiver"} <= words_in("f.svg")
