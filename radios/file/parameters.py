@@ -54,7 +54,10 @@ class FileParameters(RadioParameters):
         },
     )
     format: Annotated[Format | None, spelled(Format)] = Field(
-        None, description="Needed where the extension does not tell."
+        None,
+        description="Needed where the extension does not tell. sigmf, wav, npy, npz, mat, hdf5: those "
+        "containers. The rest are raw I/Q: fc is float, sc signed and cu unsigned, with so many bits a "
+        "part; _be is big-endian.",
     )
     offset_hz: Hertz = Field(0.0, description="The signal's centre in the file.")
     start_s: Seconds = Field(0.0, ge=0, le=1e9, description="Where to begin.")
@@ -71,7 +74,8 @@ class FileParameters(RadioParameters):
     join: bool = Field(False, description="Several files follow one another, and are not antennas.")
     rate_from: Annotated[RateFrom | None, spelled(RateFrom)] = Field(
         None,
-        description="Which wins if both tell a rate. Left out, sample_rate yields only to a header.",
+        description="Which wins if both tell a rate. file: its header or its name; sample_rate: that "
+        "key. Left out, sample_rate yields only to a header.",
     )
     frequency_hz: Hertz | None = Field(
         None, gt=0, le=1e12, description="The centre frequency at which it was recorded."

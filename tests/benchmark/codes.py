@@ -4,7 +4,8 @@ from tests.benchmark.harness import (
     ENDLESS,
     Figure,
     baseline_rate,
-    best_in_turns,
+    in_turns,
+    ratio_of,
     time_run,
     warm_link,
 )
@@ -28,11 +29,11 @@ def figures():
             def ours(measure=measure, name=name):
                 if (found := measure())["ber"] > _WORST_BER:
                     raise SystemExit(f"{name} has a BER of {found['ber']:.3g}")
-                return found["rate"]
+                return found["cpu_rate"]
 
-            rate, numpy = best_in_turns(ours, lambda: baseline_rate("psk8"))
-        yield Figure(f"{name} ({n}, {k})", rate / 1e6, "Mbit/s")
-        if numpy:
-            yield Figure("  over the baseline", rate / numpy, "x", share)
+            rate, numpy = in_turns(ours, lambda: baseline_rate("psk8"))
+        yield Figure(f"{name} ({n}, {k})", max(rate) / 1e6, "Mbit/s")
+        if all(numpy):
+            yield ratio_of("  over the baseline", rate, numpy, at_least=share)
         memory = time_run(params=params | more, stop={"max_seconds": 2, **ENDLESS}).worker_mb
         yield Figure("  a worker's memory", memory, "MB", at_most=400)

@@ -5,6 +5,7 @@ import json
 import os
 import select
 import sqlite3
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from typing import NamedTuple
 
 from campaigns.operations.submit import submit
 from campaigns.runner.control import stop_runner
+from campaigns.runner.lock import find_runner
 from results.lifecycle import read_campaign
 from results.store import Store
 from tests.support.commands import PROGRAM, children
@@ -81,6 +83,10 @@ def cpu_seconds(pid):
     return sum(int(file.read_text().split()[0]) for file in threads) / 1e9
 
 
+def family(pid):
+    return [pid, *(member for child in children(pid) for member in family(child))]
+
+
 def time_command(folder, *arguments, cores=1, env=None):
     """Run a whole command, and watch the memory of it and its workers."""
     began = time.perf_counter()
@@ -114,6 +120,7 @@ def warm_link(experiment, params, *, seconds=2, workers=1):
 
     The runner and its workers share `workers` cores, and have started. The time is on the wall, from
     a campaign's start to the commit that ends it, so it has the scheduler and the database in it.
+    `cpu_rate` is by the processor time of the runner and its workers, as the peers are timed.
     """
     with scratch() as folder, Store(folder / "lab.db") as store:
         command, env = [PROGRAM, "runner", "start", "--workers", str(workers)], environment(folder)
@@ -121,7 +128,12 @@ def warm_link(experiment, params, *, seconds=2, workers=1):
             command, env=env, preexec_fn=on_cores(workers), check=True, capture_output=True
         )
 
+        def busy():
+            pid = find_runner(store.path).pid
+            return sum(map(cpu_seconds, family(pid)))
+
         def run(**stop):
+            before = busy()
             campaign = submit(
                 store, plan_of(experiment, params=params, stop=stop, seed=time.time_ns())
             )
@@ -131,7 +143,10 @@ def warm_link(experiment, params, *, seconds=2, workers=1):
             (result,) = store.query(
                 "select bits, ber from results where campaign_id = ?", [campaign]
             )
-            return result | {"rate": result["bits"] / spent}
+            return result | {
+                "rate": result["bits"] / spent,
+                "cpu_rate": result["bits"] / (busy() - before),
+            }
 
         try:
             *_, pilot = (run(max_seconds=0.5 * workers, **ENDLESS) for _ in range(2))
@@ -168,8 +183,22 @@ def run_json(*command):
 
 def best_in_turns(*measures, turns=3):
     """Return the best rate of each. They take turns, so that all meet the machine's quiet moments."""
-    rates = [[measure() or 0 for measure in measures] for _ in range(turns)]
-    return [max(column) for column in zip(*rates, strict=True)]
+    return list(map(max, in_turns(*measures, turns=turns)))
+
+
+def with_spread(name, values, unit, **target):
+    """Return the median of the turns as a figure, whose name gives their range."""
+    spread = f"{min(values):.3g} to {max(values):.3g}"
+    return Figure(f"{name} ({spread})", statistics.median(values), unit, **target)
+
+
+def in_turns(*measures, turns=3):
+    """Return the rates of each, turn by turn."""
+    return list(zip(*([measure() or 0 for measure in measures] for _ in range(turns)), strict=True))
+
+
+def ratio_of(name, ours, theirs, **target):
+    return with_spread(name, [a / b for a, b in zip(ours, theirs, strict=True)], "x", **target)
 
 
 def baseline_rate(workload):

@@ -7,19 +7,19 @@ import numpy as np
 from dsp.channel.noise import add_noise
 from dsp.random.streams import Stream
 from tests.benchmark import peers
-from tests.benchmark.harness import Figure, baseline, best_in_turns, kernel_rate, warm_link
+from tests.benchmark.harness import Figure, baseline, in_turns, kernel_rate, ratio_of, warm_link
 from tests.support.measure import SIGMAS, setup_of
 
 FOUR_TAPS = {"channel": "rayleigh", "tap_powers_db": [0, 0, 0, 0]}
 LINKS = {  # The experiment, its parameters, and the least multiple of the baseline.
-    "psk8": ("modem", {"modulation": "8psk", "ebn0_db": 8}, 5),
+    "psk8": ("modem", {"modulation": "8psk", "ebn0_db": 8}, 7),
     "qam16": (
         "modem",
         {"modulation": "16qam", "pulse": "rrc", "rolloff": 0.5, "span_symbols": 8, "ebn0_db": 10},
-        5,
+        7,
     ),
-    "fsk8": ("modem", {"modulation": "8fsk", "ebn0_db": 6}, 5),
-    "ofdm": ("ofdm", {"csi": "perfect", "null_carriers": [], "ebn0_db": 6, **FOUR_TAPS}, 4),
+    "fsk8": ("modem", {"modulation": "8fsk", "ebn0_db": 6}, 6),
+    "ofdm": ("ofdm", {"csi": "perfect", "null_carriers": [], "ebn0_db": 6, **FOUR_TAPS}, 5),
 }
 
 
@@ -29,22 +29,23 @@ def checked(found, theory, name):
         found["ber"], theory, rel_tol=0.1 + SIGMAS / math.sqrt(found.get("bits", math.inf) * theory)
     ):
         raise SystemExit(f"{name} has a BER of {found['ber']:.3g}, where theory has {theory:.3g}")
-    return found["rate"] if found else 0
+    return found.get("cpu_rate", found["rate"]) if found else 0
 
 
 def contest(name, experiment, params, others):
-    """Return each contender's best rate."""
+    """Return each contender's best rate; and linklab's and numpy's, turn by turn."""
     setup, silence = setup_of(experiment, **params), np.zeros(1 << 16, np.complex64)
     theory = setup.experiment.theory(setup.radio).ber
     with warm_link(experiment, params) as ours:
-        rates = best_in_turns(
+        turns = in_turns(
             lambda: checked(ours(), theory, f"linklab's {name}"),
             lambda: checked(baseline(name), theory, f"numpy's {name}"),
             lambda: kernel_rate(lambda: add_noise(Stream(1, 0), silence, 1.0), len(silence), 0.1),
             turns=5,
         )
     theirs = [checked(peers.measure(peer, name), theory, f"{peer}'s {name}") for peer in others]
-    return [*rates[:2], *theirs, rates[2] * setup.block_bits / setup.block_samples]
+    rates = list(map(max, turns))
+    return [*rates[:2], *theirs, rates[2] * setup.block_bits / setup.block_samples], turns[:2]
 
 
 def figures():
@@ -53,12 +54,13 @@ def figures():
         f"{name:>12}" for name in ["linklab", "numpy", *others, "noise limit"]
     )
     for name, (experiment, params, at_least) in LINKS.items():
-        ours, numpy, *_, limit = rates = contest(name, experiment, params, others)
+        rates, turns = contest(name, experiment, params, others)
+        ours, numpy, *_, limit = rates
         yield f"{name:8}" + "".join(
             f"{rate / 1e6:12.4g}" if rate else f"{'-':>12}" for rate in rates
         )
         verdicts.append(Figure(f"{name}'s share of the noise limit", 100 * ours / limit, "%"))
         if numpy:
-            verdicts.append(Figure(f"{name} over the baseline", ours / numpy, "x", at_least))
+            verdicts.append(ratio_of(f"{name} over the baseline", *turns, at_least=at_least))
     yield ""
     yield from verdicts

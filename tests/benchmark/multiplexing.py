@@ -3,7 +3,7 @@
 import sys
 
 from tests.benchmark import peers
-from tests.benchmark.harness import Figure, best_in_turns, run_json, warm_link
+from tests.benchmark.harness import Figure, in_turns, ratio_of, run_json, warm_link
 from tests.benchmark.links import FOUR_TAPS, checked
 
 LINK = {"mimo": "multiplexing", "csi": "perfect", "null_carriers": [], "ebn0_db": 4, **FOUR_TAPS}
@@ -19,12 +19,13 @@ def figures():
             return checked(pythons[name] and run_json(*command), ber, name)
 
         with warm_link("ofdm", LINK | {"tx": size, "rx": size}) as measure:
-            ours, numpy = best_in_turns(
+            ours, numpy = in_turns(
                 lambda measure=measure, ber=ber: checked(measure(), ber, "linklab"),
                 lambda: peer("numpy"),
             )
         sionna = peer("sionna")
-        for name, rate in ("linklab", ours), ("numpy", numpy), ("Sionna", sionna):
+        for name, rate in ("linklab", max(ours)), ("numpy", max(numpy)), ("Sionna", sionna):
             if rate:
                 yield Figure(f"{size}x{size}, {name}", rate / 1e6, "Mbit/s")
-        yield Figure("  linklab over the faster", ours / max(numpy, sionna), "x", 4)
+        faster = [max(rate, sionna) for rate in numpy]
+        yield ratio_of("  linklab over the faster", ours, faster, at_least=4)

@@ -3,12 +3,11 @@
 import os
 import resource
 import shutil
-import statistics
 import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.benchmark.harness import Figure, environment, on_cores, query, scratch
+from tests.benchmark.harness import environment, on_cores, query, scratch, with_spread
 from tests.support.commands import PROGRAM
 from tests.support.measure import campaign_text
 
@@ -100,12 +99,6 @@ def steady_rates(programs, workload):
     if works[0] != works[1]:
         raise SystemExit(f"the two programs did different work: {works[0]} and {works[1]}")
     return rates
-
-
-def with_spread(name, values, unit, **target):
-    """Return the median of the turns as a figure, whose name gives their range."""
-    spread = f"{min(values):.3g} to {max(values):.3g}"
-    return Figure(f"{name} ({spread})", statistics.median(values), unit, **target)
 
 
 def receivers(release):

@@ -129,7 +129,7 @@ class _Ldpc(_Ours):
 
 @CODES.register("ldpc-5g")
 class _NrLdpc(_Ldpc):
-    """5G's LDPC codes, of any k up to 8,448 and any n"""
+    """5G's LDPC codes, of any k up to 8,448, rate matched to n"""
 
     def __init__(
         self,
