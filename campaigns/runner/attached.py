@@ -21,7 +21,7 @@ from campaigns.errors import WorkError
 from campaigns.runner.control import hand_over, open_log, settle
 from campaigns.runner.installation import UPGRADED
 from campaigns.runner.lock import RunnerInfo, find_runner, introduce, take_lock
-from campaigns.startup import ONE_THREAD, load_numpy, tune_process
+from campaigns.startup import ONE_THREAD, loading, tune_process
 from results.store import Store
 
 if TYPE_CHECKING:
@@ -120,8 +120,8 @@ async def _serve(store: Store, info: RunnerInfo, lock: int, since: int, spares: 
 
 def main(database: str, lab_file: str, workers: str, lock: str, since: str) -> None:
     tune_process()
-    load_numpy()
-    from campaigns.runner.service import spare_workers
+    with loading():
+        from campaigns.runner.service import spare_workers
 
     os.set_inheritable(int(lock), False)
     info = RunnerInfo(os.getpid(), int(workers), lab_file or None)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from campaigns.startup import load_numpy
+from campaigns.startup import loading
 from campaigns.words import plural
 from console.commands.context import (
     ID,
@@ -52,15 +52,15 @@ def run(
 
     If a runner is running, the campaign joins its queue; otherwise it runs here. Ctrl-C pauses it.
     """
-    load_numpy()
-    import asyncio
+    with loading():
+        import asyncio
 
-    from campaigns.operations.submit import submit
-    from campaigns.runner.foreground import Foreground
-    from campaigns.runner.lock import RunnerInfo, find_runner
-    from campaigns.runner.service import spare_workers
-    from console.commands.inspect import print_campaign
-    from console.display.progress import Watcher
+        from campaigns.operations.submit import submit
+        from campaigns.runner.foreground import Foreground
+        from campaigns.runner.lock import RunnerInfo, find_runner
+        from campaigns.runner.service import spare_workers
+        from console.commands.inspect import print_campaign
+        from console.display.progress import Watcher
 
     ours = RunnerInfo.of_this_process(workers, paths.lab_file, cluster)
     spares = click.get_current_context().with_resource(spare_workers(ours))

@@ -9,7 +9,7 @@ import signal
 import sys
 
 from campaigns.runner.executors import wire
-from campaigns.startup import load_numpy
+from campaigns.startup import loading
 
 _PR_SET_PDEATHSIG = 1
 
@@ -30,14 +30,10 @@ def main(parent: int, niceness: int, dump: int) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # A plug-in may ask for input.
     os.dup2(2, 1)  # Whatever a library prints must not pass for a reply.
 
-    gc.disable()  # Importing makes no garbage, and collections would double its time.
-    load_numpy()
-    from campaigns.measuring.blocks import run_batch
-    from campaigns.runner.executors.remote import explained
-    from dsp.simd.jit import on_compile
-
-    gc.freeze()
-    gc.enable()
+    with loading():
+        from campaigns.measuring.blocks import run_batch
+        from campaigns.runner.executors.remote import explained
+        from dsp.simd.jit import on_compile
     gc.set_threshold(20_000)  # The first batch imports more.
 
     def reply(message: object) -> None:
