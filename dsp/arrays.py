@@ -62,6 +62,11 @@ def squared_magnitude(values: NDArray[Any]) -> NDArray[Any]:
     return values.real**2 + values.imag**2
 
 
+def mean_power(values: NDArray[Any]) -> float:
+    """Return the mean of |values|^2."""
+    return float(np.vdot(values, values).real) / values.size
+
+
 def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """`np.empty`, but beginning on a cache line, so that no SIMD load or store straddles two."""
     spare = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)

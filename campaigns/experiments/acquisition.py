@@ -15,10 +15,11 @@ import numpy as np
 from campaigns.experiments.contract import Estimates
 from campaigns.experiments.diagnosis import count_drift
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, Indices, Real, Samples, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, Real, Samples, mean_power, squared_magnitude
 from dsp.filters.mixers import rotate
 from dsp.filters.pulses import SINC_REACH
 from dsp.filters.resampling import Interpolator
+from dsp.statistics.moments import mean_and_variance
 from dsp.sync.acquisition import WIDEST_CFO, Acquisition, FrameSearch
 from dsp.sync.dc import dc_offset
 from dsp.sync.pilots import MOST_DRIFT
@@ -119,7 +120,7 @@ class FrameAcquirer:
         if not self._is_locked(searched, found, probe) or found is None:
             return None
         probe.count(headers_found=len(found.frames), header_energy=found.energy())
-        starts = found.starts(found.profiles, found.profiles.argmax(axis=1))
+        starts = found.strongest_starts()
         self._watch_clock(found, starts, probe)
         begin, end = self._extent(found.frames, starts)
         before, after = slice(0, max(begin - self._guard, 0)), slice(end + self._guard, None)
@@ -152,7 +153,8 @@ class FrameAcquirer:
         """A clock beyond the range shows in the frames' spacing, or takes most of them out of reach."""
         frames, sent = found.frames, len(self.as_sent.frames)
         if len(frames) > 1:
-            count_drift(probe, np.diff(starts) / (np.diff(frames) * self._waveform.samples) - 1)
+            apart = (frames[1:] - frames[:-1]) * self._waveform.samples
+            count_drift(probe, (starts[1:] - starts[:-1]) / apart - 1)
         is_strong = found.profiles.max() > _STRONG_HEADER
         if sent >= 4 and frames[-1] - frames[0] < sent // 2 and is_strong:
             probe.count(cut_short=1)
@@ -189,7 +191,7 @@ class FrameAcquirer:
                 values = self._sampler.at(
                     side[:, : count * self._step + self._pulse_samples], 0, self._step, count
                 )
-                measured.append(Noise(float(squared_magnitude(values).mean()), values.size))
+                measured.append(Noise(mean_power(values), values.size))
         kept = [side for side in measured if side.density <= 3 * min(measured).density]
         if count := sum(side.values for side in kept):
             return Noise(sum(side.density * side.values for side in kept) / count, count)
@@ -198,8 +200,8 @@ class FrameAcquirer:
 
 def _centred(samples: Samples) -> Samples:
     """Return the samples without their mean if that is large, and else as they are."""
-    some = samples[:, :: max(1, samples.shape[1] >> 12) | 1]
-    is_large = squared_magnitude(some.mean(axis=1)) > _BLINDING_DC * squared_magnitude(some).mean(
-        axis=1
-    )
-    return samples - samples.mean(axis=1, keepdims=True) if is_large.any() else samples
+    for row in samples[:, :: max(1, samples.shape[1] >> 10) | 1] if samples.size else ():
+        mean, variance = mean_and_variance(row)
+        if abs(mean) ** 2 > _BLINDING_DC * (abs(mean) ** 2 + variance):
+            return samples - samples.mean(axis=1, keepdims=True)
+    return samples

@@ -18,6 +18,8 @@ from dsp.simd.shuffles import pair_totals, repeat_pair
 PAIRS = LANES // 2
 """The complex numbers in one SIMD value."""
 
+_HALF = LANES // 2  # The floats in one register of AVX2.
+
 assert PAIRS == 8, "`eight_outputs` fills one SIMD value"
 
 
@@ -90,6 +92,15 @@ def _four_sums(floats: Real, at: int, apart: int, table: Real, row: int) -> Any:
 @inline
 def eight_outputs(floats: Real, at: int, apart: int, table: Real, row: int) -> Lanes:
     """Correlate with a row of doubled taps from float `at`, and from seven more places `apart`."""
+    if apart == _HALF or 2 * apart == _HALF:
+        # Sums that lie a constant `_HALF` apart share their loads.
+        a, b, c, d = _four_sums(floats, at, _HALF, table, row)
+        e, f, g, h = _four_sums(
+            floats, at + (4 * apart if apart == _HALF else apart), _HALF, table, row
+        )
+        if apart == _HALF:
+            return pair_totals((a, b, c, d, e, f, g, h))
+        return pair_totals((a, e, b, f, c, g, d, h))
     a, b, c, d = _four_sums(floats, at, apart, table, row)
     e, f, g, h = _four_sums(floats, at + 4 * apart, apart, table, row)
     return pair_totals((a, b, c, d, e, f, g, h))

@@ -3,30 +3,56 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Floats, Real
 from dsp.simd.complex import COUNTING, phasor, times
-from dsp.simd.jit import kernel
-from dsp.simd.lanes import LANES, load, store
+from dsp.simd.interleaved import swapped
+from dsp.simd.jit import inline, kernel
+from dsp.simd.lanes import LANES, Lanes, load, load_until, load_whole, scratch, store, store_until
+
+_SIGNS = np.tile(np.array([-1, 1], np.float32), LANES // 2)
+_TILE = 512  # Samples that share a table of phasors.
+
+
+@inline
+def _turns(first: float, rate: float, i: int) -> Lanes:
+    """Return first + rate n from n = i on, less whole turns. Doubles keep a long ramp exact."""
+    start = first + rate * i
+    return load(COUNTING, 0) * (rate - np.rint(rate)) + (start - np.rint(start))
 
 
 @kernel
-def rotate(
-    samples: Complex,
-    first: NDArray[np.float64],
-    rate: NDArray[np.float64],
-    extra: Real,
-    out: Complex,
+def rotate(floats: Real, first: Floats, rate: Floats, out: Real) -> None:
+    """I and Q stay interleaved. A sample is turned by its place in a tile, and then as the tile is."""
+    width, tabled = floats.shape[1], np.nan
+    cosines, sines = scratch((2 * _TILE,)), scratch((2 * _TILE,))
+    for row in range(len(floats)):
+        if rate[row] != tabled:
+            tabled = rate[row]
+            for i in range(0, min(_TILE, width // 2), LANES):
+                x, y = phasor(_turns(0.0, tabled, i))
+                store(cosines.view(np.complex64), i, (x, x))
+                store(sines.view(np.complex64), i, (0.0 - y, y))
+        for start in range(0, width, 2 * _TILE):
+            turns = first[row] + tabled * (start // 2)
+            angle = 2 * math.pi * (turns - np.rint(turns))
+            cosine, sine = np.float32(math.cos(angle)), load(_SIGNS, 0) * math.sin(angle)
+            at, end = row * width + start, (row + 1) * width
+            for i in range(0, min(2 * _TILE, width - start), LANES):
+                z = load_until(floats, at + i, end)
+                z = z * load_whole(cosines, i) + swapped(z) * load_whole(sines, i)
+                store_until(out, at + i, end, z * cosine + swapped(z) * sine)
+
+
+@kernel
+def rotate_by_phases(
+    samples: Complex, first: Floats, rate: Floats, extra: Real, out: Complex
 ) -> None:
     for row in range(len(samples)):
         source, target = samples[row], out[row]
-        ramp = load(COUNTING, 0) * (rate[row] - np.rint(rate[row]))
+        start, step, at = first[row], rate[row], row % len(extra) * source.size
         for i in range(0, source.size, LANES):
-            start = first[row] + rate[row] * i  # In doubles, so that a long ramp stays exact.
-            turns = ramp + (start - np.rint(start))
-            if len(extra):
-                turns += load(extra, row % len(extra) * source.size + i) * (0.5 / math.pi)
+            turns = _turns(start, step, i) + load(extra, at + i) * (0.5 / math.pi)
             store(target, i, times(load(source, i), phasor(turns)))
 
 

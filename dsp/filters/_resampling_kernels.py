@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Real
 from dsp.filters._fir_kernels import PAIRS, eight_outputs
+from dsp.simd.borrowing import borrowed
+from dsp.simd.interleaved import prefetch
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, Lanes, full, load_until, store_until
 from dsp.simd.shuffles import pair_totals
@@ -16,6 +18,7 @@ table's own error. So this number is part of the result."""
 assert _GROUP == PAIRS, "a group is computed as one SIMD value"
 
 _MIDDLE = (_GROUP - 1) / 2
+_AHEAD = 512  # Floats.
 _LATEST = 2.0**52  # Beyond this, a time has no fraction, and soon no index.
 
 
@@ -23,6 +26,7 @@ _LATEST = 2.0**52  # Beyond this, a time has no fraction, and soon no index.
 def interpolate(
     floats: Real, table: Real, starts: NDArray[np.float64], steps: NDArray[np.float64], out: Real
 ) -> None:
+    floats, table = borrowed((floats, table))
     phases, size, width = len(table) - 1, floats.shape[1], out.shape[2]
     for antenna in range(len(floats)):
         for row in range(len(starts)):
@@ -40,6 +44,8 @@ def interpolate(
                     and apart >= 0
                     and 0 <= at <= size - (_GROUP - 1) * apart - table.shape[1]
                 ):
+                    for line in range(0, _GROUP * apart, LANES):
+                        prefetch(floats, antenna * size + at + _AHEAD + line)
                     phase = int((time - whole) * phases + 0.5)
                     sums = eight_outputs(floats, antenna * size + at, apart, table, phase)
                 else:

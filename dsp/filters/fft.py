@@ -8,6 +8,8 @@ from dsp.arrays import Complex, aligned, as_complex
 from dsp.checks import as_count, as_indices, shape_error
 from dsp.filters import _fft_kernels as kernels
 
+_MOST_PADDED = 1024  # Up to this size, rows of zeros cost less than a call of scipy.
+
 
 class Transform:
     """A unitary DFT of each row: X[k] = the sum over n of x[n] exp(-j 2 pi k n / size) / sqrt(size).
@@ -42,6 +44,10 @@ class Transform:
         rows, first = as_complex(rows), as_count("first", first, 0)
         if rows.ndim != 2 or rows.shape[1] < first + len(self._inputs):
             raise shape_error("rows", rows, f"row x at least {first + len(self._inputs)}")
+        if self._fits and len(rows) < kernels.LEAST and self._size <= _MOST_PADDED:
+            padded = np.zeros((kernels.LEAST, rows.shape[1]), np.complex64)
+            padded[: len(rows)] = rows
+            return self(padded, first)[: len(rows)]
         if not self._fits or len(rows) < kernels.LEAST:
             grid = np.zeros((len(rows), self._size), np.complex64)
             grid[:, self._inputs] = rows[:, first : first + len(self._inputs)]

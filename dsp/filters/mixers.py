@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Real, as_complex, as_real
+from dsp.arrays import Complex, Real, aligned, as_complex, as_real
 from dsp.checks import as_rows, shape_error
 from dsp.filters import _mixer_kernels as kernels
-
-_NO_PHASES = np.zeros((0, 0), np.float32)
 
 
 def rotate(
@@ -32,9 +30,12 @@ def rotate(
         first.reshape(lead)[...], rate.reshape(lead)[...] = turns, turns_per_sample
     except ValueError:
         raise ValueError(f"turns and turns_per_sample must broadcast to the shape {lead}") from None
-    extra = _NO_PHASES if phases_rad is None else _phase_rows(as_real(phases_rad), *rows.shape)
-    out = np.empty(rows.shape, np.complex64)
-    kernels.rotate(rows, first, rate, extra, out)
+    out = aligned(rows.shape, np.complex64)
+    if phases_rad is None:
+        kernels.rotate(rows.view(np.float32), first, rate, out.view(np.float32))
+    else:
+        extra = _phase_rows(as_real(phases_rad), *rows.shape)
+        kernels.rotate_by_phases(rows, first, rate, extra, out)
     return out.reshape(samples.shape)
 
 

@@ -100,7 +100,9 @@ def best_window(powers: ArrayLike, width: int) -> Floats:
     powers, width = np.asarray(powers), as_count("width", width)
     if powers.ndim != 2 or not powers.shape[1]:
         raise shape_error("powers", powers, "row x place")
-    sums = np.pad(powers, ((0, 0), (width, width - 1))).cumsum(axis=1, dtype=np.float64)
+    sums = np.zeros((len(powers), powers.shape[1] + 2 * width - 1))
+    sums[:, width : width + powers.shape[1]] = powers
+    sums = sums.cumsum(axis=1)
     held = sums[:, width:] - sums[:, :-width]
     is_best = held >= (1 - 1e-6) * held.max(axis=1, keepdims=True)
     return is_best @ (np.arange(held.shape[1]) - (width - 1.0)) / is_best.sum(axis=1)

@@ -5,18 +5,22 @@ magnitudes are added over antenna pairs. On noise such a sum has a gamma distrib
 the thresholds follow.
 """
 
+import cmath
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from dsp.arrays import Complex, Floats, Indices, Real, as_complex, as_real, squared_magnitude
 from dsp.checks import check_shape
+from dsp.filters.fft import Transform
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
+from dsp.sync import _acquisition_kernels as kernels
+from dsp.sync.correlator import Correlator, fast_size
 from dsp.sync.pilots import MOST_DRIFT
 
 _FALSE_BURSTS = 1e-8  # The chance that noise passes for a burst.
@@ -24,8 +28,9 @@ _FALSE_FRAMES = 1e-4  # The chance that, in a burst, noise passes for a frame.
 _TRIED_FRAMES = 8
 _POOL_STEPS = 10_000  # Over so many, a clock 20 ppm off drifts a fifth of a step.
 _WIDE_VALUES = 1 << 21
-_BATCH_VALUES = 1 << 18
+_BATCH_VALUES = 1 << 15  # Of the spectra that are transformed at once, to stay in the cache.
 _ALIAS_REACH = 32  # Steps kept on each side of a header, for the filter.
+_ALIAS_DELAYS = np.arange(-4, 5) / 2  # In steps.
 _ALIAS_MARGIN = 4  # In power. Through an RRC filter, the true offset wins by 10 or more.
 
 WIDEST_CFO = 0.49
@@ -62,13 +67,17 @@ class Acquisition(NamedTuple):
 
     def starts(self, profiles: ArrayLike, cells: ArrayLike) -> Floats:
         """Return the sample of the peak at each frame's cell of frame x cell, by a parabola."""
-        profiles, cells = as_real(profiles), np.asarray(cells, np.intp)
-        check_shape("profiles", profiles, frame=len(self.frames), cell=None)
+        profiles, cells = as_real(profiles), np.ascontiguousarray(cells, np.intp)
+        if check_shape("profiles", profiles, frame=len(self.frames), cell=None)[1] < 3:
+            raise ValueError("a parabola needs profiles of at least 3 cells")
         check_shape("cells", cells, frame=len(self.frames))
-        cells = cells.clip(1, profiles.shape[1] - 2)
-        early, peak, late = (profiles[np.arange(len(cells)), cells + k] ** 0.5 for k in (-1, 0, 1))
-        shift = (late - early) / (2 * np.maximum(2 * peak - early - late, 1e-9))
-        return self.first_cells + (cells + shift.clip(-1, 1)) * self.cell_samples
+        places = np.empty(len(cells))
+        kernels.peak_places(profiles, cells, places)
+        return self.first_cells + places * self.cell_samples
+
+    def strongest_starts(self) -> Floats:
+        """Return the sample at which each frame begins, by its strongest path."""
+        return self.starts(self.profiles, self.profiles.argmax(axis=1))
 
 
 class FrameSearch:
@@ -82,7 +91,7 @@ class FrameSearch:
     >>> headers = known_symbols("example", (1, 1, 128))
     >>> search = FrameSearch(headers, Interpolator(), step=1, frame_samples=200, max_cfo=0.01)
     >>> found = search.find(np.pad(headers[0], ((0, 0), (40, 100))))
-    >>> found.starts(found.profiles, found.profiles.argmax(axis=1)).round().tolist()
+    >>> found.strongest_starts().round().tolist()
     [40.0]
     """
 
@@ -112,10 +121,11 @@ class FrameSearch:
         self._headers = headers * np.sqrt(occupancy / energy)
         self._most_shift = math.ceil(min(max_cfo, WIDEST_CFO) * 2 * self._length)
         self._reach = spread + 2 + math.ceil(MOST_DRIFT * frames * frame_samples / step)
-        self._size = fft.next_fast_len(self._length + 2 * self._reach)
-        masks = np.eye(segments, dtype=np.float32).repeat(self._length // segments, axis=1)
-        parts = self._headers[:, :, None] * masks * math.sqrt(segments)
-        self._spectra = fft.fft(parts, self._size).conj()  # frame x tx x segment x bin
+        cells, part = 2 * self._reach + 1, self._length // segments
+        parts = self._headers.reshape(-1, part) * math.sqrt(segments)  # frame, tx and segment
+        self._by_segment = Correlator(parts, cells=cells, size=fast_size(part + cells - 1))
+        self._tried = np.linspace(0, frames - 1, min(frames, _TRIED_FRAMES)).astype(np.intp)
+        self._by_frame: dict[int, Correlator] = {}  # For as many cells as the last capture had.
 
     def find(self, samples: ArrayLike) -> Acquisition | None:
         """Search antenna x sample, which holds the whole burst or none of it."""
@@ -125,23 +135,28 @@ class FrameSearch:
         if acquired is None:
             return None
         start, coarse = acquired
-        cells = 2 * self._reach + 1
-        offsets = np.arange(len(self._headers), dtype=np.float64) * self._frame_samples
-        first = np.add(start - self._reach * self._step, offsets)
+        cells, (count, tx, _) = 2 * self._reach + 1, self._headers.shape
+        first = start - self._reach * self._step + np.arange(count) * float(self._frame_samples)
         windows, scale = self._windows(samples, first, cells)
-        spectra = fft.fft(rotate(windows, turns_per_sample=-coarse), self._size, overwrite_x=True)
-        product = spectra[:, :, :, None, None] * self._spectra[:, None]
-        # rx x frame x half x tx x segment x cell
-        parts = fft.ifft(product, overwrite_x=True)[..., :cells] * scale[:, :, :, None, None]
-        sums = squared_magnitude(parts).sum(axis=(0, 3, 4))
-        terms = len(samples) * self._headers.shape[1] * self._segments
-        strong = sums > special.gammainccinv(terms, _FALSE_FRAMES / (2 * cells))
-        frames = np.flatnonzero(strong.any(axis=(1, 2)))
+        windows = rotate(windows, turns_per_sample=-coarse)
+        window, header, row = _pairs(len(samples), count, tx)
+        sums = np.zeros((2 * count, cells), np.float32)  # frame and half step x cell
+        parts = np.empty((self._segments, len(window), cells), np.complex64)
+        for k, part in enumerate(parts):
+            spectra = self._by_segment.spectra(windows, k * self._length // self._segments)
+            headers = header * self._segments + k
+            for some in _batches(len(window), self._by_segment.size):
+                part[some] = self._by_segment.correlate(spectra, window[some], headers[some])
+            kernels.add_powers(part, scale, window, row, sums)
+        terms = len(samples) * tx * self._segments
+        least = _threshold(terms, _FALSE_FRAMES / (2 * cells))
+        (frames,) = (sums.reshape(count, -1).max(axis=1) > least).nonzero()
         if not len(frames):
             return None
-        turn = (parts[..., 1:, :] * parts[..., :-1, :].conj()).sum(axis=(0, 3, 4))[strong].sum()
-        cfo = coarse + float(np.angle(turn)) / (2 * np.pi) * self._segments / self._length
-        profiles = sums[frames].transpose(0, 2, 1).reshape(len(frames), -1) / terms
+        turn = kernels.segment_turn(parts, scale, window, row, sums, least)
+        cfo = coarse + cmath.phase(turn) / (2 * np.pi) * self._segments / self._length
+        by_half = sums.reshape(count, 2, cells)[frames]
+        profiles = by_half.transpose(0, 2, 1).reshape(len(frames), -1) / terms
         frame_steps = self._frame_samples / self._step
         return Acquisition(
             frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_steps, terms
@@ -164,17 +179,16 @@ class FrameSearch:
             wide = self._acquire(samples, shifts) if shifts > self._most_shift else None
             if wide is None:
                 return None
-            tried = self._tried_frames()
-            starts = wide[0] + tried.astype(np.float64) * self._frame_samples
-            cfo = self._unaliased(samples, tried, starts, wide[1])
+            starts = wide[0] + self._tried.astype(np.float64) * self._frame_samples
+            cfo = self._unaliased(samples, self._tried, starts, wide[1])
             return cfo / self._step if abs(cfo) * 2 * length > self._most_shift else None
-        some = np.argsort(-found.profiles.max(axis=1))[:_TRIED_FRAMES]
-        starts = found.starts(found.profiles, found.profiles.argmax(axis=1))[some]
+        some = (-found.profiles.max(axis=1)).argsort()[:_TRIED_FRAMES]
+        starts = found.strongest_starts()[some]
         values = self._sampler.at(samples, starts, self._step, length)
         size = fft.next_fast_len(4 * length)
         bare = values[:, :, None] * self._headers[found.frames[some]].conj()
-        power = squared_magnitude(fft.fft(bare, size, overwrite_x=True)).sum(axis=(0, 1, 2))
-        peak = float(fft.fftfreq(size)[power.argmax()])
+        power = squared_magnitude(_padded(length, size)(bare.reshape(-1, length))).sum(axis=0)
+        peak = (int(power.argmax()) / size + 0.5) % 1 - 0.5
         at_lock = power[round(found.cfo * self._step * size) % size]
         is_beyond = abs(peak) * 2 * length > self._most_shift and power.max() > 2 * at_lock
         cfo = peak if is_beyond else found.cfo * self._step
@@ -189,58 +203,84 @@ class FrameSearch:
         offsets = [cfo, *(f for f in (cfo - 1, cfo + 1) if abs(f) <= self._step / 2)]
         if len(offsets) == 1:
             return cfo
-        margin, delays = _ALIAS_REACH * self._step, np.arange(-4, 5) * self._step / 2
+        margin, delays = _ALIAS_REACH * self._step, _ALIAS_DELAYS * self._step
+        rates = [[-offset / self._step] for offset in offsets]
         powers = np.zeros((len(offsets), len(delays)))
-        for frame, start in zip(frames, starts, strict=True):
+        for frame, start in zip(frames.tolist(), starts.tolist(), strict=True):
             first = max(int(start) - margin, 0)
-            part = samples[:, first : first + self._length * self._step + 2 * margin]
-            for power, offset in zip(powers, offsets, strict=True):
-                tuned = rotate(part, turns_per_sample=-offset / self._step)
-                values = self._sampler.at(tuned, start - first + delays, self._step, self._length)
-                sums = np.einsum("rdn,tn->rtd", values, self._headers[frame].conj())
-                power += squared_magnitude(sums).sum(axis=(0, 1))
-        best = powers.max(axis=1)
-        return offsets[best.argmax()] if best.max() > _ALIAS_MARGIN * best[0] else cfo
-
-    def _tried_frames(self) -> Indices:
-        frames = len(self._headers)
-        return np.linspace(0, frames - 1, min(frames, _TRIED_FRAMES)).astype(np.intp)
+            part = samples[None, :, first : first + self._length * self._step + 2 * margin]
+            tuned = rotate(part.repeat(len(offsets), axis=0), turns_per_sample=rates)
+            values = self._sampler.at(tuned, start - first + delays, self._step, self._length)
+            sums = np.vecdot(self._headers[frame], values[..., None, :])  # offset x rx x delay x tx
+            powers += squared_magnitude(sums).sum(axis=(1, 3))
+        best = powers.max(axis=1).tolist()
+        return offsets[best.index(max(best))] if max(best) > _ALIAS_MARGIN * best[0] else cfo
 
     def _windows(self, samples: Complex, starts: Floats, cells: int) -> tuple[Complex, Real]:
-        """Return rx x start x half step x sample, and 1 / RMS under a header at `cells` delays."""
-        halves = np.add.outer(starts, (0, self._step / 2))
-        windows = self._sampler.at(samples, halves, self._step, cells + self._length - 1)
-        windows = windows.reshape(len(samples), len(starts), 2, -1)
-        energy = np.zeros((*windows.shape[:3], windows.shape[3] + 1))
-        np.cumsum(squared_magnitude(windows), axis=3, dtype=np.float64, out=energy[..., 1:])
-        under = energy[..., self._length :] - energy[..., :cells]
-        scale = np.sqrt(self._length / (under + 1e-9 * energy[..., -1:] + 1e-60))
-        return windows, scale.astype(np.float32)
+        """Return a row for each rx, start and half step, and 1 / RMS under a header at each delay."""
+        halves, width = starts[:, None] + (0, self._step / 2), cells + self._length - 1
+        windows = self._sampler.at(samples, halves, self._step, width).reshape(-1, width)
+        scale = np.empty((len(windows), cells), np.float32)
+        kernels.inverse_rms(windows, self._length, scale)
+        return windows, scale
+
+    def _correlator(self, frame: int, cells: int) -> Correlator:
+        """Return that of a frame's whole headers, whose bins divide the steps of frequency tried."""
+        if frame not in self._by_frame or self._by_frame[frame].cells != cells:
+            size = fast_size(cells + self._length, 2 * self._length)
+            self._by_frame[frame] = Correlator(
+                self._headers[frame], cells=cells, size=size, shifts=True
+            )
+        return self._by_frame[frame]
 
     def _acquire(self, samples: Complex, most_shift: int) -> tuple[float, float] | None:
         """Return the burst's start and its offset in cycles a step, from as few headers as will do."""
         frames, tx, length = self._headers.shape
         slack = max(samples.shape[1] - frames * self._frame_samples, 0)
-        cells = slack // self._step + self._spread + 4
-        bins_a_shift = fft.next_fast_len(-(-(cells + length) // (2 * length)))
-        size, shifts = 2 * length * bins_a_shift, 2 * most_shift + 1
-        bins = (np.arange(shifts) - most_shift) * bins_a_shift % size
-        batch = max(1, _BATCH_VALUES // (2 * len(samples) * tx * size))
-        sums = np.zeros((2, shifts, cells), np.float32)
-        for count, frame in enumerate(self._tried_frames(), 1):
+        cells, shifts = slack // self._step + self._spread + 4, 2 * most_shift + 1
+        window, header, shift, row = _shifted_pairs(len(samples), tx, shifts)
+        sums = np.zeros((2 * shifts, cells), np.float32)  # half step and shift x cell
+        for count, frame in enumerate(self._tried.tolist(), 1):
             first = np.array([frame * self._frame_samples - self._step], float)
             windows, scale = self._windows(samples, first, cells)
-            shifted = sliding_window_view(np.tile(fft.fft(windows, size), 2), size, axis=3)
-            header = fft.fft(self._headers[frame], size).conj()[:, None, None]
-            for k in range(0, shifts, batch):
-                parts = fft.ifft(shifted[:, :, :, bins[k : k + batch]] * header, overwrite_x=True)
-                sums[:, k : k + batch] += squared_magnitude(
-                    parts[..., :cells] * scale[..., None, :]
-                ).sum((0, 1))
-            if sums.max() > special.gammainccinv(
-                len(samples) * tx * count, _FALSE_BURSTS / sums.size
-            ):
-                half, shift, cell = np.unravel_index(sums.argmax(), sums.shape)
-                start = (cell - 1 + half / 2) * self._step
-                return float(start), float(shift - most_shift) / (2 * length)
+            correlator = self._correlator(frame, cells)
+            spectra, size = correlator.spectra(windows), correlator.size
+            bins = (shift - most_shift) * (size // (2 * length)) % size
+            for some in _batches(len(window), size):
+                parts = correlator.correlate(spectra, window[some], header[some], bins[some])
+                kernels.add_powers(parts, scale, window[some], row[some], sums)
+            best, cell = divmod(int(sums.argmax()), cells)
+            if sums[best, cell] > _threshold(len(samples) * tx * count, _FALSE_BURSTS / sums.size):
+                start = (cell - 1 + best // shifts / 2) * self._step
+                return start, (best % shifts - most_shift) / (2 * length)
         return None
+
+
+@functools.lru_cache(maxsize=64)
+def _threshold(terms: int, chance: float) -> float:
+    """Return what a sum of so many correlations exceeds on noise with this chance."""
+    return float(special.gammainccinv(terms, chance))
+
+
+def _batches(rows: int, size: int) -> list[slice]:
+    batch = max(_BATCH_VALUES // size, 8)
+    return [slice(k, k + batch) for k in range(0, rows, batch)]
+
+
+@functools.lru_cache(maxsize=4)
+def _pairs(rx: int, frames: int, tx: int) -> tuple[Indices, Indices, Indices]:
+    """Return the window, the header and the row of sums of each correlation within frames."""
+    frame, antenna, half, sender = np.indices((frames, rx, 2, tx)).reshape(4, -1)
+    return (antenna * frames + frame) * 2 + half, frame * tx + sender, 2 * frame + half
+
+
+@functools.lru_cache(maxsize=4)
+def _shifted_pairs(rx: int, tx: int, shifts: int) -> tuple[Indices, Indices, Indices, Indices]:
+    """Return the window, header, shift and row of sums of each correlation over frequency."""
+    antenna, half, sender, shift = np.indices((rx, 2, tx, shifts)).reshape(4, -1)
+    return 2 * antenna + half, sender, shift, half * shifts + shift
+
+
+@functools.lru_cache(maxsize=4)
+def _padded(length: int, size: int) -> Transform:
+    return Transform(size, np.arange(length), np.arange(size), inverse=False)

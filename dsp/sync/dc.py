@@ -1,13 +1,15 @@
 """A receiver's DC offset: from a burst and the silence around it, from a recording, or from symbols."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dsp.arrays import squared_magnitude
+from dsp.arrays import mean_power, squared_magnitude
 from dsp.checks import check_shape
+from dsp.statistics.moments import mean_and_variance, part_means
 
 _PARTS, _FEWEST_PARTS = 32, 16
 _PASSES = 6
@@ -32,23 +34,23 @@ def dc_offset(
     burst, silence = np.asarray(burst), np.asarray(silence)
     antennas, length = check_shape("burst", burst, antenna=None, sample=None)
     quiet = check_shape("silence", silence, antenna=antennas, sample=None)[1]
-    parts = min(_PARTS, length)
-    means = burst[:, : length - length % parts].reshape(antennas, parts, -1).mean(axis=2)
-    offset, variance = means.mean(axis=1), means.var(axis=1).astype(float) / parts + 1e-60
-    if quiet >= _FEWEST_SILENT:
-        other, spread = silence.mean(axis=1), silence.var(axis=1).astype(float) / quiet + 1e-60
-        apart = squared_magnitude(offset - other)
-        weight = spread / (variance + spread)  # The burst's.
-        if (disagree := apart > _SIGNIFICANT * (variance + spread)).any():
-            own = own_dc() * squared_magnitude(burst - other[:, None]).mean(axis=1)
-            weight = np.where(disagree, apart > _SIGNIFICANT * own, weight)
-        offset = weight * offset + (1 - weight) * other
-        variance = weight**2 * variance + (1 - weight) ** 2 * spread
-    elif own_dc() > _SIGNIFICANT / length:
-        return np.zeros(antennas, offset.dtype)
-    return np.where(squared_magnitude(offset) > _SIGNIFICANT * variance, offset, 0).astype(
-        means.dtype
-    )
+    own, parts, offsets = functools.cache(own_dc), min(_PARTS, length), []
+    for row, quiet_row in zip(burst, silence, strict=True):
+        offset, scatter = mean_and_variance(part_means(row, parts))
+        variance = scatter / parts + 1e-60
+        if quiet >= _FEWEST_SILENT:
+            other, scatter = mean_and_variance(quiet_row)
+            spread, apart = scatter / quiet + 1e-60, abs(offset - other) ** 2
+            weight = spread / (variance + spread)  # The burst's.
+            if apart > _SIGNIFICANT * (variance + spread):
+                weight = float(apart > _SIGNIFICANT * own() * mean_power(row - other))
+            offset = weight * offset + (1 - weight) * other
+            variance = weight**2 * variance + (1 - weight) ** 2 * spread
+        elif own() > _SIGNIFICANT / length:
+            offset = 0
+        offsets.append(offset if abs(offset) ** 2 > _SIGNIFICANT * variance else 0j)
+    found = np.array(offsets, np.complex64)
+    return found if np.iscomplexobj(burst) else found.real
 
 
 def steady_offset(samples: ArrayLike, part: int) -> NDArray[Any]:

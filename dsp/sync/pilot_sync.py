@@ -54,6 +54,7 @@ class PilotSync:
         self._layout, self._step, self._centre = layout, step, (len(pulse) - 1) / 2
         self._sampler = Interpolator(pulse, step)
         self._times = layout.known_at.mean(axis=1)
+        self._gaps = np.diff(self._times) / (PILOT_PERIOD_SYMBOLS * layout.chips)
         self.timing = PilotTiming(layout, pulse, step)
         self._first_cells = slice(layout.header_cells + _FREQUENCY_PILOTS)
         times, reach = self._times[self._first_cells], 0.4 / (PILOT_PERIOD_SYMBOLS * layout.chips)
@@ -77,7 +78,7 @@ class PilotSync:
         def cells(firsts: Floats, step: float) -> Complex:
             return self._sampler.at(samples, firsts, step, size).reshape(*firsts.shape, size)
 
-        starts = acquisition.starts(acquisition.profiles, acquisition.profiles.argmax(axis=1))
+        starts = acquisition.strongest_starts()
         timing = self.timing.fit(cells, frames, starts)
         chips = self._sampler.at(samples, timing.starts, timing.step, layout.length)[0]
         return self.follow(chips, frames, timing, cfo, self.turns(timing, cfo))
@@ -102,10 +103,11 @@ class PilotSync:
         variances = noise * layout.chips / known.shape[2]
         power = squared_magnitude(cells).mean(axis=1, dtype=float) - variances
         gains = np.empty((len(frames), len(layout.data_at)), np.complex64)
-        kernels.between_cells(self._smooth(cells, variances), self._before, self._share, gains)
+        smooth = smooth_gains(cells, variances, self._gaps)
+        kernels.between_cells(smooth, self._before, self._share, gains)
         return Synced(
             frames,
-            chips.take(layout.data_at, axis=1),
+            layout.payload(chips),
             gains,
             cfo + residual / self._step,
             np.maximum(power, 1e-9 * noise),
@@ -122,10 +124,6 @@ class PilotSync:
             best += float(offsets[(spectrum.real**2 + spectrum.imag**2).sum(axis=0).argmax()])
         return best
 
-    def _smooth(self, gains: Complex, variances: Floats) -> Complex:
-        gaps = np.diff(self._times) / (PILOT_PERIOD_SYMBOLS * self._layout.chips)
-        return smooth_gains(gains, variances, gaps)
-
 
 def smooth_gains(gains: ArrayLike, variances: ArrayLike, gaps: ArrayLike) -> Complex:
     """Smooth frame x cell as a random walk, at the rate that makes the cells most likely.
@@ -141,6 +139,5 @@ def smooth_gains(gains: ArrayLike, variances: ArrayLike, gaps: ArrayLike) -> Com
     check_shape("variances", variances, frame=frames)
     check_shape("gaps", gaps, gap=cells - 1)
     out = np.empty(gains.shape, np.complex64)
-    costs = [kernels.smooth_walk(gains, variances, gaps * wander, out) for wander in _WANDERS]
-    kernels.smooth_walk(gains, variances, gaps * _WANDERS[np.argmin(costs)], out)
+    kernels.smooth_walk(gains, variances, gaps, _WANDERS, out)
     return out

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complex, Floats, Indices, Real, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, Real, as_complex, squared_magnitude
 from dsp.filters.resampling import Interpolator
 from dsp.sync import _pilot_sync_kernels as kernels
 from dsp.sync.pilots import HEADER_SYMBOLS, PilotFrames
@@ -33,7 +33,7 @@ def fit_cells(received: Complex, known: Complex) -> Cells:
     """A cell's gain is sum(y conj(known)) / sum(|known|^2). Both are frame x cell x chip."""
     gains, skews = np.empty((2, *received.shape[:2]), np.complex64)
     cells = Cells(gains, skews, np.empty(len(received)))
-    kernels.fit_cells(np.ascontiguousarray(received), known, *cells)
+    kernels.fit_cells(as_complex(received), as_complex(known), *cells)
     return cells
 
 

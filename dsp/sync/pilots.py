@@ -5,6 +5,7 @@ Recordings hold these sequences, so they never change.
 
 import hashlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,6 +81,8 @@ class PilotFrames:
         )
         self.data_at: Indices = np.delete(np.arange(self.length), self.known_at.ravel())
         self.known = known_symbols("linklab pilots", (frames, *self.known_at.shape)) * chips**-0.5
+        self._blank = np.zeros((frames, self.length), np.complex64)
+        self._blank[:, self.known_at] = self.known
 
     @property
     def headers(self) -> Complex:
@@ -90,6 +93,26 @@ class PilotFrames:
         """Put frame x chip of data among the known chips."""
         payload = as_complex(payload)
         check_shape("payload", payload, frame=len(self.known), chip=len(self.data_at))
-        chips = np.empty((len(payload), self.length), np.complex64)
-        chips[:, self.known_at], chips[:, self.data_at] = self.known, payload
+        chips = self._blank.copy()
+        for framed, plain in self._runs(chips, payload):
+            framed[...] = plain
         return chips
+
+    def payload(self, chips: Complex) -> Complex:
+        """Undo `fill`, for any number of frames."""
+        check_shape("chips", chips, frame=None, chip=self.length)
+        payload = np.empty((len(chips), len(self.data_at)), np.complex64)
+        for framed, plain in self._runs(chips, payload):
+            plain[...] = framed
+        return payload
+
+    def _runs(self, chips: Complex, payload: Complex) -> Iterator[tuple[Complex, Complex]]:
+        """Yield views of the same data in both: of the whole runs between pilots, and of the rest."""
+        run, period = _DATA_CELLS * CELL_SYMBOLS * self.chips, PILOT_PERIOD_SYMBOLS * self.chips
+        (whole, rest), frames = divmod(payload.shape[1], run), len(chips)
+        body = chips[:, self.header_symbols * self.chips :]
+        yield (
+            body[:, : whole * period].reshape(frames, whole, period)[..., :run],
+            payload[:, : whole * run].reshape(frames, whole, run),
+        )
+        yield body[:, whole * period : whole * period + rest], payload[:, whole * run :]

@@ -145,7 +145,7 @@ class ModemFrontEnd(FrontEnd):
 
     def _watch_echoes(self, synced: Synced, probe: Probe) -> None:
         """Measure how much of the error in some headers correlates with the symbols around."""
-        if not self._is_linear:
+        if not (self._is_linear and probe.is_sampled):
             return
         assert self._layout
         length = self._layout.header_symbols

@@ -44,6 +44,7 @@ class OfdmFrontEnd:
         self._symbols, self._is_ideal = params.frame_symbols, params.sync == "ideal"
         self._preamble_symbols = params.preamble_symbols
         self._acquirer = FrameAcquirer(self.waveform, frames)
+        self._own_responses: dict[int, Complex] = {}
         self._window_delay: Complex | None = None
         self._lag_responses: tuple[Complex, int] | None = None
         if params.is_wifi:
@@ -85,10 +86,11 @@ class OfdmFrontEnd:
             advance = self._of_lags(capture.truth)[1] if has_paths else self._flat_early
             return FftWindows(found, np.full_like(found.frames, advance))
         pooled = found.correlation.pooled()
-        excess = pooled - np.median(pooled, axis=1, keepdims=True)
+        ranked, middle = np.sort(pooled, axis=1), pooled.shape[1] // 2  # The cells come in pairs.
+        excess = pooled - (ranked[:, middle - 1, None] + ranked[:, middle, None]) / 2
         peak = excess.max(axis=1, keepdims=True)
-        is_first = (excess >= peak / 4) & (excess >= np.roll(excess, -1, axis=1))
-        cells = is_first.argmax(axis=1)
+        following = np.concatenate([excess[:, 1:], excess[:, :1]], axis=1)
+        cells = (excess >= np.maximum(peak / 4, following)).argmax(axis=1)
         window = best_window(excess * (excess > peak / 30), 2 * self.carriers.prefix + 1)
         early = np.rint((cells - window) / 2).astype(np.intp).clip(0, self.carriers.prefix)
         windows = FftWindows(found._replace(starts=found.correlation.starts(pooled, cells)), early)
@@ -151,8 +153,10 @@ class OfdmFrontEnd:
 
     def own_response(self, windows: FftWindows) -> Complex:
         """Return frame x subcarrier: what the filters and the early window add to the channel."""
-        advances, rows = np.unique(windows.early, return_inverse=True)
-        return (self.carriers.delay(advances) * self.filter_gain)[rows]
+        advances = windows.early.tolist()
+        for advance in set(advances) - self._own_responses.keys():
+            self._own_responses[advance] = self.carriers.delay(advance) * self.filter_gain
+        return np.array([self._own_responses[advance] for advance in advances])
 
     def true_channel(self, truth: Truth, windows: FftWindows, pairs: int) -> Complex:
         """Return the true channel: frame x (1, or `pairs`) x rx x tx x subcarrier."""

@@ -9,6 +9,7 @@ pilots serve alone.
 """
 
 import math
+import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from campaigns.experiments.ofdm.antennas import Antennas
 from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, squared_magnitude
+from dsp.arrays import Complex, Floats, mean_power
 from dsp.sync.ofdm_pilots import follow_pilots
 from radios.contract import Capture
 
@@ -78,13 +79,12 @@ class Tracker:
             spectra = front_end.receive(capture, windows, probe if passes == 1 else Probe())
             channel = estimate(spectra, windows)
             cfo, drifts = self._unaided(spectra, channel, windows)
-            turn = (
-                abs(_common(drifts)) * self._turn_of_drift + abs(_common(cfo)) * self._turn_of_cfo
-            )
+            more_drift, more_cfo = _common(drifts), _common(cfo)
+            turn = abs(more_drift) * self._turn_of_drift + abs(more_cfo) * self._turn_of_cfo
             if passes == _MOST_PASSES or turn < harmless:
                 break
-            found = windows.found._replace(cfo=windows.found.cfo + _common(cfo))
-            windows = windows._replace(found=found, drift=windows.drift + _common(drifts))
+            found = windows.found._replace(cfo=windows.found.cfo + more_cfo)
+            windows = windows._replace(found=found, drift=windows.drift + more_drift)
         if len(drifts) == 1:  # A lone frame has no spacing to show its clock.
             count_drift(probe, windows.drift + drifts)
         return Tracked(spectra, channel, windows, windows.found.cfo + cfo)
@@ -145,8 +145,8 @@ class Tracker:
         """Return the radians a symbol that disturb less than the noise does, and change no decision."""
         if found.noise is None or found.samples is None:
             return _HARMLESS_TURN
-        power = squared_magnitude(found.samples[:, :: found.samples.shape[1] >> 9 | 1]).mean()
-        turn = math.sqrt(found.noise.density / (float(power) + 1e-30)) / 2
+        power = mean_power(found.samples[:, :: found.samples.shape[1] >> 9 | 1].copy())
+        turn = math.sqrt(found.noise.density / (power + 1e-30)) / 2
         return min(max(turn, _HARMLESS_TURN), self._harmful_turn)
 
     def _drift_of_starts(self, found: AcquiredFrames, harmless: float) -> float:
@@ -163,5 +163,5 @@ class Tracker:
 
 def _common(offsets: Floats) -> float:
     """Return the offset that the frames share, or 0 if their scatter could explain it."""
-    median = float(np.median(offsets))
-    return median if abs(median) > 4 * offsets.std() / math.sqrt(len(offsets)) else 0.0
+    median, misses = statistics.median(offsets.tolist()), offsets - offsets.sum() / len(offsets)
+    return median if abs(median) > 4 * math.sqrt(misses @ misses) / len(offsets) else 0.0
