@@ -6,11 +6,12 @@ import numpy as np
 
 from dsp.arrays import Complex, Floats, Real
 from dsp.simd.complex import COUNTING, phasor, times
-from dsp.simd.interleaved import swapped
+from dsp.simd.interleaved import prefetch, swapped
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, load, load_until, load_whole, scratch, store, store_until
+from dsp.simd.lanes import LANES, Lanes, load, load_whole, scratch, store, store_whole
 
 _SIGNS = np.tile(np.array([-1, 1], np.float32), LANES // 2)
+_AHEAD = 512  # Floats that are fetched early.
 _TILE = 512  # Samples that share a table of phasors.
 
 
@@ -21,27 +22,45 @@ def _turns(first: float, rate: float, i: int) -> Lanes:
     return load(COUNTING, 0) * (rate - np.rint(rate)) + (start - np.rint(start))
 
 
+@inline
+def ramp_table() -> Complex:
+    return scratch((4 * _TILE,)).view(np.complex64)
+
+
+@inline
+def fill_ramp(ramp: Complex, rate: float, count: int) -> None:
+    """Fill a `ramp_table` for runs of up to `count` samples: (cos, cos), and then (-sin, sin)."""
+    for i in range(0, min(_TILE, count), LANES):
+        x, y = phasor(_turns(0.0, rate, i))
+        store_whole(ramp, i, (x, x))
+        store_whole(ramp, _TILE + i, (0.0 - y, y))
+
+
+@inline
+def turn_run(
+    floats: Real, at: int, width: int, first: float, rate: float, ramp: Real, out: Real, to: int
+) -> None:
+    """Turn `width` floats, I and Q in turn: each sample by its place in a tile, and then the tile."""
+    for start in range(0, width, 2 * _TILE):
+        turns = first + rate * (start // 2)
+        angle = np.float32(2 * math.pi * (turns - np.rint(turns)))
+        cosine, sine = math.cos(angle), load(_SIGNS, 0) * math.sin(angle)
+        for i in range(0, min(2 * _TILE, width - start), LANES):
+            prefetch(floats, at + start + i + _AHEAD)
+            z = load(floats, at + start + i)
+            z = z * load_whole(ramp, i) + swapped(z) * load_whole(ramp, 2 * _TILE + i)
+            store(out, to + start + i, z * cosine + swapped(z) * sine)
+
+
 @kernel
 def rotate(floats: Real, first: Floats, rate: Floats, out: Real) -> None:
-    """I and Q stay interleaved. A sample is turned by its place in a tile, and then as the tile is."""
-    width, tabled = floats.shape[1], np.nan
-    cosines, sines = scratch((2 * _TILE,)), scratch((2 * _TILE,))
+    """What a row writes past its end, the next one writes again."""
+    width, table = floats.shape[1], ramp_table()
+    ramp = table.view(np.float32)
     for row in range(len(floats)):
-        if rate[row] != tabled:
-            tabled = rate[row]
-            for i in range(0, min(_TILE, width // 2), LANES):
-                x, y = phasor(_turns(0.0, tabled, i))
-                store(cosines.view(np.complex64), i, (x, x))
-                store(sines.view(np.complex64), i, (0.0 - y, y))
-        for start in range(0, width, 2 * _TILE):
-            turns = first[row] + tabled * (start // 2)
-            angle = 2 * math.pi * (turns - np.rint(turns))
-            cosine, sine = np.float32(math.cos(angle)), load(_SIGNS, 0) * math.sin(angle)
-            at, end = row * width + start, (row + 1) * width
-            for i in range(0, min(2 * _TILE, width - start), LANES):
-                z = load_until(floats, at + i, end)
-                z = z * load_whole(cosines, i) + swapped(z) * load_whole(sines, i)
-                store_until(out, at + i, end, z * cosine + swapped(z) * sine)
+        if row == 0 or rate[row] != rate[row - 1]:
+            fill_ramp(table, rate[row], width // 2)
+        turn_run(floats, row * width, width, first[row], rate[row], ramp, out, row * width)
 
 
 @kernel

@@ -30,23 +30,41 @@ class Interpolator:
             raise ValueError(f"samples_per_symbol must be above 0, not {samples_per_symbol}")
         self._table, self._first = _table(taps.tobytes(), max(2, int(_PHASES / samples_per_symbol)))
 
-    def at(self, samples: ArrayLike, starts: ArrayLike, steps: ArrayLike, count: int) -> Complex:
+    def at(
+        self,
+        samples: ArrayLike,
+        starts: ArrayLike,
+        steps: ArrayLike,
+        count: int,
+        *,
+        turns: ArrayLike | None = None,
+        turns_per_sample: float | None = None,
+    ) -> Complex:
         """Return `count` values from each start, at t = start + k step: ... x sample -> ... x start x k.
 
         `starts` is read as if flat, and `steps` broadcasts against it. A start or a step that is not
-        finite gives NaN.
+        finite gives NaN. With `turns`, which broadcasts likewise, or `turns_per_sample`, the samples
+        are first turned as `mixers.rotate` does it, but only where they are needed.
         """
         samples, count = as_complex(samples), as_count("count", count, 0)
         rows, first = as_rows("samples", samples), np.asarray(starts, np.float64)
-        apart = np.empty(first.shape)
+        is_turned = turns is not None or turns_per_sample is not None
+        apart, turned = np.empty(first.shape), np.zeros(first.shape if is_turned else 0)
         try:
             apart[...] = steps
+            if turns is not None:
+                turned[...] = turns
         except ValueError:
             raise ValueError(
-                f"steps must broadcast to the shape of starts, {first.shape}"
+                f"turns and steps must broadcast to the shape of starts, {first.shape}"
             ) from None
         out = np.empty((len(rows), first.size, count), np.complex64)
-        times = first.ravel() + self._first, apart.ravel()
+        times = (
+            first.ravel() + self._first,
+            apart.ravel(),
+            turned.ravel(),
+            float(turns_per_sample or 0),
+        )
         kernels.interpolate(rows.view(np.float32), self._table, *times, out.view(np.float32))
         return out.reshape(*samples.shape[:-1], first.size, count)
 

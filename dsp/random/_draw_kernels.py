@@ -100,29 +100,48 @@ def _words(row: Real, i: int) -> Lanes:
     return view(load_whole(row, i), np.uint32)
 
 
+@inline
+def _gather(clean: Real, before: int, width: int, start: int, tile: Real) -> None:
+    """Copy the floats from `start` on, of rows of `width` that hold those of `clean` among zeros."""
+    row, column = divmod(start, width)
+    for i in range(len(tile)):
+        is_inside = row < len(clean) and 0 <= column - before < clean.shape[1]
+        tile[i] = clean[row, column - before] if is_inside else 0
+        row, column = (row, column + 1) if column + 1 < width else (row + 1, 0)
+
+
 @kernel
-def add_gaussian(key: int, block: int, sigma: float, clean: Real, noisy: Real) -> None:
-    state = _seed(key, block)
+def add_gaussian(key: int, block: int, sigma: float, clean: Real, before: int, noisy: Real) -> None:
+    """Each row of `clean` begins `before` floats into that of `noisy`, and has zeros around it."""
+    state, width = _seed(key, block), noisy.shape[1]
+    edge = scratch((1, 2 * _TILE))
     scale = np.float32(sigma * math.sqrt(2))
     tile = scratch((3, _TILE))
     first, second, length = tile[0], tile[1], tile[2]
-    for start in range(0, clean.size, 2 * _TILE):
+    for start in range(0, noisy.size, 2 * _TILE):
+        row, column = divmod(start, width)
+        source, origin = clean, row * clean.shape[1] + column - before
+        if width > clean.shape[1] and not 0 <= column - before <= clean.shape[1] - 2 * _TILE:
+            _gather(clean, before, width, start, edge[0])
+            source, origin = edge, 0
         for i in range(0, _TILE, LANES):
             word, state = _draw(state)
             store_whole(first, i, view(word, np.float32))
             word, state = _draw(state)
             store_whole(second, i, view(word, np.float32))
         for i in range(0, _TILE, LANES):
-            prefetch(clean, start + 2 * i)
-            prefetch(clean, start + 2 * i + LANES)
+            prefetch(source, origin + 2 * i)
+            prefetch(source, origin + 2 * i + LANES)
+            prefetch(noisy, start + 2 * i)
+            prefetch(noisy, start + 2 * i + LANES)
             store_whole(length, i, radius(_words(first, i), _words(second, i)) * scale)
-        is_whole = start + 2 * _TILE <= clean.size  # Then no load or store needs a mask.
+        is_whole = start + 2 * _TILE <= noisy.size  # Then no load or store needs a mask.
         for i in range(0, _TILE, LANES):
             cosine, sine = direction(_words(first, i), _words(second, i))
-            at, size = start + 2 * i, load_whole(length, i)
+            at, mean, size = start + 2 * i, origin + 2 * i, load_whole(length, i)
             if is_whole:
-                store_whole(noisy, at, load_whole(clean, at) + size * cosine)
-                store_whole(noisy, at + LANES, load_whole(clean, at + LANES) + size * sine)
+                store_whole(noisy, at, load_whole(source, mean) + size * cosine)
+                store_whole(noisy, at + LANES, load_whole(source, mean + LANES) + size * sine)
             else:
-                store(noisy, at, load(clean, at) + size * cosine)
-                store(noisy, at + LANES, load(clean, at + LANES) + size * sine)
+                store(noisy, at, load(source, mean) + size * cosine)
+                store(noisy, at + LANES, load(source, mean + LANES) + size * sine)

@@ -8,7 +8,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Labels, Samples, aligned, as_samples
+from dsp.arrays import Complex, Labels, Real, Samples, aligned, as_samples
+from dsp.checks import as_count, check_shape
 from dsp.random import _draw_kernels as kernels
 from dsp.random.streams import Stream
 
@@ -50,7 +51,25 @@ def gaussian_around(
     """
     means = as_samples(means)
     drawn = means if overwrite else aligned(means.shape, means.dtype)
-    kernels.add_gaussian(
-        *stream, float(sigma), means.ravel().view(np.float32), drawn.ravel().view(np.float32)
-    )
+    kernels.add_gaussian(*stream, float(sigma), _one_row(means), 0, _one_row(drawn))
     return drawn
+
+
+def gaussian_around_padded(
+    stream: Stream, means: ArrayLike, sigma: float, padding: tuple[int, int]
+) -> Samples:
+    """Return `gaussian_around` of row x value with so many zeros before and after each row.
+
+    >>> gaussian_around_padded(Stream(1, 0), [[10, 20]], 0.01, (1, 2)).round().astype(int).tolist()
+    [[0, 10, 20, 0, 0]]
+    """
+    means, (before, after) = as_samples(means), (as_count("padding", n, 0) for n in padding)
+    rows, count = check_shape("means", means, row=None, value=None)
+    drawn = aligned((rows, before + count + after), means.dtype)
+    clean, noisy = means.view(np.float32), drawn.view(np.float32)
+    kernels.add_gaussian(*stream, float(sigma), clean, before * means.itemsize // 4, noisy)
+    return drawn
+
+
+def _one_row(samples: Samples) -> Real:
+    return samples.reshape(1, -1).view(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.simd.complex import COUNTING, minus, plus, power, times, times_conjugate
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, load, where
+from dsp.simd.lanes import LANES, full, load, store, where
 from dsp.simd.shuffles import total
 
 
@@ -80,8 +80,46 @@ def fit_cells(y: Complex, known: Complex, gains: Complex, skews: Complex, noise:
 
 
 @kernel
-def between_cells(gains: Complex, before: Indices, share: Real, out: Complex) -> None:
+def between_cells(gains: Complex, edges: Indices, share: Real, out: Complex) -> None:
+    """The chips from edges[cell] on lie a `share` of the way to the next cell. Spill is overwritten."""
     for frame in range(len(gains)):
-        for k in range(len(before)):
-            first, second = gains[frame, before[k]], gains[frame, before[k] + 1]
-            out[frame, k] = first + (second - first) * share[k]
+        for cell in range(len(edges) - 1):
+            first, step = gains[frame, cell], gains[frame, cell + 1] - gains[frame, cell]
+            for k in range(edges[cell], edges[cell + 1], LANES):
+                way = load(share, k)
+                value = way * step.real + first.real, way * step.imag + first.imag
+                store(out, frame * len(share) + k, value)
+
+
+@kernel
+def weigh_errors(
+    gains: Complex, skews: Complex, noise: Floats, slope: float, spread: float, out: Floats
+) -> None:
+    """Give (error, weight) x frame x cell, as `PilotTiming._errors` returns them."""
+    frames, cells = gains.shape
+    for frame in range(frames):
+        energy = 0.0
+        for cell in range(cells):
+            gain = gains[frame, cell]
+            out[1, frame, cell] = gain.real * gain.real + gain.imag * gain.imag
+            energy += out[1, frame, cell]
+        scale = slope / (spread * (noise[frame] + 1e-7 * energy / cells))
+        for cell in range(cells):
+            out[0, frame, cell] = (gains[frame, cell].conjugate() * skews[frame, cell]).real * scale
+            out[1, frame, cell] = out[1, frame, cell] * slope * scale + 1e-30
+
+
+@kernel
+def line_sums(weighed: Floats, times: Floats, by_frame: Floats, by_cell: Floats) -> None:
+    """Add up the fields of `pilot_timing._Lines`, from what `weigh_errors` gives."""
+    for frame in range(weighed.shape[1]):
+        error = weight = moment = 0.0
+        for cell in range(len(times)):
+            error += weighed[0, frame, cell]
+            weight += weighed[1, frame, cell]
+            moment += weighed[1, frame, cell] * times[cell]
+        by_frame[0, frame], by_frame[1, frame] = error / weight, moment / weight
+        for cell in range(len(times)):
+            time = times[cell] - by_frame[1, frame]
+            by_cell[0, cell] += weighed[0, frame, cell] * time
+            by_cell[1, cell] += weighed[1, frame, cell] * time * time

@@ -80,6 +80,21 @@ class Acquisition(NamedTuple):
         return self.starts(self.profiles, self.profiles.argmax(axis=1))
 
 
+def fit_spacing(frames: Indices, starts: Floats, frame_samples: int) -> tuple[float, float, float]:
+    """Return the clock offset that fits two or more frames' starts, the sum of the squared misses,
+    and that of the squared times from the middle.
+
+    >>> fit_spacing(np.array([0, 2]), np.array([5.0, 255.0]), 100)
+    (0.25, 0.0, 20000.0)
+    """
+    sent = (frames - sum(frames.tolist()) / len(frames)) * frame_samples
+    late = starts - sum(starts.tolist()) / len(frames) - sent
+    lever = float(sent @ sent)
+    drift = float(late @ sent) / lever
+    misses = late - drift * sent
+    return drift, float(misses @ misses), lever
+
+
 class FrameSearch:
     """`headers` is frame x tx x header sample. Each leads its frame, a sample every `step`.
 

@@ -1,5 +1,6 @@
 """A single-carrier receiver's timing, clock drift, frequency and gain, from `PilotFrames`."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,9 @@ class PilotSync:
             offsets, reach = np.linspace(-reach, reach, points), 2 * reach / (points - 1)
             self._grids.append((offsets, np.exp(-2j * np.pi * np.outer(times, offsets))))
         place = np.interp(layout.data_at, self._times, np.arange(len(self._times)))
-        self._before = place.astype(np.intp)
-        self._share = (place - self._before).astype(np.float32)
+        before = place.astype(np.intp)
+        self._edges = np.searchsorted(before, np.arange(len(self._times)))  # Of the runs of data.
+        self._share = (place - before).astype(np.float32)
 
     def refine(self, samples: ArrayLike, acquisition: Acquisition) -> Synced | None:
         """Return the payloads of the acquired frames in 1 x sample, or None if there are none."""
@@ -73,14 +75,14 @@ class PilotSync:
         if not len(acquisition.frames):
             return None
         frames, cfo, size = acquisition.frames, acquisition.cfo, layout.known_at.shape[1]
-        samples = rotate(samples, turns_per_sample=-cfo)
+        sample = functools.partial(self._sampler.at, samples, turns_per_sample=-cfo)
 
         def cells(firsts: Floats, step: float) -> Complex:
-            return self._sampler.at(samples, firsts, step, size).reshape(*firsts.shape, size)
+            return sample(firsts, step, size).reshape(*firsts.shape, size)
 
         starts = acquisition.strongest_starts()
         timing = self.timing.fit(cells, frames, starts)
-        chips = self._sampler.at(samples, timing.starts, timing.step, layout.length)[0]
+        chips = sample(timing.starts, timing.step, layout.length)[0]
         return self.follow(chips, frames, timing, cfo, self.turns(timing, cfo))
 
     def turns(self, timing: FrameTiming, cfo: float) -> Floats:
@@ -104,7 +106,7 @@ class PilotSync:
         power = squared_magnitude(cells).mean(axis=1, dtype=float) - variances
         gains = np.empty((len(frames), len(layout.data_at)), np.complex64)
         smooth = smooth_gains(cells, variances, self._gaps)
-        kernels.between_cells(smooth, self._before, self._share, gains)
+        kernels.between_cells(smooth, self._edges, self._share, gains)
         return Synced(
             frames,
             layout.payload(chips),
@@ -118,10 +120,11 @@ class PilotSync:
 
     def _residual_cfo(self, gains: Complex) -> float:
         """Return the peak, in cycles a chip, of the cells' periodogram summed over the frames."""
-        times, best = self._times[self._first_cells], 0.0
+        angles, best = -2j * np.pi * self._times[self._first_cells, None], 0.0
+        gains = gains.astype(complex)
         for offsets, tones in self._grids:
-            spectrum = gains @ (tones * np.exp(-2j * np.pi * best * times)[:, None])
-            best += float(offsets[(spectrum.real**2 + spectrum.imag**2).sum(axis=0).argmax()])
+            spectrum = gains @ (tones * np.exp(best * angles))
+            best += float(offsets[np.vecdot(spectrum, spectrum, axis=0).real.argmax()])
         return best
 
 

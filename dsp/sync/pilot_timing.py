@@ -8,6 +8,7 @@ import numpy as np
 from dsp.arrays import Complex, Floats, Indices, Real, as_complex, squared_magnitude
 from dsp.filters.resampling import Interpolator
 from dsp.sync import _pilot_sync_kernels as kernels
+from dsp.sync.acquisition import fit_spacing
 from dsp.sync.pilots import HEADER_SYMBOLS, PilotFrames
 
 _DRIFT_SIGMA = 6e-5  # The prior standard deviation of a clock's rate error.
@@ -35,6 +36,21 @@ def fit_cells(received: Complex, known: Complex) -> Cells:
     cells = Cells(gains, skews, np.empty(len(received)))
     kernels.fit_cells(as_complex(received), as_complex(known), *cells)
     return cells
+
+
+class _Lines(NamedTuple):
+    """Weighted least squares of timing errors over time. The slope is the pulls over the levers."""
+
+    errors: Floats  # Each frame's mean.
+    times: Floats  # Each frame's mean, from which time counts in the next two.
+    pulls: Floats  # Each cell's sum of weight x error x time.
+    levers: Floats  # Each cell's sum of weight x time^2.
+
+
+def _fit_lines(weighed: Floats, times: Floats) -> _Lines:
+    by_frame, by_cell = np.empty((2, weighed.shape[1])), np.zeros((2, len(times)))
+    kernels.line_sums(weighed, times, by_frame, by_cell)
+    return _Lines(by_frame[0], by_frame[1], by_cell[0], by_cell[1])
 
 
 class FrameTiming(NamedTuple):
@@ -76,22 +92,19 @@ class PilotTiming:
             passes, horizon = passes + (count == len(times)), horizon * growth
             step = self._step * (1 + drift)
             firsts = middles[:, None] + (self._firsts[:count] - pivot) * step
-            errors, weights = self._errors(sample, firsts, step, known, is_faint)
-            t, total = times[:count] - pivot, weights.sum(axis=1)
-            mean = weights @ t / total
-            t = t - mean[:, None]
-            pulls, levers = errors * t, weights * t * t
+            weighed = self._errors(sample, firsts, step, known, is_faint)
+            late, mean, pulls, levers = _fit_lines(weighed, times[:count] - pivot)
             pull, lever = pulls.sum(), levers.sum()
             surprise = (drift - pull / lever - prior) ** 2 / (variance + 1 / lever)
             trust = 1 / variance if surprise < _OUTLIER_SIGMAS**2 else 0
             change = (pull + (drift - prior) * trust) / (lever + trust)
             if not keep_header:
-                middles -= (errors.sum(axis=1) / total - change * mean).clip(-0.5, 0.5) * step
+                middles -= np.minimum(np.maximum(late - change * mean, -0.5), 0.5) * step
             drift -= change
         drifts = np.empty(0)
         if count >= header + 2 * _DRIFT_PARTS:
             parts = np.arange(count) % _DRIFT_PARTS
-            slopes = np.bincount(parts, pulls.sum(axis=0)) / np.bincount(parts, levers.sum(axis=0))
+            slopes = np.bincount(parts, pulls) / np.bincount(parts, levers)
             drifts = drift + change - slopes
         step = self._step * (1 + drift)
         return FrameTiming(middles - pivot * step, step, drifts)
@@ -108,17 +121,14 @@ class PilotTiming:
         """Return the drift and its variance, as far as the frames' spacing tells them."""
         if len(frames) < 4:
             return 0.0, _DRIFT_SIGMA**2
-        sent = (frames - frames.mean()) * self._frame_samples
-        late = starts - starts.mean() - sent
-        drift = late @ sent / (sent @ sent)
-        scatter = ((late - drift * sent) ** 2).sum() / (len(frames) - 3)
-        variance = (scatter + (_START_SIGMA * self._step) ** 2) / (sent @ sent)
+        drift, squares, lever = fit_spacing(frames, starts, self._frame_samples)
+        variance = (squares / (len(frames) - 3) + (_START_SIGMA * self._step) ** 2) / lever
         share = _DRIFT_SIGMA**2 / (_DRIFT_SIGMA**2 + variance)
         return float(share * drift), float(share * variance)
 
     def _errors(
         self, sample: CellSampler, firsts: Floats, step: float, known: Complex, is_faint: bool
-    ) -> tuple[Floats, Floats]:
+    ) -> Floats:
         """Return each cell's lateness in chips, times its weight; and that weight, 1 / variance.
 
         Mueller and Mueller's detector has no noise of its own, as dense constellations need. FSK's
@@ -134,6 +144,6 @@ class PilotTiming:
             )
             gains, skews = (early.gains + late.gains) / 2, early.gains - late.gains
             noise, slope, spread = early.noise, self._gate_slope, 0.5 * chips / size
-        power = squared_magnitude(gains).astype(float)
-        scale = slope / (spread * (noise + 1e-7 * power.mean(axis=1)))[:, None]
-        return (gains.conj() * skews).real * scale, power * slope * scale + 1e-30
+        weighed = np.empty((2, *gains.shape))
+        kernels.weigh_errors(gains, skews, noise, float(slope), spread, weighed)
+        return weighed

@@ -60,6 +60,7 @@ class Simulator(Radio):
             first_sample -= lead
         density, backoff_db = self._signal.noise_density, self._params.pa_backoff_db
         sums: dict[str, float] = {}
+        silence = 0, 0
         if truth is not _NOTHING_DONE or waveform.tx * waveform.rx > 1 or backoff_db is not None:
             is_real = waveform.carrier_cycles > 0
             samples = analytic(burst) if is_real else burst
@@ -67,10 +68,16 @@ class Simulator(Radio):
                 samples, distortion = amplify(samples, backoff_db)
                 sums = {"amplified": 1, "distortion": distortion, "noise_in_band": density or 0}
             samples = self._propagate(samples, truth)
+            if waveform.genie == "nothing":
+                samples, silence = self._place(samples, truth)
             samples = np.ascontiguousarray(samples.real) if is_real else samples
         if density is not None:
             is_own = samples is not burst and not np.may_share_memory(samples, burst)
-            samples = add_noise(stream.fork("noise"), samples, density, overwrite=is_own)
+            samples = add_noise(
+                stream.fork("noise"), samples, density, overwrite=is_own, padding=silence
+            )
+        elif any(silence):
+            samples = np.pad(samples, ((0, 0), silence))
         if self._has_faults:
             power = float(np.vdot(burst, burst).real) / burst.shape[1]
             noise_power = (density or 0) / (2 if waveform.carrier_cycles else 1)
@@ -96,17 +103,20 @@ class Simulator(Radio):
                 turns_per_sample=truth.cfo,
                 phases_rad=truth.phase_noise,
             ).reshape(waveform.rx, -1)
-        return self._place(samples, truth) if waveform.genie == "nothing" else samples
+        return samples
 
-    def _place(self, samples: Complex, truth: Truth) -> Complex:
-        """Put the burst into a longer capture, whose length does not tell where it is."""
+    def _place(self, samples: Complex, truth: Truth) -> tuple[Complex, tuple[int, int]]:
+        """Put the burst into a longer capture, whose length does not tell where it is.
+
+        Return its samples, and the silence that is still to be put before and after them.
+        """
         slack = 3 * LEAD_TAPS * self._waveform.tap_samples + self._params.delay_samples
         count = math.ceil(samples.shape[1] * max(truth.stretch, 1) + slack)
         if truth.stretch == 1 and truth.start % 1 == 0:
             before = int(truth.start)
-            return np.pad(samples, ((0, 0), (before, count - before - samples.shape[1])))
+            return samples, (before, count - before - samples.shape[1])
         step = 1 / truth.stretch
-        return Interpolator().at(samples, -truth.start * step, step, count)[:, 0]
+        return Interpolator().at(samples, -truth.start * step, step, count)[:, 0], (0, 0)
 
     def _phase_noise(self, stream: Stream) -> Real:
         """Return frame x sample, at 0 in each frame's origin."""

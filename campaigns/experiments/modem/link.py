@@ -13,6 +13,7 @@ from campaigns.experiments.modem.parameters import Modem
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.front_end import Payloads
 from dsp.arrays import Complex, Labels, Real, squared_magnitude
+from dsp.equalization.one_tap import divide_by_gains, faded_error_energy
 from dsp.modulation.fsk import ToneBank
 from dsp.modulation.llr import symbol_llrs, tone_llrs
 from dsp.modulation.mapping import decide_symbols, map_symbols
@@ -56,7 +57,7 @@ class ModemLink(Link):
         rows, chips, gains = payloads.found.rows, payloads.chips, payloads.gains
         labels = sent.labels[rows]
         if gains is not None:
-            chips = chips * (1 / (gains + 1e-30))
+            chips = divide_by_gains(chips, gains)
         if self._tones:
             decided, symbols = self._tones.detect(chips, labels, coherent=self._coherent)
             probe.signal("matched filter", symbols, decimation=self._samples_per_symbol)
@@ -95,5 +96,4 @@ def _weighted_energy(symbols: Complex, sent: Complex, gains: Complex | None) -> 
         error, reference = by_frame.sum(axis=0).tolist()
         return Energy(error, reference, by_frame)
     chips = gains.shape[1] // symbols.shape[1]
-    gains = gains[:, chips // 2 :: chips]
-    return error_energy(symbols * gains, sent * gains)
+    return faded_error_energy(symbols, sent, gains[:, chips // 2 :: chips])

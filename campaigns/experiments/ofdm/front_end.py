@@ -141,11 +141,11 @@ class OfdmFrontEnd:
             )
         else:
             count = (symbols or self._symbols) * (self.carriers.size + self.carriers.prefix)
-            samples, early = rotate(samples, turns_per_sample=-windows.found.cfo), 0
-            starts = windows.found.starts + (lead - windows.early) * self._step
-            filtered = self._sampler.at(samples, starts, self._step * (1 + windows.drift), count)
-            filtered = rotate(
-                filtered, turns=windows.found.cfo * (windows.found.starts + self.waveform.origin)
+            found, step, early = windows.found, self._step * (1 + windows.drift), 0
+            starts = found.starts + (lead - windows.early) * self._step
+            turns = found.cfo * (found.starts + self.waveform.origin)
+            filtered = self._sampler.at(
+                samples, starts, step, count, turns=turns, turns_per_sample=-found.cfo
             )
         if self._step > 1:
             probe.signal("matched filter", filtered, decimation=self._step)

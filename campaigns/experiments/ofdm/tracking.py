@@ -22,6 +22,7 @@ from campaigns.experiments.ofdm.front_end import FftWindows, OfdmFrontEnd
 from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, mean_power
+from dsp.sync.acquisition import fit_spacing
 from dsp.sync.ofdm_pilots import follow_pilots
 from radios.contract import Capture
 
@@ -154,10 +155,8 @@ class Tracker:
         waveform = self._front_end.waveform
         if len(found.frames) < 3:
             return 0.0
-        sent = (found.frames - found.frames.mean()) * waveform.samples
-        late = found.starts - found.starts.mean() - sent
-        drift = float(sent @ late / (sent @ sent))
-        sigma = (late - drift * sent).std() * math.sqrt(len(sent) / (len(sent) - 2) / (sent @ sent))
+        drift, squares, lever = fit_spacing(found.frames, found.starts, waveform.samples)
+        sigma = math.sqrt(squares / (len(found.frames) - 2) / lever)
         return drift if abs(drift) > max(harmless / 2, 6 * sigma) else 0.0
 
 

@@ -25,3 +25,16 @@ def test_the_interpolator_reads_zeros_outside():
     np.testing.assert_allclose(
         Interpolator().at(x, -70, 1, 200)[0, 0], np.pad(x[0], (70, 80)), atol=1e-6
     )
+
+
+@pytest.mark.parametrize("step", [0, 1, 2, 4.00001, 2.37, -3])
+@pytest.mark.parametrize("count", [1, 21, 700])
+def test_turning_on_the_way_is_turning_first(step, count):
+    samples, sampler = complex_noise((2, 3000)), Interpolator(np.hanning(33) / 4, 4)
+    starts = np.array([-5000, -20.3, 0, 700.71, 2990.5, 9000])
+    turns = np.arange(len(starts)) / 7
+    turned = samples * np.exp(2j * np.pi * 0.0123 * np.arange(3000))
+    wanted = sampler.at(turned, starts, step, count) * np.exp(2j * np.pi * turns)[:, None]
+    found = sampler.at(samples, starts, step, count, turns=turns, turns_per_sample=0.0123)
+    # The table's own error, since a group at the edge of what was turned may take the other path.
+    np.testing.assert_allclose(found, wanted, atol=2e-3)

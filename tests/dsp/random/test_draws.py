@@ -4,7 +4,7 @@ from scipy import special, stats
 
 from dsp.channel.noise import add_noise
 from dsp.random._draw_kernels import direction, radius
-from dsp.random.draws import random_labels
+from dsp.random.draws import gaussian_around, gaussian_around_padded, random_labels
 from dsp.random.streams import Stream
 from dsp.simd.jit import kernel
 from dsp.simd.lanes import LANES, load, store
@@ -72,3 +72,13 @@ def test_labels_are_uniform(bits):
     counts = np.bincount(random_labels(Stream(1, 0), (7, 30_001), bits).ravel())
     assert len(counts) == 1 << bits
     assert stats.chisquare(counts).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("shape", [(1, 0), (3, 7), (2, 5000)])
+@pytest.mark.parametrize("padding", [(0, 1), (3, 0), (700, 1300)])
+def test_padding_draws_what_padded_means_do(shape, padding):
+    real = np.arange(1, 1 + shape[0] * shape[1], dtype=np.float32).reshape(shape)
+    for means in real, real * (1 - 2j):
+        wanted = gaussian_around(Stream(1, 0), np.pad(means, ((0, 0), padding)), 0.5)
+        found = gaussian_around_padded(Stream(1, 0), means, 0.5, padding)
+        np.testing.assert_array_equal(found, wanted)
