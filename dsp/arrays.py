@@ -62,6 +62,11 @@ def squared_magnitude(values: NDArray[Any]) -> NDArray[Any]:
     return values.real**2 + values.imag**2
 
 
+def mean(values: NDArray[Any]) -> float:
+    """Return the mean of real values. On a few, numpy's own takes several times as long."""
+    return float(np.add.reduce(values, axis=None)) / values.size
+
+
 def mean_power(values: NDArray[Any]) -> float:
     """Return the mean of |values|^2."""
     return float(np.vdot(values, values).real) / values.size

@@ -54,7 +54,7 @@ def coefficient_rows(
         spread = np.zeros((len(codes), k[count - 1] - k[0] + 1), np.int64)
         spread[:, k[:count] - k[0]] = codes[:, :count]
         text = orjson.dumps(spread, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-        pieces.append((int(k[0]), text[2:-2].split("],[")))
+        pieces.append((int(k[0]), [row[:-2] for row in text.split("[")[2:]]))
         k, codes = k[count:], codes[:, count:]
     frame, rx, tx = np.indices(values.shape[:3]).reshape(3, -1)
     paths = (
@@ -71,10 +71,16 @@ def _encode(values: NDArray[np.complex64]) -> NDArray[np.int64]:
     parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
     if not np.isfinite(parts).all():
         parts = np.nan_to_num(parts)
-    exponents = (149 - (parts.view(np.int32) >> 23 & 255)).clip(0, 62)  # 23 less that of frexp.
-    mantissas = np.rint(parts * ((exponents + 119) << 23).view(np.float32)).clip(-32767, 32767)
+    exponents = _within(149 - (parts.view(np.int32) >> 23 & 255), 0, 62)  # 23 less that of frexp.
+    scaled = parts * ((exponents + 119) << 23).view(np.float32)
+    mantissas = _within(np.rint(scaled), -32767, 32767)
     halves = (mantissas.astype(np.int32) + 32768) << 6 | exponents
     return halves[..., 0::2].astype(np.int64) << 22 | halves[..., 1::2]
+
+
+def _within(values: NDArray[Any], low: int, high: int) -> NDArray[Any]:
+    """`clip`, which on a block's values takes longer to call than to do."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def decode(codes: NDArray[np.int64]) -> NDArray[np.complex64]:

@@ -15,7 +15,7 @@ import numpy as np
 from campaigns.experiments.contract import Estimates
 from campaigns.experiments.diagnosis import count_drift
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Floats, Indices, Real, Samples, mean_power, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, Real, Samples, mean, mean_power, squared_magnitude
 from dsp.filters.mixers import rotate
 from dsp.filters.pulses import SINC_REACH
 from dsp.filters.resampling import Interpolator
@@ -72,8 +72,9 @@ class AcquiredFrames(NamedTuple):
         noise: Floats | float = residual
         if self.noise:
             density, count = self.noise
-            is_more = residual.mean() > density * (1.02 + 4 / math.sqrt(count))
-            if is_more or signal.mean() / cleanest > residual.mean():
+            left = mean(residual)
+            is_more = left > density * (1.02 + 4 / math.sqrt(count))
+            if is_more or mean(signal) / cleanest > left:
                 noise = density * count / (count - 1)  # So that 1 / noise has no bias.
         snr, sinr = (np.maximum(signal / (below + 1e-30), 1e-9) for below in (noise, residual))
         return {"snr_db": 10 * np.log10(snr), "sinr_db": 10 * np.log10(sinr)}
@@ -201,7 +202,7 @@ class FrameAcquirer:
 def _centred(samples: Samples) -> Samples:
     """Return the samples without their mean if that is large, and else as they are."""
     for row in samples[:, :: max(1, samples.shape[1] >> 10) | 1] if samples.size else ():
-        mean, variance = mean_and_variance(row)
-        if abs(mean) ** 2 > _BLINDING_DC * (abs(mean) ** 2 + variance):
+        offset, variance = mean_and_variance(row)
+        if abs(offset) ** 2 > _BLINDING_DC * (abs(offset) ** 2 + variance):
             return samples - samples.mean(axis=1, keepdims=True)
     return samples

@@ -15,7 +15,8 @@ class Probe:
 
     def count(self, **values: float) -> None:
         """Add to the run's sums, even in a block in which no frame is found."""
-        self.sums.update(values)
+        for name, value in values.items():
+            self.sums[name] += value  # type: ignore[assignment]
 
     def signal(
         self, stage: str, samples: Samples, *, taps: Real | None = None, decimation: int = 1

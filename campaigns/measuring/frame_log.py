@@ -31,17 +31,17 @@ def log_frames(
     if estimates is None:
         return None
     numbers = first_frame + estimates.frames
-    kept = np.flatnonzero(numbers % every == 0)
+    kept = (numbers % every == 0).nonzero()[0]
     if not len(kept):
         return None
 
     def column(values: Any) -> list[Any]:
         if not isinstance(values, np.ndarray):
             return [values if values is not None and math.isfinite(values) else None] * len(kept)
-        chosen = values[kept]
-        if chosen.dtype.kind == "f" and not np.isfinite(chosen).all():
-            return np.where(np.isfinite(chosen), chosen, None).tolist()  # type: ignore[call-overload]
-        return chosen.tolist()
+        chosen = values[kept].tolist()
+        if values.dtype.kind == "f" and not math.isfinite(sum(chosen)):
+            return [value if math.isfinite(value) else None for value in chosen]
+        return chosen
 
     seconds = (began or time.time()) + estimates.start_sample / sample_rate
     error, reference = reception.energy.by_frame.T
@@ -54,7 +54,7 @@ def log_frames(
     columns = (
         numbers,
         np.rint(1000 * seconds).astype(np.int64),
-        np.round(first_sample + estimates.start_sample, 3),
+        (first_sample + estimates.start_sample).round(3),
         estimates.cfo_hz,
         estimates.snr_db,
         10 * np.log10((error + 1e-30) / reference) if reference.all() else None,

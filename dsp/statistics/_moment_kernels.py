@@ -3,11 +3,13 @@
 import numpy as np
 
 from dsp.arrays import Complex, Real
+from dsp.simd.interleaved import prefetch
 from dsp.simd.jit import kernel
 from dsp.simd.lanes import LANES, full, load, load_until
 from dsp.simd.shuffles import total
 
 _RUN = 1 << 13  # Sums leave float32 after so many floats, before they can lose precision.
+_AHEAD = 1024
 _REAL = np.tile(np.array([1, 0], np.float32), LANES // 2)
 
 
@@ -19,6 +21,7 @@ def part_means(floats: Real, means: Complex) -> None:
         for start in range(part * width, (part + 1) * width, _RUN):
             sums, end = full(0, np.float32), min(start + _RUN, (part + 1) * width)
             for i in range(start, end, LANES):
+                prefetch(floats, i + _AHEAD)
                 sums += load_until(floats, i, end)
             real += total(sums * load(_REAL, 0))
             imaginary += total(sums * (1.0 - load(_REAL, 0)))

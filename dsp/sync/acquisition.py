@@ -57,13 +57,11 @@ class Acquisition(NamedTuple):
 
     def pooled(self) -> Real:
         """Return each frame's profile averaged with its neighbours', which evens out fading."""
-        from scipy import ndimage  # Slow to load, and a link with no preamble never comes here.
-
-        width = 1 + 2 * int(_POOL_STEPS / self.frame_steps / 2)
-        spread = np.zeros((self.frames[-1] + 1, self.profiles.shape[1] + 1), np.float32)
-        spread[self.frames, :-1], spread[self.frames, -1] = self.profiles, 1
-        sums = ndimage.uniform_filter1d(spread, width, axis=0, mode="constant")[self.frames]
-        return sums[:, :-1] / sums[:, -1:]
+        reach = int(_POOL_STEPS / self.frame_steps / 2)
+        sums = np.zeros((len(self.frames) + 1, self.profiles.shape[1]))
+        self.profiles.cumsum(axis=0, dtype=float, out=sums[1:])
+        first, end = self.frames.searchsorted([self.frames - reach, self.frames + reach + 1])
+        return ((sums[end] - sums[first]) / (end - first)[:, None]).astype(np.float32)
 
     def starts(self, profiles: ArrayLike, cells: ArrayLike) -> Floats:
         """Return the sample of the peak at each frame's cell of frame x cell, by a parabola."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Complex, Floats, Indices, as_complex, as_real, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, as_complex, as_real
 from dsp.checks import check_shape
 from dsp.filters.mixers import rotate
 from dsp.filters.resampling import Interpolator
@@ -62,7 +62,7 @@ class PilotSync:
         self._grids = []  # Of frequencies, each finer than the last.
         for points in (4 * len(times) + 1, 17, 17, 17):
             offsets, reach = np.linspace(-reach, reach, points), 2 * reach / (points - 1)
-            self._grids.append((offsets, np.exp(-2j * np.pi * np.outer(times, offsets))))
+            self._grids.append((offsets, np.exp(-2j * np.pi * np.outer(offsets, times))))
         place = np.interp(layout.data_at, self._times, np.arange(len(self._times)))
         before = place.astype(np.intp)
         self._edges = np.searchsorted(before, np.arange(len(self._times)))  # Of the runs of data.
@@ -103,7 +103,7 @@ class PilotSync:
         )
         cells, _, noise = fit_cells(chips.take(layout.known_at, axis=1), known)
         variances = noise * layout.chips / known.shape[2]
-        power = squared_magnitude(cells).mean(axis=1, dtype=float) - variances
+        power = np.vecdot(cells, cells).real / cells.shape[1] - variances
         gains = np.empty((len(frames), len(layout.data_at)), np.complex64)
         smooth = smooth_gains(cells, variances, self._gaps)
         kernels.between_cells(smooth, self._edges, self._share, gains)
@@ -120,11 +120,11 @@ class PilotSync:
 
     def _residual_cfo(self, gains: Complex) -> float:
         """Return the peak, in cycles a chip, of the cells' periodogram summed over the frames."""
-        angles, best = -2j * np.pi * self._times[self._first_cells, None], 0.0
-        gains = gains.astype(complex)
+        angles, best = -2j * np.pi * self._times[self._first_cells], 0.0
+        by_cell = gains.T.astype(complex)
         for offsets, tones in self._grids:
-            spectrum = gains @ (tones * np.exp(best * angles))
-            best += float(offsets[np.vecdot(spectrum, spectrum, axis=0).real.argmax()])
+            spectrum = (tones * np.exp(best * angles)) @ by_cell
+            best += float(offsets[np.vecdot(spectrum, spectrum).real.argmax()])
         return best
 
 

@@ -80,7 +80,7 @@ class PilotTiming:
         """
         known, times, header = self._layout.known[frames], self._times, self._layout.header_cells
         prior, variance = self._spacing(frames, starts)
-        drift, pivot = prior, times[:header].mean()
+        drift, pivot = prior, float(times[0] + times[header - 1]) / 2
         middles = starts + pivot * self._step
         horizon, passes = float(self._firsts[header - 1] + known.shape[2]), 0
         if variance < _DRIFT_SIGMA**2 / 2:
@@ -88,7 +88,7 @@ class PilotTiming:
         is_faint = self._is_faint(sample, starts, known)
         growth = _FAINT_GROWTH if is_faint else _GROWTH
         while passes < 2:
-            count = int(np.searchsorted(times, horizon, side="right"))
+            count = int(times.searchsorted(horizon, side="right"))
             passes, horizon = passes + (count == len(times)), horizon * growth
             step = self._step * (1 + drift)
             firsts = middles[:, None] + (self._firsts[:count] - pivot) * step

@@ -8,7 +8,7 @@ from campaigns.experiments.acquisition import AcquiredFrames, Noise
 from campaigns.experiments.contract import summed
 from campaigns.experiments.ofdm.antennas import Antennas
 from campaigns.experiments.ofdm.parameters import Ofdm
-from dsp.arrays import Complex, Floats, Real
+from dsp.arrays import Complex, Floats, Real, mean
 from dsp.mimo.capacity import estimated_quality
 from dsp.mimo.interference import interference_parts
 
@@ -59,7 +59,7 @@ class ChannelMeter:
         residual = residual * (freedom / (freedom - 1))  # So that its inverse has no bias.
         snrs, sums = found.snrs(signal, residual), {}
         noise = signal * 10 ** (snrs["snr_db"] / -10)
-        if (excess := float((residual - noise).mean())) > noise.mean():
+        if (excess := mean(residual - noise)) > mean(noise):
             if excess > signal.mean() * min(
                 _HARMFUL, self._distance_squared / (1000 if has_errors else 100)
             ):

@@ -15,7 +15,7 @@ from campaigns.experiments.contract import Estimates
 from campaigns.experiments.diagnosis import count_drift
 from campaigns.experiments.probe import Probe
 from campaigns.experiments.single_carrier.parameters import SingleCarrier
-from dsp.arrays import Complex, Floats, Indices, Real, Samples, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, Real, Samples, mean, squared_magnitude
 from dsp.channel.multipath import Multipath
 from dsp.filters.fir import matched_filter, shape_pulses
 from dsp.filters.passband import QuadratureBalance, carrier_wave, mix_down, mix_up
@@ -181,7 +181,7 @@ class FrontEnd:
             whole = synced.power * (1 + excess / synced.power.mean())
             snrs["snr_db"] = found.snrs(whole, synced.noise, cleanest=_CLEANEST_SINR)["snr_db"]
         self._count_lost(found, synced.noise, probe)
-        coefficients = synced.gains.mean(axis=1).reshape(-1, 1, 1, 1)
+        coefficients = (synced.gains.sum(axis=1) / synced.gains.shape[1]).reshape(-1, 1, 1, 1)
         return self._payloads(found, synced, probe, coefficients=coefficients, **snrs)
 
     def _payloads(
@@ -225,6 +225,6 @@ def _interference(found: AcquiredFrames, residual: Floats) -> float:
     """Return the mean power in the residual that is surely not noise, by the silence."""
     if found.noise is None:
         return 0.0
-    excess = float(residual.mean()) - found.noise.density
+    excess = mean(residual) - found.noise.density
     doubt = (1 / found.noise.values + 0.01 / len(residual)) ** 0.5
     return excess if excess > 4 * doubt * found.noise.density else 0.0
