@@ -8,7 +8,7 @@ from dsp.arrays import Complex, Floats, Real
 from dsp.simd.complex import COUNTING, phasor, times
 from dsp.simd.interleaved import prefetch, swapped
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, load, load_whole, scratch, store, store_whole
+from dsp.simd.lanes import LANES, Lanes, floor, load, load_whole, scratch, store, store_whole
 
 _SIGNS = np.tile(np.array([-1, 1], np.float32), LANES // 2)
 _AHEAD = 512  # Floats that are fetched early.
@@ -16,24 +16,24 @@ _TILE = 512  # Samples that share a table of phasors.
 
 
 @inline
-def _turns(first: float, rate: float, i: int) -> Lanes:
-    """Return first + rate n from n = i on, less whole turns. Doubles keep a long ramp exact."""
+def _turns(first: float, rate: float, i: int, ahead: Lanes) -> Lanes:
+    """Return first + rate n at n = i + ahead, less whole turns. Doubles keep a long ramp exact."""
     start = first + rate * i
-    return load(COUNTING, 0) * (rate - np.rint(rate)) + (start - np.rint(start))
+    return ahead * (rate - np.rint(rate)) + (start - np.rint(start))
 
 
 @inline
-def ramp_table() -> Complex:
-    return scratch((4 * _TILE,)).view(np.complex64)
+def ramp_table() -> Real:
+    return scratch((4 * _TILE,))
 
 
 @inline
-def fill_ramp(ramp: Complex, rate: float, count: int) -> None:
+def fill_ramp(ramp: Real, rate: float, count: int) -> None:
     """Fill a `ramp_table` for runs of up to `count` samples: (cos, cos), and then (-sin, sin)."""
-    for i in range(0, min(_TILE, count), LANES):
-        x, y = phasor(_turns(0.0, rate, i))
-        store_whole(ramp, i, (x, x))
-        store_whole(ramp, _TILE + i, (0.0 - y, y))
+    for i in range(0, 2 * min(_TILE, count), LANES):
+        x, y = phasor(_turns(0.0, rate, i // 2, floor(load(COUNTING, 0) * 0.5)))
+        store_whole(ramp, i, x)
+        store_whole(ramp, 2 * _TILE + i, y * load(_SIGNS, 0))
 
 
 @inline
@@ -55,11 +55,10 @@ def turn_run(
 @kernel
 def rotate(floats: Real, first: Floats, rate: Floats, out: Real) -> None:
     """What a row writes past its end, the next one writes again."""
-    width, table = floats.shape[1], ramp_table()
-    ramp = table.view(np.float32)
+    width, ramp = floats.shape[1], ramp_table()
     for row in range(len(floats)):
         if row == 0 or rate[row] != rate[row - 1]:
-            fill_ramp(table, rate[row], width // 2)
+            fill_ramp(ramp, rate[row], width // 2)
         turn_run(floats, row * width, width, first[row], rate[row], ramp, out, row * width)
 
 
@@ -71,7 +70,9 @@ def rotate_by_phases(
         source, target = samples[row], out[row]
         start, step, at = first[row], rate[row], row % len(extra) * source.size
         for i in range(0, source.size, LANES):
-            turns = _turns(start, step, i) + load(extra, at + i) * (0.5 / math.pi)
+            turns = _turns(start, step, i, load(COUNTING, 0)) + load(extra, at + i) * (
+                0.5 / math.pi
+            )
             store(target, i, times(load(source, i), phasor(turns)))
 
 

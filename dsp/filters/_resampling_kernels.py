@@ -35,9 +35,8 @@ def interpolate(
             reach = abs(step)
     margin = table.shape[1] // 2 + 2 * _GROUP
     longest = int(min(reach * (width // 2 + _GROUP) + 2 * margin + 2, size // 2))
-    mixed, phasors = np.empty((1, 2 * longest + LANES), np.float32), ramp_table()
-    ramp = phasors.view(np.float32)
-    fill_ramp(phasors, rate, longest if len(turns) else 0)
+    mixed, ramp = np.empty((1, 2 * longest + LANES), np.float32), ramp_table()
+    fill_ramp(ramp, rate, longest if len(turns) else 0)
     for antenna in range(len(floats)):
         for row in range(len(starts)):
             start, step, first = starts[row], steps[row], (antenna * len(starts) + row) * width
