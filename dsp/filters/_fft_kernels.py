@@ -136,16 +136,14 @@ def transform(
     (first, count), width, out_width, size = span, rows.shape[1], out.shape[1], len(twiddles)
     columns, planes = scratch((count + 1, POINT)), scratch((size, POINT))
     starts, scale = np.empty(PAIRS, np.intp), np.float32(1 / math.sqrt(size))
-    for i in range(PAIRS):
-        starts[i] = i * width
     spin = pair_at(twiddles, size + 2)
     for group in range(0, len(rows), PAIRS):
         row = min(group, len(rows) - PAIRS)
+        for k in range(PAIRS):
+            starts[k] = (row + k) * width + 2 * first
         for start in range(0, count, PAIRS):
             i = min(start, count - PAIRS)
-            transpose_pairs(
-                rows, row * width + 2 * (first + i), starts, 0, columns, i * POINT, POINT
-            )
+            transpose_pairs(rows, 2 * i, starts, 0, columns, i * POINT, POINT)
         for point in range(0, size, 8):
             for line in range(0, 8 * POINT, LINE):  # Spread out, these wait for no other.
                 prefetch(rows, (row + PAIRS) * width + point * POINT + line)
