@@ -15,8 +15,20 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.simd.complex import minus, plus, times, times_conjugate
+from dsp.simd.interleaved import prefetch
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, get_pair, load_whole, scratch, store_until, store_whole
+from dsp.simd.lanes import (
+    LANES,
+    full,
+    get_pair,
+    load_whole,
+    put_pair,
+    scratch,
+    store_until,
+    store_whole,
+)
+
+_AHEAD = 4  # Symbols: on the way back, so early their memory is fetched.
 
 
 @inline
@@ -44,6 +56,9 @@ def _correlate(y: Complex, taps: Complex, training: Complex, length: int, terms:
                 ),
             )
         for lag in range(1, length):
+            if last == 0 and t > lag:  # A channel that stands still keeps its correlation.
+                put_pair(terms, t * length + lag, get_pair(terms, lag * length + lag))
+                continue
             r = zero
             for k in range(length - lag):
                 row = min(lead + t + k, last) * length
@@ -89,6 +104,36 @@ def _expand(terms: Real, length: int, t: int, bases: Real) -> Any:
     return get_pair(terms, t * length + length - 1)
 
 
+@inline
+def _four(costs: Real, first: int, apart: int) -> Any:
+    a, b = _at(costs, first), _at(costs, first + apart)
+    return a, b, _at(costs, first + 2 * apart), _at(costs, first + 3 * apart)
+
+
+@inline
+def _branches(real: Any, imaginary: Any, floor: Any) -> Any:
+    """Return the four values that the oldest label adds. A `floor` is taken off, for precision."""
+    return real - floor, imaginary - floor, 0.0 - (imaginary + floor), 0.0 - (real + floor)
+
+
+@inline
+def _butterfly(costs: Any, branches: Any) -> Any:
+    """From the four oldest labels' costs, return the least to each newest. Conjugate r to go back."""
+    (a, b, c, d), (w, x, y, z) = costs, branches
+    return (
+        min(min(a + w, b + x), min(c + y, d + z)),
+        min(min(a + y, b + w), min(c + z, d + x)),
+        min(min(a + x, b + z), min(c + w, d + y)),
+        min(min(a + z, b + y), min(c + x, d + w)),
+    )
+
+
+@inline
+def _with_base(costs: Any, u: Any) -> Any:
+    """Add to each newest label's cost the part that does not depend on the oldest."""
+    return costs[0] + u[0], costs[1] + u[1], costs[2] - u[1], costs[3] - u[0]
+
+
 @kernel
 def detect(
     received: Complex, taps: Complex, training: Complex, lags: tuple[int, ...], soft_metrics: Real
@@ -109,43 +154,31 @@ def detect(
         _correlate(received[group], taps[group], training, length, terms)
         forward[0], backward[:] = 0, 0
         for t in range(count):
-            r, floor = (
-                _expand(terms, length, t, bases),
-                _at(forward, t * states),
-            )  # Taken off, for precision.
+            r, here = _expand(terms, length, t, bases), t * states
+            branches = _branches(r[0], r[1], _at(forward, here))
             for newer in range(quarter):
-                base, a, b, c, d = get_pair(bases, newer), infinite, infinite, infinite, infinite
-                for oldest in range(4):
-                    cost, u = (
-                        _at(forward, t * states + newer + oldest * quarter),
-                        _less(base, r, oldest),
-                    )
-                    a, b = min(a, cost + u[0]), min(b, cost + u[1])
-                    c, d = min(c, cost - u[1]), min(d, cost - u[0])
-                for label, cost in enumerate((a, b, c, d)):
-                    _put(forward, (t + 1) * states + 4 * newer + label, cost - floor)
+                costs = _butterfly(_four(forward, here + newer, quarter), branches)
+                for label, cost in enumerate(_with_base(costs, get_pair(bases, newer))):
+                    _put(forward, here + states + 4 * newer + label, cost)
         for t in range(count - 1, -1, -1):
             r, later, now = _expand(terms, length, t, bases), (t + 1) % 2 * states, t % 2 * states
-            floor, best = _at(backward, later), (infinite, infinite, infinite, infinite)
+            branches = _branches(r[0], 0.0 - r[1], _at(backward, later))
+            best = infinite, infinite, infinite, infinite
             for newer in range(quarter):
-                base, i, j = get_pair(bases, newer), later + 4 * newer, (t + 1) * states + 4 * newer
-                a, b, c, d = (
-                    _at(backward, i),
-                    _at(backward, i + 1),
-                    _at(backward, i + 2),
-                    _at(backward, i + 3),
-                )
+                j = (t + 1) * states + 4 * newer
+                after, before = _four(backward, later + 4 * newer, 1), _four(forward, j, 1)
                 best = (
-                    min(best[0], a + _at(forward, j)),
-                    min(best[1], b + _at(forward, j + 1)),
-                    min(best[2], c + _at(forward, j + 2)),
-                    min(best[3], d + _at(forward, j + 3)),
+                    min(best[0], after[0] + before[0]),
+                    min(best[1], after[1] + before[1]),
+                    min(best[2], after[2] + before[2]),
+                    min(best[3], after[3] + before[3]),
                 )
-                for oldest in range(4):
-                    u = _less(base, r, oldest)
-                    cost = min(min(a + u[0], b + u[1]), min(c - u[1], d - u[0]))
-                    _put(backward, now + newer + oldest * quarter, cost - floor)
+                costs = _butterfly(_with_base(after, get_pair(bases, newer)), branches)
+                for oldest, cost in enumerate(costs):
+                    _put(backward, now + newer + oldest * quarter, cost)
+                    prefetch(forward, (j - _AHEAD * states + oldest) * LANES)
             least = min(min(best[0], best[1]), min(best[2], best[3]))
             for label in range(4):
                 row = (4 * t + label) * packets
+                prefetch(soft_metrics, row - 4 * _AHEAD * packets + group * LANES)
                 store_until(soft_metrics, row + group * LANES, row + packets, best[label] - least)
