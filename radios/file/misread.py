@@ -83,7 +83,10 @@ def likely_format(data: Bytes, given: str) -> str | None:
     def is_better(name: str) -> bool:
         other, gain = RAW[name], costs[given] - costs[name]
         if other._replace(kind=ours.kind) == ours:
-            return gain * ours.bits / 8 > _SIGN_MARGIN and (has_noise or ours.bits == 8)
+            # Samples that seldom cross zero are only moved, to the edge of the range.
+            is_moved = gain > -0.01 and _offset(data, ours) > max(0.5, _offset(data, other) + 0.1)
+            is_spread = gain * ours.bits / 8 > _SIGN_MARGIN
+            return (is_spread or is_moved) and (has_noise or ours.bits == 8)
         is_possible = other.bits <= ours.bits or _are_halves(data, other)
         return min(costs[given], 8) - costs[name] > _MARGIN and has_noise and is_possible
 
@@ -92,6 +95,12 @@ def likely_format(data: Bytes, given: str) -> str | None:
 
 def _numbers(data: Bytes, encoding: Encoding) -> NDArray[Any]:
     return data.view(f"{encoding.order}{encoding.kind}{encoding.bits // 8}")
+
+
+def _offset(data: Bytes, encoding: Encoding) -> float:
+    """Return the greater DC offset, of I or of Q, as a share of full scale."""
+    means = _numbers(data, encoding).reshape(-1, 2).mean(axis=0) / 2 ** (encoding.bits - 1)
+    return float(abs(means - (encoding.kind == "u")).max())
 
 
 def _moderate(values: NDArray[Any]) -> float:

@@ -62,6 +62,15 @@ def test_the_right_format_raises_no_alarm(signal):
     }
 
 
+@pytest.mark.parametrize(("dc", "noise"), [(0.04 - 0.03j, 0.01), (0.37 - 0.22j, 0.1)])
+@pytest.mark.parametrize("pair", [("cu8", "sc8"), ("cu16", "sc16")])
+def test_a_dc_offset_does_not_hide_the_wrong_signedness(pair, dc, noise):
+    samples = dc + noise * NOISE + 0.4 * TONE * (np.arange(4096) < 256)
+    for true, other in pair, pair[::-1]:
+        assert likely_format(stored(samples, true), other) == true
+        assert likely_format(stored(samples, true), true) is None
+
+
 def test_real_recordings(shared):
     paths = [
         p
