@@ -35,6 +35,7 @@ from dsp.sync.repetition import repetition_ends
 _SIZE, _SHORT = wifi.SIZE, 16
 _LATER_PREAMBLE = 720  # 802.11n and ac train again 560 samples after a packet's start.
 _DISTORTION = 1e-4  # Of a packet's power. The decoder takes the noise to be at least this.
+_TO_SIGNAL = 112  # Samples from the middle of the long symbols to that of SIGNAL.
 _SEARCHED = 256  # Samples, from just before the short field's end.
 _BEFORE_END = 32
 _DELAYS = 20
@@ -77,7 +78,8 @@ class WifiAnalyzer(Analyzer):
             return None
         spectra, cfo = self._spectra(samples, starts[is_whole], coarse[is_whole])
         channel = (spectra[:, :, 0] + spectra[:, :, 1]) * (wifi.LONG / 2)
-        noise = squared_magnitude(spectra[:, :, 0] - spectra[:, :, 1]).mean(axis=(1, 2)) / 2 + 1e-30
+        noises = squared_magnitude(spectra[:, :, 0] - spectra[:, :, 1]).mean(axis=2) / 2 + 1e-30
+        noise = noises.mean(axis=1)
         power = squared_magnitude(channel).sum(axis=(1, 2))
         snr = power / channel[0].size / noise - 0.5
         in_delays = squared_magnitude(channel @ self._to_delays).sum(axis=(1, 2))
@@ -85,10 +87,10 @@ class WifiAnalyzer(Analyzer):
         found = found[np.diff(starts[is_whole][found], prepend=-LONG_AT) >= LONG_AT]
         if not len(found):
             return None
-        least = np.maximum(noise, _DISTORTION * snr * noise).astype(float)
+        least = np.maximum(noises, (_DISTORTION * snr * noise)[:, None]).astype(float)
         sounded = Sounded(starts[is_whole], cfo, channel, least).only(found)
         sounded = sounded._replace(channel=self._refined(sounded.channel, noise[found]))
-        symbols = self._equalise(spectra[found, :, 2:], sounded.channel)
+        symbols, finer = self._equalise(spectra[found, :, 2:], sounded)
         signals, is_later = read_signals(sounded, symbols)
         kept = _own_packets(sounded.starts, is_later, begin)
         if not len(kept):
@@ -96,7 +98,9 @@ class WifiAnalyzer(Analyzer):
         sounded, found, signal = sounded.only(kept), found[kept], symbols[kept, 0]
         energies = error_energy(signal, np.sign(signal.real + 1e-30).astype(np.complex64)).by_frame
         signals = [signals[index] for index in kept]
-        packets, shown = self._reader.read(window, sounded, signals, is_later[kept], energies)
+        packets, shown = self._reader.read(
+            window, finer.only(kept), signals, is_later[kept], energies
+        )
         probe.constellation(signal if shown is None else shown)
         snr_db, undo = (
             10 * np.log10(snr[found], dtype=float),
@@ -147,12 +151,20 @@ class WifiAnalyzer(Analyzer):
         symbols = [self._to_carriers(flat, first) for first in firsts]
         return np.stack(symbols, axis=1).reshape(*rows.shape[:2], 5, -1), coarse + fine
 
-    def _equalise(self, spectra: Complex, channel: Complex) -> Complex:
-        """Return packet x symbol x data subcarrier, less the phase that SIGNAL's decisions show."""
-        matched = (spectra * channel.conj()[:, :, None]).sum(axis=1).take(DATA, axis=2)
-        turn = (matched[:, 0] * np.sign(matched[:, 0].real)).sum(axis=1, keepdims=True)
-        weights = squared_magnitude(channel).sum(axis=1)[:, DATA] * abs(turn) + 1e-36
-        return np.ascontiguousarray(matched * (turn.conj() / weights)[:, None], np.complex64)
+    def _equalise(self, spectra: Complex, sounded: Sounded) -> tuple[Complex, Sounded]:
+        """Return packet x symbol x data subcarrier; and the packets with a finer offset, which
+        SIGNAL's phase shows. The long field's alone may turn a weak packet's symbols onto Q."""
+        trust = (sounded.noise.min(axis=1, keepdims=True) / sounded.noise).astype(np.float32)
+        combiner = sounded.channel.conj() * trust[:, :, None]
+        matched = (spectra * combiner[:, :, None]).sum(axis=1).take(DATA, axis=2)
+        gains = (combiner * sounded.channel).real.sum(axis=1)[:, DATA] + 1e-36
+        symbols = matched / gains[:, None]
+        slope = np.angle((matched[:, 0] * symbols[:, 0]).sum(axis=1)) / (2 * _TO_SIGNAL)
+        turns = np.exp(-1j * np.outer(slope, _TO_SIGNAL + SYMBOL * np.arange(3)))
+        return np.ascontiguousarray(symbols * turns[:, :, None], np.complex64), sounded._replace(
+            cfo=sounded.cfo + slope / (2 * np.pi),
+            channel=sounded.channel * np.exp(-1j * _SIZE * slope).astype("c8")[:, None, None],
+        )
 
 
 def _own_packets(starts: Indices, is_later: NDArray[np.bool_], begin: int) -> Indices:

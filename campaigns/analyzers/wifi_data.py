@@ -36,6 +36,7 @@ _LEAD = (
     4  # A preamble of so many symbols has its middle about as far from DATA as the long field's.
 )
 _WITH_ESTIMATE = 1.5  # The noise with the error of two long symbols' channel, over the noise.
+_SURE_SNR = 10.0  # Below it, noise may turn an 802.11a packet's symbols so that it seems later.
 
 
 class Sounded(NamedTuple):
@@ -47,7 +48,7 @@ class Sounded(NamedTuple):
     channel: Complex
     """Packet x rx x subcarrier, with the phase that it has at the first long symbol's window."""
     noise: Floats
-    """Of each antenna, and at least what distortion would leave."""
+    """Packet x rx, and at least what distortion would leave."""
 
     def only(self, chosen: NDArray[np.intp] | list[int]) -> "Sounded":
         return Sounded._make(values[chosen] for values in self)
@@ -65,9 +66,9 @@ def read_signals(sounded: Sounded, symbols: Complex) -> tuple[list[Signal], NDAr
     `symbols` are packet x (SIGNAL, and the next two) x data subcarrier. The later formats claim
     6 Mbit/s, and then either turn the second symbol onto Q (n, ac) or repeat SIGNAL (ax).
     """
-    gains = squared_magnitude(sounded.channel).sum(axis=1)[:, DATA]
-    weights = gains / (_WITH_ESTIMATE * sounded.noise[:, None]).astype(np.float32)
-    signals = dot11a.read_signal(-4 * symbols[:, 0].real * weights)
+    snrs = squared_magnitude(sounded.channel) / sounded.noise[:, :, None].astype(np.float32)
+    gains = snrs.sum(axis=1)[:, DATA]
+    signals = dot11a.read_signal(-4 / _WITH_ESTIMATE * symbols[:, 0].real * gains)
     on_i, on_q = (
         (gains * part**2).sum(axis=1) for part in (symbols[:, 2].real, symbols[:, 2].imag)
     )
@@ -91,19 +92,21 @@ class DataReader:
         energies: Floats,
     ) -> tuple[Packets, Complex | None]:
         """Return the packets, and a good one's symbols. A good one's `energies` become those of its
-        DATA. One of a later format, or cut off by the recording's end, is not judged."""
+        DATA. One of a later format, or cut off by the recording's end, is not judged. A weak
+        one that seems later is decoded all the same, and a good FCS overrules its looks."""
         count, shown = len(signals), None
         packets = Packets(~is_later, *(np.full(count, None) for _ in range(5)))
         groups: dict[tuple[dot11a.Rate, int], list[int]] = defaultdict(list)
         ends = sounded.starts + DATA_AT - EARLY
+        snrs = (squared_magnitude(sounded.channel).mean(axis=2) / sounded.noise).sum(axis=1)
         for index, signal in enumerate(signals):
-            if signal and not is_later[index]:
+            if signal and (not is_later[index] or snrs[index] < _SURE_SNR):
                 groups[signal].append(index)
                 ends[index] += SYMBOL * signal[0].symbols(signal[1])
         samples, recorded = window.until(int(ends.max()))
         packets.is_judged[ends > recorded] = False
         for (rate, length), members in groups.items():
-            if not (whole := [index for index in members if packets.is_judged[index]]):
+            if not (whole := [index for index in members if ends[index] <= recorded]):
                 continue
             symbols, llrs = self._demodulate(samples, sounded.only(whole), rate, length)
             data = dot11a.read_data(llrs, rate, length)
@@ -116,6 +119,9 @@ class DataReader:
             ]
             if len(good) and (shown is None or symbols[0].size > shown.size):
                 shown = symbols[ok.argmax()]
+            packets.is_judged[good] = True
+        for values in packets.rate_mbps, packets.fcs_ok, packets.payload:
+            values[~packets.is_judged] = None
         return packets, shown
 
     def _demodulate(
@@ -125,16 +131,16 @@ class DataReader:
         starts, cfo, channel, noise = sounded
         count, scale = rate.symbols(length), 1 / np.sqrt(noise)
         rows = rows_at(samples, starts + DATA_AT - EARLY, count * SYMBOL, cfo)
-        turn = scale * np.exp(-2j * np.pi * cfo * (DATA_AT - LONG_AT))
+        turn = scale.T * np.exp(-2j * np.pi * cfo * (DATA_AT - LONG_AT))
         # The tracker works on pairs, so an odd last symbol comes twice.
         order = np.minimum(np.arange(count + count % 2), count - 1)
         spectra = np.zeros((rows.shape[1], len(rows), _LEAD + len(order), len(wifi.USED)), "c8")
         spectra[:, :, _LEAD : _LEAD + count] = self._carriers.demodulate(rows).swapaxes(0, 1)
         spectra[:, :, _LEAD + count :] = spectra[:, :, _LEAD + count - 1, None]
-        spectra *= turn.astype(np.complex64)[:, None, None]
+        spectra *= turn.astype(np.complex64)[:, :, None, None]
         known = np.zeros((1, *spectra.shape[2:]), np.complex64)
         known[0, _LEAD:, wifi.PILOTS] = wifi.pilots(count + 1)[1 + order].T
-        h = (channel * scale.astype(np.float32)[:, None, None])[:, None, :, None]
+        h = (channel * scale.astype(np.float32)[:, :, None])[:, None, :, None]
         pairs, stride = alamouti.encode(known, 1)[0], SYMBOL / wifi.SIZE
         track(spectra, h, rate.scheme, wifi.USED, stride, pairs, _WITH_ESTIMATE, skip=_LEAD)
         combined = alamouti.encode(alamouti.combine(spectra, h, _LEAD), 1)[0]  # Its own inverse.

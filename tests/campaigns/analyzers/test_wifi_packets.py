@@ -1,6 +1,7 @@
 """802.11a packets, decoded to their checksum."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,8 +21,8 @@ def decoded(linklab, path="x.fc32", *sets):
     return run, frames
 
 
-def write(parts, snr_db, taps=(1,), cfo_hz=-52e3, stretch=(1, 1)):
-    chance, x = np.random.default_rng(1), np.concatenate([GAP, *parts, GAP])
+def write(parts, snr_db, taps=(1,), cfo_hz=-52e3, stretch=(1, 1), seed=1):
+    chance, x = np.random.default_rng(seed), np.concatenate([GAP, *parts, GAP])
     if stretch != (1, 1):
         x = signal.resample(x, round(len(x) * stretch[0] / stretch[1]))
     x = np.convolve(x, taps / np.linalg.norm(taps)) * 0.05
@@ -67,6 +68,27 @@ def test_every_rate_crosses_multipath_and_each_fate_is_told(linklab):
     assert (run["frame_errors"], run["fer"]) == (2, pytest.approx(2 / 26))
 
 
+def test_a_noisy_second_antenna_does_no_harm(linklab):
+    parts = [np.r_[packet(p, 54), GAP] for p in bodies([100] * 12)]
+    for name, snr_db in ("rx0.fc32", 30), ("rx1.fc32", 8):
+        write(parts, snr_db, seed=snr_db)
+        Path("x.fc32").rename(name)
+    alone, (both, frames) = decoded(linklab, "rx0.fc32")[0], decoded(linklab, "rx*.fc32")
+    assert [f["fcs_ok"] for f in frames] == [1] * 12
+    # Weights from 52 subcarriers' noise, and the tracker's start, may cost a little.
+    assert both["evm_db"] < alone["evm_db"] + 0.5
+
+
+def test_a_weak_packet_that_looks_later_is_told_by_its_fcs(linklab):
+    (payload,) = bodies([40])
+    turned = packet(payload, 6)
+    turned[480:560] *= np.exp(1.2j)  # The symbol that 802.11n and ac put on Q.
+    write([turned, GAP, packet(payload, 6, is_n=True), GAP] * 4, 7)
+    run, frames = decoded(linklab)
+    assert [(f["fcs_ok"], f["payload"]) for f in frames] == [(1, payload), (None, None)] * 4
+    assert run["fer"] == 0
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("ppm", [-40, 40])
 def test_the_longest_packets_cross_blocks_with_a_clock_offset(linklab, ppm):
@@ -91,6 +113,15 @@ def test_the_raw_ber_is_that_of_the_noise(linklab):
     # A subcarrier's estimate serves 11 symbols. Tracking at this SNR may cost 0.3 dB, or 15% more.
     margin = ber_margin(expected, bits, 11)
     assert expected - margin < run["metrics"]["raw_ber"] < 1.15 * expected + margin
+
+
+@pytest.mark.long
+def test_weak_packets_are_not_left_out_of_the_error_rate(linklab):
+    """After SIGNAL, the phase two symbols on is good to 0.25 rad, and 45 degrees is 3 such."""
+    write([np.r_[packet(p, 6), GAP] for p in bodies([44] * 300)], 2)
+    frames = decoded(linklab)[1]
+    assert len(frames) > 290
+    assert sum(f["fcs_ok"] is None for f in frames) <= stats.binom.isf(1e-3, 300, 0.003)
 
 
 @pytest.mark.long
