@@ -105,10 +105,14 @@ def open_source(
 ) -> Source:
     """Several files are the antennas of one recording, unless they are joined."""
     with reading():
-        sources = [_with_its_name(path, _open(path, format, variable)) for path in paths]
+        empty = [path for path in paths if join and not path.stat().st_size]
+        kept = [path for path in paths if path not in empty] or paths
+        sources = [_with_its_name(path, _open(path, format, variable)) for path in kept]
     if join == "sorted":
         sources = _in_order(sources)
-    return end_to_end(sources) if join and len(sources) > 1 else side_by_side(sources)
+    source = end_to_end(sources) if join and len(sources) > 1 else side_by_side(sources)
+    left_out = (f"{path} is empty, and is left out" for path in empty)
+    return source._replace(notices=[*source.notices, *left_out])
 
 
 def _open(path: Path, format: Format, variable: str | None) -> Source:

@@ -10,6 +10,7 @@ import pytest
 from radios.file.formats import open_source
 from radios.file.names import hints_in
 from radios.file.parameters import FileParameters
+from radios.file.source import RecordingError
 from radios.file.survey import survey
 from tests.radios.file.test_formats import chunk, encoded, write_sigmf
 from tests.support.signals import complex_noise
@@ -126,6 +127,18 @@ def test_consecutive_files(tmp_path, names):
     assert ["begins +60 s" in notice for notice in source.notices] == [True] * ("Hz" in names[0])
     antennas = open_source(paths, "wav")
     assert (antennas.antennas, antennas.length, len(antennas.notices)) == (3, 700, 1)
+
+
+def test_an_empty_file_among_consecutive_ones_is_left_out(tmp_path):
+    paths = [tmp_path / f"part{number}.sc16" for number in (1, 2, 3)]
+    for path, data in zip(paths, (DATA[:400], DATA[400:], b""), strict=True):
+        path.write_bytes(data)
+    source = open_source(paths, "sc16", join="sorted")
+    assert source.length == len(DATA) // 4
+    assert source.notices == [f"{paths[2]} is empty, and is left out"]
+    for chosen, join in (paths, None), (paths[2:], "sorted"):
+        with pytest.raises(RecordingError, match="is empty"):
+            open_source(chosen, "sc16", join=join)
 
 
 @pytest.mark.long
