@@ -1,7 +1,7 @@
 """The radio contract. A radio is given samples and their description, and knows no experiment."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
@@ -76,6 +76,11 @@ class Signal:
     frames: int
     noise_density: float | None
     """The N0 to reach, where a received data symbol has unit energy. None adds no noise."""
+
+    @property
+    def seconds(self) -> float:
+        """How long a burst lasts."""
+        return self.frames * self.waveform.samples / self.sample_rate
 
 
 class Truth(NamedTuple):
@@ -245,6 +250,9 @@ class RadioParameters(Parameters):
 class Radio(ABC):
     """An open radio, set up for one run. `entry` is its table in the lab file, if it has one."""
 
+    bursts_ahead = 0
+    """How many bursts it can `schedule` behind the one whose capture is awaited."""
+
     @abstractmethod
     def __init__(self, params: Any, signal: Signal, entry: Mapping[str, Any]) -> None: ...
 
@@ -258,6 +266,10 @@ class Radio(ABC):
     @abstractmethod
     def exchange(self, burst: Samples, stream: Stream) -> Capture:
         """Send a burst of antenna x sample, and leave it unchanged. It draws only from `stream`."""
+
+    def schedule(self, burst: Samples, stream: Stream) -> Callable[[], Capture]:
+        """Queue an exchange, and return a function that waits for it. Those are called in order."""
+        return lambda: self.exchange(burst, stream)
 
     def settings(self) -> dict[str, Any]:
         """Return the settings as the device read them back."""

@@ -7,7 +7,7 @@ it opens the radio. A driver that can read its settings back should check those 
 import functools
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -79,6 +79,10 @@ class TransmitterParameters(RadioParameters):
 
     transmits = True
     essentials = ("frequency_hz", "tx_gain_db", "rx_gain_db")
+    metrics: ClassVar[Mapping[str, str]] = {
+        "air_share": "The counted bursts' time on the air, over the time that the run held the "
+        "radio once it had settled."
+    }
 
     frequency_hz: Hertz | None = Field(None, gt=0, le=1e12, description="Centre frequency.")
     tx_gain_db: Decibels = Field(0.0, ge=-50, le=150, description="Transmit gain.")
@@ -92,6 +96,11 @@ class TransmitterParameters(RadioParameters):
 
     def frames_per_block(self, waveform: Waveform) -> int:
         return self.burst_frames
+
+    def measure(self, sums: Mapping[str, float]) -> dict[str, float | None]:
+        """A radio that is quicker than its own samples is not on the air, and has no share."""
+        on_air, held = sums.get("air_seconds", 0), sums.get("held_seconds", 0)
+        return {"air_share": on_air / held if 0 < on_air <= held else None}
 
 
 def check_limits(radio: RadioParameters, signal: Signal, entry: Mapping[str, Any]) -> None:

@@ -42,6 +42,18 @@ def read_selected_runs(store: Store, campaign_id: int, run_ids: Sequence[int]) -
     )
 
 
+def read_air_share(store: Store, campaign_id: int) -> float | None:
+    """Return a campaign's `air_share`, in which each run weighs as long as it held the radio."""
+    (row,) = store.query(
+        """select sum(json_extract(tally, '$.sums.air_seconds'))
+            / sum(json_extract(tally, '$.sums.held_seconds')) as share
+        from run where campaign_id = ? and instr(metrics, '"air_share"')
+            and json_extract(metrics, '$.air_share') is not null""",
+        [campaign_id],
+    )
+    return row["share"]
+
+
 def page_of_runs(store: Store, campaign_id: int, first: int, count: int) -> list[int]:
     sql = "select id from run where campaign_id = ? order by id limit ? offset ?"
     return [row["id"] for row in store.query(sql, [campaign_id, count, first])]

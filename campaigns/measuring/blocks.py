@@ -61,6 +61,8 @@ def run_batch(batch: Batch) -> BatchResult:
             meter.close()
     if meter is None:
         return result
+    if result.tallies and (spent := meter.time_spent()):
+        result.tallies[-1] = result.tallies[-1].plus(Tally(sums=spent))
     return dataclasses.replace(
         result,
         snapshot=meter.traces() if result.tallies else [],

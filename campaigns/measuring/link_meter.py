@@ -1,7 +1,9 @@
 """The one path that every block takes, on every radio: transmit, exchange, receive."""
 
 import pkgutil
-from collections import Counter
+import time
+from collections import Counter, deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -117,40 +119,57 @@ class LinkMeter(Meter):
 
 
 class PipelinedMeter(LinkMeter):
-    """Keeps a real radio busy: a thread makes the next exchange while this one is received.
+    """Keeps a real radio busy: the next bursts are on their way while this one is received.
 
     It lasts from one batch of its run to the next, so that the radio does not wait for those either.
+    A radio that cannot schedule bursts makes its next exchange in a thread.
     """
 
     def __init__(self, batch: Batch) -> None:
+        self._held_since = time.monotonic()
         super().__init__(batch)
         self._identity, self._next_block = _identity(batch), batch.start
         self._last_block = batch.last_block
         self._thread = ThreadPoolExecutor(1)
-        self._ahead: tuple[Sent, Future[Capture]] | None = None
+        self._in_thread: Future[Capture] | None = None
+        self._ahead: deque[tuple[Sent, Callable[[], Capture]]] = deque()
+        self._air_seconds = 0.0
+
+    def prepare(self) -> None:
+        began = time.monotonic()
+        super().prepare()
+        self._held_since += time.monotonic() - began
 
     def exchange(self, block: int) -> tuple[Sent, Capture]:
-        current = self._ahead or self._begin(block)
         self._next_block = block + 1
-        self._ahead = (
-            self._begin(self._next_block, current[1])
-            if self._next_block < self._last_block
-            else None
-        )
-        return current[0], current[1].result()
+        end = min(self._next_block + max(1, self._radio.bursts_ahead), self._last_block)
+        for later in range(block + len(self._ahead), max(end, self._next_block)):
+            sent = self.send(later)
+            self._ahead.append((sent, self._begin(sent, Stream(self._key, later).fork("radio"))))
+        sent, wait = self._ahead.popleft()
+        capture = wait()
+        self._air_seconds += sent.burst.shape[1] / (capture.sample_rate or self._sample_rate)
+        return sent, capture
 
-    def _begin(
-        self, block: int, previous: Future[Capture] | None = None
-    ) -> tuple[Sent, Future[Capture]]:
+    def _begin(self, sent: Sent, stream: Stream) -> Callable[[], Capture]:
         """Only the radio works in the thread, since a link's two halves may share their buffers."""
-        sent = self.send(block)
+        if self._radio.bursts_ahead:
+            return self._radio.schedule(sent.burst, stream)
+        previous = self._in_thread
 
         def exchange() -> Capture:
             if previous:
                 previous.result()  # After a failure, nothing more is sent.
-            return self._radio.exchange(sent.burst, Stream(self._key, block).fork("radio"))
+            return self._radio.exchange(sent.burst, stream)
 
-        return sent, self._thread.submit(exchange)
+        self._in_thread = self._thread.submit(exchange)
+        return self._in_thread.result
+
+    def time_spent(self) -> dict[str, float]:
+        now = time.monotonic()
+        spent = {"air_seconds": self._air_seconds, "held_seconds": now - self._held_since}
+        self._air_seconds, self._held_since = 0.0, now
+        return spent
 
     def continues_with(self, batch: Batch) -> bool:
         return (self._identity, self._next_block) == (_identity(batch), batch.start)

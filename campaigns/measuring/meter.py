@@ -38,6 +38,10 @@ class Meter(ABC):
         """Return what the operator should know, and has not yet been told."""
         return []
 
+    def time_spent(self) -> dict[str, float]:
+        """Return sums that tell how a real radio's time was used, since the last call."""
+        return {}
+
     def continues_with(self, batch: Batch) -> bool:
         """Tell whether it can go straight on with this batch."""
         return False

@@ -73,4 +73,4 @@ class PluginRadioParameters(TransmitterParameters):
         return []
 
     def block_seconds(self, signal: Signal) -> float:
-        return signal.frames * signal.waveform.samples / signal.sample_rate
+        return signal.seconds

@@ -73,12 +73,13 @@ def print_campaign(
     from console.display.campaign import campaign_report
     from results.lifecycle import read_campaign
     from results.plugins import read_plugins
-    from results.reading import read_results
+    from results.reading import read_air_share, read_results
     from results.targets import read_targets
 
     row = read_campaign(store, campaign_id)
     (summary,) = queue_status(store, campaign_id)["campaigns"]
     summary["seed"] = row["seed"]
+    summary["air_share"] = read_air_share(store, campaign_id)
     summary["plugins"] = [
         {key: version[key] for key in ("kind", "name", "path", "hash", "is_current")}
         for version in read_plugins(store, campaign_id)

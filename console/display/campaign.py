@@ -55,6 +55,7 @@ _SHORT = {
     "evm_db": "EVM dB",
     "loss_db": "loss dB",
     "mean_iterations": "iter.",
+    "air_share": "on air",
 }
 
 
@@ -101,6 +102,8 @@ def campaign_report(
     facts = f"{summary['experiment']} on {summary['radio']}, {plural(summary['runs'], 'run')}"
     bits = f", {count_text(summary['bits'])} bits" if summary["bits"] else ""
     yield Text(printable(f"{facts}{bits}, seed {summary['seed']}"), "dim")
+    if share := summary["air_share"]:
+        yield Text(air_text(share), "dim")
     yield from map(Text, filter(None, [describe_labels(summary)]))
     yield from (Text(printable(line), "dim") for line in _plugin_lines(summary["plugins"]))
     yield ""
@@ -112,6 +115,10 @@ def campaign_report(
         yield from ("", plot)
     if targets:
         yield from ("", target_table(targets))
+
+
+def air_text(share: float) -> str:
+    return f"On the air for {share:.0%} of the time that its runs held the radio, settling aside."
 
 
 def short_hash(digest: str) -> str:
@@ -207,6 +214,8 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
     for key, name in _OVER_ROUNDS.items():
         if "round" in keys and key != y and any(run["metrics"].get(key) for run in runs):
             cells[Column(name, drop_order=2)] = partial(_metric, key, digits=3)
+    if y != "air_share" and any(run["metrics"].get("air_share") for run in runs):
+        cells[Column("on air", drop_order=4)] = partial(_metric, "air_share")
     if y not in ("ber", "fer", "bler"):
         cells[Column(_SHORT.get(y, y))] = partial(_metric, y)
     is_over = all(run["state"] == "done" for run in runs)
@@ -238,7 +247,7 @@ def _rate(key: str, run: Row) -> str:
 
 
 def _metric(key: str, run: Row, digits: int = 5) -> str:
-    form = "{:.2f}" if key == "loss_db" else f"{{:.{digits}g}}"
+    form = {"loss_db": "{:.2f}", "air_share": "{:.0%}"}.get(key, f"{{:.{digits}g}}")
     return _known(run["metrics"].get(key, run.get(key)), form.format)
 
 

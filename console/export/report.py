@@ -15,7 +15,7 @@ from campaigns.measuring.repeat import ROUND
 from campaigns.operations.sounding import sound_run, statistics_by_run
 from campaigns.operations.status import queue_status
 from campaigns.words import count_text, duration_text, plural
-from console.display.campaign import run_table, target_table
+from console.display.campaign import air_text, run_table, target_table
 from console.display.chart import Chart
 from console.display.curves import Curves, title, value_text
 from console.display.table import Table
@@ -28,7 +28,7 @@ from results.attachments import read_attachments
 from results.deletion import read_whole_campaign
 from results.estimates import StoredEstimates, frame_near, read_estimates, spread_of_frames
 from results.plugins import read_plugins
-from results.reading import page_of_runs, read_selected_runs
+from results.reading import page_of_runs, read_air_share, read_selected_runs
 from results.snapshots import read_traces
 from results.store import Row, Store
 from results.targets import read_targets
@@ -108,6 +108,8 @@ class Report:
             f"{count_text(campaign['bits'])} bits, "
             f"{duration_text(campaign['seconds'])} of work.",
         )
+        if share := read_air_share(self._store, self._id):
+            yield tag("p", air_text(share))
         sections = {
             "Crossings": [_table(target_table(self._targets))] if self._targets else [],
             "Curves": curves,

@@ -3,6 +3,8 @@
 It imports nothing of linklab: its source arrives on standard input, so a second PC needs only UHD.
 Requests and replies follow, each a `HEADER`, some JSON and any samples. A reply may hold "refused"
 (this setting cannot work), "spoiled" (repeat the burst) or "broken" (reopen the device).
+Replies keep the order of the requests. A burst may be asked for while others are still to come: they
+form a series, and one fault spoils all that is left of it.
 
 The limits are enforced here, where the samples leave. When standard input ends, so does the burst.
 An alarm, which needs no running interpreter, ends the process if UHD hangs or the link falls silent.
@@ -19,6 +21,7 @@ import struct
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,7 @@ _LOCK_SECONDS = 3.0
 _CHUNK_SECONDS = 0.02
 _SLACK_SECONDS = 0.5
 _LISTEN_LEAD_SECONDS = 0.05
+_MOST_TIME_ERROR = 5e-4  # Seconds. Captures lie further apart than this.
 _MOST_A_COMMAND = (1 << 28) - 1  # Samples: the width of the counter in a B2xx or N2xx.
 
 uhd: Any = None
@@ -49,6 +53,7 @@ class Device:
         self.watched: list[tuple[str, int, str]] = []
         self.loaded = np.zeros((0, 0), np.complex64)
         self.settings: dict[str, Any] = {}
+        self.series = Series(self)
         first = next(iter(ends.values()))
         self.usrp = uhd.usrp.MultiUSRP(first["args"])
         self.boards = range(self.usrp.get_num_mboards())
@@ -111,7 +116,8 @@ class Device:
         self, rate: float, frequency: float, settle: float, directions: dict[str, Any]
     ) -> dict[str, Any]:
         """Each direction has its channels, their gains and its lo_offset. Return the read-back."""
-        self.settings = {}
+        self.series.close()
+        self.series, self.settings = Series(self), {}
         for direction, asked in directions.items():
             antennas = self.ends[direction]["antenna"]
             for place, channel in enumerate(asked["channels"]):
@@ -188,9 +194,14 @@ class Device:
             if not self.call("get_{}_sensor", direction, name, index).to_bool()
         ]
 
-    def locks(self) -> dict[str, list[str]]:
-        """Ask before a burst is given its time: on an N310 this can take longer than the lead."""
-        return {"spoiled": [f"lost lock ({name})" for name in self._unlocked(self.watched)]}
+    def lost_locks(self) -> list[str]:
+        return [f"lost lock ({name})" for name in self._unlocked(self.watched)]
+
+    def begin(self) -> dict[str, list[str]]:
+        """Begin a series, before it is given its time: an N310's locks take longer than the lead."""
+        self.series.close()
+        self.series = Series(self)
+        return {"spoiled": self.lost_locks()}
 
     def now(self) -> dict[str, float]:
         return {"now": self.usrp.get_time_now().get_real_secs()}
@@ -218,89 +229,26 @@ class Device:
             raise LimitError(f"the burst's peak is over {PEAK} of full scale")
         self.loaded = samples.reshape(len(actual["channels"]), -1)
 
-    def burst(self, send_at: float | None, listen_at: float | None, count: int) -> tuple[Any, Any]:
-        """Send what is loaded and receive `count` samples, each from its time, if it has one."""
-        faults: list[str] = []
-        received, sender, errors = None, None, []
-
-        def send() -> None:
-            try:
-                faults.extend(self._send(send_at or 0.0))
-            except Exception as error:
-                errors.append(error)
-
-        if listen_at is not None:
-            command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
-            command.num_samps, command.stream_now = count, False
-            command.time_spec = uhd.types.TimeSpec(listen_at)
-            self.streams["rx"].issue_stream_cmd(command)
-        if send_at is not None:
-            sender = threading.Thread(target=send, daemon=True)
-            sender.start()
-        try:
-            if listen_at is not None:
-                received = self._receive(listen_at, count, faults)
-        finally:
-            if sender:
-                sender.join()
-        if errors:
-            raise errors[0]
-        faults.extend(self.locks()["spoiled"])
-        return {"spoiled": list(dict.fromkeys(faults))}, None if faults else received
-
-    def _send(self, at: float) -> list[str]:
-        stream, samples, rate = self.streams["tx"], self.loaded, self.settings["tx"]["rate"][0]
-        wait = max(0.0, at - self.now()["now"])
-        over = time.monotonic() + wait + samples.shape[1] / rate
-        chunk = max(stream.get_max_num_samps(), int(rate * _CHUNK_SECONDS))
-        metadata, sent, faults = uhd.types.TXMetadata(), 0, []
-        metadata.start_of_burst = metadata.has_time_spec = True
-        metadata.time_spec = uhd.types.TimeSpec(at)
-        try:
-            while sent < samples.shape[1] and not ending.is_set():
-                part = np.ascontiguousarray(samples[:, sent : sent + chunk])
-                count = stream.send(part, metadata, wait + _SLACK_SECONDS)
-                if not count:
-                    faults.append("transmit timeout")
-                    break
-                sent, wait = sent + count, 0.0
-                metadata.start_of_burst = metadata.has_time_spec = False
-        finally:
-            last = uhd.types.TXMetadata()
-            last.end_of_burst = True
-            stream.send(np.zeros((len(samples), 0), np.complex64), last, _SLACK_SECONDS)
-        return faults + self._transmit_events(over)
-
-    def _transmit_events(self, over: float) -> list[str]:
-        """A late or broken burst is accepted in full; only these messages report it."""
-        message, faults, acknowledged = uhd.types.TXAsyncMetadata(), [], False
-        while not ending.is_set() and time.monotonic() < over + _SLACK_SECONDS:
-            if self.streams["tx"].recv_async_msg(message, 0.001 if acknowledged else 0.01):
-                name = message.event_code.name
-                acknowledged |= name == "burst_ack" and time.monotonic() > over - _CHUNK_SECONDS
-                faults += (
-                    []
-                    if name == "burst_ack"
-                    else [f"transmit {name}".replace("time_error", "late")]
-                )
-            elif acknowledged or (faults and time.monotonic() > over):
-                break
-        return faults
-
-    def _receive(self, at: float, count: int, faults: list[str]) -> Any:
+    def receive(self, at: float, count: int, faults: list[str]) -> Any:
+        """Return the samples from a time on. Any fault, its own or not, makes them worthless."""
         stream, metadata = self.streams["rx"], uhd.types.RXMetadata()
         channels, rate = len(self.settings["rx"]["channels"]), self.settings["rx"]["rate"][0]
         received = np.empty((channels, count), np.complex64)
         chunk, got = max(stream.get_max_num_samps(), int(rate * _CHUNK_SECONDS)), 0
         wait = max(0.0, at - self.now()["now"])
-        while got < count and not ending.is_set():
+        while got < count:
+            if faults or ending.is_set():
+                return None
             # UHD silently fills nothing in a slice that is not contiguous.
             part = np.empty((channels, min(chunk, count - got)), np.complex64)
             size = stream.recv(part, metadata, wait + _SLACK_SECONDS)
+            error = metadata.time_spec.get_real_secs() - at - got / rate
             if metadata.error_code.name != "none" or not size:
                 name = "out_of_sequence" if metadata.out_of_sequence else metadata.error_code.name
                 faults.append(f"receive {'timeout' if name == 'none' else name}")
-                self._drain(part)
+                return None
+            if metadata.has_time_spec and abs(error) > _MOST_TIME_ERROR:
+                faults.append("receive at the wrong time")
                 return None
             received[:, got : got + size] = part[:, :size]
             got, wait = got + size, 0.0
@@ -308,12 +256,117 @@ class Device:
             faults.append("receive all zeros")
         return received
 
-    def _drain(self, part: Any) -> None:
+    def drain(self) -> None:
         """Leave nothing of a spoiled capture for the next one."""
         stream, metadata = self.streams["rx"], uhd.types.RXMetadata()
+        part = np.empty((len(self.settings["rx"]["channels"]), 4096), np.complex64)
         stream.issue_stream_cmd(uhd.types.StreamCMD(uhd.types.StreamMode.stop_cont))
-        while stream.recv(part, metadata, 0.05) or metadata.error_code.name == "overflow":
+        empty = "none", "timeout"
+        while stream.recv(part, metadata, 0.05) or metadata.error_code.name not in empty:
             pass
+
+    def listen_from(self, at: float, count: int) -> None:
+        """The device keeps such commands in a queue, until their times."""
+        command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
+        command.num_samps, command.stream_now = count, False
+        command.time_spec = uhd.types.TimeSpec(at)
+        self.streams["rx"].issue_stream_cmd(command)
+
+
+class Series:
+    """Bursts that follow each other closely. After a fault, none is sent and none is returned."""
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.sender, self.receiver = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self.faults: list[str] = []
+        self.bursts = 0
+        self.acknowledged: dict[int, int] = {}  # Bursts, by channel.
+        self.over = 0.0  # When the device has done all that it was told, on this PC's clock.
+
+    def add(self, send_at: float | None, listen_at: float | None, count: int) -> Any:
+        """Send what is loaded and receive `count` samples, each from its time, if it has one.
+
+        Return a function that waits for the reply.
+        """
+        device, samples = self.device, self.device.loaded
+        sending = receiving = None
+        offset = -device.now()["now"] + time.monotonic()
+        self.bursts += 1
+        if listen_at is not None and not self.faults:
+            device.listen_from(listen_at, count)
+            self.over = offset + listen_at + count / device.settings["rx"]["rate"][0]
+            receiving = self.receiver.submit(device.receive, listen_at, count, self.faults)
+        if send_at is not None and not self.faults:
+            end = offset + send_at + samples.shape[1] / device.settings["tx"]["rate"][0]
+            self.over = max(self.over, end)
+            sending = self.sender.submit(self._send, samples, send_at, offset + send_at)
+        number = self.bursts
+
+        def reply() -> tuple[Any, Any]:
+            received = receiving.result() if receiving else None
+            if sending:
+                sending.result()
+                self._await_acknowledgement(number, end)
+            self.faults += device.lost_locks()
+            faults = list(dict.fromkeys(self.faults))
+            return {"spoiled": faults}, None if faults else received
+
+        return reply
+
+    def _send(self, samples: Any, at: float, start: float) -> None:
+        stream, rate = self.device.streams["tx"], self.device.settings["tx"]["rate"][0]
+        chunk = max(stream.get_max_num_samps(), int(rate * _CHUNK_SECONDS))
+        metadata, sent = uhd.types.TXMetadata(), 0
+        metadata.start_of_burst = metadata.has_time_spec = True
+        metadata.time_spec = uhd.types.TimeSpec(at)
+        if self.faults or ending.is_set():
+            return
+        try:
+            while sent < samples.shape[1] and not (self.faults or ending.is_set()):
+                part = np.ascontiguousarray(samples[:, sent : sent + chunk])
+                wait = max(0.0, start - time.monotonic())
+                count = stream.send(part, metadata, wait + _SLACK_SECONDS)
+                if not count:
+                    self.faults.append("transmit timeout")
+                sent += count
+                metadata.start_of_burst = metadata.has_time_spec = False
+        finally:
+            last = uhd.types.TXMetadata()
+            last.end_of_burst = True
+            wait = max(0.0, start - time.monotonic())
+            stream.send(np.zeros((len(samples), 0), np.complex64), last, wait + _SLACK_SECONDS)
+
+    def _await_acknowledgement(self, number: int, end: float) -> None:
+        """A late or broken burst is accepted in full; only the device's messages report it."""
+        ending.wait(end - time.monotonic())
+        while not ending.is_set():
+            self._read_messages()
+            is_done = min(self.acknowledged.values(), default=0) >= number
+            if is_done or self.faults or time.monotonic() > end + _SLACK_SECONDS:
+                return
+
+    def _read_messages(self) -> None:
+        message = uhd.types.TXAsyncMetadata()
+        while self.device.streams["tx"].recv_async_msg(message, 0.001):
+            name, channel = message.event_code.name, message.channel
+            if name == "burst_ack":
+                self.acknowledged[channel] = self.acknowledged.get(channel, 0) + 1
+            else:
+                self.faults.append(f"transmit {name}".replace("time_error", "late"))
+
+    def close(self) -> None:
+        """Leave no sample and no message of this series for the next."""
+        self.sender.shutdown()
+        self.receiver.shutdown()
+        if ending.is_set():
+            return
+        if self.faults:
+            ending.wait(self.over + _CHUNK_SECONDS - time.monotonic())
+            if "rx" in self.device.streams:
+                self.device.drain()
+        if "tx" in self.device.streams:
+            self._read_messages()
 
 
 class Listening(threading.Thread):
@@ -336,17 +389,15 @@ class Listening(threading.Thread):
 
     def _until_fault(self) -> None:
         device, stretches = self.device, _MOST_A_COMMAND // self.count
-        command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
-        command.num_samps, command.stream_now = stretches * self.count, False
-        command.time_spec = uhd.types.TimeSpec(at := device.now()["now"] + _LISTEN_LEAD_SECONDS)
-        device.streams["rx"].issue_stream_cmd(command)
+        at, rate = device.now()["now"] + _LISTEN_LEAD_SECONDS, device.settings["rx"]["rate"][0]
+        device.listen_from(at, stretches * self.count)
         for stretch in range(stretches):
             faults: list[str] = []
-            samples = device._receive(at, self.count, faults)
-            faults += device.locks()["spoiled"]
+            samples = device.receive(at + stretch * self.count / rate, self.count, faults)
+            faults += device.lost_locks()
             self.lost.update(faults)
             if faults or ending.is_set():
-                device._drain(np.empty((len(device.settings["rx"]["channels"]), 4096), "c8"))
+                device.drain()
                 return
             if self.stretches.full():
                 self.lost.add("this PC or its link is too slow for the sample rate")
@@ -376,6 +427,75 @@ def _read_requests(requests: queue.Queue[Any]) -> None:
         requests.put((json.loads(text), data))
 
 
+class Agent:
+    """Begins each request as it comes. Others wait for its end, and for the pipe to take the reply."""
+
+    def __init__(self, replies: Any) -> None:
+        self.replies = replies
+        self.device: Any = None
+        self.listening: Listening | None = None
+        self.finisher, self.writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self.unanswered, self.lock = 0, threading.Lock()
+
+    def take(self, request: dict[str, Any], data: bytes) -> None:
+        self._watch(1, int(request.pop("seconds")) + 2)
+        outcome = self._attempt(self._begin, request.pop("action"), request, data)
+        self.finisher.submit(self._finish, outcome)
+
+    def _begin(self, action: str, request: dict[str, Any], data: bytes) -> Any:
+        """Return the reply and its samples, or a function that waits for them."""
+        if action == "open":
+            self.device = Device(**request)
+            return self.device.describe(), None
+        device = self.device
+        if action == "load":
+            return device.load(np.frombuffer(data, np.complex64).copy()) or {}, None
+        if action == "listen":
+            self.listening = self.listening or Listening(device, request["count"])
+            return self.listening.fetch(request["wait"])
+        if action == "burst":
+            return device.series.add(**request)
+        actions = {"tune": device.tune, "now": device.now, "begin": device.begin}
+        return actions[action](**request), None
+
+    def _attempt(self, work: Any, *arguments: Any) -> Any:
+        try:
+            return work(*arguments)
+        except Exception as error:
+            kind = "refused" if isinstance(error, LimitError) else "broken"
+            if self.device:
+                self.device.series.faults.append(kind)
+            return {kind: " ".join(str(error).split()) or type(error).__name__}, None
+
+    def _finish(self, outcome: Any) -> None:
+        reply, samples = self._attempt(outcome) if callable(outcome) else outcome
+        self._watch(-1, _IDLE_SECONDS)
+        self.writer.submit(self._write, reply, samples)
+
+    def _watch(self, change: int, seconds: int) -> None:
+        """The alarm is that of the latest request, until all are answered."""
+        with self.lock:
+            self.unanswered += change
+            if (change > 0 or not self.unanswered) and not ending.is_set():
+                signal.alarm(seconds)
+
+    def _write(self, reply: Any, samples: Any) -> None:
+        text, data = json.dumps(reply).encode(), b"" if samples is None else samples.tobytes()
+        if not ending.is_set():
+            self.replies.write(HEADER.pack(len(text), len(data)) + text)
+            self.replies.write(data)
+            self.replies.flush()
+
+    def close(self) -> None:
+        self.finisher.shutdown()
+        if self.listening:
+            self.listening.join()
+        if self.device:
+            self.device.series.close()
+            self.device.streams.clear()  # Streamers must go before their device.
+            del self.device.usrp
+
+
 def main() -> None:
     global uhd
     replies = os.fdopen(os.dup(1), "wb")
@@ -389,42 +509,12 @@ def main() -> None:
     replies.flush()
     requests: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_read_requests, args=(requests,), daemon=True).start()
-    device: Any = None
-    listening = None
+    agent = Agent(replies)
     for request, data in iter(requests.get, None):
         if ending.is_set():
             break
-        signal.alarm(int(request.pop("seconds")) + 2)
-        action, samples = request.pop("action"), None
-        try:
-            if action == "open":
-                device = Device(**request)
-                reply = device.describe()
-            elif action == "load":
-                reply = device.load(np.frombuffer(data, np.complex64).copy()) or {}
-            elif action == "listen":
-                listening = listening or Listening(device, request["count"])
-                reply, samples = listening.fetch(request["wait"])
-            elif action == "burst":
-                reply, samples = device.burst(**request)
-            else:
-                reply = {"tune": device.tune, "now": device.now, "locks": device.locks}[action](
-                    **request
-                )
-        except LimitError as refusal:
-            reply = {"refused": str(refusal)}
-        except Exception as error:
-            reply = {"broken": " ".join(str(error).split()) or type(error).__name__}
-        text, data = json.dumps(reply).encode(), b"" if samples is None else samples.tobytes()
-        if not ending.is_set():
-            replies.write(HEADER.pack(len(text), len(data)) + text + data)
-            replies.flush()
-            signal.alarm(_IDLE_SECONDS)
-    if listening:
-        listening.join()
-    if device:
-        device.streams.clear()  # Streamers must go before their device.
-        del device.usrp
+        agent.take(request, data)
+    agent.close()
     os._exit(0)
 
 

@@ -1,32 +1,18 @@
-"""The open devices of a bench: tuning them, and one burst from the transmitter to the receiver.
-
-No clock need be shared. Each device is asked for its time just before a burst, which places it on
-this PC's clock to within the round trip. The receiver listens that much longer on each side.
-"""
+"""The open devices of a bench, and their tuning."""
 
 import contextlib
 import math
 import os
-import time
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from dsp.arrays import Complex
 from radios.contract import RadioError, SettingError
 from radios.locks import RadioBusyError, lock_devices
 from radios.usrp.connection import Connection, DeviceError
 from radios.usrp.entry import End, UsrpEntry
 
-SILENCE = 4096
-"""Samples at the start of each capture that hold noise alone."""
 _SETTLING = 512  # Samples that the receiver drops as it starts.
 _DC_SETTLING_SECONDS = 0.02  # It drops this too if its DC is in band: an N210's takes some 10 ms.
-_LATENCY = 512  # Samples that the filters of both ends may delay a burst.
 _OPEN_SECONDS = 90  # A B210 loads its FPGA first.
-_ANSWER_SECONDS = 5
-_SLOWEST_LINK = 1e6  # Bytes a second.
-_LEAD_SECONDS = 0.015, 1.0
 _MOST_RATE_ERROR, _MOST_GAIN_ERROR_DB, _MOST_TUNING_ERROR = 0.05, 1.5, 0.01
 
 
@@ -37,17 +23,6 @@ class Tuning(NamedTuple):
     rx_gain: float
 
 
-class BadCaptureError(Exception):
-    """This capture cannot be trusted. The next one may be."""
-
-
-class TimedSamples(NamedTuple):
-    """Antenna x sample, and the Unix time of the first sample."""
-
-    samples: Complex
-    time: float
-
-
 class Bench:
     """`antennas` are the counts of the transmitter and the receiver. `open` opens the devices."""
 
@@ -56,7 +31,6 @@ class Bench:
         self._ends = {"tx": entry.tx, "rx": entry.rx}
         self._agents: dict[str, Connection] = {}
         self._channels: dict[str, list[int]] = {}
-        self._lead = _LEAD_SECONDS[0]
         self._rate: float | None = None
         self._serial_locks = contextlib.ExitStack()
         self._locked = {*entry.tx.devices(), *entry.rx.devices()}  # By the caller, or here.
@@ -237,69 +211,6 @@ class Bench:
                 f"{settings['sample_rate']:.9g}. Choose a sample_rate that both can give"
             )
         return settings
-
-    def exchange(self, burst: Complex) -> TimedSamples:
-        """Send antenna x sample. The capture is `SILENCE`, then a stretch that holds the burst."""
-        transmitter, receiver, rate = (
-            self._agents["tx"],
-            self._agents["rx"],
-            self.settings["sample_rate"],
-        )
-        padded = np.zeros((len(self._channels["tx"]), burst.shape[1]), np.complex64)
-        padded[: len(burst)] = burst
-        transmitter.request(
-            "load", _ANSWER_SECONDS + padded.nbytes / _SLOWEST_LINK, padded.tobytes()
-        )
-        for agent in {transmitter, receiver}:
-            if lost := agent.request("locks", _ANSWER_SECONDS)["spoiled"]:
-                time.sleep(0.1)
-                raise BadCaptureError(", ".join(lost))
-        tx_offset, tx_uncertainty = _clock_offset(transmitter)
-        rx_offset, rx_uncertainty = (
-            (tx_offset, 0) if transmitter is receiver else _clock_offset(receiver)
-        )
-        uncertainty = 0 if transmitter is receiver else tx_uncertainty + rx_uncertainty + 1e-4
-        before = (self._settling + SILENCE) / rate + uncertainty
-        count = math.ceil((before + uncertainty) * rate) + burst.shape[1] + _LATENCY
-        wall, begin = time.time() + self._lead, time.monotonic() + self._lead
-        seconds = (
-            _ANSWER_SECONDS
-            + self._lead
-            + count / rate
-            + 8 * count * len(self._channels["rx"]) / _SLOWEST_LINK
-        )
-        listen_at, send_at = begin + rx_offset, begin + before + tx_offset
-        if transmitter is receiver:
-            transmitter.send_request(
-                "burst", seconds, count=count, listen_at=listen_at, send_at=send_at
-            )
-        else:
-            receiver.send_request("burst", seconds, count=count, listen_at=listen_at, send_at=None)
-            transmitter.send_request("burst", seconds, count=0, listen_at=None, send_at=send_at)
-        reply, data = receiver.read_reply()
-        faults = reply["spoiled"] + (
-            [] if transmitter is receiver else transmitter.read_reply()[0]["spoiled"]
-        )
-        is_late = any("late" in fault or "underflow" in fault for fault in faults)
-        self._lead = min(
-            max(self._lead * (2 if is_late else 0.99), _LEAD_SECONDS[0]), _LEAD_SECONDS[1]
-        )
-        if faults:
-            raise BadCaptureError(", ".join(faults))
-        samples = np.frombuffer(data, np.complex64).reshape(-1, count)
-        return TimedSamples(
-            samples[: self._antennas["rx"], self._settling :], wall + self._settling / rate
-        )
-
-
-def _clock_offset(agent: Connection) -> tuple[float, float]:
-    """Return a device's time less this PC's, and the most by which that may be wrong."""
-    readings = []
-    for _ in range(3):
-        asked, now = time.monotonic(), agent.request("now", _ANSWER_SECONDS)["now"]
-        uncertainty = (time.monotonic() - asked) / 2
-        readings.append((uncertainty, now - asked - uncertainty))
-    return min(readings)[::-1]
 
 
 def describe_bench(entry: UsrpEntry) -> str:

@@ -1,6 +1,7 @@
 """The pipes to one agent, on this PC or through ssh."""
 
 import contextlib
+import fcntl
 import functools
 import json
 import os
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from importlib import resources
 from typing import Any
 
@@ -25,6 +27,7 @@ INSTALL = (
     'If UHD is elsewhere, name its interpreter in the lab file: python = "/path/to/python3"'
 )
 _START_SECONDS = 30
+_PIPE_BYTES = 1 << 20  # A burst then passes in one go.
 # -I keeps out a numpy that UHD was not built for, but also hides a UHD that was built from source.
 # So the user's own folders come last until numpy is loaded, and then first if they hold UHD.
 _FIND_UHD = (
@@ -72,6 +75,7 @@ class Connection:
             command = [*end.ssh, "-T", *options, "--", end.host, f"exec {shlex.join(command)}"]
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         self._log_read_to = 0
+        self._patience: deque[float] = deque()  # Seconds, for each reply that is owed.
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
         try:
             # In a group of its own it outlives a killed worker just long enough to end the burst.
@@ -84,6 +88,9 @@ class Connection:
         assert self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
         os.set_blocking(self._requests.fileno(), False)
+        for pipe in self._requests, self._replies:
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         try:
             self._write(source)
             received = b""
@@ -106,12 +113,14 @@ class Connection:
     def send_request(
         self, action: str, seconds: float, data: bytes = b"", **arguments: Any
     ) -> None:
-        """Send a request, which is to be answered within `seconds`."""
+        """Send a request, which is to be answered within `seconds`. Replies come in order."""
+        self._patience.append(seconds)
         self._deadline = time.monotonic() + seconds
         text = json.dumps({"action": action, "seconds": seconds, **arguments}).encode()
         self._write(HEADER.pack(len(text), len(data)) + text + data)
 
     def read_reply(self) -> tuple[dict[str, Any], bytearray]:
+        self._deadline = time.monotonic() + self._patience.popleft()
         text_size, data_size = HEADER.unpack(self._read(HEADER.size))
         reply, data = json.loads(self._read(text_size)), self._read(data_size)
         if "refused" in reply:

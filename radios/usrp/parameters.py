@@ -11,7 +11,9 @@ from radios.usrp.entry import UsrpEntry
 
 _LONGEST_BURST_SECONDS = 10
 _MOST_BURST_SAMPLES = 1 << 23
-_SECONDS_BETWEEN_BURSTS = 0.03
+_MOST_AHEAD, _MOST_SECONDS_AHEAD = 3, 0.25
+_SECONDS_BETWEEN_BURSTS = 0.045
+_SECONDS_BETWEEN_SCHEDULED = 0.007
 
 
 class UsrpParameters(TransmitterParameters):
@@ -21,11 +23,12 @@ class UsrpParameters(TransmitterParameters):
     driver = "radios.usrp.radio:Usrp"
     listener = "radios.usrp.listener:UsrpListener"
     metrics: ClassVar = {
+        **TransmitterParameters.metrics,
         "rx_power_dbfs": "The received signal's mean power. It is not calibrated to dBm.",
         "noise_dbfs": "The noise power, in the silence before each burst.",
         "link_esn0_db": "Es/N0 from those two powers, before any noise is added in software.",
         "clipped_bursts": "Bursts in which the receiver reached full scale.",
-        "repeated_bursts": "Captures that were thrown away for a fault.",
+        "repeated_bursts": "Faults for which a capture, and any scheduled behind it, was repeated.",
     }
 
     @classmethod
@@ -69,9 +72,14 @@ class UsrpParameters(TransmitterParameters):
         """A cable: the theory that a bench is held against is that of plain noise."""
         return Channel(phase_rad=None, doppler_hz=None)
 
+    def bursts_ahead(self, signal: Signal) -> int:
+        """Return how many may wait behind the one on the air. Little is then sent after an end."""
+        return min(_MOST_AHEAD, int(_MOST_SECONDS_AHEAD / signal.seconds))
+
     def block_seconds(self, signal: Signal) -> float:
-        return (
-            signal.frames * signal.waveform.samples / signal.sample_rate + _SECONDS_BETWEEN_BURSTS
+        is_scheduled = self.bursts_ahead(signal) > 0
+        return signal.seconds + (
+            _SECONDS_BETWEEN_SCHEDULED if is_scheduled else _SECONDS_BETWEEN_BURSTS
         )
 
     def measure(self, sums: Mapping[str, float]) -> dict[str, float | None]:
@@ -79,7 +87,7 @@ class UsrpParameters(TransmitterParameters):
             is_known = sums.get(name, 0) > 0 and sums.get(over, 0) > 0
             return 10 * math.log10(sums[name] / sums[over]) if is_known else None
 
-        return {
+        return super().measure(sums) | {
             "rx_power_dbfs": decibels("signal_power", "bursts"),
             "noise_dbfs": decibels("noise_power", "bursts"),
             "link_esn0_db": decibels("symbol_energy", "noise_density"),

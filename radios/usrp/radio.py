@@ -3,6 +3,7 @@
 burst -> level -> transmitter -> air -> receiver -> faults? -> DC -> level -> added noise -> capture
 """
 
+import functools
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -10,17 +11,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dsp.arrays import Samples
+from dsp.arrays import Complex, Samples
 from dsp.channel.noise import add_noise
 from dsp.filters.passband import analytic
 from dsp.random.streams import Stream
 from radios.contract import Capture, Radio, RadioError, SettingError, Signal
 from radios.parameters import ParameterError
-from radios.usrp.bench import SILENCE, BadCaptureError, Bench, Tuning, explain
+from radios.usrp.bench import Tuning, explain
 from radios.usrp.connection import DeviceError
 from radios.usrp.entry import UsrpEntry
 from radios.usrp.levels import Levels, is_clipped, transmit_scale
 from radios.usrp.parameters import UsrpParameters
+from radios.usrp.schedule import SILENCE, BadCaptureError, ScheduledBench
 
 T = TypeVar("T")
 
@@ -29,7 +31,7 @@ _BACK_OFF_SECONDS = (0.5, 1, 2, 4)
 _MOST_SPOILED = 20
 _FAULTS_LOGGED = 20  # Of a run's faults, these first are each logged, and then every hundredth.
 
-_open_benches: dict[str, Bench] = {}
+_open_benches: dict[str, ScheduledBench] = {}
 """Opening takes seconds, so the devices stay open from run to run, until this process ends."""
 
 
@@ -45,11 +47,12 @@ class Usrp(Radio):
         if (key := repr((entry, antennas))) not in _open_benches:
             while _open_benches:
                 _open_benches.popitem()[1].close()
-            _open_benches[key] = Bench(UsrpEntry.read(entry), antennas)
+            _open_benches[key] = ScheduledBench(UsrpEntry.read(entry), antennas)
         self._bench, self._signal, self._settle_s = _open_benches[key], signal, params.settle_s
         self._tuning = Tuning(
             params.frequency_hz or 0, signal.sample_rate, params.tx_gain_db, params.rx_gain_db
         )
+        self.bursts_ahead = params.bursts_ahead(signal)
         self._is_prepared = False
         self._events: list[str] = []
         self._warned: set[str] = set()
@@ -68,11 +71,18 @@ class Usrp(Radio):
             )
 
     def exchange(self, burst: Samples, stream: Stream) -> Capture:
-        is_real = self._signal.waveform.carrier_cycles > 0
-        sent = analytic(burst) if is_real else burst
+        return self.schedule(burst, stream)()
+
+    def schedule(self, burst: Samples, stream: Stream) -> Callable[[], Capture]:
+        sent = analytic(burst) if self._signal.waveform.carrier_cycles else burst
         scale = transmit_scale(sent)
-        padded = np.pad(sent * np.float32(scale), ((0, 0), (_PADDING, _PADDING)))
-        received = self._with_retries(lambda: self._bench.exchange(padded))
+        self._bench.add(np.pad(sent * np.float32(scale), ((0, 0), (_PADDING, _PADDING))))
+        return functools.partial(self._collect, sent, scale, stream)
+
+    def _collect(self, sent: Complex, scale: float, stream: Stream) -> Capture:
+        is_real = self._signal.waveform.carrier_cycles > 0
+        received = self._with_retries(self._bench.collect)
+        self._with_retries(self._bench.launch)
         if clipped := is_clipped(received.samples):
             self._warn_once(
                 "the receiver clips. Lower rx_gain_db or tx_gain_db, or add attenuation"
@@ -98,7 +108,7 @@ class Usrp(Radio):
         rate = self._bench.settings["sample_rate"]
         return Capture(
             self._with_noise(samples, stream, energy, density),
-            first_sample=stream.block * burst.shape[1],
+            first_sample=stream.block * sent.shape[1],
             time=received.time + SILENCE / rate,
             sample_rate=rate,
             sums=sums,
@@ -169,6 +179,9 @@ class Usrp(Radio):
         for warning in self._bench.warnings():
             self._warn_once(warning)
         return [self._events.pop(0) for _ in range(len(self._events))]
+
+    def close(self) -> None:
+        self._bench.abandon()
 
     def settings(self) -> dict[str, Any]:
         return self._bench.settings if self._bench.tuning == self._tuning else {}

@@ -16,6 +16,7 @@ SECTIONS = (
     "queue",
     "console",
     "night",
+    "air",
     "monitor",
     "python",
 )

@@ -9,18 +9,16 @@ import os
 import pty
 import re
 import select
-import shutil
 import subprocess
 import termios
 import time
 from pathlib import Path
 
 from radios.usrp.connection import find_python
-from tests.benchmark.harness import Figure, cpu_seconds, environment, scratch
-from tests.radios.usrp.conftest import AS_ROOT, OPTIONS, RADIO
+from tests.benchmark.harness import Figure, cpu_seconds, scratch
+from tests.benchmark.radio import PRIVATE, SKIPPED, args_of, build_lab, is_available
 from tests.support.commands import PROGRAM, children
 
-PRIVATE = ["unshare", "-n" if AS_ROOT else "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
 SECONDS = 20
 BARE = """
 import sys, time, numpy, uhd
@@ -94,20 +92,12 @@ def watch(name, simulation, pid, terminal):
 
 
 def figures():
-    if not (find_python() and shutil.which("g++") and shutil.which("ip")):
-        yield "skipped: it needs the packages in .ci/install-packages"
+    if not is_available():
+        yield SKIPPED
         return
     with scratch() as folder:
-        (modules := folder / "modules").mkdir()
-        build = ["g++", RADIO / "radio.cpp", *OPTIONS.split(), "-o", modules / "libtestradio.so"]
-        subprocess.run(build, check=True)
-        args = f"type=soapy,driver=testradio,air={folder},serial={folder.name}"
-        (lab := folder / "lab.toml").write_text(
-            f'[radios.bench]\nkind = "usrp"\nargs = "{args}"\nbands_hz = [[690e6, 710e6]]\n'
-        )
-        env = environment(folder) | {"SOAPY_SDR_PLUGIN_PATH": str(modules), "TERM": "xterm"}
-        env["LINKLAB_CONFIG"] = str(lab)
-        bare = [*PRIVATE, find_python(), "-I", "-c", BARE, args]
+        env = build_lab(folder) | {"TERM": "xterm"}
+        bare = [*PRIVATE, find_python(), "-I", "-c", BARE, args_of(folder)]
         simulation = float(subprocess.run(bare, env=env, capture_output=True, check=True).stdout)
         with on_terminal(env, ["monitor", "bench"], (b"rx1", b"")) as running:
             yield from watch("command", simulation, *running)

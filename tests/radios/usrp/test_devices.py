@@ -39,8 +39,8 @@ def test_an_n210_with_settling_dc_leakage_and_slow_sensors_measures_right(lab):
     assert run["evm_db"] < -35  # The leakage alone is at -16 dB.
     assert run["radio_settings"]["tx_time_sources"] == ["none"]
     assert lab.events().count("decimation is odd") == 1
-    # A lead of 15 ms would have to double three times to cover the sensors' 90 ms.
-    assert run["metrics"]["repeated_bursts"] < 3
+    # A lead of 30 ms would have to double twice to cover the sensors' 90 ms.
+    assert run["metrics"]["repeated_bursts"] < 2
 
 
 def test_an_oscillator_that_is_left_in_band_is_warned_of(lab):
@@ -87,6 +87,6 @@ def test_documented_lab_files_run_the_presets_or_name_the_gain(lab, is_n210, mos
             flags += [*advice[1].split(), "--set", "tx_gain_db=30"]
         done = lab("run", name, *flags, status=None)
         said = " ".join((done.out + done.err).split())
-        assert done.status == 0 or re.search(r"raise tx_gain_db|tx_gain_db: \d+ is over", said), (
-            said
-        )
+        assert done.status == 0 or re.search(
+            r"raise tx_gain_db|tx_gain_db\S*: \d+ is over", said
+        ), said

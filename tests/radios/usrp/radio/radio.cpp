@@ -16,6 +16,7 @@
 //   sensor_ms=10       the time that reading a sensor takes
 //   clock_source=NAME  the reference that it starts with
 //   warn=TEXT          a warning in UHD's log as it opens
+//   commands=1         a receive command replaces the one before it, where a USRP queues them
 //   model=B210         a master clock that follows the rates; no 1 TX with 2 RX, nor the reverse
 //   model=N210         100 MHz over an integer, with a warning if that is odd; no time "internal"
 //
@@ -63,6 +64,12 @@ struct FrontEnd {
   std::string antenna = "TX/RX";
 };
 
+struct Command {
+  Ns start;
+  long long count;
+  bool is_late;
+};
+
 struct Stream {
   int direction;
   std::vector<size_t> channels;
@@ -70,6 +77,7 @@ struct Stream {
   Ns start = 0;
   long long done = 0, wanted = 0;
   std::deque<std::pair<int, Ns>> events;  // A status, and when it is due. 0 acknowledges a burst.
+  std::deque<Command> commands;           // To receive, and not yet begun.
 };
 
 class TestRadio : public SoapySDR::Device {
@@ -175,11 +183,10 @@ class TestRadio : public SoapySDR::Device {
     if (stream.direction == SOAPY_SDR_TX) return 0;
     if (!(flags & SOAPY_SDR_HAS_TIME) && stream.channels.size() > 1)
       throw std::runtime_error("several channels cannot start without a time");
-    begin(stream, flags, time, "late_receive");
-    stream.wanted = count;
-    air_.read_channel();
-    air_.forget_before(stream.start);
-    is_mute_ = air_.strikes("zeros");
+    const Ns start = start_of(flags, time);
+    std::lock_guard lock(mutex_);
+    if (args_.count("commands")) stream.commands.clear();
+    stream.commands.push_back({start, static_cast<long long>(count), start < now() || air_.strikes("late_receive")});
     return 0;
   }
 
@@ -190,6 +197,7 @@ class TestRadio : public SoapySDR::Device {
     if (stream.direction == SOAPY_SDR_TX && stream.is_on && !stream.is_late)
       stream.events.push_back({0, time_of(stream, stream.done)});
     stream.is_on = stream.is_late = false;
+    stream.commands.clear();
     return 0;
   }
 
@@ -231,6 +239,7 @@ class TestRadio : public SoapySDR::Device {
   int readStream(SoapySDR::Stream *handle, void *const *buffers, size_t count, int &flags, Ns &time, long microseconds) override {
     auto &stream = of(handle);
     flags = 0;
+    take_command(stream);
     if (std::exchange(stream.is_late, false)) return stream.is_on = false, SOAPY_SDR_TIME_ERROR;
     count = std::min<long long>(std::min(count, kPacketSamples), stream.wanted - stream.done);
     const Ns wait = time_of(stream, stream.done + count + 16) - now();
@@ -295,8 +304,22 @@ class TestRadio : public SoapySDR::Device {
     return sent;
   }
 
+  Ns start_of(int flags, Ns time) const { return flags & SOAPY_SDR_HAS_TIME ? time + epoch_ : now() + 1000000; }
+
+  void take_command(Stream &stream) {
+    std::lock_guard lock(mutex_);
+    if (stream.commands.empty() || (stream.is_on && !args_.count("commands"))) return;
+    const Command command = stream.commands.front();
+    stream.commands.pop_front();
+    stream.start = command.start, stream.wanted = command.count, stream.is_late = command.is_late;
+    stream.is_on = true, stream.done = 0;
+    air_.read_channel();
+    air_.forget_before(stream.start);
+    is_mute_ = air_.strikes("zeros");
+  }
+
   void begin(Stream &stream, int flags, Ns time, const std::string &lateness) {
-    stream.start = flags & SOAPY_SDR_HAS_TIME ? time + epoch_ : now() + 1000000;
+    stream.start = start_of(flags, time);
     stream.is_late = stream.start < now() || air_.strikes(lateness);
     stream.is_on = true;
     stream.done = 0;
