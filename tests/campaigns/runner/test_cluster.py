@@ -17,6 +17,7 @@ from tests.support.measure import campaign_text
 from tests.support.scheduling import end_just_ahead
 
 TABLES = {"params": {"pulse": "rect"}, "sweep": {"ebn0_db": [3, 9]}}
+CODES = "conv", "turbo-lte", "ldpc-5g", "polar-5g"
 OLDER_DASK = """
 def dask_setup(worker):
     worker.handlers["versions"] = lambda: {"packages": {"distributed": "2024.1.0"}}
@@ -52,6 +53,29 @@ def test_a_cluster_gives_the_counts_of_this_machine(linklab, dask):
     linklab("run", path)
     assert linklab.counts(1) == linklab.counts(2)
     assert bits(linklab) >= 2e6
+
+
+@pytest.mark.long
+def test_codes_streams_and_plug_ins_give_the_counts_of_this_machine(linklab, dask):
+    dask.worker()
+    examples = sorted(map(str, (ROOT / "docs/examples").glob("*.py")))
+    lab = linklab.write(f"[plugins]\npaths = {examples}\n", "lab.toml")
+    fading = {"channel": "rayleigh", "tap_powers_db": [0, 0], "ebn0_db": 2}
+    codes = [{"code": name, "code_k": 512, "code_rate": "1/2"} for name in CODES]
+    streams = [{"detector": name} for name in ("mmse", "ml", "pic")] + [{"csi": "wiener"}, codes[2]]
+    campaigns = [
+        ("modem", {"modulation": "bpsk", "ebn0_db": 0.5}, {"case": [*codes, {"code": "hamming"}]}),
+        ("ofdm", fading | {"mimo": "multiplexing"}, {"case": streams}),
+        ("chirp", {"ebn0_db": 0}, {}),
+    ]
+    for place, (experiment, params, tables) in enumerate(campaigns):
+        path = linklab.write(campaign_text(experiment, params=params, **tables, stop={"bits": 3e4}))
+        linklab("run", path, "--config", lab, "--cluster", dask.address)
+        linklab("run", path, "--config", lab, "--workers", 1)
+        remote, local = linklab.counts(2 * place + 1), linklab.counts(2 * place + 2)
+        assert remote == local
+        assert all(run["bit_errors"] for run in remote)
+    assert events(linklab).count(f"simulating on {dask.address}") == len(campaigns)
 
 
 @pytest.mark.long
