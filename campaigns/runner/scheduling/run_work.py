@@ -34,7 +34,7 @@ _SHORT_RUN_SECONDS = 0.25  # With less work than this, a run keeps its first sna
 _MOST_LOST_BLOCKS = 10
 _NOTHING_FOUND = (
     "nothing was found in the recording. Check offset_hz (the signal's centre in the file), format, "
-    "sample_rate, symbol_rate and modulation, and try invert_spectrum = true"
+    "sample_rate and any symbol_rate or modulation, and try invert_spectrum = true"
 )
 _NOT_FINITE = "the receiver's output held NaN or infinity, so its errors cannot be counted"
 _LOST_SUMS = "NaN or infinity came up in {}; the metrics that depend on it are left empty"

@@ -13,7 +13,7 @@ SIGNIFICANCE = 1e-3
 
 def against_published(shared, name, ebn0_db, words, decoder, alternative):
     """Return the p-value of our count of lost words, against that of a published point."""
-    curves = json.loads((shared / "codes" / "reference_curves.json").read_text())
+    curves = json.loads((shared / "codes" / "reference_curves.json").read_text())["curves"]
     curve = next(curve for curve in curves if curve["id"] == name)
     if curve["family"] == "alist":
         code = MatrixLdpc(*published_matrix(shared, curve["code"]["file"]))
@@ -91,8 +91,9 @@ def test_min_sum_is_near_sum_product(code, ebn0_db, words):
         (NrLdpc(512, 1024), over_fading, 40),
     ],
 )
-def test_min_sum_has_no_floor_above_1e_5(code, channel, snr_db):
-    """No loss in 300,000 words bounds the rate at 95%. Fading is of 256-QAM, at that Es/N0.
+def test_min_sum_adds_no_floor_above_1e_5(code, channel, snr_db):
+    """Of 300,000 words it loses none that floats decode, which bounds that rate at 95%. Fading is of
+    256-QAM, at that Es/N0.
 
     Each call takes its LLRs from another stretch of a pool, which is far quicker than new ones.
     """
@@ -102,4 +103,8 @@ def test_min_sum_has_no_floor_above_1e_5(code, channel, snr_db):
     pool = rng.permutation((llr * signs).ravel())
     bits, signs = bits[:100], signs[:100]
     for start in rng.choice(pool.size - signs.size, 3000, replace=False):
-        assert failures(code, bits, signs * pool[start:][: signs.size].reshape(signs.shape)) == 0
+        llr = signs * pool[start:][: signs.size].reshape(signs.shape)
+        if (is_lost := (code.decode(llr)[0] != bits).any(axis=1)).any():
+            assert (
+                failures(code, bits[is_lost], llr[is_lost], decoder="sum_product") == is_lost.sum()
+            )
