@@ -60,7 +60,10 @@ def test_the_starter_works_as_its_comments_say(linklab, tmp_path):
     rows = linklab.sql(
         "select min(ber) as best from results where plugin_hashes like '[\"%' group by campaign_id"
     )
-    assert [row["best"] < 0.003 for row in rows] == [True] * 3
+    detector = rows.pop(2)
+    assert [row["best"] < 0.003 for row in rows] == [True] * 4
+    forced = linklab.value("select min(ber) from ofdm_results where detector = 'zf'")
+    assert detector["best"] == pytest.approx(forced, rel=0.01)  # float64 against float32
 
 
 def test_a_waveform_s_results_are_whole_without_its_file(linklab, tmp_path):
