@@ -10,7 +10,6 @@ import sys
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
-from in_python import timed
 from scipy import fft
 
 CARRIERS, PREFIX, TAPS = 64, 16, 4
@@ -94,4 +93,6 @@ def sionna(size, frames=4):
 
 
 if __name__ == "__main__":
+    from in_python import timed  # As a script, it has its folder on the path.
+
     timed(globals()[sys.argv[1]](int(sys.argv[2])))

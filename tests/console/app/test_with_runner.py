@@ -41,7 +41,7 @@ async def test_define_queue_watch_pause_and_query(linklab, preset, experiment, v
         await operator.press("enter")
         await operator.sees("Run 1", view, "provenance")
         await operator.press("3")
-        await operator.sees("▾ results")
+        await operator.sees("Type a query")
         await operator.enter(f"select distinct campaign, state from {experiment}_results")
         await operator.sees("Night     paused")
 
