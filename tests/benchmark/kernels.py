@@ -53,6 +53,7 @@ def figures():
         "detector": "psp_mlse",
         "ebn0_db": 14,
     }
+    del params["decision_delay"]  # Only soft survivors have one.
     yield from against(
         "psp_mlse link", lambda: link_rate("equalizer", params) * 228 / 226, "mlse", 0.5
     )
