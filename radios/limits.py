@@ -30,7 +30,7 @@ def _rising(band: list[float]) -> list[float]:
 
 
 class TransmitLimits(Parameters):
-    """Any radio that transmits. Nothing is sent without both of these."""
+    """The limits of any radio that transmits. Nothing is sent unless both are set."""
 
     max_tx_gain_db: Decibels | None = Field(None, description="The highest transmit gain.")
     bands_hz: Annotated[
@@ -80,8 +80,8 @@ class TransmitterParameters(RadioParameters):
     transmits = True
     essentials = ("frequency_hz", "tx_gain_db", "rx_gain_db")
     metrics: ClassVar[Mapping[str, str]] = {
-        "air_share": "The counted bursts' time on the air, over the time that the run held the "
-        "radio once it had settled."
+        "air_share": "The counted bursts' air time, as a fraction of the time that the run had the "
+        "radio, settling aside."
     }
 
     frequency_hz: Hertz | None = Field(None, gt=0, le=1e12, description="Centre frequency.")

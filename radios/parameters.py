@@ -250,13 +250,18 @@ def describe_allowed(field: FieldInfo) -> str:
         return "true or false" if bool in _parts(field.annotation) else "text in quotes"
     words = {"gt": "above", "ge": "from", "lt": "and below", "le": "up to"}
     bounds = [
-        f" {word} {getattr(limit, name):g}"
+        f" {word} {_exactly(getattr(limit, name))}"
         for name, word in words.items()
         for limit in field.metadata
         if hasattr(limit, name)
     ]
     noun = {"count": "a whole number", "": "a number"}.get(unit, f"a number of {unit}")
     return noun + "".join(bounds)
+
+
+def _exactly(bound: float) -> str:
+    """Write a bound briefly, but never rounded: the rounded value may itself be refused."""
+    return f"{bound:g}" if float(f"{bound:g}") == bound else str(bound)
 
 
 def quote(value: object) -> str:

@@ -34,8 +34,16 @@ class Heading(Parameters):
     """The keys at the top of a campaign file."""
 
     name: str | None = Field(None, description="A title; the file's name if left out.")
-    experiment: str | None = Field(None, description="What is measured.")
-    radio: str = Field("sim", description="sim, file, or a radio of the lab file.")
+    experiment: str | None = Field(
+        None,
+        description="modem: PSK, QAM and FSK; phase_recovery: carrier phase estimators; ofdm: "
+        "OFDM and MIMO; equalizer: trellis equalisers; or the name of a plug-in waveform.",
+    )
+    radio: str = Field(
+        "sim",
+        description="sim: the simulator; file: a recording; or the name of a radio in the lab "
+        "file.",
+    )
     seed: Count | None = Field(
         None, ge=0, le=2**63 - 1, description="Random seed; drawn and recorded if left out."
     )

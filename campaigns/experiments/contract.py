@@ -32,9 +32,8 @@ Sums = Mapping[str, float]
 """What a receiver has added up over a run, by name."""
 
 SYNC_METRICS = {
-    "measured_snr_db": "Es/N0 as the receiver measures it: of the mean over frames.",
-    "measured_sinr_db": "The same, with all that the receiver cannot explain counted as noise: "
-    "interference between symbols, a moving channel, distortion.",
+    "measured_snr_db": "Es/N0 as the receiver measures it, averaged over frames.",
+    "measured_sinr_db": "The same, with ISI, channel variation and distortion counted as noise.",
     "measured_cfo_hz": "The frequency offset as the receiver measures it: the mean over frames.",
 }
 
@@ -86,7 +85,7 @@ class Experiment(Parameters):
     esn0_db: Decibels | None = Field(
         None, ge=-100, le=300, description="Energy of a data symbol over N0. Give this or ebn0_db."
     )
-    sample_rate: Hertz = Field(1e6, ge=1e-3, le=1e12, description="Samples a second.")
+    sample_rate: Hertz = Field(1e6, ge=1e-3, le=1e12, description="Samples per second.")
     sync: Annotated[Sync, spelled(Sync)] = Field(
         "ideal",
         description="ideal: the receiver is given the true timing, frequency, phase and gain "

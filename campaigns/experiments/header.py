@@ -27,8 +27,8 @@ class GrowingHeader(Coded):
         None,
         ge=1,
         le=_MOST_FACTOR,
-        description="Makes the header so many times as long, to find frames at a lower SNR. By "
-        "default 1, and with a code as much as its modulation and rate need.",
+        description="Multiplies the sync header's length, to detect frames at a lower SNR. The "
+        "default is 1, or with a code as much as its modulation and rate need.",
     )
 
     @property

@@ -10,13 +10,13 @@ Iq = Literal["none", "errors", "all"]
 
 
 class LogRule(Parameters):
-    """What is kept beside the counts."""
+    """What is stored besides the error counts."""
 
     every: Count = Field(
         1, ge=1, le=10**15, description="Keep the receiver's estimates of every Nth frame."
     )
     iq: Annotated[Iq, spelled(Iq)] = Field(
         "none",
-        description="IQ samples, kept as SigMF files beside the database. none; errors: of the blocks "
-        "with an error or a lost frame; all: of every block.",
+        description="Saves IQ samples as SigMF files beside the database. none: saves nothing; "
+        "errors: the blocks with a bit error or a lost frame; all: every block.",
     )

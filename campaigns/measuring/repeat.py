@@ -13,7 +13,7 @@ round. A campaign records its step; one that records none has a step of 1."""
 
 
 class RepeatRule(Parameters):
-    """All the runs are measured again at an interval, to follow a channel through the night."""
+    """Measures all the runs again at an interval, to follow a channel over time."""
 
     interval_s: Seconds = Field(
         ge=0,

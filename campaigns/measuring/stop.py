@@ -25,7 +25,8 @@ class StopRule(Parameters):
         None,
         ge=1e-6,
         le=1,
-        description="Half-width of the 95% interval over the BER. 0.1, unless a min_ key is given.",
+        description="Half-width of the 95% confidence interval, as a fraction of the BER. The "
+        "default is 0.1, unless a min_ key is given.",
     )
     min_errors: Count | None = Field(None, ge=1, le=_MOST, description="Bit errors to collect.")
     min_frame_errors: Count | None = Field(
@@ -34,12 +35,17 @@ class StopRule(Parameters):
         le=_MOST,
         description="Frames in error or lost to collect; with a code, codewords.",
     )
-    max_bits: Count | None = Field(None, ge=1, le=_MOST, description="Bits to send at most: 1e8.")
+    max_bits: Count | None = Field(
+        None, ge=1, le=_MOST, description="The most bits to send. The default is 1e8."
+    )
     max_seconds: Seconds | None = Field(
-        None, gt=0, le=1e9, description="Work on one run at most, summed over workers."
+        None, gt=0, le=1e9, description="The most time to spend on one run, summed over workers."
     )
     bits: Count | None = Field(
-        None, ge=1, le=_MOST, description="Bits to send, whatever the errors. Stands alone."
+        None,
+        ge=1,
+        le=_MOST,
+        description="Send this many bits, whatever the errors. It excludes the other rules.",
     )
 
     _least_frames: int = PrivateAttr(0)

@@ -22,10 +22,13 @@ _WORST_BURST_SYMBOLS = 2
 
 
 class Target(Parameters):
-    """For each case and sweep point, runs are chosen along one parameter until the crossing is known."""
+    """Searches one parameter, at each case and sweep point, for a target error rate."""
 
     ber: Ratio | None = Field(
-        None, ge=1e-100, le=0.4, description="The BER to be crossed. A lost frame is half wrong."
+        None,
+        ge=1e-100,
+        le=0.4,
+        description="The target BER. A lost frame counts as half its bits in error.",
     )
     fer: Ratio | None = Field(
         None, ge=1e-15, le=0.9, description="In place of ber: the share of frames in error or lost."
@@ -36,7 +39,9 @@ class Target(Parameters):
         le=0.9,
         description="In place of ber: the share of codewords in error or lost.",
     )
-    over: str = Field("ebn0_db", description="Any numeric parameter.")
+    over: str = Field(
+        "ebn0_db", description="The numeric parameter to search. Leave it out of [sweep]."
+    )
     between: Annotated[
         list[float | int | str], Field(min_length=2, max_length=2), BeforeValidator(split_list)
     ] = Field(
@@ -44,7 +49,7 @@ class Target(Parameters):
         json_schema_extra={"allowed": "two values, such as [0, 20]"},
     )
     tolerance: Ratio = Field(
-        0.1, gt=0, description="How near the answer must be, in the parameter's unit."
+        0.1, gt=0, description="The accuracy of the answer, in the parameter's unit."
     )
 
     @classmethod

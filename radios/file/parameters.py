@@ -36,7 +36,7 @@ def settings_of(survey: Survey, sample_rate: float) -> dict[str, Any]:
 
 
 class FileParameters(RadioParameters):
-    """A recording, fed to the receiver once through."""
+    """A recording, played once into the receiver."""
 
     kind = "file"
     essentials = ("path", "format")
@@ -55,9 +55,10 @@ class FileParameters(RadioParameters):
     )
     format: Annotated[Format | None, spelled(Format)] = Field(
         None,
-        description="Needed where the extension does not tell. sigmf, wav, npy, npz, mat, hdf5: those "
-        "containers. The rest are raw I/Q: fc is float, sc signed and cu unsigned, with so many bits a "
-        "part; _be is big-endian.",
+        description="Needed if the extension does not tell. sigmf: SigMF; wav: WAV; npy, npz: "
+        "numpy; mat: MATLAB; hdf5: HDF5. Raw interleaved I/Q, by the bits of I or Q: fc32, fc64: "
+        "float; sc32, sc16, sc8: signed; cu16, cu8: unsigned; fc32_be, fc64_be, sc32_be, sc16_be, "
+        "cu16_be: big-endian.",
     )
     offset_hz: Hertz = Field(0.0, description="The signal's centre in the file.")
     start_s: Seconds = Field(0.0, ge=0, le=1e9, description="Where to begin.")
@@ -71,11 +72,14 @@ class FileParameters(RadioParameters):
     variable: str | None = Field(
         None, description="Which array of a .mat, HDF5 or .npz file; two real ones as I+jQ."
     )
-    join: bool = Field(False, description="Several files follow one another, and are not antennas.")
+    join: bool = Field(
+        False, description="Read several files one after another, rather than as one antenna each."
+    )
     rate_from: Annotated[RateFrom | None, spelled(RateFrom)] = Field(
         None,
-        description="Which wins if both tell a rate. file: its header or its name; sample_rate: that "
-        "key. Left out, sample_rate yields only to a header.",
+        description="Which sample rate wins if there are two. file: that in the file's header or "
+        "name; sample_rate: that key. By default a header wins over the key, and the key over a "
+        "name.",
     )
     frequency_hz: Hertz | None = Field(
         None, gt=0, le=1e12, description="The centre frequency at which it was recorded."

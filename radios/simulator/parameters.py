@@ -42,10 +42,12 @@ class SimulatorParameters(PropagationParameters):
     phase_rad: Annotated[float, quantity("rad")] = Field(
         0.0, ge=-1e3, le=1e3, description="The carrier's phase at each frame's start."
     )
-    cfo_hz: Hertz = Field(0.0, description="Frequency offset; above 0 the phase turns forwards.")
+    cfo_hz: Hertz = Field(
+        0.0, description="Carrier frequency offset. A positive one advances the phase."
+    )
     linewidth_hz: Hertz = Field(0.0, ge=0, description="Wiener phase noise: the line's 3 dB width.")
     phase_mask: Annotated[PhaseMask, spelled(PhaseMask)] = Field(
-        "none", description="none; or dvb-s2: phase noise with that standard's mask."
+        "none", description="none: no mask; dvb-s2: phase noise with that standard's spectral mask."
     )
     delay_samples: Ratio = Field(0.0, ge=0, le=1e6, description="Delay, which may be fractional.")
     clock_ppm: Annotated[float, quantity("ppm")] = Field(
@@ -67,8 +69,8 @@ class SimulatorParameters(PropagationParameters):
         None,
         ge=-20,
         le=100,
-        description="A Rapp amplifier of smoothness 2 at each transmit antenna, which saturates so far "
-        "above the mean power. Es is that of its output.",
+        description="The back-off of a Rapp amplifier (smoothness 2) at each transmit antenna: "
+        "its saturation power over the mean power. Es is that of its output.",
     )
     adc_bits: Count | None = Field(
         None, ge=1, le=24, description="Quantises I and Q, and clips them 12 dB above their RMS."

@@ -61,7 +61,9 @@ class PropagationParameters(RadioParameters):
         spelled(Proakis),
     ] = Field(
         None,
-        description="static: one a symbol, or a sample of OFDM's FFT. Scaled to unit power.",
+        description="static: the impulse response, with taps one symbol apart (in OFDM, one FFT "
+        "sample), scaled to unit power. proakis-a, proakis-b, proakis-c: that textbook's test "
+        "channels, with mild, strong and severe ISI.",
         json_schema_extra={"allowed": f'a list such as [1, "0.5+0.4j"], or {", ".join(PROAKIS)}'},
     )
     matrix: Annotated[
@@ -82,14 +84,15 @@ class PropagationParameters(RadioParameters):
         BeforeValidator(split_list),
     ] = Field(
         None,
-        description="rayleigh: independent taps, as far apart as `taps`. One, if left out.",
+        description="rayleigh: the mean powers of independent taps, spaced like `taps`. The "
+        "default is one tap.",
         json_schema_extra={"allowed": "a list of powers in dB, such as [0, -3, -6]"},
     )
     profile: Annotated[Profile | None, spelled(Profile)] = Field(
         None,
         description="rayleigh: a standard power delay profile. epa, eva, etu: LTE's pedestrian, "
-        "vehicular and urban; tu6: GSM's typical urban; tdl-a to tdl-e: those of 5G, of which d and "
-        "e have a line of sight.",
+        "vehicular and urban; tu6: GSM's typical urban; tdl-a, tdl-b, tdl-c: 5G's without a line "
+        "of sight; tdl-d, tdl-e: 5G's with one.",
     )
     delay_spread_s: Seconds = Field(
         100e-9, ge=1e-12, le=1, description="tdl-a to tdl-e: the RMS delay spread."
@@ -98,14 +101,15 @@ class PropagationParameters(RadioParameters):
         None,
         ge=-100,
         le=60,
-        description="rayleigh: a line of sight in the first tap, so far above that tap's scattered "
-        "power. It replaces that of tdl-d or tdl-e.",
+        description="rayleigh: the first tap's Rician K-factor, its line of sight over its "
+        "scattered power. It replaces that of tdl-d or tdl-e.",
     )
     tx_correlation: Ratio = Field(
         0.0,
         ge=0,
         le=1,
-        description="rayleigh: transmit antennas i and j correlate as this to the power abs(i - j).",
+        description="rayleigh: the correlation r of neighbouring transmit antennas. Antennas i "
+        "and j have r^abs(i - j).",
     )
     rx_correlation: Ratio = Field(
         0.0, ge=0, le=1, description="rayleigh: likewise for the receive antennas."

@@ -50,20 +50,23 @@ class End(Parameters):
     subdev: str | None = Field(None, description='UHD\'s front ends, such as "A:A A:B".')
     clock: Names | None = Field(
         None,
-        description="The frequency reference of all boards, or of each: internal, external, gpsdo, "
-        "mimo. By default, what `args` or the device chooses. Beside an internal first board, the "
-        "second takes mimo.",
+        description="The frequency reference of all boards, or of each. internal: the board's "
+        "own; external: the REF input; gpsdo: a fitted GPSDO; mimo: the MIMO cable. By default, "
+        "what `args` or the device chooses; if the first board is internal, the second takes "
+        "mimo.",
         json_schema_extra=_NAMES,
     )
     time: Names | None = Field(
         None,
-        description="The time source, likewise. With several boards it follows `clock`.",
+        description="The time (PPS) source, with the same values as `clock`. With several boards "
+        "it follows `clock`.",
         json_schema_extra=_NAMES,
     )
     lo_offset_hz: Hertz | None = Field(
         None,
-        description="The oscillator's distance from the centre. By default 0.6 of a sample rate up "
-        "to 5 MS/s, on a side where the sender's stays in its band; else 0.",
+        description="The local oscillator's offset from the centre frequency. Up to 5 MS/s the "
+        "default is 0.6 of the sample rate, on a side that keeps the transmit LO in its band; "
+        "else 0.",
     )
     host: Annotated[str, AfterValidator(_host)] | None = Field(
         None,

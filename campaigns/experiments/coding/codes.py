@@ -26,7 +26,7 @@ Rate = str | None
 Iterations = Annotated[
     int,
     Field(ge=1, le=1000),
-    "LDPC and turbo: the most that a word takes. For turbo the default is 6.",
+    "LDPC and turbo: the most iterations per codeword. For turbo the default is 6.",
 ]
 
 _USUAL_K = 1024
@@ -138,7 +138,10 @@ class _NrLdpc(_Ldpc):
         code_n: Size,
         code_rate: Rate,
         base_graph: Annotated[
-            int | None, Field(ge=1, le=2), "5G LDPC. Left out, it follows the standard's rule."
+            int | None,
+            Field(ge=1, le=2),
+            "5G LDPC. 1: for long words and high rates; 2: for short words and low rates. "
+            "The default follows the standard's rule.",
         ] = None,
     ) -> None:
         sizes = Sizes.given(code_k, code_n, code_rate)

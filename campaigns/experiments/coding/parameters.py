@@ -19,7 +19,7 @@ from radios.parameters import Count, ParameterError
 
 CODE_METRICS = {
     "raw_ber": "With a code: the BER before decoding. `ser` is before decoding too.",
-    "mean_iterations": "Of an iterative decoder, over the codewords.",
+    "mean_iterations": "An iterative decoder's mean iterations per codeword.",
 }
 
 
@@ -31,13 +31,15 @@ class Coded(Experiment):
         None,
         ge=1,
         le=MOST_BITS,
-        description="Payload bits of a codeword, without CRC or tail. Give any two of code_k, code_n "
-        "and code_rate; what is left open takes a usual size, and the rate 1/2 (1/3 for turbo).",
+        description="Payload bits per codeword, without CRC or tail. Give any two of code_k, "
+        "code_n and code_rate. The defaults are a usual size, and rate 1/2 (1/3 for turbo).",
     )
-    code_n: Count | None = Field(None, ge=2, le=MOST_BITS, description="Bits sent of a codeword.")
+    code_n: Count | None = Field(
+        None, ge=2, le=MOST_BITS, description="Transmitted bits per codeword."
+    )
     code_rate: Annotated[str | None, BeforeValidator(read_rate)] = Field(
         None,
-        description="The code's rate, as its standard names it. Eb is charged at code_k / code_n.",
+        description="The nominal code rate. Eb/N0 uses the exact rate, code_k / code_n.",
         json_schema_extra={"allowed": 'a fraction in quotes, such as "3/4"'},
     )
     code_file: str | None = Field(None, description="A parity-check matrix, as an alist file.")

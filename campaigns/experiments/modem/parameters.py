@@ -62,11 +62,15 @@ class Modem(GrowingHeader, SingleCarrier):
     receiver_only = frozenset({"detection", "sampling", "max_cfo_hz", "equalizer_taps"})
 
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
-        "qpsk", description="The constellation, or the number of tones."
+        "qpsk",
+        description="bpsk, qpsk, 8psk, 16psk, 32psk: PSK of 2 to 32 points; 4pam: four real "
+        "amplitudes; 16qam, 64qam, 256qam: square QAM; 2fsk, 4fsk, 8fsk, 16fsk, 32fsk, 64fsk: FSK "
+        "of 2 to 64 tones.",
     )
     labelling: Annotated[Labelling, spelled(Labelling)] = Field(
         "gray",
-        description="gray: neighbouring points or tones differ in one bit; natural: they count up.",
+        description="gray: neighbouring points or tones differ in one bit; natural: binary "
+        "counting order.",
     )
     frame_symbols: Count = Field(
         1000,
@@ -75,7 +79,9 @@ class Modem(GrowingHeader, SingleCarrier):
         description="Data symbols in a frame. With a code, the default is one codeword.",
     )
     carrier_cycles: Ratio = Field(
-        0.0, ge=0, description="Cycles a symbol of a real carrier; 0 is complex baseband."
+        0.0,
+        ge=0,
+        description="The frequency of a real carrier, in cycles per symbol; 0 is complex baseband.",
     )
     detection: Annotated[Detection, spelled(Detection)] = Field(
         "coherent",

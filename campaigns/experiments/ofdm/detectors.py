@@ -78,7 +78,7 @@ def _least_error(y: Complex, h: Complex, noise: Real) -> tuple[Complex, Real]:
 def _cancelling(
     y: Complex, h: Complex, noise: Real, context: Context, *, modulation: str, labelling: str
 ) -> tuple[Complex, Real]:
-    """mmse that decides on the best stream, and cancels it, in turn"""
+    """successive interference cancellation with mmse, best stream first"""
     from dsp.mimo.detectors import sic_detect
 
     scheme = modulation_of(modulation, labelling == "gray")

@@ -26,7 +26,9 @@ def preamble_symbols(tx: int) -> int:
 
 
 class Mimo(GrowingHeader):
-    tx: Count = Field(2, ge=1, le=4, description="Transmit antennas; above 2 with multiplexing.")
+    tx: Count = Field(
+        2, ge=1, le=4, description="Transmit antennas. More than 2 need multiplexing."
+    )
     rx: Count = Field(2, ge=1, le=4, description="Receive antennas.")
     mimo: Annotated[MimoName, spelled(MimoName)] = Field(
         "alamouti",

@@ -74,8 +74,8 @@ class Ofdm(Mimo):
         | STREAM_METRICS
         | {
             "channel_mse": "Mean squared error of an estimated coefficient. Simulator only.",
-            "condition_number_db": "The ratio of the channel's singular values: the mean over frames "
-            "and subcarriers, each at most 60 dB. NULL if noise hides the least.",
+            "condition_number_db": "The largest singular value over the smallest, averaged over "
+            "frames and subcarriers, each capped at 60 dB. NULL if noise hides the smallest.",
             "capacity_bits_per_hz": "Mean log2 det(I + SNR / tx H H*) of the channel.",
         }
     )
@@ -88,7 +88,7 @@ class Ofdm(Mimo):
     )
     null_carriers: Carriers = Field(
         None,
-        description="Subcarriers left empty. By default 0, and 7 in 64 at each edge.",
+        description="Unused subcarriers. By default DC, and 7 of every 64 at each edge.",
         json_schema_extra={"allowed": 'a list of signed indices, such as ["-32..-26", 0, 31]'},
     )
     pilot_carriers: Carriers = Field(
@@ -101,18 +101,25 @@ class Ofdm(Mimo):
         32,
         ge=4,
         le=1 << 20,
-        description="OFDM symbols in a frame; the first two are known, or four above two "
-        "transmit antennas. With a code, the default grows until a codeword fits.",
+        description="OFDM symbols per frame, including a preamble of two (four with more than two "
+        "transmit antennas). With a code, the default grows until a codeword fits.",
     )
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
-        "qpsk", description="The constellation on each subcarrier."
+        "qpsk",
+        description="On each subcarrier. bpsk, qpsk, 8psk, 16psk, 32psk: PSK of 2 to 32 points; "
+        "4pam: four real amplitudes; 16qam, 64qam, 256qam: square QAM.",
     )
     labelling: Annotated[Labelling, spelled(Labelling)] = Field(
-        "gray", description="gray: neighbouring points differ in one bit; natural: they count up."
+        "gray",
+        description="gray: neighbouring points differ in one bit; natural: binary counting order.",
     )
     csi: str = "ls"
     oversampling: Count = Field(
-        1, ge=1, le=2, description="2 inserts zeros and filters, with a matched filter to follow."
+        1,
+        ge=1,
+        le=2,
+        description="1: no filter; 2: upsamples by two through an RRC filter, with a matched "
+        "filter in the receiver.",
     )
     rolloff: Ratio = Field(
         0.2, ge=0, le=1, description="Excess bandwidth of the 51-tap RRC filter."

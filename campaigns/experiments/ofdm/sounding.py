@@ -10,9 +10,9 @@ from dsp.arrays import Complex, Floats, Indices, squared_magnitude
 from dsp.statistics.sounding import ChannelSounder, ChannelStatistics, channel_statistics
 
 CHANNEL_METRICS = {
-    "rms_delay_spread_s": "Of the mean power delay profile. Like the next five, it is NULL where the "
-    "run cannot resolve it.",
-    "coherence_bandwidth_hz": "The distance at which subcarriers correlate by 0.5.",
+    "rms_delay_spread_s": "The RMS delay spread of the mean power delay profile. It and the next five "
+    "are NULL where the run cannot resolve them.",
+    "coherence_bandwidth_hz": "The separation at which the subcarriers' correlation falls to 0.5.",
     "measured_k_factor_db": "The Rician factor, by the method of moments.",
     "measured_rx_correlation": "The correlation of neighbouring receive antennas.",
     "measured_tx_correlation": "The correlation of neighbouring transmit antennas.",

@@ -41,7 +41,9 @@ class PhaseRecovery(SingleCarrier):
     )
 
     modulation: Annotated[ModulationName, spelled(ModulationName)] = Field(
-        "qpsk", description="The constellation: Gray-labelled, with a point at phase 0."
+        "qpsk",
+        description="bpsk, qpsk, 8psk: PSK of 2, 4 or 8 points, Gray-labelled, with a point at "
+        "phase 0.",
     )
     estimator: str = "vv"
     window: Count = Field(
@@ -59,8 +61,8 @@ class PhaseRecovery(SingleCarrier):
     )
     unwrap: bool = Field(
         False,
-        description="Keep the estimate continuous, and settle its ambiguity by a known word. On a "
-        "real radio, true.",
+        description="Unwrap the phase estimate, and resolve its ambiguity with a known word. On a "
+        "real radio the default is true.",
     )
     differential: bool = Field(
         False, description="Differential coding: the data is the phase step between symbols."

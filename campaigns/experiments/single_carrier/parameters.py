@@ -41,7 +41,8 @@ class SingleCarrier(Experiment):
         None,
         ge=1e-9,
         le=1e12,
-        description="Symbols a second. Sets sample_rate or samples_per_symbol, if one is left out.",
+        description="Symbols per second. Sets sample_rate or samples_per_symbol, if one is left "
+        "out.",
     )
 
     @property

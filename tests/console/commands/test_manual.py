@@ -2,10 +2,15 @@
 
 import re
 import tomllib
+from decimal import Decimal
 
 import pytest
 
+from campaigns.definition.document import RULES
 from campaigns.definition.lab import load_lab
+from campaigns.experiments import EXPERIMENTS
+from radios.kinds import KINDS
+from radios.parameters import choices_of, describe_allowed
 from tests.conftest import ROOT
 from tests.support.measure import campaign_text
 
@@ -35,6 +40,15 @@ def test_every_lab_file_is_valid(linklab):
     ]
     labs = [load_lab(linklab.write(text, "lab.toml")) for text in texts]
     assert [name for lab in labs for name in lab.radios] == ["bench", "pairs", "roof"]
+
+
+@pytest.mark.parametrize("model", [*EXPERIMENTS.values(), *KINDS.values(), *RULES.values()])
+def test_help_explains_each_choice_and_gives_true_bounds(model):
+    for key, field in model.model_fields.items():
+        explained = re.findall(r"[\w-]+", " ".join(re.findall(r"[\w, -]+:", field.description)))
+        assert set(choices_of(field)) <= set(explained), key
+        if most := re.search(r"^a whole number .*up to (\S+)", describe_allowed(field)):
+            assert [Decimal(most[1])] == [one.le for one in field.metadata if hasattr(one, "le")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
