@@ -16,6 +16,7 @@ _WORDS = {
     "frequency_hz": "frequency_hz {:.12g}",
     "time": "start time {}",
 }
+_LEAST_HZ = {"sample_rate": 8e3, "frequency_hz": 1e5}  # Less was probably noted in kHz or MHz.
 
 
 def notices_on(source: Source, used: Mapping[str, Any]) -> Iterator[str]:
@@ -37,7 +38,13 @@ def notices_on(source: Source, used: Mapping[str, Any]) -> Iterator[str]:
                 shown = (
                     f"{datetime.fromtimestamp(value, UTC):%F %T} UTC" if key == "time" else value
                 )
-                (taken if pending.pop(key) == value else overruled).append(words.format(shown))
+                is_taken = pending.pop(key) == value
+                (taken if is_taken else overruled).append(words.format(shown))
+                if is_taken and hints.origin and value < _LEAST_HZ.get(key, 0):
+                    yield (
+                        f"{name}: {hints.origin} is read as {value:.12g} Hz, which is very low. If "
+                        f'its unit is another, give it, as in {key} = "{value:.12g} MHz"'
+                    )
         if taken and hints.origin:
             yield f"{name}: taken from {hints.origin}: {', '.join(taken)}"
         if overruled:

@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from radios.file.formats import open_source
 from radios.file.names import hints_in
+from radios.file.notices import notices_on
 from radios.file.parameters import FileParameters
 from radios.file.source import RecordingError
 from radios.file.survey import survey
@@ -184,3 +186,19 @@ def test_a_campaign_of_an_earlier_release_keeps_its_headers_rate(tmp_path):
     for held, rate in (earlier, 25e6), (survey([path]).as_attachment(), 40e6):
         radio = FileParameters(path="x.wav", rate_from="sample_rate")
         assert radio.with_files({("path", "x.wav"): held}).rate(40e6) == rate
+
+
+@pytest.mark.parametrize(
+    ("noted", "used", "doubted"),
+    [
+        ((2e6, 433.92), (2e6, 433.92), ['frequency_hz = "433.92 MHz"']),
+        ((20, 2.4e9), (20, 2.4e9), ['sample_rate = "20 MHz"']),
+        ((20, 433.92), (20e6, 433.92e6), []),
+        ((48e3, 7.1e6), (48e3, 7.1e6), []),
+    ],
+)
+def test_a_number_that_seems_to_be_in_megahertz_is_doubted(tmp_path, noted, used, doubted):
+    savemat(path := tmp_path / "x.mat", {"iq": np.ones(9, complex), "fs": noted[0], "fc": noted[1]})
+    given = {"format": "mat", "sample_rate": used[0], "frequency_hz": used[1]}
+    notices = notices_on(open_source([path], "mat"), given)
+    assert [n.rpartition("as in ")[2] for n in notices if "very low" in n] == doubted
