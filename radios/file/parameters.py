@@ -26,6 +26,10 @@ _THIRD_PARTY_KEYS = (
     "variable",
     "join",
 )
+_IF_IQ = {  # By the channels of a real recording.
+    1: ". If I and Q alternate in it, store them as complex samples: x[0::2] + 1j * x[1::2]",
+    2: ". If its two channels are I and Q, store them as complex samples",
+}
 
 RateFrom = Literal["file", "sample_rate"]
 
@@ -203,10 +207,7 @@ class FileParameters(RadioParameters):
                 "offset_hz",
                 "the file holds real samples, and a signal so near 0 Hz needs I/Q. Give the carrier's "
                 f"frequency in the file, which must be about {reach:.3g} Hz or more"
-                + (
-                    ". If its two channels are I and Q, store them as complex samples"
-                    * (source.antennas == 2)
-                ),
+                + _IF_IQ.get(source.antennas, ""),
             )
         try:
             with reading():

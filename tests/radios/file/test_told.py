@@ -202,3 +202,9 @@ def test_a_number_that_seems_to_be_in_megahertz_is_doubted(tmp_path, noted, used
     given = {"format": "mat", "sample_rate": used[0], "frequency_hz": used[1]}
     notices = notices_on(open_source([path], "mat"), given)
     assert [n.rpartition("as in ")[2] for n in notices if "very low" in n] == doubted
+
+
+def test_a_real_vector_may_be_interleaved_iq(linklab):
+    np.save(linklab.folder / "x.npy", np.frombuffer(DATA, np.int16))
+    refusal = linklab("check", "wifi-sounding", "--set=path=x.npy", status=2).err
+    assert "If I and Q alternate in it" in " ".join(refusal.split())
