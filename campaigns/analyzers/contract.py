@@ -11,7 +11,7 @@ lies across an edge is found once.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,14 @@ _EDGE = 64  # Samples at a window's end that resampling may have spoilt.
 
 class Analysis(Experiment):
     """Mixed in ahead of the experiment whose keys it takes. Its frame's waveform is one block."""
+
+    of_each_frame: ClassVar[tuple[str, ...]] = ()
+    """The keys that each recorded frame decides for itself. A run stores NULL for them."""
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any], files: Mapping[tuple[str, str], Any]) -> Self:
+        kept = {key: value for key, value in stored.items() if key not in cls.of_each_frame}
+        return super().restore(kept, files)
 
     @property
     @abstractmethod

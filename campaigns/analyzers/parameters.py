@@ -148,6 +148,8 @@ class ModemAnalysis(Analysis, Modem):
 class WifiAnalysis(Analysis, Ofdm):
     """Each 802.11a packet: its channel from the long training field, and its bytes."""
 
+    of_each_frame = ("frame_symbols", "modulation", "labelling")
+
     @property
     def analyzer(self) -> str:
         return "campaigns.analyzers.wifi:WifiAnalyzer"
@@ -174,16 +176,7 @@ class WifiAnalysis(Analysis, Ofdm):
         return {"sync": "preamble", "tx": 1, "rx": rx}
 
     def unused(self) -> dict[str, str]:
-        keys = (
-            "ebn0_db",
-            "esn0_db",
-            "frame_symbols",
-            "modulation",
-            "labelling",
-            "oversampling",
-            "max_cfo_hz",
-            "code",
-        )
+        keys = "ebn0_db", "esn0_db", "oversampling", "max_cfo_hz", "code", *self.of_each_frame
         return super().unused() | dict.fromkeys(keys, _NOT_OURS)
 
     def resolve(self) -> Self:

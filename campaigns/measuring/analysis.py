@@ -24,6 +24,9 @@ class AnalysisSetup(Setup):
     def meter(self) -> str:
         return "campaigns.measuring.analysis_meter:AnalysisMeter"
 
+    def params(self) -> dict[str, Any]:
+        return super().params() | dict.fromkeys(self.experiment.of_each_frame)
+
     def blocks_for(self, bits: float) -> int:
         return self.blocks
 

@@ -1,5 +1,6 @@
 """802.11a packets, decoded to their checksum."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -136,3 +137,11 @@ def test_workers_share_a_file_and_number_its_frames_as_one_does(linklab):
     for run_id in 1, 2:
         rows = linklab.sql(f"select frame, payload from frames where run_id = {run_id} order by 1")
         assert [tuple(row.values()) for row in rows] == list(enumerate(payloads * 4))[::3]
+
+
+def test_a_run_claims_no_modulation(linklab):
+    write([packet(bodies([40])[0], 54)], 35)
+    assert decoded(linklab)[0]["fer"] == 0
+    linklab("export", 1, "-o", "runs.csv")
+    (row,) = csv.DictReader(Path("runs.csv").read_text().splitlines())
+    assert (row["modulation"], row["frame_symbols"], row["layout"]) == ("", "", "ieee80211a")
