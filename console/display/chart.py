@@ -46,9 +46,10 @@ class Chart:
         """What tells each campaign from the others."""
         self.choices: dict[str, list[str]] = {"x": [], "y": []}
         self.notes: list[str] = []
-        self.ranking: Ranking | None = None
         self.separated: Curves | None = None
         """The losses, if the last curves were BERs that overprint and these do not."""
+        self._rates: Curves | None = None
+        """The error rates behind the last curves, if those were over an SNR."""
         self._samples: list[Member] = []
         self._unused: dict[int, set[str]] = {}
         self._choices_stage: object = None
@@ -113,7 +114,7 @@ class Chart:
         return [m.campaign["id"] for m in self._samples[1:] if not _has(m.results, self.x)]
 
     def curves(self, store: Store) -> Curves:
-        """Return the curves, and renew `notes`, `ranking` and `separated`."""
+        """Return the curves, and renew `notes`, what `ranking` compares, and `separated`."""
         x, y, absent = self.x, self.y, self.without_x()
         notes = [f"Campaign {k} has no {x}, so it cannot be drawn on this axis." for k in absent]
         members = [
@@ -132,8 +133,12 @@ class Chart:
         elif y == "ber" and x in SNR_KEYS and len(curves.series) > 1:
             losses = explained_losses(curves_of(results, x, LOSS), rates, is_over_snr=True)
             self.separated = without_strays(losses) if loss_separates(rates, losses) else None
-        self.ranking = ranking(rates) if x in SNR_KEYS and y in (*RATES, LOSS) else None
+        self._rates = rates if x in SNR_KEYS and y in (*RATES, LOSS) else None
         return curves
+
+    def ranking(self, hidden: frozenset[int] = frozenset()) -> Ranking | None:
+        """Rank the series of the last curves, but for those that are hidden."""
+        return ranking(self._rates._replace(hidden=hidden)) if self._rates else None
 
     def _read(self, store: Store, campaign_id: int, x: str, notes: list[str]) -> CampaignResults:
         runs = read_campaign(store, campaign_id)["runs"]

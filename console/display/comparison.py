@@ -36,6 +36,8 @@ class Ranking(NamedTuple):
     crossings: list[Crossing]
     """The best first."""
     unreached: list[str]
+    is_of_all: bool
+    """False if hidden series were left out."""
 
     @property
     def level(self) -> str:
@@ -45,7 +47,7 @@ class Ranking(NamedTuple):
         """Return the answer in parts, the weightiest first."""
         best, *rest = self.crossings
         return [
-            f"Best at {self.level}: {best.label}, {best.x:.2f} dB",
+            f"Best{'' if self.is_of_all else ' shown'} at {self.level}: {best.label}, {best.x:.2f} dB",
             *(f"{c.label} +{c.x - best.x:.2f}±{math.hypot(c.error, best.error):.2f}" for c in rest),
             *(f"{label} not reached" for label in self.unreached),
         ]
@@ -63,7 +65,7 @@ def ranking(rates: Curves) -> Ranking | None:
 
 def _ranking_at(rates: Curves, rate: float, loosest: float) -> Ranking | None:
     crossings, ends = [], {}
-    for series in rates.series:
+    for series in (s for k, s in enumerate(rates.series) if k not in rates.hidden):
         points = [p for p in series.points if p.y or p.clean]
         below = next((k for k, p in enumerate(points) if (p.y or 0) <= rate), None)
         if below is None:
@@ -75,7 +77,7 @@ def _ranking_at(rates: Curves, rate: float, loosest: float) -> Ranking | None:
     crossings.sort(key=lambda crossing: crossing.x)
     if len(crossings) < 2 or any(end < crossings[0].x for end in ends.values()):
         return None
-    return Ranking(rates.y_title, rate, crossings, list(ends))
+    return Ranking(rates.y_title, rate, crossings, list(ends), not rates.hidden)
 
 
 def _crossing(

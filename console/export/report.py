@@ -74,7 +74,8 @@ def _page(store: Store, comparison: Comparison) -> Iterator[Html]:
         theory += [_UNCODED] * any(run["uncoded_ber"] for run in runs)
         caption = " ".join([_KEY, *theory, *chart.notes])
         curves = [_picture(comparison.figure(), caption, is_curve=True)]
-        curves += [_table(ranking_table(chart.ranking, title(chart.x)))] if chart.ranking else []
+        if ranking := chart.ranking():
+            curves.append(_table(ranking_table(ranking, title(chart.x))))
     if len(reports) > 1:
         yield tag("h1", f"Campaigns {', '.join(map(str, chart.ids))}")
         yield from curves

@@ -115,8 +115,8 @@ class CampaignPage(SteeringPage):
             return True
         chart.y, self._is_y_open = LOSS, False
         self._viewport.show(chart.separated)
-        if chart.ranking and self._viewport.run_id is None:
-            self._viewport.go_near(*chart.ranking.crossings[0][:2])
+        if self._viewport.run_id is None and (ranking := chart.ranking(chart.separated.hidden)):
+            self._viewport.go_near(*ranking.crossings[0][:2])
         self.flash("The BER curves overprint, so their loss from theory is shown. y changes that.")
         return False
 
@@ -140,7 +140,7 @@ class CampaignPage(SteeringPage):
     def _draw(self) -> None:
         curves, plot = self._viewport.curves(), self._curve_plot
         if plot is None or plot.curves != curves:
-            plot = CurvePlot(curves, self._chart.ranking)
+            plot = CurvePlot(curves, self._chart.ranking(curves.hidden))
         self._curve_plot = plot.with_cursor(self._viewport.run_id)
         self._plot.show(self._curve_plot)
 

@@ -36,6 +36,17 @@ def test_the_ranking_finds_known_distances():
     assert [c.error for c in found.crossings] == pytest.approx([0.1] * 3, rel=0.1)
 
 
+def test_a_hidden_series_is_not_ranked():
+    bers = plots(0.4, 0.1, 1.5)[0]
+    first, *rest = ranking(bers._replace(hidden=frozenset([1]))).phrases()
+    assert (first.split(" at ")[0], first.split(": ")[1][:4], len(rest)) == (
+        "Best shown",
+        "0.4,",
+        1,
+    )
+    assert ranking(bers._replace(hidden=frozenset([0, 1]))) is None
+
+
 def test_no_series_is_called_best_beside_one_of_unknown_place():
     bers = plots(0.4, 0.1)[0]
     (better,) = plots(-20, places=[0, 2])[0].series
