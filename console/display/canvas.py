@@ -20,6 +20,8 @@ class Axis(NamedTuple):
     high: float
     log: bool = False
     categories: Sequence[str] = ()
+    is_whole: bool = False
+    """Whether its values are counts, so that no tick may lie between two."""
 
     @classmethod
     def around(cls, values: Iterable[float], *, log: bool = False) -> "Axis":
@@ -44,10 +46,11 @@ class Axis(NamedTuple):
             powers = range(math.floor(self.low), math.ceil(self.high) + 1)
             rounds = [(m * 10.0**p, f"{m}e{p}") for p in powers for m in (1, 2, 5)]
             inside = [tick for tick in rounds if -1e-9 <= self.share(tick[0]) <= 1 + 1e-9]
-            return inside if len(inside) > 1 else Axis(10**self.low, 10**self.high).ticks(most)
+            linear = Axis(10**self.low, 10**self.high, is_whole=self.is_whole)
+            return inside if len(inside) > 1 else linear.ticks(most)
         decade = 10.0 ** math.floor(math.log10(span / max(most, 1)))
         step = next(decade * m for m in (1, 2, 5, 10, 20) if span / (decade * m) <= max(most, 1))
-        step = max(step, 1) if self.log else step
+        step = max(step, 1) if self.log or self.is_whole else step
         counts = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
         if self.log:
             return [(10 ** (k * step), _power_text(round(k * step))) for k in counts]

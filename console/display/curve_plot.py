@@ -190,7 +190,7 @@ class CurvePlot(Plot):
         x = Axis.around(curves.x_range or places, log=curves.log_x)
         if curves.categories:
             return Axis(x.low - 0.4, x.high + 0.4, categories=[*map(printable, curves.categories)])
-        return x
+        return x._replace(is_whole=curves.has_whole_x)
 
     def _y_axis(self) -> Axis:
         """Fit what was measured. Theory far beneath it is cut off, and when zoomed in, any other."""

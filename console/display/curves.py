@@ -89,6 +89,11 @@ class Curves(NamedTuple):
     x_range: tuple[float, float] | None = None
     """The part that is zoomed in on."""
 
+    @property
+    def has_whole_x(self) -> bool:
+        """Whether x counts something, such as rounds."""
+        return all(isinstance(point.x, int) for series in self.series for point in series.points)
+
     def drawn(self, most: int) -> list[Series]:
         """Return every series; but only the first `most` that are not hidden keep their points."""
         kept = set([k for k in range(len(self.series)) if k not in self.hidden][:most])

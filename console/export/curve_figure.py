@@ -137,6 +137,8 @@ def _frame(axes: Axes, curves: Curves, points: Sequence[Point]) -> None:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
         axes.set_xticks(range(len(names)), names, **slant)
         axes.set_xlim(-0.5, len(names) - 0.5)
+    elif curves.has_whole_x and not curves.log_x:
+        axes.locator_params("x", integer=True, min_n_ticks=1)
     if curves.x_range:
         axes.set_xlim(*curves.x_range)
     axes.set_ylabel(plain(curves.y_title))

@@ -79,6 +79,7 @@ def channel_figure(estimates: StoredEstimates, x: Sequence[float], x_title: str)
     grid = figure.subplots(rx, tx, sharex=True, sharey=True, squeeze=False)
     for (r, t), axes in np.ndenumerate(grid):
         axes.set_title(f"rx {r}, tx {t}", fontsize=8)
+        axes.locator_params("x", integer=True, min_n_ticks=1)
         if estimates.domain == "tap":
             axes.set_prop_cycle(color=_COLOURS)
             axes.plot(

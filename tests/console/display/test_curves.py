@@ -78,3 +78,12 @@ def test_theory_between_far_points_is_near_the_truth():
     line = theory_line(series, Curves([series], "Eb/N0 (dB)", "BER"))
     assert len(line) > 40
     assert [y for _, y in line] == pytest.approx([truth(x) for x, _ in line], rel=0.06)
+
+
+@pytest.mark.parametrize(("places", "is_whole"), [((0, 1, 2), True), ((0.0, 1.0, 2.0), False)])
+def test_an_axis_of_counts_has_whole_ticks(places, is_whole):
+    curves = Curves([Series("a", [Point(x, 10 + 10 * x) for x in places])], "x", "y")
+    lines = [line.plain for line in CurvePlot(curves).draw(80, 20)]
+    labels = lines[1 + next(k for k, line in enumerate(lines) if "└" in line)].split()
+    assert (labels == ["0", "1", "2"]) == is_whole
+    assert (curve_figure(curves, "").axes[0].get_xticks() % 1 == 0).all() == is_whole
