@@ -30,8 +30,11 @@ _STYLES = {"info": "green", "warning": "yellow", "error": "bold red"}
 class Page(Screen[None]):
     HELP: ClassVar[str]
     app = getters.app(ConsoleApp)
-    is_edited = False
-    """Whether quitting now would lose something that was typed."""
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether quitting now would lose something that was typed."""
+        return False
 
     def __init__(self) -> None:
         super().__init__()

@@ -73,9 +73,7 @@ async def open_form(page: Page, origin: DraftOrigin, name: str, values: Mapping[
         finally:
             notice.stop()
         await app.switch_mode("new")
-        form = FormPage(draft)
-        form.is_edited = bool(values)
-        await app.push_screen(form)
+        await app.push_screen(FormPage(draft, is_new=bool(values)))
 
 
 class FormPage(Page):
@@ -101,19 +99,31 @@ class FormPage(Page):
         Binding("escape", "back", "Back"),
     ]
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, *, is_new: bool = False) -> None:
+        """A draft that `is_new` holds values that are kept nowhere else."""
         super().__init__()
         self.draft, self.verdict = draft, ""
-        self._trial: tuple[str, Forecast | None] = (
-            "",
-            None,
-        )  # The text that was tried, and how it went.
+        self._trial: tuple[str, Forecast | None] = "", None
+        """The text that was tried, and how it went."""
         self._schedule, self._given = Schedule(), [*draft.sweep, *draft.params]
         self._planned: Planned | None = None
         self._catalog: Catalog | None = None
         self._is_queueing = False
         self._fields, self._help = Fields(), PlainText(id="field-help", classes="detail")
         self._verdict = PlainText(id="verdict")
+        self._kept = None if is_new else self._entries()
+        """The entries as they were opened, saved or queued."""
+
+    @property
+    def is_edited(self) -> bool:
+        return self._entries() != self._kept
+
+    def _entries(self) -> object:
+        """Return the cases, and the text of each other field that is not at its default."""
+        groups = *groups_of(self.draft, None), self._schedule.group()
+        given = (field for group in groups for field in group.fields if field.text)
+        texts = {(f.section, f.key): f.text for f in given if f.text != f.default}
+        return [dict(case) for case in self.draft.cases], texts
 
     def contents(self) -> ComposeResult:
         self._show()
@@ -232,7 +242,7 @@ class FormPage(Page):
         return True
 
     def _changed(self, at: tuple[str | int, str] | None = None) -> None:
-        self.is_edited, self._planned = True, None
+        self._planned = None
         self._show_verdict("Checking…", "dim")
         self._show(at)
         self._check()
@@ -319,7 +329,7 @@ class FormPage(Page):
                     self.draft.move_to(path)
                     partial.write_text(self.draft.text(), encoding="utf-8")
                 self._changed()
-                self.is_edited = False
+                self._kept = self._entries()
                 self.flash(f"Saved as {path}.")
 
     @work
@@ -356,7 +366,7 @@ class FormPage(Page):
             self._is_queueing = False
             self._check()
         else:
-            self.is_edited = False
+            self._kept = self._entries()
             self.app.show_queued(campaign_id)
 
     @work

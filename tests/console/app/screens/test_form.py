@@ -63,3 +63,21 @@ async def test_filter_and_preamble_are_saved_and_loaded(linklab):
         (linklab.folder / "filter_file.txt").unlink()
         await operator.press("l")  # The clone has the campaign's own copy.
         await operator.sees("filter_file.txt", "✓ 16 runs")
+
+
+@pytest.mark.long
+async def test_changes_that_were_undone_are_not_asked_about(linklab):
+    async with console(linklab.database) as operator:
+        await operator.open_preset("psk-vs-fsk")
+        for key, changed, undone in [
+            ("carrier_cycles", "8", "10"),
+            ("sync", "preamble", "ideal"),
+            ("priority", "3", ""),
+        ]:
+            await operator.fill(key, changed)
+            await operator.press("escape")
+            await operator.sees("Discard the changes?")
+            await operator.press("escape")
+            await operator.fill(key, undone)
+        await operator.press("escape")
+        await operator.sees("New campaign: start from")
