@@ -55,6 +55,7 @@ RULES: dict[str, type[Parameters]] = {
     "repeat": RepeatRule,
     "target": Target,
 }
+_OPTIONAL_RULES = ("repeat", "target")  # The others hold even where they are left out.
 _PARAMETER_TABLES = ("params", "case", "sweep")
 _TABLES = (*_PARAMETER_TABLES, *RULES)
 
@@ -99,9 +100,10 @@ class Document:
             self._find_experiment(overrides, lab)
         except ParameterError as error:
             raise self.error("", error.key, error.problem) from None
+        taken = self._homes().keys() - self._keys_of_absent_rules(overrides)
         for override in overrides:
             if override.table is not None or override.key not in Heading.model_fields:
-                self._apply(override)
+                self._apply(override, taken)
         if isinstance(over := self.rules["target"].get("over"), str):
             self.rules["target"]["over"] = self._full_key(over, self.owners)
         self._refuse_unknown_keys()
@@ -153,10 +155,23 @@ class Document:
         except ParameterError as error:
             raise self.error("", key, error.problem) from None
 
-    def _apply(self, override: Override) -> None:
+    def _keys_of_absent_rules(self, overrides: list[Override]) -> set[str]:
+        """A rule is present if the file has it, or an override that cannot be a plug-in's adds it."""
+        given = [override for override in overrides if override.text is not None]
+        tables = {override.table for override in given}
+        ours = {o.key for o in given if o.table is None and not self._scopes.is_argument(o.key)}
+        return {
+            key
+            for name in _OPTIONAL_RULES
+            if not (self.rules[name] or name in tables or ours & RULES[name].model_fields.keys())
+            for key in RULES[name].model_fields
+        }
+
+    def _apply(self, override: Override, taken: Collection[str]) -> None:
+        """`taken` are the keys that are linklab's own when they come without a table."""
         if override.table is None or override.table in _PARAMETER_TABLES:
-            taken = self.owners if override.table else self._homes()
-            override = override._replace(key=self._full_key(override.key, taken))
+            key = self._full_key(override.key, self.owners if override.table else taken)
+            override = override._replace(key=key)
         table, key = override.table, override.key
         if override.text is None and table in (None, *_PARAMETER_TABLES) and self._drop_stray(key):
             return

@@ -63,6 +63,10 @@ class Scopes:
                 keys.append(key)
         self.notices: dict[str, None] = {}
 
+    def is_argument(self, key: str) -> bool:
+        """Tell whether a bare key could be a plug-in's."""
+        return key in self._by_argument
+
     def full_key(self, key: str, taken: Collection[str]) -> str:
         """Return the key that is meant, where linklab's own keys are those `taken`."""
         theirs = self._by_argument.get(key)

@@ -13,7 +13,7 @@ from typing import Annotated, Literal
 
 @linklab.phase_estimator("other")
 def other(y, order, *, reach=1, window=5, rule: Literal["a-b", "c"] = "c", weights=(1, 2),
-          z: complex = 1j, share: Annotated[float | None, "How much."] = None):
+          times=1, z: complex = 1j, share: Annotated[float | None, "How much."] = None):
     assert (type(z), type(weights[0])) == (complex, float)
     return np.zeros(y.shape)
 
@@ -89,6 +89,21 @@ def test_a_bare_key_is_ours_wherever_the_campaign_has_ours(lab):
     assert "other.window" in beside.notices[0]
     both = plan(lab, 'channel = "static"\ntaps = [1, 0.5]\ndbpsk.taps = 2', experiment="dbpsk")
     assert (both.setup(0).params()["taps"], both.setup(0).params()["dbpsk.taps"]) == ([1, 0.5], 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "sets", "theirs", "rounds"),
+    [
+        ("", ["times=3"], 3, None),
+        ("times = 2\n[repeat]\ninterval_s = 1", ["times=3"], 2, 3),
+        ("", ["times=3", "interval_s=1"], 1, 3),
+        ("", ["times=3", "repeat.interval_s=1"], 1, 3),
+    ],
+)
+def test_a_rule_s_key_is_ours_only_where_the_campaign_has_the_rule(lab, text, sets, theirs, rounds):
+    made = plan(lab, f'estimator = "other"\n{text}', *sets)
+    assert made.setup(0).params()["other.times"] == theirs
+    assert (made.repeat and made.repeat.times) == rounds
 
 
 @pytest.mark.parametrize(
