@@ -187,20 +187,13 @@ def make_plan(
     plan.experiment = with_recorded_stages(plan.experiment, plan.files, lab.plugins)
     _refuse_heavy_runs(document, plan)
     notices[:] = map(_as_text, notices)
-    checked = plan.sample(most_checked)
     if not kind.is_recording:
-        plan.shared = plan.experiment.shared_defaults(plan.written(k).experiment for k in checked)
+        written = (plan.written(k).experiment for k in plan.sample(most_checked))
+        plan.shared = plan.experiment.shared_defaults(written)
     elif plan.log.iq != "none":
         plan.notices.append("[log] iq is set aside, since the samples are in a file already")
         plan.log = plan.log.model_copy(update={"iq": "none"})
-    if source in presets.names() and _drop_idle_sweeps(document, plan):
-        checked = plan.sample(most_checked)
-    idle = _check_runs(document, plan, checked)
-    for key, need in idle.items() if len(checked) == plan.runs else ():
-        if document.was_set(key) or not overrides:
-            problem = f"has no effect in any run, since it needs {need}. Remove it, or add that"
-            raise document.error(_table_of(document, key), key, problem)
-        plan.notices.append(f"{key} has no effect after these changes, since it needs {need}")
+    _check_plan(document, plan, most_checked)
     return plan
 
 
@@ -308,21 +301,30 @@ def _refuse_heavy_runs(document: Document, plan: Plan) -> None:
         raise document.error(_table_of(document, error.key), error.key, error.problem) from None
 
 
-def _drop_idle_sweeps(document: Document, plan: Plan) -> bool:
-    """Drop a preset's sweep over a setting of the radio that the operator's changes leave unused."""
-    swept = [key for key in plan.varied if key in plan.kind.model_fields]
-    if len(swept) != 1 or swept[0] not in plan.sweep or document.was_set(swept[0]):
-        return False
-    with contextlib.suppress(ParameterError):  # The check of that run tells of it.
-        if need := plan.written(0).radio.unused().get(swept[0]):
-            del plan.sweep[swept[0]]
-            plan.notices.append(f"{swept[0]} is not swept after these changes: it needs {need}")
-            return True
-    return False
+def _check_plan(document: Document, plan: Plan, most_checked: int) -> None:
+    """Check the runs, and refuse a key that has no effect in any.
+
+    One that only the overrides have made idle gets a notice, and a preset's sweep over it ends.
+    """
+    checked = plan.sample(most_checked)
+    idle, notices = _check_runs(document, plan, checked)
+    for key, need in idle.items() if len(checked) == plan.runs else ():
+        if document.was_set(key) or not plan.overrides:
+            problem = f"has no effect in any run, since it needs {need}. Remove it, or add that"
+            raise document.error(_table_of(document, key), key, problem)
+        is_searched = plan.target and plan.target.over == key
+        if plan.source in presets.names() and key in plan.sweep and not is_searched:
+            del plan.sweep[key]
+            plan.notices.append(f"{key} is not swept after these changes: it needs {need}")
+            return _check_plan(document, plan, most_checked)
+        notices.append(f"{key} has no effect after these changes, since it needs {need}")
+    plan.notices += notices
 
 
-def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[str, str]:
-    """Check these runs. Return the keys that have no effect in any, with what each needs."""
+def _check_runs(
+    document: Document, plan: Plan, checked: Sequence[int]
+) -> tuple[dict[str, str], list[str]]:
+    """Return the keys that have no effect in any of these runs, with what each needs; and notices."""
     idle = dict.fromkeys([*plan.params, *plan.varied], "")
     notices: dict[str, None] = {}
     distinct = set()
@@ -342,10 +344,9 @@ def _check_runs(document: Document, plan: Plan, checked: Sequence[int]) -> dict[
         if len(notices) < _MAX_NOTICES:
             notices |= dict.fromkeys(found)
         distinct.add(hash(repr([v for k, v in setup.params().items() if k not in unused])))
-    plan.notices += map(_as_text, notices)
     if repeats := len(checked) - len(distinct):
-        plan.notices.append(f"{repeats} of the runs repeat another, and will give the same counts")
-    return idle
+        notices[f"{repeats} of the runs repeat another, and will give the same counts"] = None
+    return idle, list(map(_as_text, notices))
 
 
 def _check(setup: Setup, plan: Plan) -> list[str]:

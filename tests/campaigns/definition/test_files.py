@@ -159,3 +159,16 @@ def test_a_wrong_lab_file(tmp_path, text, word):
     (tmp_path / "lab.toml").write_text(text)
     with pytest.raises(InputError, match=word):
         load_lab(tmp_path / "lab.toml")
+
+
+@pytest.mark.parametrize(
+    ("preset", "change", "idle", "runs"),
+    [
+        ("diversity-or-multiplexing", "channel=awgn", "tx_correlation", 16),
+        ("detectors", "mimo=alamouti", "detector", 9),
+    ],
+)
+def test_a_preset_does_not_sweep_what_a_change_leaves_idle(preset, change, idle, runs):
+    plan = load_plan(preset, read_overrides([change]), Lab())
+    assert (plan.runs, plan.notices[0].split(" after ")[0]) == (runs, f"{idle} is not swept")
+    assert not any("repeat another" in notice for notice in plan.notices)
