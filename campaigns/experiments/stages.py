@@ -33,6 +33,7 @@ class Stage:
 
     changes_samples: ClassVar[bool] = False
     """Whether the transmitter has a part in it."""
+    is_plugin: ClassVar[bool] = False
 
     name: str
     function: Callable[..., Any]

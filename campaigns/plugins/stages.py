@@ -75,6 +75,8 @@ STAGE_KINDS = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _PluginStage(Stage):
+    is_plugin = True
+
     plugin: Plugin
 
     @property

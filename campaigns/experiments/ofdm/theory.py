@@ -22,8 +22,8 @@ _MOST_LEAKAGE = 0.02  # Of the noise, which is 0.1 dB.
 def ofdm_error_rates(params: "Ofdm", channel: Channel, esn0_db: float) -> ErrorRates | None:
     """Of several streams, only zero forcing has a theory."""
     gray, is_one = params.labelling == "gray", params.streams == 1
-    if params.is_multiplexed and not params.detector_stage.broadcasts:
-        return None  # A plug-in.
+    if params.is_multiplexed and params.detector_stage.is_plugin:
+        return None
     if not is_one and params.detector != "zf":
         return None
     if channel.fading == "block":
