@@ -57,9 +57,8 @@ class Mimo(GrowingHeader):
         unused = super().unused()
         if self.is_multiplexed:
             return unused
-        ours = {key for stage in self.stages["detector"].values() for key in stage.keys}
-        keys = "detector", *(key for key in ours if "." in key)  # Plug-ins' keys are scoped.
-        return unused | dict.fromkeys(keys, 'mimo = "multiplexing"')
+        keys = (key for stage in self.stages["detector"].values() for key in stage.keys)
+        return unused | dict.fromkeys(("detector", *keys), 'mimo = "multiplexing"')
 
     def _check_antennas(self) -> None:
         if self.tx > 2 and not self.is_multiplexed:
