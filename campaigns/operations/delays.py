@@ -9,9 +9,11 @@ from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.operations.sounding import ofdm_of
 from dsp.arrays import Floats, Indices
 from dsp.statistics.sounding import ChannelSounder
+from results.attachments import read_attachments
 from results.estimates import read_estimates, read_frames
 from results.lifecycle import read_campaign
 from results.night import Frame
+from results.reading import read_run
 from results.store import Store
 
 _RANGE_DB = 40
@@ -44,7 +46,7 @@ def grid_of(store: Store, campaign_id: int, run_id: int) -> Grid | None:
     grid = Grid(first.domain, first.k, first.values.shape[3])
     if first.domain == "tap" or read_campaign(store, campaign_id)["experiment"] != Ofdm.name:
         return grid
-    ofdm = ofdm_of(store, campaign_id, run_id)
+    ofdm = ofdm_of(read_run(store, campaign_id, run_id), read_attachments(store, campaign_id))
     sounder = ChannelSounder(first.k, ofdm.subcarriers, ofdm.cyclic_prefix)
     if (flat := sounder.profile(np.ones((1, 1, 1, len(first.k))))) is None:
         return grid

@@ -28,7 +28,7 @@ from dsp.arrays import Complex, Floats, squared_magnitude
 from dsp.statistics.sounding import ChannelSounder
 from radios.kinds import KINDS
 from radios.parameters import ParameterError
-from results.attachments import read_attachments
+from results.attachments import Attachments, read_attachments
 from results.deletion import read_whole_campaign
 from results.estimates import frame_near, read_estimates, read_frames
 from results.reading import read_run
@@ -70,9 +70,8 @@ class _Stretch(NamedTuple):
     time_ms: int
 
 
-def ofdm_of(store: Store, campaign_id: int, run_id: int) -> Ofdm:
+def ofdm_of(run: Row, files: Attachments) -> Ofdm:
     """Return the parameters of a run of `ofdm`: our own link's, or those of a recording's analysis."""
-    run, files = read_run(store, campaign_id, run_id), dict(read_attachments(store, campaign_id))
     return (Ofdm if run["bits"] else WifiAnalysis).restore(run["params"], files)
 
 
@@ -86,8 +85,8 @@ def sound_run(store: Store, campaign_id: int, run_id: int) -> Sounding:
             'a frame, unless csi = "perfect".'
         )
     params, every = run["params"], json.loads(campaign["log"]).get("every", 1)
-    files = dict(read_attachments(store, campaign_id))
-    ofdm = ofdm_of(store, campaign_id, run_id)
+    files = read_attachments(store, campaign_id)
+    ofdm = ofdm_of(run, files)
     burst = _burst_frames(ofdm, campaign["radio_kind"], params, files)
     sounder = ChannelSounder(first.k, ofdm.subcarriers, ofdm.cyclic_prefix)
     frame_s = every * ofdm.frame().waveform.samples / ofdm.sample_rate
@@ -140,7 +139,7 @@ def sound_run(store: Store, campaign_id: int, run_id: int) -> Sounding:
     )
 
 
-def _burst_frames(ofdm: Ofdm, kind: str, params: Row, files: dict[Any, Any]) -> int | None:
+def _burst_frames(ofdm: Ofdm, kind: str, params: Row, files: Attachments) -> int | None:
     """Return how many frames follow each other without a gap, if that is known."""
     if isinstance(ofdm, WifiAnalysis):
         return None
