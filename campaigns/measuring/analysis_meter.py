@@ -45,6 +45,8 @@ class AnalysisMeter(Meter):
         self._resampler = Resampler(self._step)
         self._analyzer: Analyzer = pkgutil.resolve_name(params.analyzer)(params)
         self._has_frames = batch.has_frames
+        self._ahead: dict[int, tuple[Excerpt, Window]] = {}
+        """The blocks that a long frame has had read before their turn."""
 
     def measure(self, start: int, end: int) -> tuple[Tally, list[FrameRows | Recording]]:
         setup, began, found = self._setup, work_clock(), 0
@@ -52,8 +54,8 @@ class AnalysisMeter(Meter):
         packets: list[Packets] = []
         kept: list[FrameRows | Recording | None] = []
         for block in range(start, end):
-            excerpt = self._reader.read(block)
-            findings = self._analyze(excerpt, block)
+            excerpt, window = self._ahead.pop(block) if block in self._ahead else self._read(block)
+            findings = self._analyze(excerpt, window, block)
             packets += [findings.packets] if findings and findings.packets else []
             reception = findings and _as_reception(findings)
             receptions.append(reception)
@@ -71,12 +73,13 @@ class AnalysisMeter(Meter):
                 kept.append(rows)
                 found += len(reception.errors.bits_by_frame)
                 self._has_frames = True
+        self._ahead.clear()
         tally = tally_blocks(receptions, found, setup.frame, setup.unit)
         tally = _with_packets(tally, packets) if packets else tally
         return tally._replace(seconds=work_clock() - began), list(filter(None, kept))
 
-    def _analyze(self, excerpt: Excerpt, block: int) -> Findings | None:
-        window, is_last = self._window(excerpt, block), block == self._setup.blocks - 1
+    def _analyze(self, excerpt: Excerpt, window: Window, block: int) -> Findings | None:
+        is_last = block == self._setup.blocks - 1
         if self._has_frames and not self.wants_snapshot:
             return self._analyzer.analyze(window, Probe())
         snapshot = Snapshot(self._sample_rate)
@@ -88,7 +91,8 @@ class AnalysisMeter(Meter):
             self._snapshot, self.wants_snapshot = snapshot, False
         return findings
 
-    def _window(self, excerpt: Excerpt, block: int) -> Window:
+    def _read(self, block: int) -> tuple[Excerpt, Window]:
+        excerpt = self._reader.read(block)
         step, first = self._step, excerpt.first_sample
         skipped = math.ceil(first / step)
         origin = skipped * step - first
@@ -99,12 +103,14 @@ class AnalysisMeter(Meter):
         samples = self._resampler(excerpt.samples, origin)
 
         def following() -> Window:
-            return self._window(self._reader.read(block + 1), block + 1)
+            if block + 1 not in self._ahead:
+                self._ahead[block + 1] = self._read(block + 1)
+            return self._ahead[block + 1][1]
 
         dc = Dc(
             excerpt.dc * np.exp(2j * np.pi * excerpt.dc_cycles * origin), excerpt.dc_cycles * step
         )
-        return Window(samples, (begin, end), (low, high), skipped, step, following, dc)
+        return excerpt, Window(samples, (begin, end), (low, high), skipped, step, following, dc)
 
     def radio_settings(self) -> dict[str, Any]:
         return settings_of(self._setup.radio.survey, self._sample_rate)
