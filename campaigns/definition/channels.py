@@ -7,7 +7,8 @@ import numpy as np
 from campaigns.definition.textfile import Notice
 from campaigns.errors import InputError
 from dsp.arrays import Complex
-from radios.file.formats import map_npy, reading
+from radios.file.formats import reading
+from radios.file.npy import map_npy
 from radios.file.source import RecordingError
 
 _MOST_COEFFICIENTS = 1 << 21  # The copy travels with every batch.

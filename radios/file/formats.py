@@ -2,12 +2,9 @@
 
 import contextlib
 import re
-import tokenize
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, cast
-
-import numpy as np
+from typing import Literal, cast
 
 from radios.contract import SettingError
 from radios.file import sigmf
@@ -85,15 +82,6 @@ def failing_the_run() -> Iterator[None]:
             yield
     except RecordingError as error:
         raise SettingError(str(error)) from None
-
-
-def map_npy(path: Path) -> np.memmap[Any, Any]:
-    """Open a .npy file without reading it."""
-    try:
-        return np.lib.format.open_memmap(path, "r")
-    except (ValueError, EOFError, SyntaxError, tokenize.TokenError):
-        problem = "is truncated, or is no .npy file of numbers. Write it with numpy.save"
-        raise RecordingError(f"{path} {problem}") from None
 
 
 def open_source(

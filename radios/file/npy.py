@@ -1,9 +1,11 @@
 """numpy's .npy and .npz files."""
 
+import contextlib
 import functools
 import io
 import math
 import tokenize
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,15 +62,27 @@ def open_npz(path: Path, variable: str | None) -> Source:
     return open_array(path, contents, variable)
 
 
+def map_npy(path: Path) -> np.memmap[Any, Any]:
+    """Open a .npy file of any shape, without reading it."""
+    with _refusing_damage(path):
+        return np.lib.format.open_memmap(path, "r")
+
+
+@contextlib.contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, EOFError, SyntaxError, tokenize.TokenError):
+        problem = "is truncated, or is no numpy file of numbers. Write it with numpy.save"
+        raise RecordingError(f"{path} {problem}") from None
+
+
 def _parse(member: Member) -> _Stored:
     head, library = io.BytesIO(member.read(_MOST_HEADER_BYTES)), np.lib.format
-    try:
+    with _refusing_damage(member.storage.path):
         is_first = library.read_magic(head) == (1, 0)
         read = library.read_array_header_1_0 if is_first else library.read_array_header_2_0
         shape, is_fortran, dtype = read(head)
-    except (ValueError, TypeError, EOFError, SyntaxError, tokenize.TokenError):
-        problem = "is truncated, or is no numpy file of numbers. Write it with numpy.save"
-        raise RecordingError(f"{member.storage.path} {problem}") from None
     data = member._replace(offset=member.offset + head.tell(), size=member.size - head.tell())
     return _Stored(shape, is_fortran, dtype, data)
 

@@ -68,7 +68,7 @@ def test_each_frame_meets_its_own_row_of_the_file(linklab):
     for change, told in (
         ("rx=4", "at most 3"),
         ("channel_run=1", "either"),
-        ("channel_file=lab.db", "no .npy"),
+        ("channel_file=lab.db", "no numpy file"),
     ):
         assert (
             told
