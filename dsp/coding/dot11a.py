@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Indices, Labels, Real
 from dsp.coding.punctured import TAIL_BITS, PuncturedConvolutional
 from dsp.modulation.constellations import Modulation, modulation_of
+from dsp.modulation.mapping import pack_labels
 
 CARRIERS = 48
 _SERVICE_BITS, _SIGNAL_BITS, _PERIOD = 16, 18, 127
@@ -96,10 +97,7 @@ def read_data(llrs: Real, rate: Rate, length: int) -> Data:
     errors = np.count_nonzero(coded[:, : code.n] != again, axis=1)
     coded[:, : code.n] = again
     sent = coded.reshape(packets, symbols, -1).take(np.argsort(places), axis=2)
-    labels = sent[..., ::width].copy()
-    for bit in range(1, width):
-        labels += labels + sent[..., bit::width]
-    return Data(payloads, fcs_ok, labels, code.n, errors)
+    return Data(payloads, fcs_ok, pack_labels(sent.reshape(llrs.shape)), code.n, errors)
 
 
 @functools.cache

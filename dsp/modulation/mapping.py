@@ -2,9 +2,10 @@
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dsp.arrays import Complex, Labels, aligned, as_complex, as_labels
 from dsp.checks import label_error
@@ -44,6 +45,18 @@ def decide_symbols(symbols: ArrayLike, modulation: Modulation) -> Labels:
         kernels.decide_on_grid(
             *flat, *modulation.grid_bits, modulation.gray, 1 / modulation.grid_step
         )
+    return labels
+
+
+def pack_labels(bits: NDArray[Any]) -> Labels:
+    """Return the labels whose bits lie along the last axis, the highest first.
+
+    >>> pack_labels(np.array([[1, 0, 0], [0, 1, 1]], bool)).tolist()
+    [4, 3]
+    """
+    labels = bits[..., 0].astype(np.uint8, order="C")
+    for bit in range(1, bits.shape[-1]):
+        labels += labels + bits[..., bit]
     return labels
 
 

@@ -14,7 +14,7 @@ from dsp.arrays import Complex, Floats, Labels, Real, as_complex, squared_magnit
 from dsp.mimo import alamouti, multiplexing
 from dsp.mimo.detectors import mmse_detect
 from dsp.modulation.llr import symbol_llrs
-from dsp.modulation.mapping import decide_symbols
+from dsp.modulation.mapping import decide_symbols, pack_labels
 from dsp.sync.ofdm_tracking import track
 
 _CLEANEST = 1e-8  # Of the signal's power.
@@ -137,9 +137,8 @@ class Multiplexing(Antennas):
                 by_block = symbols.reshape(*x.shape[:2], -1)
                 llrs = symbol_llrs(by_block, self._scheme, _by_frame(variance, len(x)))
         else:
-            llrs, labels = result.swapaxes(2, 3), np.zeros(symbols.shape, np.uint8)
-            for bit in range(self._scheme.bits):
-                labels += labels + (llrs[..., bit] < 0).reshape(labels.shape)
+            llrs = result.swapaxes(2, 3)
+            labels = pack_labels(llrs < 0).reshape(symbols.shape)
         llrs = (
             llrs.reshape(frames, -1, self._scheme.bits) if is_coded and llrs is not None else None
         )
