@@ -39,9 +39,8 @@ _TO_SIGNAL = 112  # Samples from the middle of the long symbols to that of SIGNA
 _SEARCHED = 256  # Samples, from just before the short field's end.
 _BEFORE_END = 32
 _DELAYS = 20
-_LEAST_IN_DELAYS = (
-    0.7  # The share of an estimate's energy. Noise, or any other signal, has a third.
-)
+# The share of an estimate's energy. Noise, or any other signal, has a third.
+_LEAST_IN_DELAYS = 0.7
 _LEAST_SNR = 0.7
 
 

@@ -20,9 +20,8 @@ from results.frames import stored_bytes
 _UNITS: tuple[Unit, ...] = ("symbol", "frame", "block")
 _CHECKPOINT_SAMPLES = 1 << 22
 _MOST_BATCH_SAMPLES = 1 << 21  # 17 MB for each copy of a block that grows to suit a decoder.
-_CODED_SAMPLES = (
-    1 << 18
-)  # A coded block takes more calls. It grows where the channel has no memory.
+# A coded block takes more calls. It grows where the channel has no memory.
+_CODED_SAMPLES = 1 << 18
 _FADED_BURST = 0.02  # The share of a frame that is typically wrong, if any of it is.
 _FAILED_WORD = 0.1  # Likewise of a codeword.
 

@@ -37,9 +37,8 @@ STYLE: Any = {  # Only for our own figures: a user's program has its settings to
 def rendered(figure: Figure, format: str, dpi: int = 300) -> bytes:
     data = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", UserWarning
-        )  # A glyph that the font lacks is drawn as a box.
+        # A glyph that the font lacks is drawn as a box.
+        warnings.simplefilter("ignore", UserWarning)
         figure.savefig(data, format=format, dpi=dpi)
     return data.getvalue()
 

@@ -26,9 +26,8 @@ _FREQUENCY_LAGS = 16
 _FOLLOWED_SUBCARRIERS = 16
 _FEWEST_SUBCARRIERS = 12
 _FEWEST_FADES = 30
-_FEWEST_DOPPLER_FADES = (
-    80  # The fades are counted by the Doppler: near the limit, only high ones pass.
-)
+# The fades are counted by the Doppler: near the limit, only high ones pass.
+_FEWEST_DOPPLER_FADES = 80
 _FILL_REACH = 8  # An empty subcarrier is interpolated from those this near.
 _FINEST_SPREAD = 0.25  # Of one over the bandwidth. Less could be the jitter of the timing.
 _SIGMAS = 4

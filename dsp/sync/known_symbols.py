@@ -131,9 +131,8 @@ class KnownPoints:
             return []
         filtered = self._filter.at(samples[None], -self._centre, 1, count)[0, 0]
         received = filtered[step:] * filtered[:-step].conj()
-        received /= np.sqrt(abs(received)) + np.float32(
-            1e-20
-        )  # A burst of interference counts for less.
+        # A burst of interference counts for less.
+        received /= np.sqrt(abs(received)) + np.float32(1e-20)
         span = len(turns) * step
         energy = np.r_[0, np.cumsum(abs(received) ** 2, dtype=np.float64)]
         under = (energy[span:] - energy[:-span] + 1e-9 * energy[-1] + 1e-60) / span

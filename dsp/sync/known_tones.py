@@ -22,10 +22,8 @@ from dsp.sync.known_symbols import (
 _SIGMAS = 6.5  # Above what other data would score by chance.
 _LEAST_MATCH = 0.25
 _ORTHOGONAL = 0.9  # Symbol rates. Closer tones answer to each other.
-_CANDIDATE, _CERTAIN = (
-    11.0,
-    19.0,
-)  # For close tones: -log of the chance that other data does as well.
+# For close tones: -log of the chance that other data does as well.
+_CANDIDATE, _CERTAIN = 11.0, 19.0
 
 
 class KnownTones:

@@ -23,11 +23,8 @@ _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _MOST_CHUNKS = 100_000
 _TRAILERS = (b"LIST", b"RIFF", b"data", b"auxi", b"id3 ", b"ID3", b"TAG")
 _AUXI = struct.Struct("<8H16xI")  # The start and the stop as Windows' SYSTEMTIME; the centre in Hz.
-_UNKNOWN_SIZES = (
-    0xFFFFFFFF,
-    0x7FFFFFFF,
-    0x7FFFF000,
-)  # A program that wrote to a pipe leaves these.
+# A program that wrote to a pipe leaves these.
+_UNKNOWN_SIZES = 0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000
 
 
 def is_wav(head: bytes) -> bool:
