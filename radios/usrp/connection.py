@@ -15,11 +15,11 @@ import sys
 import tempfile
 import time
 from collections import deque
-from importlib import resources
 from typing import Any
 
 from radios.contract import RadioError, SettingError
-from radios.usrp.agent import GREETING, HEADER
+from radios.usrp import agent
+from radios.usrp.agent.protocol import GREETING, HEADER
 from radios.usrp.entry import End
 
 INSTALL = (
@@ -65,7 +65,7 @@ def find_python() -> str | None:
 class Connection:
     def __init__(self, end: End) -> None:
         self._end, self._deadline = end, time.monotonic() + _START_SECONDS
-        source = resources.files(__package__).joinpath("agent.py").read_bytes()
+        source = agent.program()
         python = end.python or ("python3" if end.host else find_python())
         if python is None:
             raise RadioError(f"UHD is not installed. {INSTALL}")

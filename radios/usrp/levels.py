@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Complex, Samples
-from radios.usrp.agent import PEAK
+from radios.usrp.agent.device import PEAK
 
 _RMS = 0.2  # OFDM's peaks, 12 dB up, then reach `PEAK`.
 _FULL_SCALE = 0.995

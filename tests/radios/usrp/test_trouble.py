@@ -156,9 +156,12 @@ def test_doctor_names_what_is_wrong(lab):
 
 
 def test_the_agent_needs_nothing_of_ours():
-    source = "import radios.usrp.agent, sys; print(*sys.modules)"
+    source = "import radios.usrp.agent.protocol, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", source], text=True).split()
     ours = {
         name for name in loaded if name.partition(".")[0] in ("radios", "dsp", "campaigns", "uhd")
     }
-    assert ours == {"radios", "radios.usrp", "radios.usrp.agent"}
+    assert {name for name in ours if not name.startswith("radios.usrp.agent")} == {
+        "radios",
+        "radios.usrp",
+    }

@@ -1,0 +1,247 @@
+"""One USRP: its references, tuning, locks and captures.
+
+The limits are enforced here, where the samples leave.
+"""
+
+from __future__ import annotations
+
+import re
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+PEAK = 0.8
+CHUNK_SECONDS = 0.02
+SLACK_SECONDS = 0.5
+_LOCK_SECONDS = 3.0
+_MOST_TIME_ERROR = 5e-4  # Seconds. Captures lie further apart than this.
+
+ending = threading.Event()
+"""Set when the requests have ended. All work then stops, a burst on the air included."""
+
+
+class LimitError(Exception):
+    """Transmitting this would break a limit of the lab file, or overdrive the DAC."""
+
+
+class Device:
+    """`uhd` is the module. `ends` describes "tx", "rx" or both, as the lab file does."""
+
+    def __init__(self, uhd: Any, ends: dict[str, Any], limits: dict[str, Any]) -> None:
+        self.uhd, self.ends, self.limits = uhd, ends, limits
+        self.streams: dict[str, Any] = {}
+        self.watched: list[tuple[str, int, str]] = []
+        self.loaded = np.zeros((0, 0), np.complex64)
+        self.settings: dict[str, Any] = {}
+        first = next(iter(ends.values()))
+        self.usrp = self.uhd.usrp.MultiUSRP(first["args"])
+        self.boards = range(self.usrp.get_num_mboards())
+        for direction, end in ends.items():
+            if end["subdev"]:
+                self.call("set_{}_subdev_spec", direction, self.uhd.usrp.SubdevSpec(end["subdev"]))
+        for board in self.boards:
+            self._set_references(board, first["clock"], first["time"])
+        self.clocks = [self.usrp.get_clock_source(board) for board in self.boards]
+        self.times = [self.usrp.get_time_source(board) for board in self.boards]
+
+    def call(self, name: str, direction: str, *arguments: Any) -> Any:
+        return getattr(self.usrp, name.format(direction))(*arguments)
+
+    def _set_references(self, board: int, clocks: Any, times: Any) -> None:
+        """What the lab file leaves out stays as `args` or the device chose it, except that a
+        further board cannot run free."""
+
+        def own(sources: list[str]) -> str:
+            rest = "mimo" if sources == ["internal"] else sources[-1]
+            return sources[board] if board < len(sources) else rest
+
+        if clocks or (board and self.usrp.get_clock_source(board) == "internal"):
+            self.usrp.set_clock_source(own(clocks or ["internal"]), board)
+        if times:
+            source = own(times)
+            if source == "internal" and source not in self.usrp.get_time_sources(board):
+                source = "none"  # An N2xx's name for it.
+            self.usrp.set_time_source(source, board)
+        elif len(self.boards) > 1:
+            clock, chosen = self.usrp.get_clock_source(board), self.usrp.get_time_source(board)
+            if clock != "internal" and (clocks or chosen in ("none", "internal")):
+                self.usrp.set_time_source(clock, board)
+
+    def describe(self) -> dict[str, Any]:
+        found = {}
+        for direction in self.ends:
+            count = self.call("get_{}_num_channels", direction)
+            serials = dict.fromkeys(self._serial(direction, channel) for channel in range(count))
+            found[direction] = {
+                "device": self.usrp.get_mboard_name(0),
+                "serials": list(serials),
+                "available": count,
+                "antennas": list(self.call("get_{}_antennas", direction, 0)) if count else [],
+                "top_gain": self.call("get_{}_gain_range", direction, 0).stop() if count else 0,
+                "clocks": self.clocks,
+                "times": self.times,
+                "uhd": getattr(self.uhd, "get_version_string", lambda: None)(),
+            }
+        return found
+
+    def _serial(self, direction: str, channel: int) -> str:
+        try:
+            return self.call("get_usrp_{}_info", direction, channel)["mboard_serial"]
+        except (RuntimeError, KeyError):  # It has no EEPROM, as behind the bridge to SoapySDR.
+            named = re.search(r"serial=([^,]+)", self.ends[direction]["args"])
+            return named[1] if named else "unknown"
+
+    def tune(
+        self, rate: float, frequency: float, settle: float, directions: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Each direction has its channels, their gains and its lo_offset. Return the read-back."""
+        self.settings = {}
+        for direction, asked in directions.items():
+            antennas = self.ends[direction]["antenna"]
+            for place, channel in enumerate(asked["channels"]):
+                self.call("set_{}_rate", direction, rate, channel)
+                if antennas:
+                    self.call(
+                        "set_{}_antenna",
+                        direction,
+                        antennas[min(place, len(antennas) - 1)],
+                        channel,
+                    )
+        for direction, asked in directions.items():
+            for channel, gain in zip(asked["channels"], asked["gains"]):  # noqa: B905
+                request = self.uhd.types.TuneRequest(frequency, asked["lo_offset"])
+                self.call("set_{}_freq", direction, request, channel)
+                lowest = self.call("get_{}_gain_range", direction, channel).start()
+                self.call("set_{}_gain", direction, lowest if gain is None else gain, channel)
+            if direction not in self.streams:
+                arguments = self.uhd.usrp.StreamArgs("fc32", "sc16")
+                arguments.channels = asked["channels"]
+                self.streams[direction] = self.call("get_{}_stream", direction, arguments)
+        ending.wait(settle)
+        self._await_locks(directions)
+        self._set_time()
+        self.settings = {
+            direction: self._read_back(direction, asked["channels"])
+            for direction, asked in directions.items()
+        }
+        return self.settings
+
+    def _read_back(self, direction: str, channels: list[int]) -> dict[str, Any]:
+        names = "rate", "freq", "gain", "antenna"
+        read = {
+            name: [self.call("get_{}_" + name, direction, c) for c in channels] for name in names
+        }
+        return {"channels": channels, **read}
+
+    def _set_time(self) -> None:
+        if len(self.boards) > 1 and "mimo" not in self.times:
+            self.usrp.set_time_unknown_pps(self.uhd.types.TimeSpec(0.0))
+        else:
+            self.usrp.set_time_now(self.uhd.types.TimeSpec(0.0), 0)
+        if len(self.boards) > 1:
+            time.sleep(0.1)
+            if not self.usrp.get_time_synchronized():
+                raise RuntimeError(
+                    "its boards do not share their time; check the MIMO or PPS cable"
+                )
+
+    def _await_locks(self, directions: dict[str, Any]) -> None:
+        """Wait for the locks that are needed. Watch those, and any other that holds."""
+        needed, others = [], []  # type: ignore[var-annotated]
+        for direction, asked in directions.items():
+            for channel in asked["channels"]:
+                if "lo_locked" in self.call("get_{}_sensor_names", direction, channel):
+                    needed.append((direction, channel, "lo_locked"))
+        for board in self.boards:
+            wanted = {"internal": None, "mimo": "mimo_locked"}.get(self.clocks[board], "ref_locked")
+            for name in {"ref_locked", "mimo_locked"} & set(
+                self.usrp.get_mboard_sensor_names(board)
+            ):
+                (needed if name == wanted else others).append(("mboard", board, name))
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while self._unlocked(needed):
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"{self._unlocked(needed)[0]} stays false; check its reference")
+            time.sleep(0.02)
+        self.watched = needed + [sensor for sensor in others if not self._unlocked([sensor])]
+
+    def _unlocked(self, sensors: list[tuple[str, int, str]]) -> list[str]:
+        return [
+            name
+            for direction, index, name in sensors
+            if not self.call("get_{}_sensor", direction, name, index).to_bool()
+        ]
+
+    def lost_locks(self) -> list[str]:
+        return [f"lost lock ({name})" for name in self._unlocked(self.watched)]
+
+    def now(self) -> dict[str, float]:
+        return {"now": self.usrp.get_time_now().get_real_secs()}
+
+    def load(self, samples: Any) -> None:
+        """Hold the next burst, if the lab file allows it with the settings as they read back now."""
+        self.loaded = np.zeros((0, 0), np.complex64)
+        actual = self._read_back("tx", self.settings["tx"]["channels"])
+        most, bands = self.limits["max_tx_gain_db"], self.limits["bands_hz"]
+        if most is None or not bands:
+            raise LimitError("the lab file gives no max_tx_gain_db or no bands_hz")
+        if not max(actual["gain"]) <= most + 1e-6:
+            raise LimitError(
+                f"the transmit gain reads back as {max(actual['gain']):g} dB, over the lab file's "
+                f"max_tx_gain_db of {most:g}"
+            )
+        reach = max(actual["rate"]) / 2
+        low, high = min(actual["freq"]) - reach, max(actual["freq"]) + reach
+        if not any(band[0] <= low and high <= band[1] for band in bands):
+            raise LimitError(
+                f"as read back, the signal spans {low / 1e6:.9g} to {high / 1e6:.9g} MHz, which is "
+                "not inside the lab file's bands_hz"
+            )
+        if not abs(samples).max() <= PEAK + 1e-4:
+            raise LimitError(f"the burst's peak is over {PEAK} of full scale")
+        self.loaded = samples.reshape(len(actual["channels"]), -1)
+
+    def receive(self, at: float, count: int, faults: list[str]) -> Any:
+        """Return the samples from a time on. Any fault, its own or not, makes them worthless."""
+        stream, metadata = self.streams["rx"], self.uhd.types.RXMetadata()
+        channels, rate = len(self.settings["rx"]["channels"]), self.settings["rx"]["rate"][0]
+        received = np.empty((channels, count), np.complex64)
+        chunk, got = max(stream.get_max_num_samps(), int(rate * CHUNK_SECONDS)), 0
+        wait = max(0.0, at - self.now()["now"])
+        while got < count:
+            if faults or ending.is_set():
+                return None
+            # UHD silently fills nothing in a slice that is not contiguous.
+            part = np.empty((channels, min(chunk, count - got)), np.complex64)
+            size = stream.recv(part, metadata, wait + SLACK_SECONDS)
+            error = metadata.time_spec.get_real_secs() - at - got / rate
+            if metadata.error_code.name != "none" or not size:
+                name = "out_of_sequence" if metadata.out_of_sequence else metadata.error_code.name
+                faults.append(f"receive {'timeout' if name == 'none' else name}")
+                return None
+            if metadata.has_time_spec and abs(error) > _MOST_TIME_ERROR:
+                faults.append("receive at the wrong time")
+                return None
+            received[:, got : got + size] = part[:, :size]
+            got, wait = got + size, 0.0
+        if not (received.any(axis=1).any() and np.isfinite(received).all()):
+            faults.append("receive all zeros")
+        return received
+
+    def drain(self) -> None:
+        """Leave nothing of a spoiled capture for the next one."""
+        stream, metadata = self.streams["rx"], self.uhd.types.RXMetadata()
+        part = np.empty((len(self.settings["rx"]["channels"]), 4096), np.complex64)
+        stream.issue_stream_cmd(self.uhd.types.StreamCMD(self.uhd.types.StreamMode.stop_cont))
+        empty = "none", "timeout"
+        while stream.recv(part, metadata, 0.05) or metadata.error_code.name not in empty:
+            pass
+
+    def listen_from(self, at: float, count: int) -> None:
+        """The device keeps such commands in a queue, until their times."""
+        command = self.uhd.types.StreamCMD(self.uhd.types.StreamMode.num_done)
+        command.num_samps, command.stream_now = count, False
+        command.time_spec = self.uhd.types.TimeSpec(at)
+        self.streams["rx"].issue_stream_cmd(command)
