@@ -58,7 +58,7 @@ class QueuePage(SteeringPage):
         Binding(
             "plus,equals_sign", "reorder(True)", "Earlier", key_display="+", tooltip="Up the queue"
         ),
-        Binding("minus", "reorder(False)", "Later", tooltip="Down the queue"),
+        Binding("minus", "reorder(False)", "Later", show=False, tooltip="Down the queue"),
         Binding("m", "edit", "Edit", tooltip="Its name, notes, tags, start and end"),
         Binding("g", "start_now", "Start now", show=False, tooltip="Set its start time aside"),
         Binding("d", "delete", "Delete", show=False, tooltip="Delete it and all its results"),

@@ -147,3 +147,11 @@ async def test_the_palette_finds_the_runner_by_start(linklab, store, send, runne
         await operator.sees("The runner has started")
         await send(operator, "ctrl+p", *"rename", "enter", *"roof", "enter")
         await operator.until(lambda: linklab.value("select name from campaigns") == "roof")
+
+
+async def test_the_keys_fit_one_line_of_100_columns(linklab, store):
+    steering.pause(store, submit(store, plan_of(params={"ebn0_db": 3})))
+    async with console(linklab.database, size=(100, 24)) as operator:
+        await operator.sees("Resume", "Quit")
+        footer = operator.screen.splitlines()[-1]
+    assert all(word in footer for word in ("Filter", "Resume", "Quit"))
