@@ -9,7 +9,8 @@ from dsp.arrays import Complex
 from dsp.channel.subcarriers import mix_subcarriers
 from radios.contract import Waveform
 
-_last_fit: list[Any] = []  # The theory, the stop rule and the radio all ask for the same one.
+# The theory, the stop rule and the radio all ask for the same one, and each batch brings a new copy.
+_last_fit: list[Any] = []
 
 
 def fit_to_waveform(stored: Complex, waveform: Waveform, *, is_indexed: bool) -> Complex:
@@ -18,10 +19,15 @@ def fit_to_waveform(stored: Complex, waveform: Waveform, *, is_indexed: bool) ->
     With `is_indexed` the middle column is subcarrier 0, and one that was not measured is NaN. Columns
     that do not cover the used subcarriers are spread evenly over them.
     """
-    if _last_fit and _last_fit[0] is stored and _last_fit[1] == (waveform, is_indexed):
-        return _last_fit[2]
-    _last_fit[:] = stored, (waveform, is_indexed), _fit(stored, waveform, is_indexed)
+    case = waveform, is_indexed
+    is_known = _last_fit and _last_fit[1] == case and _is_same(_last_fit[0], stored)
+    _last_fit[:] = stored, case, _last_fit[2] if is_known else _fit(stored, *case)
     return _last_fit[2]
+
+
+def _is_same(one: Complex, other: Complex) -> bool:
+    """Compare the bits, so that NaN equals NaN."""
+    return one is other or np.array_equal(one.view(np.uint64), other.view(np.uint64))
 
 
 def _fit(stored: Complex, waveform: Waveform, is_indexed: bool) -> Complex:
