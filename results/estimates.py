@@ -1,6 +1,7 @@
 """Saving a run's frames and channel estimates, and reading them back as arrays."""
 
-from typing import NamedTuple
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 from results.frames import FRAME_COLUMNS, FrameRows, decode
 from results.store import Store
+
+_ROWS_AT_ONCE = 16
 
 
 class StoredEstimates(NamedTuple):
@@ -19,16 +22,21 @@ class StoredEstimates(NamedTuple):
 
 def save_frames(store: Store, run_id: int, rows: FrameRows) -> None:
     """Add rows to the open transaction."""
-    connection = store.db.conn
     names = FRAME_COLUMNS[: max(map(len, rows.frames[:1]), default=1)]
-    connection.executemany(
-        f"insert into frame (run_id, {', '.join(names)}) values ({run_id:d}{', ?' * len(names)})",
-        rows.frames,
+    _insert(
+        store, f"frame (run_id, {', '.join(names)})", f"{run_id:d}{', ?' * len(names)}", rows.frames
     )
-    connection.executemany(
-        f"insert into coefficient values ({run_id:d}{', ?' * 5}, '[' || ? || ']')",
-        rows.coefficients,
-    )
+    _insert(store, "coefficient", f"{run_id:d}{', ?' * 5}, '[' || ? || ']'", rows.coefficients)
+
+
+def _insert(store: Store, table: str, values: str, rows: list[tuple[Any, ...]]) -> None:
+    """Several rows to a statement take half the time that they take one by one."""
+    for count, some in (_ROWS_AT_ONCE, rows), (1, rows[len(rows) - len(rows) % _ROWS_AT_ONCE :]):
+        fields = itertools.chain.from_iterable(some)
+        store.db.conn.executemany(
+            f"insert into {table} values {', '.join([f'({values})'] * count)}",
+            zip(*[fields] * (count * values.count("?")), strict=False),
+        )
 
 
 def frame_near(store: Store, run_id: int, frame: int, *, later: bool) -> int | None:

@@ -6,7 +6,7 @@ import importlib.util
 import os
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 UPGRADED = "linklab was upgraded"
@@ -18,7 +18,7 @@ _QUIET_SECONDS = 2.0
 
 
 class Installation:
-    """The files as they were when this was made. A look at them takes about a millisecond."""
+    """The files as they were when this was made. A look at them takes a few milliseconds."""
 
     def __init__(self) -> None:
         specs = map(importlib.util.find_spec, _LIBRARIES)
@@ -26,7 +26,8 @@ class Installation:
         self._first, self._has_changed = self._look(), False
 
     def has_changed(self) -> bool:
-        self._has_changed = self._has_changed or self._look() != self._first
+        """A file that is only added changes nothing, so no folder is listed."""
+        self._has_changed = self._has_changed or _stamps(self._first) != self._first
         return self._has_changed
 
     async def wait_until_whole(self, tell: Callable[[str], None]) -> None:
@@ -45,12 +46,16 @@ class Installation:
             await asyncio.sleep(2 * _QUIET_SECONDS)
 
     def _look(self) -> dict[str, tuple[int, int, int]]:
-        found = {}
-        for path in (*self._libraries, *_sources()):
-            with contextlib.suppress(OSError):
-                status = os.stat(path)  # noqa: PTH116
-                found[path] = status.st_ino, status.st_size, status.st_mtime_ns
-        return found
+        return _stamps((*self._libraries, *_sources()))
+
+
+def _stamps(paths: Iterable[str]) -> dict[str, tuple[int, int, int]]:
+    found = {}
+    for path in paths:
+        with contextlib.suppress(OSError):
+            status = os.stat(path)  # noqa: PTH116
+            found[path] = status.st_ino, status.st_size, status.st_mtime_ns
+    return found
 
 
 def _sources() -> Iterator[str]:

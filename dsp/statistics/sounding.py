@@ -174,21 +174,25 @@ def _interpolator(
 
 def _numbered(name: str, values: NDArray[Any], numbers: Any = None) -> dict[str, float]:
     numbered = list(
-        zip(range(len(values)) if numbers is None else numbers, values.tolist(), strict=True)
+        zip(
+            range(len(values)) if numbers is None else numbers.tolist(),
+            values.tolist(),
+            strict=True,
+        )
     )
     sums = {f"{name} {number}": value.real for number, value in numbered}
-    return sums | {
-        f"{name}_imag {n}": value.imag for n, value in numbered if np.iscomplexobj(values)
-    }
+    if np.iscomplexobj(values):
+        sums |= {f"{name}_imag {number}": value.imag for number, value in numbered}
+    return sums
 
 
 def _changes(powers: NDArray[Any], frames: NDArray[Any]) -> dict[str, float]:
     """The power's changes need no common phase or timing, which a receiver has not."""
-    sums = {}
-    for lag in _FRAME_LAGS:
-        later = np.searchsorted(frames, frames + lag).clip(max=len(frames) - 1)
-        if len(both := np.flatnonzero(frames[later] == frames + lag)):
-            steps = powers[later[both]] - powers[both]
+    sums, wanted = {}, np.add.outer(_FRAME_LAGS, frames)
+    partners = np.minimum(frames.searchsorted(wanted), len(frames) - 1)
+    for lag, later, is_found in zip(_FRAME_LAGS, partners, frames[partners] == wanted, strict=True):
+        if len(both := is_found.nonzero()[0]):
+            steps = powers.take(later[both], axis=0) - powers.take(both, axis=0)
             sums[f"change {lag}"] = float(np.vdot(steps, steps)) / powers.shape[1]
             sums[f"changes {lag}"] = len(both)
     return sums
@@ -303,13 +307,12 @@ def _doppler(
     `changes` is the power's mean squared change over each lag; `noise` is the estimates' part of it.
     `k` is the Rician factor.
     """
-    from scipy import optimize, special
-
     if not len(lags) or lags[0] != 1 or fading < 0.02:
         return None, bursts
     lost = (changes - noise) / (2 * fading)
     if lost[0] > 0.7:  # Each frame is a new fade.
         return None, frames
+    from scipy import special
 
     def correlation(x: float) -> float:
         return float(special.j0(x) * (special.j0(x) + 2 * k) / (1 + 2 * k))
@@ -326,5 +329,7 @@ def _doppler(
     least = 1e-3 + _SIGMAS * noise / fading / math.sqrt(frames * _FOLLOWED_SUBCARRIERS)
     if fall < least or excess(2 / far) <= 0:
         return None, bursts
+    from scipy import optimize  # It takes half a second to load, and few channels get this far.
+
     cycles = optimize.brentq(excess, 0, 2 / far) / (2 * math.pi)
     return cycles, min(frames, bursts + 2 * cycles * frames)
