@@ -13,7 +13,7 @@ from campaigns.experiments.contract import Reception
 from campaigns.experiments.probe import Probe
 from campaigns.measuring.analysis import AnalysisSetup
 from campaigns.measuring.batch import Batch
-from campaigns.measuring.frame_log import log_frames
+from campaigns.measuring.frame_log import Placed, log_frames
 from campaigns.measuring.meter import Meter
 from campaigns.measuring.rates import FER, Units
 from campaigns.measuring.snapshot import Snapshot
@@ -60,17 +60,9 @@ class AnalysisMeter(Meter):
             reception = findings and _as_reception(findings)
             receptions.append(reception)
             if findings and reception:
-                rows = log_frames(
-                    setup,
-                    reception,
-                    first_frame=found,
-                    first_sample=0,
-                    began=(excerpt.time or time.time()) - excerpt.first_sample / self._sample_rate,
-                    sample_rate=self._sample_rate,
-                    every=1,
-                    packets=findings.packets,
-                )
-                kept.append(rows)
+                zero = (excerpt.time or time.time()) - excerpt.first_sample / self._sample_rate
+                placed = Placed(reception, found, 0, zero, self._sample_rate)
+                kept.append(log_frames(setup, [placed], 1, findings.packets))
                 found += len(reception.errors.bits_by_frame)
                 self._has_frames = True
         self._ahead.clear()

@@ -10,7 +10,7 @@ from typing import Any
 from campaigns.experiments.contract import Link, Reception, Sent
 from campaigns.experiments.probe import Probe
 from campaigns.measuring.batch import Batch
-from campaigns.measuring.frame_log import log_frames
+from campaigns.measuring.frame_log import Placed, log_frames
 from campaigns.measuring.iq_log import log_iq
 from campaigns.measuring.meter import Meter
 from campaigns.measuring.snapshot import Snapshot
@@ -68,6 +68,7 @@ class LinkMeter(Meter):
         setup, log, began = self._setup, self._log, work_clock()
         receptions: list[Reception | None] = []
         kept: list[FrameRows | Recording | None] = []
+        placed: list[Placed] = []
         sums: Counter[str] = Counter()
         for block in range(start, end):
             sent, capture = self.exchange(block)
@@ -84,19 +85,14 @@ class LinkMeter(Meter):
             if capture.sums:
                 sums.update(capture.sums)
             if reception and reception.estimates:
-                rows = log_frames(
-                    setup,
-                    reception,
-                    first_frame=block * setup.block_frames,
-                    first_sample=capture.first_sample,
-                    began=capture.time,
-                    sample_rate=capture.sample_rate or self._sample_rate,
-                    every=log.every,
+                when = capture.time or time.time(), capture.sample_rate or self._sample_rate
+                placed.append(
+                    Placed(reception, block * setup.block_frames, capture.first_sample, *when)
                 )
-                kept.append(rows)
             if log.iq != "none":
                 kept.append(log_iq(setup, block, sent, capture, reception, log.iq))
             del sent, capture  # The next block then takes their memory, which is in the cache.
+        kept.append(log_frames(setup, placed, log.every))
         if counted := self._plain_probe.sums:
             sums.update(counted)
             counted.clear()
