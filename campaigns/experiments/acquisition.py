@@ -121,7 +121,7 @@ class FrameAcquirer:
         if not self._is_locked(searched, found, probe) or found is None:
             return None
         probe.count(headers_found=len(found.frames), header_energy=found.energy())
-        starts = found.strongest_starts()
+        starts = found.strongest_starts
         self._watch_clock(found, starts, probe)
         begin, end = self._extent(found.frames, starts)
         before, after = slice(0, max(begin - self._guard, 0)), slice(end + self._guard, None)
@@ -156,7 +156,7 @@ class FrameAcquirer:
         if len(frames) > 1:
             apart = (frames[1:] - frames[:-1]) * self._waveform.samples
             count_drift(probe, (starts[1:] - starts[:-1]) / apart - 1)
-        is_strong = found.profiles.max() > _STRONG_HEADER
+        is_strong = found.peaks.max() > _STRONG_HEADER
         if sent >= 4 and frames[-1] - frames[0] < sent // 2 and is_strong:
             probe.count(cut_short=1)
 

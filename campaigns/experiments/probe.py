@@ -8,6 +8,8 @@ from dsp.arrays import Complex, Floats, Real, Samples
 class Probe:
     """A link shows it each stage's signal. This one keeps none, as is right for most blocks."""
 
+    keeps_signals = False
+
     def __init__(self) -> None:
         self.sums: Counter[str] = Counter()
         self.is_sampled = True

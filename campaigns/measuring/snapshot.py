@@ -23,6 +23,8 @@ class Snapshot(Probe):
     Spectra are computed after the block, so that they do not count as the run's work.
     """
 
+    keeps_signals = True
+
     def __init__(self, sample_rate: float) -> None:
         super().__init__()
         self._sample_rate = sample_rate

@@ -6,17 +6,19 @@ from dsp.arrays import Floats, Real
 from dsp.filters._fir_kernels import PAIRS, eight_outputs
 from dsp.filters._mixer_kernels import fill_ramp, ramp_table, turn_run
 from dsp.simd.borrowing import borrowed
+from dsp.simd.interleaved import LINE, prefetch
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, Lanes, full, load_until, store_until
 from dsp.simd.shuffles import pair_totals
 
-_GROUP = 8
+GROUP = 8
 """Outputs that share the taps of their middle instant, where that moves none by more than the
 table's own error. So this number is part of the result."""
 
-assert _GROUP == PAIRS, "a group is computed as one SIMD value"
+assert GROUP == PAIRS, "a group is computed as one SIMD value"
 
-_MIDDLE = (_GROUP - 1) / 2
+_MIDDLE = (GROUP - 1) / 2
+_FETCHED = 320  # Floats of the next row. Within a row, the processor sees what comes next.
 _LATEST = 2.0**52  # Beyond this, a time has no fraction, and soon no index.
 
 _Run = tuple[int, int]
@@ -25,16 +27,27 @@ _Run = tuple[int, int]
 
 @kernel
 def interpolate(
-    floats: Real, table: Real, starts: Floats, steps: Floats, turns: Floats, rate: float, out: Real
+    floats: Real,
+    table: Real,
+    starts: Floats,
+    steps: Floats,
+    turns: Floats,
+    rate: float,
+    unwanted: int,
+    period: int,
+    out: Real,
 ) -> None:
-    """With `turns`, the samples that a row reaches are first mixed into `mixed`, in the cache."""
+    """With `turns`, the samples that a row reaches are first mixed into `mixed`, in the cache.
+
+    A group is 0 if it lies within the first `unwanted` of a `period` of outputs.
+    """
     floats, table, out = borrowed((floats, table, out))
     size, width, reach = floats.shape[1], out.shape[2], 0.0
     for step in steps[: len(turns)]:
         if abs(step) > reach:
             reach = abs(step)
-    margin = table.shape[1] // 2 + 2 * _GROUP
-    longest = int(min(reach * (width // 2 + _GROUP) + 2 * margin + 2, size // 2))
+    margin = table.shape[1] // 2 + 2 * GROUP
+    longest = int(min(reach * (width // 2 + GROUP) + 2 * margin + 2, size // 2))
     mixed, ramp = np.empty((1, 2 * longest + LANES), np.float32), ramp_table()
     fill_ramp(ramp, rate, longest if len(turns) else 0)
     for antenna in range(len(floats)):
@@ -44,33 +57,46 @@ def interpolate(
                 out[antenna, row] = np.nan
                 continue
             source, begin, length = floats, antenna * size, size
+            if row + 1 < len(starts) and abs(starts[row + 1]) < _LATEST:
+                for ahead in range(-LINE, _FETCHED, LINE):
+                    prefetch(floats, begin + 2 * int(starts[row + 1]) + ahead)
             if len(turns):
-                last = start + step * (-(-width // LANES) * _GROUP - 1)
-                low = min(max(int(min(start, last)) - _GROUP, 0), size // 2)
+                last = start + step * (-(-width // LANES) * GROUP - 1)
+                low = min(max(int(min(start, last)) - GROUP, 0), size // 2)
                 high = min(max(int(max(start, last)) + margin, low), size // 2)
                 length, turn = 2 * (high - low), turns[row] + rate * low
                 turn_run(floats, begin + 2 * low, length, turn, rate, ramp, mixed, 0)
                 source, begin, start = mixed, 0, start - low
-            _fill_row(source, (begin, length), table, start, step, out, first)
+            _fill_row(source, (begin, length), table, start, step, (unwanted, period), out, first)
 
 
 @inline
 def _fill_row(
-    floats: Real, run: _Run, table: Real, start: float, step: float, out: Real, first: int
+    floats: Real,
+    run: _Run,
+    table: Real,
+    start: float,
+    step: float,
+    gaps: tuple[int, int],
+    out: Real,
+    first: int,
 ) -> None:
-    phases, width = len(table) - 1, out.shape[2]
-    apart, is_even = 2 * round(step), abs(step - round(step)) * _GROUP * phases <= 1
-    latest = run[1] - (_GROUP - 1) * apart - table.shape[1] if is_even and apart >= 0 else -1
-    for k in range(0, width // 2, _GROUP):
+    phases, width, (unwanted, period), place = len(table) - 1, out.shape[2], gaps, 0
+    apart, is_even = 2 * round(step), abs(step - round(step)) * GROUP * phases <= 1
+    latest = run[1] - (GROUP - 1) * apart - table.shape[1] if is_even and apart >= 0 else -1
+    for k in range(0, width // 2, GROUP):
         time = start + (k + _MIDDLE) * step - _MIDDLE * (apart // 2)
         whole = np.floor(time)
         at = 2 * int(whole)
-        if 0 <= at <= latest:
+        if place + GROUP <= unwanted:
+            sums = full(0, np.float32)
+        elif 0 <= at <= latest:
             phase = int((time - whole) * phases + 0.5)
             sums = eight_outputs(floats, run[0] + at, apart, table, phase)
         else:
             sums = _eight_apart(floats, run, table, start + k * step, step)
         store_until(out, first + 2 * k, first + width, sums)
+        place += GROUP - period if place + GROUP >= period else GROUP
 
 
 @inline

@@ -39,34 +39,41 @@ class Interpolator:
         *,
         turns: ArrayLike | None = None,
         turns_per_sample: float | None = None,
+        unwanted: tuple[int, int] = (0, 1),
     ) -> Complex:
         """Return `count` values from each start, at t = start + k step: ... x sample -> ... x start x k.
 
         `starts` is read as if flat, and `steps` broadcasts against it. A start or a step that is not
         finite gives NaN. With `turns`, which broadcasts likewise, or `turns_per_sample`, the samples
-        are first turned as `mixers.rotate` does it, but only where they are needed.
+        are first turned as `mixers.rotate` does it, but only where they are needed. With `unwanted`
+        as (n, period), the first n values of each period may be 0, which saves computing them.
         """
         samples, count = as_complex(samples), as_count("count", count, 0)
         rows, first = as_rows("samples", samples), np.asarray(starts, np.float64)
         is_turned = turns is not None or turns_per_sample is not None
-        apart, turned = np.empty(first.shape), np.zeros(first.shape if is_turned else 0)
+        apart, turned = np.empty(first.size), np.zeros(first.size if is_turned else 0)
         try:
-            apart[...] = steps
+            apart.reshape(first.shape)[...] = steps
             if turns is not None:
-                turned[...] = turns
+                turned.reshape(first.shape)[...] = turns
         except ValueError:
             raise ValueError(
                 f"turns and steps must broadcast to the shape of starts, {first.shape}"
             ) from None
-        out = np.empty((len(rows), first.size, count), np.complex64)
-        times = (
+        out = np.empty((len(rows), first.size, 2 * count), np.float32)
+        skipped, period = map(int, unwanted if unwanted[1] >= kernels.GROUP else (0, 1))
+        kernels.interpolate(
+            rows.view(np.float32),
+            self._table,
             first.ravel() + self._first,
-            apart.ravel(),
-            turned.ravel(),
+            apart,
+            turned,
             float(turns_per_sample or 0),
+            skipped,
+            period,
+            out,
         )
-        kernels.interpolate(rows.view(np.float32), self._table, *times, out.view(np.float32))
-        return out.reshape(*samples.shape[:-1], first.size, count)
+        return out.view(np.complex64).reshape(*samples.shape[:-1], first.size, count)
 
 
 class Resampler:

@@ -27,11 +27,11 @@ def inverse_rms(windows: Complex, length: int, scale: Real) -> None:
 
 
 @kernel
-def products(spectra: Real, firsts: Indices, factors: Real, rows: Indices, out: Real) -> None:
-    """Row i is the spectrum from float firsts[i] on, times the header rows[i] in `factors`."""
+def products(spectra: Real, pairs: Indices, factors: Real, out: Real) -> None:
+    """A pair is a row of `spectra`, a header in `factors`, and the bin from which the row is read."""
     width = out.shape[1]
-    for i in range(len(out)):
-        first, factor = firsts[i], 2 * rows[i] * width
+    for i in range(len(pairs)):
+        first, factor = pairs[i, 0] * spectra.shape[1] + 2 * pairs[i, 2], 2 * pairs[i, 1] * width
         for k in range(0, width, LANES):
             z = load(spectra, first + k)
             product = z * load(factors, factor + k) + swapped(z) * load(factors, factor + width + k)
@@ -39,28 +39,26 @@ def products(spectra: Real, firsts: Indices, factors: Real, rows: Indices, out: 
 
 
 @kernel
-def add_powers(parts: Complex, scale: Real, scale_rows: Indices, rows: Indices, sums: Real) -> None:
-    """Add |parts[i] scale[scale_rows[i]]|^2 to sums[rows[i]]."""
+def add_powers(parts: Complex, scale: Real, pairs: Indices, sums: Real) -> None:
+    """Add |parts[i] scale[window]|^2 to sums[row]. A pair has its window first, and its row last."""
     cells = parts.shape[1]
     for i in range(len(parts)):
-        first = rows[i] * cells
+        first = pairs[i, 3] * cells
         for k in range(0, cells, LANES):
-            (x, y), gain = load(parts, i * cells + k), load(scale, scale_rows[i] * cells + k)
+            (x, y), gain = load(parts, i * cells + k), load(scale, pairs[i, 0] * cells + k)
             added = load_until(sums, first + k, first + cells) + power((x * gain, y * gain))
             store_until(sums, first + k, first + cells, added)
 
 
 @kernel
-def segment_turn(
-    parts: Complex, scale: Real, scale_rows: Indices, rows: Indices, sums: Real, least: float
-) -> complex:
+def segment_turn(parts: Complex, scale: Real, pairs: Indices, sums: Real, least: float) -> complex:
     """Sum each segment's correlation times the conjugate of the one before, where `sums` is strong.
 
-    `parts` is segment x row x cell, and its rows are those of `add_powers`.
+    `parts` is segment x pair x cell, and the pairs are those of `add_powers`.
     """
     turn = 0j
     for i in range(parts.shape[1]):
-        strengths, gains = sums[rows[i]], scale[scale_rows[i]]
+        strengths, gains = sums[pairs[i, 3]], scale[pairs[i, 0]]
         for cell in range(parts.shape[2]):
             if strengths[cell] > least:
                 for k in range(1, len(parts)):

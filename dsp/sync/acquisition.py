@@ -14,7 +14,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from dsp.arrays import Complex, Floats, Indices, Real, as_complex, as_real, squared_magnitude
+from dsp.arrays import (
+    Complex,
+    Floats,
+    Indices,
+    Real,
+    as_complex,
+    as_real,
+    mean_power,
+    squared_magnitude,
+)
 from dsp.checks import check_shape
 from dsp.filters.fft import Transform
 from dsp.filters.mixers import rotate
@@ -28,7 +37,7 @@ _FALSE_FRAMES = 1e-4  # The chance that, in a burst, noise passes for a frame.
 _TRIED_FRAMES = 8
 _POOL_STEPS = 10_000  # Over so many, a clock 20 ppm off drifts a fifth of a step.
 _WIDE_VALUES = 1 << 21
-_BATCH_VALUES = 1 << 15  # Of the spectra that are transformed at once, to stay in the cache.
+_CERTAIN = 2 / 3  # Of the power behind the filter.
 _ALIAS_REACH = 32  # Steps kept on each side of a header, for the filter.
 _ALIAS_DELAYS = np.arange(-4, 5) / 2  # In steps.
 _ALIAS_MARGIN = 4  # In power. Through an RRC filter, the true offset wins by 10 or more.
@@ -48,12 +57,18 @@ class Acquisition(NamedTuple):
     """The sample at which each frame would begin, were it in cell 0."""
     cell_samples: float
     frame_steps: float
-    terms: int = 1
+    terms: int
     """How many correlations a profile is the mean of."""
+    peaks: Real
+    """Each profile's highest value."""
+    strongest_starts: Floats
+    """The sample at which each frame begins, by its strongest path."""
+    is_certain: bool
+    """Whether a header explains so much of the capture that no other frequency could fit better."""
 
     def energy(self) -> float:
         """Return the headers' correlation above the noise on their strongest paths, summed."""
-        return float((self.profiles.max(axis=1) - 1).sum()) * self.terms
+        return float((self.peaks - 1).sum()) * self.terms
 
     def pooled(self) -> Real:
         """Return each frame's profile averaged with its neighbours', which evens out fading."""
@@ -69,13 +84,13 @@ class Acquisition(NamedTuple):
         if check_shape("profiles", profiles, frame=len(self.frames), cell=None)[1] < 3:
             raise ValueError("a parabola needs profiles of at least 3 cells")
         check_shape("cells", cells, frame=len(self.frames))
-        places = np.empty(len(cells))
-        kernels.peak_places(profiles, cells, places)
-        return self.first_cells + places * self.cell_samples
+        return self.first_cells + _peak_places(profiles, cells) * self.cell_samples
 
-    def strongest_starts(self) -> Floats:
-        """Return the sample at which each frame begins, by its strongest path."""
-        return self.starts(self.profiles, self.profiles.argmax(axis=1))
+
+def _peak_places(profiles: Real, cells: Indices) -> Floats:
+    places = np.empty(len(cells))
+    kernels.peak_places(profiles, cells, places)
+    return places
 
 
 def fit_spacing(frames: Indices, starts: Floats, frame_samples: int) -> tuple[float, float, float]:
@@ -104,7 +119,7 @@ class FrameSearch:
     >>> headers = known_symbols("example", (1, 1, 128))
     >>> search = FrameSearch(headers, Interpolator(), step=1, frame_samples=200, max_cfo=0.01)
     >>> found = search.find(np.pad(headers[0], ((0, 0), (40, 100))))
-    >>> found.strongest_starts().round().tolist()
+    >>> found.strongest_starts.round().tolist()
     [40.0]
     """
 
@@ -151,29 +166,56 @@ class FrameSearch:
         cells, (count, tx, _) = 2 * self._reach + 1, self._headers.shape
         first = start - self._reach * self._step + np.arange(count) * float(self._frame_samples)
         windows, scale = self._windows(samples, first, cells)
-        windows = rotate(windows, turns_per_sample=-coarse)
-        window, header, row = _pairs(len(samples), count, tx)
+        windows = rotate(windows, turns_per_sample=-coarse) if coarse else windows
+        pairs = _pairs(len(samples), count, tx, self._segments)
         sums = np.zeros((2 * count, cells), np.float32)  # frame and half step x cell
-        parts = np.empty((self._segments, len(window), cells), np.complex64)
+        parts = np.empty((*pairs.shape[:2], cells), np.complex64)
         for k, part in enumerate(parts):
             spectra = self._by_segment.spectra(windows, k * self._length // self._segments)
-            headers = header * self._segments + k
-            for some in _batches(len(window), self._by_segment.size):
-                part[some] = self._by_segment.correlate(spectra, window[some], headers[some])
-            kernels.add_powers(part, scale, window, row, sums)
+            for some, found in self._by_segment.correlate(spectra, pairs[k]):
+                part[some] = found
+        kernels.add_powers(parts.reshape(-1, cells), scale, pairs.reshape(-1, 4), sums)
         terms = len(samples) * tx * self._segments
         least = _threshold(terms, _FALSE_FRAMES / (2 * cells))
-        (frames,) = (sums.reshape(count, -1).max(axis=1) > least).nonzero()
+        peaks = sums.reshape(count, -1).max(axis=1)
+        (frames,) = (peaks > least).nonzero()
         if not len(frames):
             return None
-        turn = kernels.segment_turn(parts, scale, window, row, sums, least)
+        turn = kernels.segment_turn(parts, scale, pairs[0], sums, least)
         cfo = coarse + cmath.phase(turn) / (2 * np.pi) * self._segments / self._length
         by_half = sums.reshape(count, 2, cells)[frames]
         profiles = by_half.transpose(0, 2, 1).reshape(len(frames), -1) / terms
-        frame_steps = self._frame_samples / self._step
-        return Acquisition(
-            frames, cfo / self._step, profiles, first[frames], self._step / 2, frame_steps, terms
+        best, half = int(peaks.argmax()), self._step / 2
+        is_certain = self._is_certain(
+            sums[2 * best : 2 * best + 2] / terms,
+            least / terms,
+            windows[2 * best :: 2 * count],
+            samples[:, max(int(first[best]), 0) :],
         )
+        return Acquisition(
+            frames=frames,
+            cfo=cfo / self._step,
+            profiles=profiles,
+            first_cells=(first := first[frames]),
+            cell_samples=half,
+            frame_steps=self._frame_samples / self._step,
+            terms=terms,
+            peaks=peaks[frames] / terms,
+            strongest_starts=first + _peak_places(profiles, profiles.argmax(axis=1)) * half,
+            is_certain=is_certain,
+        )
+
+    def _is_certain(self, profile: Real, least: float, window: Complex, samples: Complex) -> bool:
+        """Judge one frame, by its profile, and by antenna x value behind the filter and before it.
+
+        Half a cycle of offset over a segment, where a lock turns false, leaves the header 41% of the
+        power. Of a signal a whole cycle a step away, the filter passes a quarter at most.
+        """
+        whole = 2 * self._length / self._segments / self._headers.shape[1]
+        if sum(value - 1 for value in profile[profile > least].tolist()) < _CERTAIN * whole:
+            return False
+        before = samples[:, : window.shape[1] * self._step]
+        return before.size > 0 and 2 * mean_power(window) > self._step * mean_power(before)
 
     def offset_beyond_range(self, samples: ArrayLike, found: Acquisition | None) -> float | None:
         """Return the burst's offset in cycles a sample, if it lies outside the range searched.
@@ -195,8 +237,10 @@ class FrameSearch:
             starts = wide[0] + self._tried.astype(np.float64) * self._frame_samples
             cfo = self._unaliased(samples, self._tried, starts, wide[1])
             return cfo / self._step if abs(cfo) * 2 * length > self._most_shift else None
-        some = (-found.profiles.max(axis=1)).argsort()[:_TRIED_FRAMES]
-        starts = found.strongest_starts()[some]
+        if found.is_certain:
+            return None
+        some = (-found.peaks).argsort()[:_TRIED_FRAMES]
+        starts = found.strongest_starts[some]
         values = self._sampler.at(samples, starts, self._step, length)
         size = fft.next_fast_len(4 * length)
         bare = values[:, :, None] * self._headers[found.frames[some]].conj()
@@ -251,17 +295,14 @@ class FrameSearch:
         frames, tx, length = self._headers.shape
         slack = max(samples.shape[1] - frames * self._frame_samples, 0)
         cells, shifts = slack // self._step + self._spread + 4, 2 * most_shift + 1
-        window, header, shift, row = _shifted_pairs(len(samples), tx, shifts)
         sums = np.zeros((2 * shifts, cells), np.float32)  # half step and shift x cell
         for count, frame in enumerate(self._tried.tolist(), 1):
             first = np.array([frame * self._frame_samples - self._step], float)
             windows, scale = self._windows(samples, first, cells)
             correlator = self._correlator(frame, cells)
-            spectra, size = correlator.spectra(windows), correlator.size
-            bins = (shift - most_shift) * (size // (2 * length)) % size
-            for some in _batches(len(window), size):
-                parts = correlator.correlate(spectra, window[some], header[some], bins[some])
-                kernels.add_powers(parts, scale, window[some], row[some], sums)
+            pairs = _shifted_pairs(len(samples), tx, most_shift, correlator.size, length)
+            for some, parts in correlator.correlate(correlator.spectra(windows), pairs):
+                kernels.add_powers(parts, scale, pairs[some], sums)
             best, cell = divmod(int(sums.argmax()), cells)
             if sums[best, cell] > _threshold(len(samples) * tx * count, _FALSE_BURSTS / sums.size):
                 start = (cell - 1 + best // shifts / 2) * self._step
@@ -275,23 +316,24 @@ def _threshold(terms: int, chance: float) -> float:
     return float(special.gammainccinv(terms, chance))
 
 
-def _batches(rows: int, size: int) -> list[slice]:
-    batch = max(_BATCH_VALUES // size, 8)
-    return [slice(k, k + batch) for k in range(0, rows, batch)]
+@functools.lru_cache(maxsize=4)
+def _pairs(rx: int, frames: int, tx: int, segments: int) -> Indices:
+    """Return segment x correlation x (window, header, bins, row of sums), within frames."""
+    segment, frame, antenna, half, sender = np.indices((segments, frames, rx, 2, tx))
+    window, header = (
+        (antenna * frames + frame) * 2 + half,
+        (frame * tx + sender) * segments + segment,
+    )
+    return np.stack([window, header, 0 * half, 2 * frame + half], axis=-1).reshape(segments, -1, 4)
 
 
 @functools.lru_cache(maxsize=4)
-def _pairs(rx: int, frames: int, tx: int) -> tuple[Indices, Indices, Indices]:
-    """Return the window, the header and the row of sums of each correlation within frames."""
-    frame, antenna, half, sender = np.indices((frames, rx, 2, tx)).reshape(4, -1)
-    return (antenna * frames + frame) * 2 + half, frame * tx + sender, 2 * frame + half
-
-
-@functools.lru_cache(maxsize=4)
-def _shifted_pairs(rx: int, tx: int, shifts: int) -> tuple[Indices, Indices, Indices, Indices]:
-    """Return the window, header, shift and row of sums of each correlation over frequency."""
+def _shifted_pairs(rx: int, tx: int, most_shift: int, size: int, length: int) -> Indices:
+    """Return correlation x (window, header, bins, row of sums), over frequency."""
+    shifts = 2 * most_shift + 1
     antenna, half, sender, shift = np.indices((rx, 2, tx, shifts)).reshape(4, -1)
-    return 2 * antenna + half, sender, shift, half * shifts + shift
+    bins = (shift - most_shift) * (size // (2 * length)) % size
+    return np.stack([2 * antenna + half, sender, bins, half * shifts + shift], axis=1)
 
 
 @functools.lru_cache(maxsize=4)

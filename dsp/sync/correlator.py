@@ -1,6 +1,7 @@
 """Many correlations with known headers at once, by the FFT."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
@@ -9,6 +10,7 @@ from dsp.arrays import Complex, Indices, Real, aligned
 from dsp.filters.fft import Transform
 from dsp.sync import _acquisition_kernels as kernels
 
+_BATCH_VALUES = 1 << 15
 _MOST_PADDED = 4096  # Up to so many points, a power of two is faster than any shorter size.
 
 
@@ -32,7 +34,8 @@ class Correlator:
 
     >>> correlator = Correlator(np.array([[1, 1j]], np.complex64), cells=3, size=4)
     >>> spectra = correlator.spectra(np.array([[0, 1, 1j, 0]], np.complex64))
-    >>> abs(correlator.correlate(spectra, np.array([0]), np.array([0]))).round().tolist()
+    >>> (_, found), = correlator.correlate(spectra, np.array([[0, 0, 0]]))
+    >>> abs(found).round().tolist()
     [[1.0, 2.0, 1.0]]
     """
 
@@ -48,14 +51,18 @@ class Correlator:
         """Transform window x sample from `first` on. With `shifts`, a spectrum is given twice over."""
         return self._forward(windows, first)
 
-    def correlate(
-        self, spectra: Complex, windows: Indices, headers: Indices, bins: Indices | int = 0
-    ) -> Complex:
-        """Return pair x delay, for pairs of a window and a header. `bins` are from 0 to `size`."""
-        products = aligned((len(windows), self.size), np.complex64)
-        firsts, floats = 2 * (windows * spectra.shape[1] + bins), spectra.view(np.float32)
-        kernels.products(floats, firsts, self._factors, headers, products.view(np.float32))
-        return self._back(products)
+    def correlate(self, spectra: Complex, pairs: Indices) -> Iterator[tuple[slice, Complex]]:
+        """Yield some of the pairs at a time, to stay in the cache, and their pair x delay.
+
+        A row of `pairs` begins with a window, a header, and the bins of shift, from 0 to `size`.
+        """
+        floats, batch = spectra.view(np.float32), max(_BATCH_VALUES // self.size, 8)
+        products = aligned((min(batch, len(pairs)), self.size), np.complex64)
+        out = products.view(np.float32)
+        for first in range(0, len(pairs), batch):
+            some = slice(first, first + batch)
+            kernels.products(floats, pairs[some], self._factors, out)
+            yield some, self._back(products[: len(pairs) - first])
 
 
 @functools.lru_cache(maxsize=4)

@@ -31,6 +31,7 @@ class Synced(NamedTuple):
     noise: Floats  # The variance of all else in a chip.
     chips: Complex  # frame x chip: the whole frame.
     timing: FrameTiming
+    mean_gains: Complex  # Over each payload.
 
 
 class PilotSync:
@@ -67,6 +68,9 @@ class PilotSync:
         before = place.astype(np.intp)
         self._edges = np.searchsorted(before, np.arange(len(self._times)))  # Of the runs of data.
         self._share = (place - before).astype(np.float32)
+        ends, shares = np.r_[before, before + 1], np.r_[1 - self._share, self._share]
+        weights = np.bincount(ends, shares, len(self._times)) / len(place)
+        self._weights = weights.astype(np.complex64)  # Of each cell, in the payload's mean gain.
 
     def refine(self, samples: ArrayLike, acquisition: Acquisition) -> Synced | None:
         """Return the payloads of the acquired frames in 1 x sample, or None if there are none."""
@@ -80,7 +84,7 @@ class PilotSync:
         def cells(firsts: Floats, step: float) -> Complex:
             return sample(firsts, step, size).reshape(*firsts.shape, size)
 
-        starts = acquisition.strongest_starts()
+        starts = acquisition.strongest_starts
         timing = self.timing.fit(cells, frames, starts)
         chips = sample(timing.starts, timing.step, layout.length)[0]
         return self.follow(chips, frames, timing, cfo, self.turns(timing, cfo))
@@ -95,7 +99,7 @@ class PilotSync:
         self, chips: Complex, frames: Indices, timing: FrameTiming, cfo: float, turns: Floats
     ) -> Synced:
         """Follow the carrier through frame x chip, which `cfo` has left, turned on by `turns`."""
-        layout, known = self._layout, self._layout.known[frames]
+        layout, known = self._layout, self._layout.known_in(frames)
         first = chips.take(layout.known_at[self._first_cells], axis=1)
         residual = self._residual_cfo(fit_cells(first, known).gains)
         chips = rotate(
@@ -116,15 +120,17 @@ class PilotSync:
             noise,
             chips,
             timing,
+            smooth.dot(self._weights),
         )
 
     def _residual_cfo(self, gains: Complex) -> float:
         """Return the peak, in cycles a chip, of the cells' periodogram summed over the frames."""
-        angles, best = -2j * np.pi * self._times[self._first_cells], 0.0
-        by_cell = gains.T.astype(complex)
+        best, by_cell = 0.0, gains.T.astype(complex, order="C")
         for offsets, tones in self._grids:
-            spectrum = (tones * np.exp(best * angles)) @ by_cell
-            best += float(offsets[np.vecdot(spectrum, spectrum).real.argmax()])
+            spectrum = tones.dot(by_cell)
+            peak = np.vecdot(spectrum, spectrum).real.argmax()
+            best += float(offsets[peak])
+            by_cell *= tones[peak, :, None]
         return best
 
 

@@ -78,7 +78,7 @@ class PilotTiming:
 
         The error is linear only near the right instant, so a long frame is taken in growing parts.
         """
-        known, times, header = self._layout.known[frames], self._times, self._layout.header_cells
+        known, times, header = self._layout.known_in(frames), self._times, self._layout.header_cells
         prior, variance = self._spacing(frames, starts)
         drift, pivot = prior, float(times[0] + times[header - 1]) / 2
         middles = starts + pivot * self._step

@@ -89,6 +89,10 @@ class PilotFrames:
         """frame x 1 x chip"""
         return self.known[:, : self.header_cells].reshape(len(self.known), 1, -1)
 
+    def known_in(self, frames: Indices) -> Complex:
+        """Return frame x cell x chip, for frames that ascend."""
+        return self.known if len(frames) == len(self.known) else self.known[frames]
+
     def fill(self, payload: ArrayLike) -> Complex:
         """Put frame x chip of data among the known chips."""
         payload = as_complex(payload)

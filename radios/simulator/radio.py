@@ -6,6 +6,7 @@ What an ideal receiver would undo is not done.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -26,6 +27,14 @@ from radios.simulator.parameters import LEAD_TAPS, SimulatorParameters
 from radios.simulator.paths import PathModel
 
 _NOTHING_DONE = Truth()
+_LEADS = 16
+
+
+@functools.lru_cache(maxsize=4)
+def _leads(key: int, group: int, reach: int) -> list[int]:
+    """Draw for several blocks at once: alone between two blocks, a draw takes five times as long."""
+    blocks = range(group * _LEADS, (group + 1) * _LEADS)
+    return [int(np.random.default_rng(Stream(key, block)).integers(reach)) for block in blocks]
 
 
 class Simulator(Radio):
@@ -54,7 +63,12 @@ class Simulator(Radio):
             truth = truth._replace(phase_noise=self._phase_noise(stream))
         if waveform.genie == "nothing":
             reach = LEAD_TAPS * waveform.tap_samples
-            lead = reach + int(np.random.default_rng(stream.fork("lead")).integers(reach))
+            lead = (
+                reach
+                + _leads(stream.fork("lead").key, stream.block // _LEADS, reach)[
+                    stream.block % _LEADS
+                ]
+            )
             stretch = 1 + self._params.clock_ppm * 1e-6
             truth = truth._replace(start=lead + self._params.delay_samples, stretch=stretch)
             first_sample -= lead

@@ -140,12 +140,18 @@ class OfdmFrontEnd:
                 windows.early[0],
             )
         else:
-            count = (symbols or self._symbols) * (self.carriers.size + self.carriers.prefix)
+            period = self.carriers.size + self.carriers.prefix
             found, step, early = windows.found, self._step * (1 + windows.drift), 0
             starts = found.starts + (lead - windows.early) * self._step
             turns = found.cfo * (found.starts + self.waveform.origin)
             filtered = self._sampler.at(
-                samples, starts, step, count, turns=turns, turns_per_sample=-found.cfo
+                samples,
+                starts,
+                step,
+                (symbols or self._symbols) * period,
+                turns=turns,
+                turns_per_sample=-found.cfo,
+                unwanted=(0 if probe.keeps_signals else self.carriers.prefix, period),
             )
         if self._step > 1:
             probe.signal("matched filter", filtered, decimation=self._step)

@@ -181,7 +181,7 @@ class FrontEnd:
             whole = synced.power * (1 + excess / synced.power.mean())
             snrs["snr_db"] = found.snrs(whole, synced.noise, cleanest=_CLEANEST_SINR)["snr_db"]
         self._count_lost(found, synced.noise, probe)
-        coefficients = (synced.gains.sum(axis=1) / synced.gains.shape[1]).reshape(-1, 1, 1, 1)
+        coefficients = synced.mean_gains.reshape(-1, 1, 1, 1)
         return self._payloads(found, synced, probe, coefficients=coefficients, **snrs)
 
     def _payloads(

@@ -38,3 +38,13 @@ def test_turning_on_the_way_is_turning_first(step, count):
     found = sampler.at(samples, starts, step, count, turns=turns, turns_per_sample=0.0123)
     # The table's own error, since a group at the edge of what was turned may take the other path.
     np.testing.assert_allclose(found, wanted, atol=2e-3)
+
+
+@pytest.mark.parametrize(("skipped", "period"), [(16, 80), (13, 50), (7, 8), (3, 5), (20, 20)])
+def test_unwanted_values_leave_the_others_as_they_are(skipped, period):
+    samples, arguments = complex_noise((2, 900)), ([3.3, 40.6], 2.00001, 400)
+    every = Interpolator().at(samples, *arguments)
+    some = Interpolator().at(samples, *arguments, unwanted=(skipped, period))
+    is_wanted = np.arange(400) % period >= skipped
+    assert np.array_equal(some[..., is_wanted], every[..., is_wanted])
+    assert (some[..., ~is_wanted] == 0).any() == (skipped >= 8)
