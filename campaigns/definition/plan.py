@@ -6,7 +6,7 @@ import math
 import os
 import random
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -143,11 +143,12 @@ def make_plan(
     *,
     held_files: Mapping[tuple[str, str], Any] | None = None,
     most_checked: int = MAX_RUNS,
+    swept: Collection[str] = (),
 ) -> Plan:
     """Check a campaign's text. `source` names it in messages.
 
     `held_files` are copies to use in place of the files that it names. With fewer runs checked than
-    it has, the plan serves only for a forecast.
+    it has, the plan serves only for a forecast. The keys that stored runs have `swept` stay so.
     """
     notices: list[str] = []
     document = Document(source, parse_toml(text, source, notices.append), overrides, lab)
@@ -193,7 +194,7 @@ def make_plan(
     elif plan.log.iq != "none":
         plan.notices.append("[log] iq is set aside, since the samples are in a file already")
         plan.log = plan.log.model_copy(update={"iq": "none"})
-    _check_plan(document, plan, most_checked)
+    _check_plan(document, plan, most_checked, swept)
     return plan
 
 
@@ -301,7 +302,7 @@ def _refuse_heavy_runs(document: Document, plan: Plan) -> None:
         raise document.error(_table_of(document, error.key), error.key, error.problem) from None
 
 
-def _check_plan(document: Document, plan: Plan, most_checked: int) -> None:
+def _check_plan(document: Document, plan: Plan, most_checked: int, swept: Collection[str]) -> None:
     """Check the runs, and refuse a key that has no effect in any.
 
     One that only the overrides have made idle gets a notice, and a preset's sweep over it ends.
@@ -312,11 +313,11 @@ def _check_plan(document: Document, plan: Plan, most_checked: int) -> None:
         if document.was_set(key) or not plan.overrides:
             problem = f"has no effect in any run, since it needs {need}. Remove it, or add that"
             raise document.error(_table_of(document, key), key, problem)
-        is_searched = plan.target and plan.target.over == key
-        if plan.source in presets.names() and key in plan.sweep and not is_searched:
+        is_needed = key in swept or (plan.target and plan.target.over == key)
+        if plan.source in presets.names() and key in plan.sweep and not is_needed:
             del plan.sweep[key]
             plan.notices.append(f"{key} is not swept after these changes: it needs {need}")
-            return _check_plan(document, plan, most_checked)
+            return _check_plan(document, plan, most_checked, swept)
         notices.append(f"{key} has no effect after these changes, since it needs {need}")
     plan.notices += notices
 

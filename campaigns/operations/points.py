@@ -62,8 +62,10 @@ def plan_points(
         overrides.append(_widening(campaign, change, lab))
     stop = [Override("stop", key, None) for key in StopRule.model_fields]
     stop += [Override("stop", k, str(v)) for k, v in rule.model_dump(exclude_none=True).items()]
-    held = read_attachments(store, campaign["id"])
-    whole = make_plan(campaign["text"], campaign["source"], overrides + stop, lab, held_files=held)
+    held, swept = read_attachments(store, campaign["id"]), json.loads(campaign["varied"])
+    whole = make_plan(
+        campaign["text"], campaign["source"], overrides + stop, lab, held_files=held, swept=swept
+    )
     if whole.kind.kind != campaign["radio_kind"]:
         raise InputError(f"radio {whole.radio} is no longer a {campaign['radio_kind']}. {_ANEW}")
     if not (new := _lacking(store, campaign["id"], whole, named)):

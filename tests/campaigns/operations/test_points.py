@@ -5,9 +5,11 @@ import shutil
 
 import pytest
 
+from campaigns.definition import presets
 from campaigns.definition.drafting.draft import Draft
 from campaigns.definition.lab import Lab, load_lab
 from campaigns.definition.overrides import read_overrides
+from campaigns.definition.plan import make_plan
 from campaigns.errors import InputError
 from campaigns.operations.extend import carry_out, cost_of, extend, prepare
 from campaigns.operations.submit import submit
@@ -129,3 +131,11 @@ def test_a_sweep_of_the_first_release_takes_points(tmp_path):
         for old in sweeps:
             extended = extend(store, old["id"], read_overrides(["ebn0_db=1.25"]))
             assert extended.new_runs == old["runs"] / old["points"]
+
+
+def test_a_preset_s_idle_sweep_stays_once_it_has_runs(store):
+    changes = read_overrides(["mimo=alamouti", "ebn0_db=[0, 2]"])
+    arguments = presets.text("detectors"), "detectors", changes, Lab()
+    assert make_plan(*arguments).runs == 2
+    submit(store, make_plan(*arguments, swept=["detector"]))
+    assert extend(store, 1, read_overrides(["ebn0_db=4"])).new_runs == 4
