@@ -74,7 +74,9 @@ class ConstellationPlot(Plot):
         sizes = sorted(
             size for point in self._points if math.isfinite(size := max(map(abs, point)))
         )
-        reach = 1.15 * (sizes[len(sizes) * 99 // 100] if sizes else 0) or 1.0
+        # Deep fades throw a few equalised symbols far out, which would shrink the rest to a dot.
+        most = min(sizes[len(sizes) * 99 // 100], 3 * sizes[len(sizes) // 2]) if sizes else 0
+        reach = 1.15 * most or 1.0
         reach = max([reach, *(1.15 * max(abs(z.real), abs(z.imag)) for z in self._ideal)])
         axis = Axis(-reach, reach)
         canvas = Canvas(axis, axis, min(width, 2 * height - 1), height - 1)  # Square on screen.

@@ -92,10 +92,11 @@ def describe_runner(
         left = campaign["seconds_left"] or 0
         by_radio[campaign["radio"]] = by_radio.get(campaign["radio"], 0) + left
     bound = "at least" if any(campaign["seconds_left"] is None for campaign in active) else "about"
-    size = size_text(sum(campaign["bytes_left"] for campaign in active))
+    size = size_text(bytes_left := sum(campaign["bytes_left"] for campaign in active))
     if not (seconds := max(by_radio.values())) and bound == "at least":
         return Text(f"{text}; {size} to come, in a time not yet known")
-    return Text(f"{text}; {bound} {duration_text(seconds)} of work and {size} to come")
+    disk = f" and {size}" if bytes_left else ""
+    return Text(f"{text}; {bound} {duration_text(seconds)} of work{disk} to come")
 
 
 def queue_table(campaigns: Sequence[Summary], *, bars: bool = False) -> Table:
