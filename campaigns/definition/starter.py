@@ -64,8 +64,7 @@ class MyCode:
         return llr.reshape(len(llr), -1, self.k).sum(axis=1) < 0
 
 
-# Try: echo 'experiment = "my_link"' > link.toml
-#      linklab run link.toml --set ebn0_db=0:2:8 --set max_bits=1e5
+# Try: linklab run my_link --set ebn0_db=0:2:8 --set max_bits=1e5
 @linklab.experiment("my_link")
 class MyLink:
     """Differential BPSK."""

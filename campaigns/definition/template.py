@@ -63,14 +63,17 @@ def _commented(text: str, experiment: type[Parameters]) -> str:
         "": _describe(Heading, used),
         "[params]": _describe(experiment, used) + _describe(KINDS[toml.get("radio", "sim")], used),
         "[sweep]": '# Any parameter: a list, or "start:step:stop" with the stop included.\n',
-        "[stop]": "# A run ends at the first rule that holds.\n" + _describe(StopRule, used),
+        "[stop]": _comment(str(StopRule.__doc__)) + _describe(StopRule, used),
         "[log]": _describe(LogRule, used),
         **{
-            f"[{table}]": f"# {model.__doc__}\n{_describe(model, toml.get(table, ()))}"
+            f"[{table}]": _comment(f"{model.__doc__} Left empty, it does nothing.")
+            + _describe(model, toml.get(table, ()))
             for table, model in (("repeat", RepeatRule), ("target", Target))
         },
     }
     heading, *tables = (part.rstrip() + "\n" for part in text.split("\n\n"))
+    # The long list of parameters follows the short tables that are edited most.
+    tables.sort(key=lambda table: not table.startswith(("[[case]]", "[sweep]", "[stop]")))
     sections = [heading + notes.pop("")]
     sections += [table + notes.pop(table.partition("\n")[0], "") for table in tables]
     sections += [f"{table}\n{note}" for table, note in notes.items()]
@@ -83,6 +86,11 @@ def _describe(model: type[Parameters], used: Collection[str]) -> str:
         if key not in used:
             words = f"{field.description} Allowed: {describe_allowed(field)}."
             has_default = not field.is_required() and field.default is not None
-            lines.append(f"# {key} = {json.dumps(field.default) if has_default else '...'}")
-            lines += textwrap.wrap(words, 80, initial_indent="#     ", subsequent_indent="#     ")
-    return "".join(f"{line}\n" for line in lines)
+            lines.append(f"# {key} = {json.dumps(field.default) if has_default else '...'}\n")
+            lines.append(_comment(words, "#     "))
+    return "".join(lines)
+
+
+def _comment(words: str, indent: str = "# ") -> str:
+    lines = textwrap.wrap(words, 80 - len(indent), break_on_hyphens=False)
+    return "".join(f"{indent}{line}\n" for line in lines)

@@ -19,7 +19,7 @@ MIN_UNITS_IN_ERROR = 30
 
 
 class StopRule(Parameters):
-    """A run ends at the first rule that holds."""
+    """A run ends as soon as one rule is met."""
 
     precision: Ratio | None = Field(
         None,

@@ -53,8 +53,6 @@ def test_the_starter_works_as_its_comments_say(linklab, tmp_path):
     text = linklab("new", "plugin").out
     (tmp_path / "mine.py").write_text(text)
     (tmp_path / "lab.toml").write_text("\n".join(re.findall(r"# {5}(\[plugins.*|paths.*)", text)))
-    ((line, name),) = re.findall(r"echo '(.*)' > (.*)", text)
-    linklab.write(line, name)
     for command in re.findall(r"linklab (run .*)", text):
         linklab(*shlex.split(command), "--set", "seed=1")
     rows = linklab.sql(
