@@ -55,6 +55,9 @@ def linklab(paths: Paths) -> None:
 for _module in define, queue, inspect, query, write, runner, database, monitor, level, completion:
     for _command in _module.COMMANDS:
         linklab.add_command(_command)
+for _command in *linklab.commands.values(), *runner.runner.commands.values():
+    # The whole first sentence, which click would cut short.
+    _command.short_help = _command.get_short_help_str(limit=200)
 completion.add_completion(linklab)
 
 

@@ -2,42 +2,36 @@
 
 import contextlib
 import functools
-import glob
-import os
 import sqlite3
-from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+import tomllib
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
-from click.shell_completion import CompletionItem, get_completion_class
+from click.shell_completion import CompletionItem
 
 from campaigns.errors import InputError
 from campaigns.paths import find_database, find_lab_file
+from console.commands.shells import SCRIPTS
 from console.display.output import printable
 
 Offers = Iterable[tuple[str, str]]
 """Words, each with its help."""
 
 _MOST_IDS = 30
-_BASH_ADDS = "COMPREPLY+=($value)"
-_BASH_GOES_ON = "; [[ $value == *[=/] ]] && compopt -o nospace"
 
 
 @click.command()
-@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+@click.argument("shell", type=click.Choice(list(SCRIPTS)))
 def completion(shell: str) -> None:
-    """Print the script that completes commands, presets, keys and ids.
+    """Print the script that completes commands, presets, keys, values and ids.
 
     \b
-    In ~/.bashrc:  eval "$(linklab completion bash)"
-    In ~/.zshrc:   eval "$(linklab completion zsh)"
-    In fish:       linklab completion fish | source
+    In ~/.bashrc:   eval "$(linklab completion bash)"
+    In ~/.zshrc:    eval "$(linklab completion zsh)"
+    In config.fish: linklab completion fish | source
     """
-    completer, root = get_completion_class(shell), click.get_current_context().find_root()
-    assert completer
-    script = completer(root.command, {}, "linklab", "_LINKLAB_COMPLETE").source()
-    click.echo(script.replace(_BASH_ADDS, _BASH_ADDS + _BASH_GOES_ON))
+    click.echo(SCRIPTS[shell], nl=False)
 
 
 COMMANDS = [completion]
@@ -51,34 +45,31 @@ def _option(context: click.Context, name: str) -> Any:
     return context.params.get(name) or context.find_root().params.get(name)
 
 
-def _presets(context: click.Context, typed: str) -> Offers:
+def _campaigns(context: click.Context, typed: str) -> Offers:
+    """Every experiment has a preset, which names it far sooner than its model is imported."""
     from campaigns.definition import presets
 
-    return [(name, presets.description(name)) for name in presets.names()]
+    experiments = {tomllib.loads(presets.text(name))["experiment"] for name in presets.names()}
+    return [
+        *((name, presets.description(name)) for name in presets.names()),
+        *((name, "A blank experiment") for name in sorted(experiments)),
+    ]
 
 
-def _campaigns(context: click.Context, typed: str) -> Offers:
-    paths = sorted(glob.glob(glob.escape(os.path.expanduser(typed)) + "*"))  # noqa: PTH111, PTH207
-    files = [path + "/" * os.path.isdir(path) for path in paths]  # noqa: PTH112
-    home = os.path.expanduser("~") if typed.startswith("~/") else None  # noqa: PTH111
-    files = ["~" + path.removeprefix(home) if home else path for path in files]
-    return [*_presets(context, typed), *((f, "") for f in files if f.endswith((".toml", "/")))]
+def _templates(context: click.Context, typed: str) -> Offers:
+    return [*_campaigns(context, typed), ("plugin", "A file of plug-ins to start from")]
 
 
 def _keys(context: click.Context, typed: str, end: str = "=") -> Offers:
-    """Offer those of the campaign that was named, or else of every experiment. No plug-in is run."""
-    from campaigns.definition import presets
-    from campaigns.definition.document import RULES, Heading, owners_of
-    from campaigns.definition.textfile import parse_toml, read_text
-    from campaigns.experiments import EXPERIMENTS
+    from campaigns.definition.completing import settable_keys
 
-    name = context.params.get("campaign") or next(iter(context.args), "")
-    with contextlib.suppress(InputError, OSError):
-        text = presets.text(name) if name in presets.names() else read_text(Path(name), _ignore)
-        name = str(parse_toml(text, name, _ignore).get("experiment"))
-    experiments = [EXPERIMENTS[name]] if name in EXPERIMENTS else EXPERIMENTS.values()
-    models: Mapping[str, Any] = owners_of(Heading, *experiments, *RULES.values())
-    return [(key + end, model.model_fields[key].description or "") for key, model in models.items()]
+    keys = settable_keys(context.params.get("campaign") or next(iter(context.args), ""))
+    key, is_given, _ = typed.partition("=")
+    if is_given and key == "radio":
+        return [(f"radio={radio}", "") for radio, _ in _radios(context, typed)]
+    if is_given and key in keys:
+        return [(f"{key}={choice}", "") for choice in keys[key].choices]
+    return [(name + end, about.help) for name, about in keys.items()]
 
 
 def _ids(context: click.Context, typed: str) -> Offers:
@@ -99,7 +90,7 @@ def _radios(context: click.Context, typed: str) -> Offers:
 
 _OFFERS: dict[str, Callable[[click.Context, str], Offers]] = {
     "campaign": _campaigns,
-    "preset": _presets,
+    "preset": _templates,
     "radio": _radios,
     "sets": _keys,
     "unsets": functools.partial(_keys, end=""),
@@ -114,7 +105,8 @@ def _complete(name: str, context: click.Context, typed: str) -> list[CompletionI
         offers = _OFFERS[name](context, typed)
     except (InputError, OSError, sqlite3.Error):
         return []
-    return [
+    files = [CompletionItem(typed, type="file", pattern="*.toml")] if name == "campaign" else []
+    return files + [
         CompletionItem(word, help=printable(" ".join(about.split()))[:70])
         for word, about in offers
         if word.startswith(typed) and word.isprintable()

@@ -24,7 +24,20 @@ Command = Callable[..., None]
 _LAST = object()
 
 
-class _Id(click.IntRange):
+class _Whole(click.ParamType):  # type: ignore[type-arg]  # Older clicks take no argument.
+    """A whole number, within bounds so wide that they would only clutter --help."""
+
+    name = "integer"
+
+    def __init__(self, least: int, most: int) -> None:
+        self._range = click.IntRange(least, most)
+        self._range.name = self.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return self._range.convert(value, param, ctx)
+
+
+class _Id(_Whole):
     """A number, or `last`, which `with_paths` looks up."""
 
     name = "ID (a number, or last)"
@@ -35,7 +48,7 @@ class _Id(click.IntRange):
 
 
 ID = _Id(0, 2**63 - 1)
-PRIORITY = click.IntRange(-(10**9), 10**9)
+PRIORITY = _Whole(-(10**9), 10**9)
 
 campaign_id_argument = click.argument("campaign_id", metavar="ID", type=ID)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
@@ -45,7 +58,10 @@ workers_option = click.option(
     metavar="N",
     help="Worker processes; one for each core by default.",
 )
-
+x_option = click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
+y_option = click.option(
+    "--y", metavar="KEY", help="What to plot: ber, ser, fer, bler, loss_db, evm_db or a metric."
+)
 cluster_option = click.option(
     "--cluster", metavar="ADDRESS", help="Simulate on the Dask cluster with this scheduler."
 )

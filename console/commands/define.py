@@ -64,7 +64,7 @@ def plugins(paths: Paths, as_json: bool) -> None:
         lines = [
             f"No plug-in is declared in {looked}." if looked else "There are no plug-ins yet.",
             "`linklab new plugin > mine.py` writes a file to start from.",
-            f"Name it in {lab_file}:",
+            f"Name it in the lab file, {lab_file}{'' if lab.path else ', which you create'}:",
             "",
             "    [plugins]",
             f"    paths = [{json.dumps(str(Path('mine.py').absolute()), ensure_ascii=False)}]",

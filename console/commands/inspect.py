@@ -4,7 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from console.commands.context import ID, Paths, campaign_id_argument, json_option, with_paths
+from console.commands.context import (
+    ID,
+    Paths,
+    campaign_id_argument,
+    json_option,
+    with_paths,
+    x_option,
+    y_option,
+)
 from console.display.output import display, print_json
 
 if TYPE_CHECKING:
@@ -29,8 +37,8 @@ def status(paths: Paths, as_json: bool) -> None:
 
 @click.command()
 @campaign_id_argument
-@click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
-@click.option("--y", metavar="KEY", help="What to plot: ber, bler, fer, ser, evm_db or a metric.")
+@x_option
+@y_option
 @click.option("--run", "run_id", type=ID, metavar="RUN", help="Show that run's snapshot instead.")
 @click.option("--all", "every_run", is_flag=True, help="List all the runs, however many.")
 @json_option

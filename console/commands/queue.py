@@ -235,7 +235,7 @@ def extend(
 @click.option("--until", metavar="TIME", help="Pause at this time, or never.")
 @with_paths
 def edit(paths: Paths, campaign_id: int, **changes: Any) -> None:
-    """Rename a campaign, give it notes and tags, or change when it is served."""
+    """Rename a campaign, give it notes and tags, or reschedule it."""
     from campaigns.operations.edit import edit, goes_first
     from campaigns.operations.status import queue_status
     from console.display.queue import describe_window

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from console.commands.context import ID, Paths, campaign_id_argument, with_paths
+from console.commands.context import ID, Paths, campaign_id_argument, with_paths, x_option, y_option
 from console.display.output import tell
 
 _output_option = click.option(
@@ -20,10 +20,8 @@ _output_option = click.option(
 @click.command()
 @click.argument("campaign_ids", metavar="ID...", type=ID, nargs=-1, required=True)
 @_output_option
-@click.option("--x", metavar="KEY", help="The swept parameter to plot against.")
-@click.option(
-    "--y", metavar="KEY", help="What to plot: ber, bler, fer, loss_db, evm_db or a metric."
-)
+@x_option
+@y_option
 @with_paths
 def report(
     paths: Paths, campaign_ids: tuple[int, ...], output: Path, x: str | None, y: str | None

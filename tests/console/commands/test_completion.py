@@ -1,12 +1,14 @@
 """Shell completion."""
 
+import contextlib
 import os
-import subprocess
-from pathlib import Path
+import shutil
 
+import pexpect
 import pytest
 from click.shell_completion import ShellComplete
 
+from campaigns.experiments import EXPERIMENTS
 from campaigns.operations.submit import submit
 from console.cli import linklab as root
 from tests.support.commands import PROGRAM
@@ -15,14 +17,17 @@ from tests.support.measure import plan_of
 
 def offered(line):
     *words, typed = line.split(" ")
-    return [
-        item.value for item in ShellComplete(root, {}, "linklab", "").get_completions(words, typed)
-    ]
+    items = ShellComplete(root, {}, "linklab", "").get_completions(words, typed)
+    return [item.value for item in items if item.type == "plain"]
 
 
-def test_presets_files_keys_and_radios(linklab):
+def test_presets_keys_values_and_radios(linklab):
     linklab.write('experiment = "equalizer"\n', "diverse.toml")
-    assert offered("run divers") == ["diversity", "diversity-or-multiplexing", "diverse.toml"]
+    assert offered("run divers") == ["diversity", "diversity-or-multiplexing"]
+    assert set(EXPERIMENTS) <= set(offered("run "))
+    assert offered("new pl") == ["plugin"]
+    assert offered("run diversity --set channel=r") == ["channel=rayleigh"]
+    assert offered("run diversity --set radio=") == ["radio=sim", "radio=file"]
     assert offered("run diversity --set cyc") == ["cyclic_prefix="]
     assert offered("run diverse.toml --set cyc") == []
     assert offered("queue diverse.toml --unset forg") == ["forgetting"]
@@ -39,13 +44,44 @@ def test_ids_come_from_a_database_that_need_not_exist(store, tmp_path):
     assert offered(f"report --db {store.path} la") == ["last"]
 
 
+TYPED_AND_COMPLETED = {
+    "run qam16 --set labe\tna\t": ["run", "qam16", "--set", "labelling=natural"],
+    "run my\ta\t": ["run", "my dir/a,b.toml"],
+    "check ~/div\t": ["check", "{home}/diverse.toml"],
+    "run qam16 --set csi\tx": ["run", "qam16", "--set", "csix"],
+    'run "my dir/a\t': ["run", "my dir/a,b.toml"],
+    "restore ol\t": ["restore", "old.db"],
+    "run psk\t--jso\t": ["run", "psk-vs-fsk", "--json"],
+}
+SHELLS = {
+    "bash": (["--norc"], 'eval "$(linklab completion bash)"'),
+    "zsh": (["-f"], 'eval "$(linklab completion zsh)"'),
+    "fish": (["--no-config"], "linklab completion fish | source"),
+}
+
+
 @pytest.mark.long
-def test_bash_takes_the_script():
-    script = """eval "$(linklab completion bash)"; compopt() { echo "$@"; }
-        COMP_WORDS=(linklab run psk-vs-fsk --set labe); COMP_CWORD=4
-        _linklab_completion linklab; echo "${COMPREPLY[@]}" """
-    path = f"{Path(PROGRAM).parent}:{os.environ['PATH']}"
-    shown = subprocess.check_output(
-        ["bash", "-c", script], env=os.environ | {"PATH": path}, text=True
+@pytest.mark.parametrize("shell", SHELLS)
+def test_tab_completes_in_the_real_shell(shell, tmp_path):
+    if not shutil.which(shell):
+        pytest.skip(f"{shell} is not installed")
+    (tmp_path / "my dir").mkdir()
+    for name in "my dir/a,b.toml", "my dir/a.txt", "diverse.toml", "old.db":
+        (tmp_path / name).touch()
+    program = tmp_path / "linklab"  # It completes as ours does, but runs nothing.
+    program.write_text(
+        f'#!/bin/sh\n[ "$_LINKLAB_COMPLETE" -o "$1" = completion ] && exec {PROGRAM} "$@"\n'
+        """printf '%s\\n' "$@" >> words\n"""
     )
-    assert shown.splitlines() == ["-o nospace", "labelling="]
+    program.chmod(0o755)
+    flags, load = SHELLS[shell]
+    lines = [load, *(f"linklab {typed}" for typed in TYPED_AND_COMPLETED), "exit"]
+    path = f"{tmp_path}:{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "HOME": str(tmp_path), "TERM": "dumb"}
+    terminal = pexpect.spawn(shell, flags, cwd=tmp_path, env=environment, timeout=60)
+    with contextlib.closing(terminal):
+        terminal.send("".join(f"{line}\n" for line in lines))
+        terminal.expect(pexpect.EOF)
+    assert (tmp_path / "words").read_text().splitlines() == [
+        word.format(home=tmp_path) for words in TYPED_AND_COMPLETED.values() for word in words
+    ]
