@@ -24,37 +24,42 @@ Samples: TypeAlias = NDArray[Any]
 
 
 _CACHE_LINE = 64
+_BYTE, _REAL, _COMPLEX = np.dtype(np.uint8), np.dtype(np.float32), np.dtype(np.complex64)
+_first_byte: Any = ctypes.c_char.from_buffer
 
 
 def as_complex(values: ArrayLike) -> Complex:
-    """Return C-contiguous complex64."""
-    return _for_kernels(values, np.complex64)
+    """Return C-contiguous complex64.
+
+    numba would compile a kernel again for an array that is read-only or unaligned, so that is copied.
+    """
+    array = np.asarray(values, _COMPLEX, "C")
+    return array if array.flags.behaved else array.copy()
 
 
 def as_real(values: ArrayLike) -> Real:
     """Return C-contiguous float32. Complex values are refused, since their Q would be lost."""
-    if np.iscomplexobj(values):
+    array = as_samples(values)
+    if array.dtype == _COMPLEX:
         raise TypeError("real values are needed here, but these are complex")
-    return _for_kernels(values, np.float32)
+    return array
 
 
 def as_samples(values: ArrayLike) -> Samples:
     """Return complex64 for complex values, and float32 for real ones."""
-    return _for_kernels(values, np.complex64 if np.iscomplexobj(values) else np.float32)
+    array = np.asarray(values)
+    array = np.asarray(array, _COMPLEX if array.dtype.kind == "c" else _REAL, "C")
+    return array if array.flags.behaved else array.copy()
 
 
 def as_labels(values: ArrayLike) -> Labels:
     """Return C-contiguous uint8, from whole numbers of 0 to 255."""
-    labels = np.asarray(values)
-    if labels.dtype != np.uint8 and not np.array_equal(labels, labels.clip(0, 255) // 1):
+    labels = np.asarray(values, None, "C")
+    if labels.dtype == _BYTE and labels.flags.behaved:
+        return labels
+    if not np.array_equal(labels, labels.clip(0, 255) // 1):
         raise ValueError("labels must be whole numbers from 0 to 255")
-    return _for_kernels(labels, np.uint8)
-
-
-def _for_kernels(values: ArrayLike, dtype: Any) -> NDArray[Any]:
-    """numba would compile a kernel again for an array that is read-only or unaligned."""
-    array = np.asarray(values, dtype, order="C")
-    return array if array.flags.behaved else array.copy()
+    return labels.astype(_BYTE)
 
 
 def squared_magnitude(values: NDArray[Any]) -> NDArray[Any]:
@@ -74,8 +79,6 @@ def mean_power(values: NDArray[Any]) -> float:
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """`np.empty`, but beginning on a cache line, so that no SIMD load or store straddles two."""
-    spare = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
-    address = ctypes.addressof(
-        ctypes.c_char.from_buffer(spare.data)
-    )  # `spare.ctypes` is far slower.
+    spare = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, _BYTE)
+    address = ctypes.addressof(_first_byte(spare))  # `spare.ctypes` is far slower.
     return np.ndarray(shape, dtype, spare, -address % _CACHE_LINE)

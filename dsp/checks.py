@@ -3,6 +3,7 @@
 They are apart from `arrays`, which kernels import, so that a new message recompiles nothing.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -66,16 +67,18 @@ def check_shape(
     ValueError: the shape of taps must be packet x tap (1 or 2), not (5, 3)
     """
     shape = array.shape
-    if len(shape) == len(axes):
-        for size, wanted in zip(shape, axes.values(), strict=True):
-            if not (
-                wanted is None or (size in wanted if type(wanted) is tuple else size == wanted)
-            ):
-                break
-        else:
-            return shape
+    if _fits(shape, *axes.values()):
+        return shape
     layout = " x ".join(axis + _sizes(wanted) for axis, wanted in axes.items())
     raise shape_error(name, array, layout)
+
+
+@functools.lru_cache(maxsize=1024)
+def _fits(shape: tuple[int, ...], *axes: int | tuple[int, ...] | None) -> bool:
+    return len(shape) == len(axes) and all(
+        wanted is None or (size in wanted if isinstance(wanted, tuple) else size == wanted)
+        for size, wanted in zip(shape, axes, strict=True)
+    )
 
 
 def _sizes(wanted: int | tuple[int, ...] | None) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Indices, Real
+from dsp.simd.borrowing import borrowed
 from dsp.simd.interleaved import (
     LINE,
     PAIRS,
@@ -17,25 +18,20 @@ from dsp.simd.interleaved import (
     swapped,
 )
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, load, scratch, store_whole
+from dsp.simd.lanes import LANES, Lanes, scratch
 from dsp.simd.narrow import load_part, store_narrow
 
 _STEP = 3 * PAIRS  # The samples of one sum. Two sums take 12 of AVX2's 16 registers.
-_TILE = 384  # Samples that are copied at a time, to stay in the first cache.
+_TILE = 384  # Samples that are summed at a time, to stay in the first cache.
 _COUNTING = np.arange(PAIRS, dtype=np.float32).repeat(2)
 
 
 @inline
 def _copy(burst: Real, first: int, tile: Real) -> None:
     """Copy the floats from `first` on, with zeros outside the burst."""
-    length, width = burst.shape[1], tile.shape[1]
     for tx in range(len(burst)):
-        if first >= 0 and first + width <= length:
-            for i in range(0, width, LANES):
-                store_whole(tile, tx * width + i, load(burst, tx * length + first + i))
-        else:
-            for i in range(width):
-                tile[tx, i] = burst[tx, first + i] if 0 <= first + i < length else 0
+        for i in range(tile.shape[1]):
+            tile[tx, i] = burst[tx, first + i] if 0 <= first + i < burst.shape[1] else 0
 
 
 @inline
@@ -99,23 +95,28 @@ def convolve(
     """Sums come two at a time: of two knots, of two receivers, or else of two runs of samples.
 
     What spills past a knot's end is written again. The last tiles go through `spare`, so that
-    nothing spills past the end of a row.
+    nothing spills past the end of a row. A tile that reaches outside the burst is read from `edge`.
     """
+    burst, out = borrowed(burst), borrowed(out)
     earliest = latest = lags[0]
     for i in range(len(lags)):  # An array's own min and max take a second to compile.
         earliest, latest = min(earliest, lags[i]), max(latest, lags[i])
     last, count = len(gains) - 1, burst.shape[1] // 2
     size = _TILE * (1 + (latest - earliest) // _TILE)
     width = -(-2 * (size + latest - earliest + 2 * _STEP) // LANES) * LANES
-    tile, spare = scratch((len(burst), width)), scratch((len(out), 2 * size + 4 * _STEP))
-    places = np.empty(len(burst) * len(lags), np.intp)  # Of each tx and lag, in the tile.
-    for path in range(len(places)):
-        places[path] = path // len(lags) * width + 2 * (latest - lags[path % len(lags)])
+    edge, spare = scratch((len(burst), width)), scratch((len(out), 2 * size + 4 * _STEP))
+    places = np.empty(len(burst) * len(lags), np.intp)  # Of each tx and lag, in `tile`.
     paired, next_rx = 0 if linear else len(out) // 2 * 2, 2 * len(places)
     for first in range(0, count, size):
-        _copy(burst, 2 * (first - latest), tile)
+        tile, earlier = burst, 2 * (first - latest)
+        if not 0 <= earlier <= burst.shape[1] - width:
+            _copy(burst, earlier, edge)
+            tile, earlier = borrowed(edge), 0
+        for tx in range(len(burst)):
+            for i in range(len(lags)):
+                places[tx * len(lags) + i] = tx * tile.shape[1] + earlier + 2 * (latest - lags[i])
         is_inside = first + size + 2 * _STEP <= count
-        target, origin = (out, 2 * first) if is_inside else (spare, 0)
+        target, origin = (out, 2 * first) if is_inside else (borrowed(spare), 0)
         begin, tile_end, row = first, min(first + size, count), target.shape[1]
         while begin < tile_end:
             knot = min(max((begin - start) // spacing, 0), last)

@@ -48,11 +48,11 @@ class Multipath:
 
     def at(self, times: ArrayLike) -> Complex:
         """Return h(n) at an array of sample times n: ... -> ... x rx x tx x lag."""
-        place = np.maximum(np.subtract(times, self.start, dtype=np.float64), 0) / self.spacing
-        last = len(self.gains) - 1
-        knot = np.minimum(place.astype(np.intp), last)
+        place = np.subtract(times, self.start, dtype=np.float64) / self.spacing
         if not self.linear:
-            return self.gains[knot]
+            return self.gains.take(place.astype(np.intp), axis=0, mode="clip")
+        place, last = np.maximum(place, 0), len(self.gains) - 1
+        knot = np.minimum(place.astype(np.intp), last)
         share = (place - knot).astype(np.float32)[..., None, None, None]
         return self.gains[knot] * (1 - share) + self.gains[np.minimum(knot + 1, last)] * share
 
@@ -62,6 +62,6 @@ class Multipath:
         if burst.ndim != 2 or len(burst) != self.gains.shape[2]:
             raise shape_error("burst", burst, f"{self.gains.shape[2]} tx x sample")
         out = aligned((self.gains.shape[1], burst.shape[1]), np.complex64)
-        x, gains, y = (array.view(np.float32) for array in (burst, self.gains, out))
+        x, gains, y = burst.view(np.float32), self.gains.view(np.float32), out.view(np.float32)
         kernels.convolve(x, self.lags, gains, self.start, self.spacing, self.linear, y)
         return out

@@ -137,17 +137,16 @@ def transform(
     columns, planes = scratch((count + 1, POINT)), scratch((size, POINT))
     starts, scale = np.empty(PAIRS, np.intp), np.float32(1 / math.sqrt(size))
     spin = pair_at(twiddles, size + 2)
+    for k in range(PAIRS):
+        starts[k] = k * width + 2 * first
     for group in range(0, len(rows), PAIRS):
-        row = min(group, len(rows) - PAIRS)
-        for k in range(PAIRS):
-            starts[k] = (row + k) * width + 2 * first
-        for start in range(0, count, PAIRS):
-            i = min(start, count - PAIRS)
-            transpose_pairs(rows, 2 * i, starts, 0, columns, i * POINT, POINT)
+        row, last = min(group, len(rows) - PAIRS), count - PAIRS
+        for i in range(0, last, PAIRS):
+            transpose_pairs(rows, row * width + 2 * i, starts, 0, columns, i * POINT, POINT)
+        transpose_pairs(rows, row * width + 2 * last, starts, 0, columns, last * POINT, POINT)
         for point in range(0, size, 8):
-            for line in range(0, 8 * POINT, LINE):  # Spread out, these wait for no other.
-                prefetch(rows, (row + PAIRS) * width + point * POINT + line)
-                prefetch(out, row * out_width + point * POINT + line)
+            for k in range(PAIRS):  # Spread out, these wait for no other.
+                prefetch(rows, (row + PAIRS + k) * width + 2 * (first + point))
             even = _gathered(columns, sources, point, scale, spin)
             odd = _gathered(columns, sources, point + 4, scale, spin)
             _put_eight(planes, point * POINT, POINT, even, odd, spin)
@@ -156,6 +155,9 @@ def transform(
             _join_eights(planes, length, twiddles, spin)
             length *= 8
         _join_rest(planes, length, twiddles, spin)
-        for start in range(0, len(outputs), PAIRS):
-            i = min(start, len(outputs) - PAIRS)
+        last = len(outputs) - PAIRS
+        for i in range(0, last, PAIRS):
+            for line in range(0, PAIRS * POINT, LINE):
+                prefetch(out, (row + PAIRS) * out_width + i * POINT + line)
             transpose_pairs(planes, 0, outputs, i, out, row * out_width + 2 * i, out_width)
+        transpose_pairs(planes, 0, outputs, last, out, row * out_width + 2 * last, out_width)

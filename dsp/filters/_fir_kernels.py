@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Real, aligned
+from dsp.simd.borrowing import borrowed
+from dsp.simd.interleaved import AHEAD, prefetch
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, Lanes, full, load, load_whole, scratch, store, store_until
 from dsp.simd.shuffles import pair_totals, repeat_pair
@@ -62,6 +64,8 @@ def shape(symbols: Real, table: Real, step: int, tail: int, samples: Real) -> No
         for pattern in range(patterns):
             first = 2 * (pattern * PAIRS // step)
             for at in range(frame * width + pattern * LANES, end, 4 * period):
+                for line in range(4):
+                    prefetch(samples, at + AHEAD + line * period)
                 a = b = c = d = full(0, np.float32)  # Four sums hide the latency of multiply-add.
                 for k in range(reach):
                     taps, i = load_whole(table, (pattern * reach + k) * LANES), first + 2 * k
@@ -109,14 +113,17 @@ def eight_outputs(floats: Real, at: int, apart: int, table: Real, row: int) -> L
 @kernel
 def match(samples: Real, table: Real, step: int, symbols: Real) -> None:
     width, reach = symbols.shape[1], (PAIRS - 1) * 2 * step + table.shape[1]
-    last = scratch((reach + LANES,))
+    samples, last = borrowed(samples), scratch((1, reach + LANES))
     for frame in range(len(symbols)):
         for k in range(0, width, LANES):
             at = frame * samples.shape[1] + k * step
-            if at + reach <= samples.size:
-                sums = eight_outputs(samples, at, 2 * step, table, 0)
-            else:  # It would read past the end.
+            source = samples
+            if at + reach > samples.size:  # It would read past the end.
                 for i in range(0, reach, LANES):
                     store(last, i, load(samples, at + i))
-                sums = eight_outputs(last, 0, 2 * step, table, 0)
+                source, at = borrowed(last), 0
+            if 2 * step == LANES:  # Sums that lie a constant apart share their loads.
+                sums = eight_outputs(source, at, LANES, table, 0)
+            else:
+                sums = eight_outputs(source, at, 2 * step, table, 0)
             store_until(symbols, frame * width + k, (frame + 1) * width, sums)

@@ -6,10 +6,22 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Real
-from dsp.simd.complex import conjugate, minus, plus, power, scaled, times, times_conjugate
+from dsp.simd.borrowing import borrowed
+from dsp.simd.complex import conjugate, minus, plus, power, scaled, times, times_conjugate, zero
+from dsp.simd.interleaved import AHEAD, prefetch, swapped
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, get_pair, load_until, put_pair, scratch, store_until
+from dsp.simd.lanes import (
+    LANES,
+    full,
+    load_until,
+    load_whole,
+    scratch,
+    store_until,
+    store_whole,
+)
 from dsp.simd.shuffles import total
+
+_CONJUGATE = np.tile(np.array([1, -1], np.float32), LANES // 2)
 
 
 @inline
@@ -26,17 +38,12 @@ def put_row(array: Complex | Real, row: int, k: int, value: Any) -> None:
 
 
 @inline
-def _zero() -> Any:
-    return full(0, np.float32), full(0, np.float32)
-
-
-@inline
 def matched_sums(spectra: Complex, channel: Complex, frame: int, symbol: int, k: int) -> Any:
     """Return conj(h_t) y_s summed over rx, for (t, s) = 00, 10, 01, 11, and the channel's energy."""
     rx_count, frames, count, _ = spectra.shape
     knots, tx = channel.shape[1], channel.shape[3]
     knot = frame * knots + min(symbol // 2, knots - 1)
-    a0 = a1 = b0 = b1 = _zero()
+    a0 = a1 = b0 = b1 = zero()
     energy = full(1e-30, np.float32)
     for rx in range(rx_count):
         row, path = (rx * frames + frame) * count + symbol, (knot * rx_count + rx) * tx
@@ -54,41 +61,64 @@ def matched_sums(spectra: Complex, channel: Complex, frame: int, symbol: int, k:
     return a0, a1, b0, b1, energy
 
 
-@kernel
-def encode(symbols: Complex, spectra: Complex) -> None:
-    rows, scale = symbols.shape[0] * symbols.shape[1], 1 / math.sqrt(len(spectra))
-    for row in range(0, rows, 2):
-        for k in range(0, symbols.shape[2], LANES):
-            a, b = (
-                scaled(row_at(symbols, row, k), scale),
-                scaled(row_at(symbols, row + 1, k), scale),
-            )
-            put_row(spectra, row, k, a)
-            put_row(spectra, row + 1, k, (0.0 - b[0], b[1]))
-            if len(spectra) == 2:
-                put_row(spectra, rows + row, k, b)
-                put_row(spectra, rows + row + 1, k, conjugate(a))
+@inline
+def _foresee(floats: Real, row: int, k: int) -> None:
+    """Prefetch for a loop that goes along two rows at once."""
+    at = row * floats.shape[-1] + 2 * k + AHEAD
+    prefetch(floats, at)
+    prefetch(floats, at + LANES)
 
 
 @kernel
-def combine(spectra: Complex, channel: Complex, symbols: Complex) -> None:
-    """The channel is brought to unit energy once, for all the pairs through which it holds."""
-    (frames, count, width), (_, knots, rx_count, tx, _) = symbols.shape, channel.shape
-    skip, weights = spectra.shape[2] - count, scratch((2 * rx_count, 2, LANES))
+def encode(preamble: Complex, symbols: Complex, spectra: Complex) -> None:
+    (tx, frames, count, width), skip = spectra.shape, preamble.shape[1]
+    preamble, symbols = borrowed(preamble), borrowed(symbols)
+    rows, scale = frames * count, 1 / math.sqrt(tx)
     for frame in range(frames):
-        for k in range(0, width, LANES):
-            for symbol in range(0, count, 2):
-                if symbol == 0 or knots > 1:
-                    knot = frame * knots + min((skip + symbol) // 2, knots - 1)
-                    _weigh(channel, knot * rx_count * tx, k, weights)
-                a = b = _zero()
+        for symbol in range(0, count, 2):
+            source, first, row = preamble, symbol, frame * count + symbol
+            if symbol >= skip:
+                source, first = symbols, row - (frame + 1) * skip
+            for k in range(0, width, LANES):
+                a, b = row_at(source, first, k), row_at(source, first + 1, k)
+                a, b = scaled(a, scale), scaled(b, scale)
+                put_row(spectra, row, k, a)
+                put_row(spectra, row + 1, k, (0.0 - b[0], b[1]))
+                if tx == 2:
+                    put_row(spectra, rows + row, k, b)
+                    put_row(spectra, rows + row + 1, k, conjugate(a))
+
+
+@kernel
+def combine(spectra: Real, channel: Complex, symbols: Real) -> None:
+    """The channel is brought to unit energy once, for all the pairs through which it holds.
+
+    I and Q lie in turn along the last axes of `spectra` and `symbols`. For h's two weights u and v,
+    h* y is u y + v swapped(y), and h y is u y - v swapped(y).
+    """
+    (frames, count, width), (_, knots, rx_count, tx, _) = symbols.shape, channel.shape
+    skip, star = spectra.shape[2] - count, load_whole(_CONJUGATE, 0)
+    weights = scratch((4 * rx_count, -(-width // (2 * LANES)) * 2 * LANES))
+    woven, apart = weights.view(np.complex64), weights.shape[1]
+    for frame in range(frames):
+        for symbol in range(0, count, 2):
+            if symbol == 0 or knots > 1:
+                knot = frame * knots + min((skip + symbol) // 2, knots - 1)
+                _weigh(channel, knot * rx_count * tx, woven)
+            for k in range(0, width, LANES):
+                _foresee(symbols, frame * count + symbol, k)
+                a = b = full(0, np.float32)
                 for rx in range(rx_count):
-                    row = (rx * frames + frame) * spectra.shape[2] + skip + symbol
-                    first, h0 = row_at(spectra, row, k), get_pair(weights, 2 * rx)
-                    a = plus(a, times_conjugate(first, h0))
-                    second, h1 = row_at(spectra, row + 1, k), get_pair(weights, 2 * rx + 1)
-                    b = minus(plus(b, times_conjugate(first, h1)), times_conjugate(h0, second))
-                    a = plus(a, times_conjugate(h1, second))
+                    row, at = (
+                        (rx * frames + frame) * spectra.shape[2] + skip + symbol,
+                        4 * rx * apart + k,
+                    )
+                    _foresee(spectra, row, k)
+                    y0, y1 = row_at(spectra, row, k), row_at(spectra, row + 1, k) * star
+                    u, v = load_whole(weights, at), load_whole(weights, at + apart)
+                    a, b = a + u * y0 + v * swapped(y0), b - u * y1 + v * swapped(y1)
+                    u, v = load_whole(weights, at + 2 * apart), load_whole(weights, at + 3 * apart)
+                    a, b = a + u * y1 - v * swapped(y1), b + u * y0 + v * swapped(y0)
                 put_row(symbols, frame * count + symbol, k, a)
                 put_row(symbols, frame * count + symbol + 1, k, b)
 
@@ -105,15 +135,18 @@ def gains(channel: Complex, out: Real) -> None:
 
 
 @inline
-def _weigh(channel: Complex, path: int, k: int, weights: Real) -> None:
-    """Give each rx and tx its coefficient over the channel's energy. An absent antenna's stays 0."""
-    rx_count, tx = channel.shape[2:4]
-    energy = full(1e-30, np.float32)
-    for pair in range(rx_count * tx):
-        energy += power(row_at(channel, path + pair, k))
-    for pair in range(rx_count * tx):
-        weight = scaled(row_at(channel, path + pair, k), math.sqrt(tx) / energy)
-        put_pair(weights, pair * (2 // tx), weight)
+def _weigh(channel: Complex, path: int, weights: Complex) -> None:
+    """Weigh each rx and tx by its coefficient over the channel's energy; an absent antenna by 0."""
+    rx_count, tx, width = channel.shape[2:]
+    for k in range(0, width, LANES):
+        energy = full(1e-30, np.float32)
+        for pair in range(rx_count * tx):
+            energy += power(row_at(channel, path + pair, k))
+        for pair in range(rx_count * tx):
+            x, y = scaled(row_at(channel, path + pair, k), math.sqrt(tx) / energy)
+            at = 2 * pair * (2 // tx) * weights.shape[1] + k
+            store_whole(weights, at, (x, x))
+            store_whole(weights, at + weights.shape[1], (y, 0.0 - y))
 
 
 @kernel
@@ -124,7 +157,7 @@ def fit(spectra: Complex, symbols: Complex, channel: Complex, left: Floats) -> N
         frame, rx = divmod(path, rx_count)
         sent, received = frame % len(symbols) * known, (rx * frames + frame) * spectra.shape[2]
         for k in range(0, width, LANES):
-            h0 = h1 = _zero()
+            h0 = h1 = zero()
             energy, residual = full(1e-30, np.float32), full(0, np.float32)
             for s in range(0, known, 2):
                 a, b = row_at(symbols, sent + s, k), row_at(symbols, sent + s + 1, k)

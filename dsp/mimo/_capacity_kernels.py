@@ -10,6 +10,7 @@ from dsp.mimo._alamouti_kernels import row_at
 from dsp.simd.complex import plus, power, times_conjugate
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, full, sqrt, store_until, where
+from dsp.simd.logarithm import logarithm
 
 LEAST_RATIO = 1e-6  # float32 cannot tell a smaller ratio of eigenvalues from zero.
 MOST_SNR = 1e18  # Its square still fits a float32.
@@ -30,8 +31,8 @@ _excess = inline(excess)
 
 @kernel
 def eigenvalues(channel: Complex, noise: Floats, error: float, out: Real) -> None:
-    """With A = H / sqrt(tx N0), give the lesser eigenvalue of A* A over the greater, det(I + A* A),
-    its `excess`, and the greater eigenvalue."""
+    """With A = H / sqrt(tx N0), give its condition number in dB, log2 det(I + A* A) less its
+    `excess`, and the lesser eigenvalue of A* A."""
     frames, rx_count, tx, width = channel.shape
     size = frames * width
     for frame in range(frames):
@@ -53,7 +54,10 @@ def eigenvalues(channel: Complex, noise: Floats, error: float, out: Real) -> Non
             at, end = frame * width + k, (frame + 1) * width
             trace = 1.0 / (1.0 + snr - weaker) + 1.0 / (1.0 + weaker)
             more = _excess(trace + (rx_count - 2.0), trace + (tx - 2.0), error)
-            store_until(out, at, end, max(share, LEAST_RATIO))
-            store_until(out, size + at, size + end, (1.0 + snr - weaker) * (1.0 + weaker))
-            store_until(out, 2 * size + at, 2 * size + end, more * (1 / math.log(2)))
-            store_until(out, 3 * size + at, 3 * size + end, snr - weaker)
+            share, nats = (
+                max(share, LEAST_RATIO),
+                logarithm((1.0 + snr - weaker) * (1.0 + weaker), 0),
+            )
+            store_until(out, at, end, 0.0 - logarithm(share, 0) * (10 / math.log(10)))
+            store_until(out, size + at, size + end, (nats - more) * (1 / math.log(2)))
+            store_until(out, 2 * size + at, 2 * size + end, share * (snr - weaker))

@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import Complex, Real
 from dsp.mimo._alamouti_kernels import put_row, row_at
 from dsp.modulation._mapping_kernels import Geometry, nearest_point
-from dsp.simd.complex import minus, plus, power, scaled, times, times_conjugate
+from dsp.simd.complex import minus, plus, power, scaled, times, times_conjugate, zero
 from dsp.simd.exponential import exponential
 from dsp.simd.interleaved import prefetch, swapped
 from dsp.simd.jit import inline, kernel
@@ -35,11 +35,6 @@ LEAST_WIDTH = LANES
 
 _LEAST_LOAD = 1e-12  # Of a matrix's energy. It keeps a singular one finite.
 _MOST_VARIANCE = 1e12
-
-
-@inline
-def zero() -> Any:
-    return full(0, np.float32), full(0, np.float32)
 
 
 @inline

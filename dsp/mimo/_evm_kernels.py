@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Floats, Real
+from dsp.simd.interleaved import AHEAD, prefetch
 from dsp.simd.jit import kernel
 from dsp.simd.lanes import LANES, full, load, load_until, load_whole, scratch, store_whole
 from dsp.simd.shuffles import total
@@ -25,6 +26,8 @@ def weighted_energy(received: Real, reference: Real, gains: Real, by_frame: Floa
             error = energy = full(0, np.float32)
             for row in range(start, min(start + run, (knot + 1) * held)):
                 for k in range(0, width, LANES):
+                    prefetch(reference, row * width + k + AHEAD)
+                    prefetch(received, row * width + k + AHEAD)
                     gain, wanted = load_whole(twice, k), load(reference, row * width + k)
                     miss = load(received, row * width + k) - wanted
                     error, energy = error + miss * miss * gain, energy + wanted * wanted * gain

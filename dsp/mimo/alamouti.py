@@ -16,17 +16,22 @@ from dsp.checks import check_shape
 from dsp.mimo import _alamouti_kernels as kernels
 
 
-def encode(symbols: ArrayLike, tx: int) -> Complex:
+def encode(symbols: ArrayLike, tx: int, preamble: ArrayLike | None = None) -> Complex:
     """Return the spectra of `tx` antennas: the first `tx` rows of [[a, -b*], [b, a*]] / sqrt(tx).
+
+    Each frame begins with the `preamble`, which is symbol x subcarrier.
 
     >>> np.allclose(encode([[[1], [2j]]], 2)[:, 0, :, 0] * 2**0.5, [[1, 2j], [2j, 1]])
     True
     """
     x = as_complex(symbols)
-    _check_pairs("symbols", check_shape("symbols", x, frame=None, symbol=None, subcarrier=None)[1])
+    frames, count, width = check_shape("symbols", x, frame=None, symbol=None, subcarrier=None)
+    lead = np.empty((0, width), np.complex64) if preamble is None else as_complex(preamble)
+    _check_pairs("symbols", count)
+    _check_pairs("preamble", check_shape("preamble", lead, symbol=None, subcarrier=width)[0])
     _check_antennas(tx)
-    spectra = aligned((tx, *x.shape), np.complex64)
-    kernels.encode(x, spectra)
+    spectra = aligned((tx, frames, len(lead) + count, width), np.complex64)
+    kernels.encode(lead[None], x, spectra)
     return spectra
 
 
@@ -68,7 +73,7 @@ def combine(spectra: ArrayLike, channel: ArrayLike, skip: int) -> Complex:
     if skip % 2 or not 0 <= skip <= count:
         raise ValueError(f"skip is an even number of symbols from 0 to {count}, not {skip}")
     symbols = aligned((frames, count - skip, width), np.complex64)
-    kernels.combine(y, h, symbols)
+    kernels.combine(y.view(np.float32), h, symbols.view(np.float32))
     return symbols
 
 

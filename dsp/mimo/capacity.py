@@ -56,15 +56,16 @@ def _quality(channel: ArrayLike, noise: ArrayLike, error: float) -> tuple[Real |
     check_shape("noise", n0, frame=frames)
     if not rx or not tx:
         raise ValueError(f"a channel needs an antenna at each end, not {rx} rx and {tx} tx")
-    if (n0 < 0).any():
+    if np.count_nonzero(n0 < 0):
         raise ValueError("noise is a power, and cannot be negative")
     if tx <= 2:
-        out = np.empty((4, frames, width), np.float32)
+        out = np.empty((3, frames, width), np.float32)
         kernels.eigenvalues(h, n0, error, out)
-        ratio, capacity, strongest = out[0], np.log2(out[1]) - out[2], out[3]
+        condition_db, capacity, weakest = out[0], out[1], out[2]
     else:
         ratio, capacity, strongest = _by_singular_values(h, n0, error)
-    return None if min(rx, tx) == 1 else -10 * np.log10(ratio), capacity, ratio * strongest
+        condition_db, weakest = -10 * np.log10(ratio), ratio * strongest
+    return None if min(rx, tx) == 1 else condition_db, capacity, weakest
 
 
 def _by_singular_values(channel: Complex, noise: Floats, error: float) -> tuple[Real, Real, Real]:

@@ -4,13 +4,26 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Labels
 from dsp.simd.complex import angle, phasor
+from dsp.simd.interleaved import AHEAD, prefetch
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, convert, fabs, floor, full, load, store, view, where
-from dsp.simd.shuffles import any_lane
+from dsp.simd.lanes import (
+    LANES,
+    Lanes,
+    convert,
+    fabs,
+    floor,
+    full,
+    load,
+    store,
+    store_until,
+    view,
+    where,
+)
+from dsp.simd.permutes import pick_of_eight
+from dsp.simd.shuffles import any_lane, mixed
 
 _COS_8, _SIN_8 = math.cos(math.pi / 8), math.sin(math.pi / 8)
 
@@ -45,17 +58,20 @@ def labels_fit(labels: Labels, order: int) -> bool:
 
 
 @kernel
-def look_up(labels: Labels, table: NDArray[np.uint64], out: NDArray[np.uint64]) -> bool:
-    """Return False, with nothing done, if a label is outside the table."""
-    if not labels_fit(labels, len(table)):
+def look_up(labels: Labels, points: Complex, out: Complex) -> bool:
+    """Return False, with nothing done, if a label has no point."""
+    if not labels_fit(labels, len(points)):
         return False
-    if len(table) == 2:
-        first, second = full(table[0], np.uint64), full(table[1], np.uint64)
-        for i in range(0, labels.size, LANES):
-            store(out, i, where(convert(load(labels, i), np.uint64) == 0, first, second))
+    if len(points) > 8:
+        for i in range(labels.size):
+            out[i] = points[labels[i]]
         return True
-    for i in range(labels.size):
-        out[i] = table[labels[i]]
+    x, y = load(points, 0)
+    for i in range(0, labels.size, LANES):
+        prefetch(out, i + AHEAD // 2)
+        prefetch(out, i + (AHEAD + LANES) // 2)
+        order = convert(load(labels, i), np.int32)
+        store(out, i, (pick_of_eight(x, order), pick_of_eight(y, order)))
     return True
 
 
@@ -88,19 +104,20 @@ def decide_on_circle(symbols: Complex, out: Labels, bits: int, gray: bool, turn:
     cosine, sine = np.float32(turn.real), np.float32(turn.imag)
     for i in range(0, symbols.size, LANES):
         x, y = load(symbols, i)
-        label = _gray_sector(x * cosine - y * sine, x * sine + y * cosine, bits)
-        if not gray:
-            label ^= label >> 1
-            label ^= label >> 2
-            label ^= label >> 4
-        store(out, i, convert(label, np.uint8))
+        x, y = mixed(x), mixed(y)
+        code = _gray_sector(x * cosine - y * sine, x * sine + y * cosine, bits)
+        store_until(out, i, symbols.size, mixed(convert(code, np.uint8)))
+    for i in range(0, 0 if gray else out.size, LANES):
+        label = load(out, i)
+        label ^= label >> 1
+        label ^= label >> 2
+        store(out, i, label ^ (label >> 4))
 
 
 @inline
-def _decide_level(x: Lanes, bits: int, gray: bool) -> Lanes:
+def _decide_level(x: Lanes, bits: int) -> Lanes:
     levels = 1 << bits
-    level = convert(min(max(x + levels / 2, 0.0), levels - 1.0), np.int32)
-    return level ^ (level >> 1) if gray else level
+    return convert(min(max(x + levels / 2, 0.0), levels - 1.0), np.int32)
 
 
 @kernel
@@ -111,8 +128,12 @@ def decide_on_grid(
         for i in range(0, symbols.size, LANES):
             store(out, i, where(load(symbols, i)[0] * scale + 1.0 >= 1.0, full(1, np.uint8), 0))
         return
+    flipped = ~(1 << q_bits >> 1) if gray else 0  # By the bit above, save Q's first by I's last.
     for i in range(0, symbols.size, LANES):
         x, y = load(symbols, i)
-        first = _decide_level(x * scale, i_bits, gray)
-        last = _decide_level(y * scale, q_bits, gray)
-        store(out, i, convert(first << q_bits | last, np.uint8))
+        first, last = (
+            _decide_level(mixed(x) * scale, i_bits),
+            _decide_level(mixed(y) * scale, q_bits),
+        )
+        levels = mixed(convert(first << q_bits | last, np.uint8))
+        store_until(out, i, symbols.size, levels ^ ((levels >> 1) & flipped))

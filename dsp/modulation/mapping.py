@@ -22,8 +22,7 @@ def map_symbols(labels: ArrayLike, modulation: Modulation) -> Complex:
     _refuse_fsk(modulation)
     labels = as_labels(labels)
     symbols = aligned(labels.shape, np.complex64)
-    points = modulation.points.view(np.uint64)  # One move a symbol, not two.
-    if not kernels.look_up(labels.ravel(), points, symbols.ravel().view(np.uint64)):
+    if not kernels.look_up(labels.ravel(), modulation.points, symbols.ravel()):
         raise label_error(labels, modulation.order)
     return symbols
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Real
+from dsp.simd.borrowing import borrowed
 from dsp.simd.complex import half_circle
 from dsp.simd.interleaved import prefetch
 from dsp.simd.jit import inline, kernel
@@ -35,7 +36,8 @@ assert _GENERATORS == LANES, "these kernels keep one generator in each lane"
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 _TILE = 512
-"""Noise is made in passes over this many pairs: short loops keep the pipeline full."""
+"""Noise is made in passes over this many pairs. The processor overlaps the turns of a loop only
+if each is a short chain of operations."""
 
 assert _TILE % _GENERATORS == 0, "only then does the noise not depend on the tile"
 
@@ -76,22 +78,23 @@ def fill_words(key: int, block: int, mask: int, words: NDArray[np.uint32]) -> No
 
 
 @inline
-def radius(first: Lanes, second: Lanes) -> Lanes:
-    """Return sqrt(-ln u) for a 44-bit uniform u: 31 bits of `first` above 13 of `second`.
+def uniforms(first: Lanes, second: Lanes) -> Any:
+    """Return 2^31 u for a 44-bit uniform u, and radians within +-pi/2 from 19 other bits.
 
-    Box-Muller's tail ends where u does. 24 bits stop at 5.8 sigma, so that a BER of 1e-9 would
-    show no errors; 44 bits reach 7.9 sigma and are right to 0.1% at 7.
+    u has 31 bits of `first` above 13 of `second`. Box-Muller's tail ends where u does. 24 bits stop
+    at 5.8 sigma, so that a BER of 1e-9 would show no errors; 44 bits reach 7.9 sigma and are right
+    to 0.1% at 7.
     """
     coarse = convert(view(first >> 1, np.int32), np.float32)
     fine = convert(view(second & 0x1FFF, np.int32), np.float32)
-    return sqrt(fabs(logarithm(coarse + (fine * 2.0**-13 + 2.0**-14), 31)))
+    angle = (convert(view(second, np.int32) >> 13, np.float32) + 0.5) * (math.pi / 2**19)
+    return coarse + (fine * 2.0**-13 + 2.0**-14), angle
 
 
 @inline
-def direction(first: Lanes, second: Lanes) -> Any:
-    """Return the cosine and sine of a uniform angle, from the 20 bits that `radius` leaves."""
-    x = (convert(view(second, np.int32) >> 13, np.float32) + 0.5) * (math.pi / 2**19)
-    cosine, sine = half_circle(x)
+def direction(first: Lanes, angle: Lanes) -> Any:
+    """Return a cosine and a sine. The bit that `uniforms` leaves chooses the half of the circle."""
+    cosine, sine = half_circle(angle)
     return view(view(cosine, np.uint32) ^ (first << 31), np.float32), sine
 
 
@@ -101,44 +104,49 @@ def _words(row: Real, i: int) -> Lanes:
 
 
 @inline
-def _gather(clean: Real, before: int, width: int, start: int, tile: Real) -> None:
-    """Copy the floats from `start` on, of rows of `width` that hold those of `clean` among zeros."""
-    row, column = divmod(start, width)
-    for i in range(len(tile)):
-        is_inside = row < len(clean) and 0 <= column - before < clean.shape[1]
-        tile[i] = clean[row, column - before] if is_inside else 0
-        row, column = (row, column + 1) if column + 1 < width else (row + 1, 0)
+def _pad(clean: Real, before: int, start: int, noisy: Real) -> None:
+    """Fill a tile of `noisy`, from float `start` on, with the rows of `clean` among zeros."""
+    row, column = divmod(start, noisy.shape[1])
+    for _ in range(min(2 * _TILE, noisy.size - start)):
+        is_inside = 0 <= column - before < clean.shape[1]
+        noisy[row, column] = clean[row, column - before] if is_inside else 0
+        row, column = (row, column + 1) if column + 1 < noisy.shape[1] else (row + 1, 0)
 
 
 @kernel
 def add_gaussian(key: int, block: int, sigma: float, clean: Real, before: int, noisy: Real) -> None:
     """Each row of `clean` begins `before` floats into that of `noisy`, and has zeros around it."""
+    clean, noisy = borrowed(clean), borrowed(noisy)
     state, width = _seed(key, block), noisy.shape[1]
-    edge = scratch((1, 2 * _TILE))
     scale = np.float32(sigma * math.sqrt(2))
     tile = scratch((3, _TILE))
-    first, second, length = tile[0], tile[1], tile[2]
+    first, second, third = tile[0], tile[1], tile[2]
     for start in range(0, noisy.size, 2 * _TILE):
         row, column = divmod(start, width)
         source, origin = clean, row * clean.shape[1] + column - before
         if width > clean.shape[1] and not 0 <= column - before <= clean.shape[1] - 2 * _TILE:
-            _gather(clean, before, width, start, edge[0])
-            source, origin = edge, 0
+            _pad(clean, before, start, noisy)
+            source, origin = noisy, start
         for i in range(0, _TILE, LANES):
+            prefetch(source, origin + 2 * i)
+            prefetch(source, origin + 2 * i + LANES)
             word, state = _draw(state)
             store_whole(first, i, view(word, np.float32))
             word, state = _draw(state)
             store_whole(second, i, view(word, np.float32))
         for i in range(0, _TILE, LANES):
-            prefetch(source, origin + 2 * i)
-            prefetch(source, origin + 2 * i + LANES)
+            u, angle = uniforms(_words(first, i), _words(second, i))
+            store_whole(second, i, angle)
+            store_whole(third, i, u)
+        for i in range(0, _TILE, LANES):
             prefetch(noisy, start + 2 * i)
             prefetch(noisy, start + 2 * i + LANES)
-            store_whole(length, i, radius(_words(first, i), _words(second, i)) * scale)
+            store_whole(third, i, logarithm(load_whole(third, i), 31))
         is_whole = start + 2 * _TILE <= noisy.size  # Then no load or store needs a mask.
         for i in range(0, _TILE, LANES):
-            cosine, sine = direction(_words(first, i), _words(second, i))
-            at, mean, size = start + 2 * i, origin + 2 * i, load_whole(length, i)
+            size = sqrt(fabs(load_whole(third, i))) * scale
+            cosine, sine = direction(_words(first, i), load_whole(second, i))
+            at, mean = start + 2 * i, origin + 2 * i
             if is_whole:
                 store_whole(noisy, at, load_whole(source, mean) + size * cosine)
                 store_whole(noisy, at + LANES, load_whole(source, mean + LANES) + size * sine)

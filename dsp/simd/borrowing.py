@@ -26,8 +26,9 @@ def _without_owner(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 @intrinsic
 def borrowed(_: Any, value: Any) -> Any:
-    """Return an array, or a tuple of arrays and numbers, that must be a kernel's own argument.
+    """Return an array, or a tuple of arrays and numbers, that something else keeps alive.
 
-    The kernel's caller keeps that alive. One that the kernel made would be freed at once.
+    A kernel's caller does so for its arguments. An array that the kernel made is freed after the
+    last use of its own name, so that must come after the last of the borrowed one.
     """
     return value(value), lambda c, b, _, args: _without_owner(c, b, value, args[0])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsp.simd.jit import inline
-from dsp.simd.lanes import LANES, Lanes, fabs, floor, view
+from dsp.simd.lanes import LANES, Lanes, fabs, floor, full, view
 
 # Chebyshev fits, good to 3e-7, as functions of x^2: sin(x) / x and cos(x) for |x| <= pi/2, and
 # atan(x) / x for |x| <= 1.
@@ -63,6 +63,11 @@ def angle(z: Any) -> Lanes:
 @inline
 def _signed(x: Lanes, sign: Lanes) -> Lanes:
     return view(view(x, np.uint32) ^ (view(sign, np.uint32) & 0x80000000), np.float32)
+
+
+@inline
+def zero() -> Any:
+    return full(0, np.float32), full(0, np.float32)
 
 
 @inline

@@ -12,14 +12,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dsp.simd.lanes import LanesType, broadcast, call_llvm, joined, shuffle
+from dsp.simd.lanes import LanesType, broadcast, call_llvm, shuffle
 from dsp.simd.narrow import PART_BYTES
-from dsp.simd.shuffles import _address
+from dsp.simd.shuffles import _address, _exchange
 
 PART = PART_BYTES // 4
 PAIRS = PART // 2
 LINE = 16
 """The floats in a line of the cache."""
+
+AHEAD = 512
+"""The floats by which `prefetch` should lead a plain pass over an array."""
 
 TURN = np.tile(np.array([-1, 1], np.float32), PAIRS)
 """j z is `swapped(z) * load_part(TURN, 0)`."""
@@ -81,20 +84,17 @@ def transpose_pairs(
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        index, two = args[1].type, ir.VectorType(ir.DoubleType(), 2)
+        index, pairs = args[1].type, ir.VectorType(ir.DoubleType(), PAIRS)
         places = [builder.add(args[3], index(k)) for k in range(PAIRS)]
-        rows = [_read(context, builder, starts, args[2], place, index) for place in places]
-        # Loads of two numbers do the far moves, and leave only the cheap ones within each two.
-        for column in range(0, PAIRS, 2):
-            offset = builder.add(args[1], index(2 * column))
-            places = [builder.add(offset, row) for row in rows]
-            twos = [_read(context, builder, source, args[0], place, two) for place in places]
-            even, odd = joined(builder, twos[::2]), joined(builder, twos[1::2])
-            for k in 0, 1:
-                order = [lane + k + side for lane in range(0, PAIRS, 2) for side in (0, PAIRS)]
-                value = shuffle(builder, even, odd, order)
-                to = builder.add(args[5], builder.mul(args[6], index(column + k)))
-                builder.store(value, _address(context, builder, target, args[4], to, value.type), 1)
+        places = [_read(context, builder, starts, args[2], place, index) for place in places]
+        places = [builder.add(args[1], place) for place in places]
+        rows = [_read(context, builder, source, args[0], place, pairs) for place in places]
+        for size in (1 << bit for bit in range(PAIRS.bit_length() - 1)):
+            for k in (k for k in range(PAIRS) if not k & size):
+                rows[k], rows[k + size] = _exchange(builder, rows[k], rows[k + size], size)
+        for k, column in enumerate(rows):
+            to = builder.add(args[5], builder.mul(args[6], index(k)))
+            builder.store(column, _address(context, builder, target, args[4], to, pairs), 1)
         return context.get_dummy_value()
 
     intp = types.intp

@@ -21,6 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from dsp.simd.jit import inline
+from dsp.simd.target import access_first
 
 LANES = 16
 
@@ -215,25 +216,29 @@ def view(_: Any, x: Any, dtype: Any) -> Any:
 def _access(context: Any, builder: Any, kind: Any, args: Any, vector: Any, value: Any) -> Any:
     """Load a `vector` at args[0].flat[args[1]], or store `value` there, up to args[2] or the end."""
     array, index = context.make_array(kind)(context, builder, args[0]), args[1]
-    address = builder.gep(array.data, [index])
+    pointer = builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
     left = builder.sub(args[2] if len(args) > 2 else array.nitems, index)
-    spare = cgutils.alloca_once(builder, vector)
-    result = cgutils.alloca_once(builder, vector)
-    whole = builder.icmp_signed(">=", left, left.type(LANES))
-    with builder.if_else(whole, likely=True) as (inside, at_end):
+    each = vector.count // LANES
+    is_whole = builder.icmp_signed(">=", left, left.type(LANES))
+    with builder.if_else(is_whole, likely=True) as (inside, at_end):
         with inside:
-            pointer = builder.bitcast(address, vector.as_pointer())
-            if value is None:
-                builder.store(builder.load(pointer, align=1, typ=vector), result)
-            else:
+            if value is not None:
                 builder.store(value, pointer, align=1)
+            else:
+                whole = builder.load(pointer, align=1, typ=vector), builder.block
         with at_end:
             count = builder.select(builder.icmp_signed(">", left, left.type(0)), left, left.type(0))
-            builder.store(vector(None) if value is None else value, spare)
-            ends = (spare, address) if value is None else (address, spare)
-            cgutils.raw_memcpy(builder, *ends, count, array.itemsize)
-            builder.store(builder.load(spare), result)
-    return builder.load(result)
+            count, size = (
+                builder.mul(count, count.type(each)),
+                context.get_abi_sizeof(vector.element),
+            )
+            part = access_first(builder, pointer, vector, size, count, value), builder.block
+    if value is not None:
+        return None
+    result = builder.phi(vector)
+    result.add_incoming(*whole)
+    result.add_incoming(*part)
+    return result
 
 
 def _vector_of(context: Any, array: Any) -> Any:

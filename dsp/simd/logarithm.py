@@ -18,8 +18,8 @@ _SQRT_HALF_BITS = 0x3F3504F3
 @inline
 def logarithm(x: Lanes, shift: int) -> Lanes:
     """Return ln(x / 2^`shift`), for x above 0."""
-    bits = view(x, np.int32) - _SQRT_HALF_BITS
-    exponent = convert((bits >> 23) - shift, np.float32)
+    bits = view(x, np.int32) - (_SQRT_HALF_BITS + (shift << 23))
+    exponent = convert(bits >> 23, np.float32)
     f = view((bits & 0x7FFFFF) + _SQRT_HALF_BITS, np.float32) - 1.0
     square = f * f
     low = (_LOG[0] + f * _LOG[1]) + square * (_LOG[2] + f * _LOG[3])

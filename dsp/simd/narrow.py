@@ -12,15 +12,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from dsp.simd.lanes import LanesType, broadcast, call_llvm, define_binary
+from dsp.simd.target import FEATURES
 
 BYTES = 64
-
-FEATURES = frozenset(cpu_target.target_context.codegen().magic_tuple()[2].split(","))
-"""Of the processor that kernels are compiled for, such as "+avx2". Its cache is keyed by them."""
 
 PART_BYTES = BYTES if "+avx512bw" in FEATURES else BYTES // 2
 

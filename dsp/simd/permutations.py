@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dsp.simd.lanes import LanesType, joined, shuffle
-from dsp.simd.narrow import FEATURES
+from dsp.simd.target import FEATURES
 
 _INT32 = ir.IntType(32)
 _EIGHT = ir.VectorType(ir.IntType(16), 8)

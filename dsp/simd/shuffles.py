@@ -50,6 +50,17 @@ def last_lane(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def mixed(_: Any, x: Any) -> Any:
+    """Exchange the middle two pairs of each eight lanes. Done twice, it changes nothing.
+
+    AVX2 parts I from Q into this order, and a complex `load` pays as much again to undo it. A kernel
+    that keeps its lanes apart may mix what it loads, at a saving, and mix its narrow result back.
+    """
+    order = [eight + k for eight in (0, 8) for k in (0, 1, 4, 5, 2, 3, 6, 7)]
+    return x(x), lambda c, b, _, args: shuffle(b, args[0], args[0], order)
+
+
+@intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     """Tell whether a comparison holds in any lane."""
     bits = ir.IntType(mask.count)
@@ -60,7 +71,7 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 def _exchange(builder: Any, a: Any, b: Any, size: int) -> tuple[Any, Any]:
     """Swap the odd runs of `size` lanes in `a` with the even runs in `b`."""
-    evens = [k + (LANES - size) * bool(k & size) for k in range(LANES)]
+    evens = [k + (a.type.count - size) * bool(k & size) for k in range(a.type.count)]
     return shuffle(builder, a, b, evens), shuffle(builder, a, b, [k + size for k in evens])
 
 

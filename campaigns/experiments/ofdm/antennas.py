@@ -123,6 +123,12 @@ class Alamouti(Antennas):
     def encode(self, framed: Complex) -> Complex:
         return alamouti.encode(framed, self._params.tx)
 
+    def spectra(self, symbols: Complex) -> Complex:
+        if self._pilots is not None:
+            return super().spectra(symbols)
+        rows = symbols.reshape(len(symbols), -1, len(self._used))
+        return alamouti.encode(rows, self._params.tx, self._preamble[0])
+
     def fit(self, spectra: Complex, framed: Complex) -> tuple[Complex, Floats]:
         return alamouti.fit_channel(spectra, framed, self._params.tx)
 

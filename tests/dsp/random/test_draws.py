@@ -3,11 +3,12 @@ import pytest
 from scipy import special, stats
 
 from dsp.channel.noise import add_noise
-from dsp.random._draw_kernels import direction, radius
+from dsp.random._draw_kernels import direction, uniforms
 from dsp.random.draws import gaussian_around, gaussian_around_padded, random_labels
 from dsp.random.streams import Stream
 from dsp.simd.jit import kernel
-from dsp.simd.lanes import LANES, load, store
+from dsp.simd.lanes import LANES, fabs, load, sqrt, store
+from dsp.simd.logarithm import logarithm
 from tests.support.measure import SIGMAS, assert_share
 
 
@@ -18,8 +19,9 @@ def gaussians(count, block=0, key=1):
 @kernel
 def box_muller(first, second, length, cosine):
     for i in range(0, first.size, LANES):
-        store(length, i, radius(load(first, i), load(second, i)))
-        store(cosine, i, direction(load(first, i), load(second, i))[0])
+        u, angle = uniforms(load(first, i), load(second, i))
+        store(length, i, sqrt(fabs(logarithm(u, 31))))
+        store(cosine, i, direction(load(first, i), angle)[0])
 
 
 def test_the_bulk_is_normal():
