@@ -26,11 +26,11 @@ def count_text(count: float) -> str:
 
 def duration_text(seconds: float) -> str:
     """
-    >>> [duration_text(seconds) for seconds in (0.31, 59.7, 4000, 3e5)]
-    ['0.3 s', '60 s', '1 h 07', '3.5 days']
+    >>> [duration_text(seconds) for seconds in (0.01, 0.31, 59.7, 4000, 3e5)]
+    ['0.1 s', '0.3 s', '60 s', '1 h 07', '3.5 days']
     """
     if seconds < 9.95:
-        return f"{seconds:.1f} s"
+        return f"{seconds and max(seconds, 0.1):.1f} s"
     if seconds < 99.5:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
