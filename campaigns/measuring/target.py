@@ -40,7 +40,7 @@ class Target(Parameters):
         description="In place of ber: the share of codewords in error or lost.",
     )
     over: str = Field(
-        "ebn0_db", description="The numeric parameter to search. Leave it out of [sweep]."
+        "ebn0_db", description="The numeric parameter to search. Any sweep of it is ignored."
     )
     between: Annotated[
         list[float | int | str], Field(min_length=2, max_length=2), BeforeValidator(split_list)
