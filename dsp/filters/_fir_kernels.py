@@ -14,7 +14,17 @@ from dsp.arrays import Real, aligned
 from dsp.simd.borrowing import borrowed
 from dsp.simd.interleaved import AHEAD, prefetch
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, full, load, load_whole, scratch, store, store_until
+from dsp.simd.lanes import (
+    LANES,
+    Lanes,
+    full,
+    load,
+    load_until,
+    load_whole,
+    scratch,
+    store,
+    store_until,
+)
 from dsp.simd.shuffles import pair_totals, repeat_pair
 
 PAIRS = LANES // 2
@@ -53,14 +63,17 @@ def shaping_table(pulse: bytes, step: int) -> Real:
 
 
 @kernel
-def shape(symbols: Real, table: Real, step: int, tail: int, samples: Real) -> None:
+def shape(lead: Real, symbols: Real, table: Real, step: int, tail: int, samples: Real) -> None:
     patterns, reach, width = table.shape[0], table.shape[1], samples.shape[1]
     period, apart = patterns * LANES, patterns * LANES // step  # In floats, of output and input.
-    padded = scratch((symbols.shape[1] + 4 * tail + 2 * reach + 5 * apart + LANES,))
+    before = lead.shape[1]
+    padded = scratch((before + symbols.shape[1] + 4 * tail + 2 * reach + 5 * apart + LANES,))
     for frame in range(len(symbols)):
         source, end = symbols[frame], (frame + 1) * width
+        for i in range(0, before, LANES):
+            store(padded, 2 * tail + i, load_until(lead, frame * before + i, (frame + 1) * before))
         for i in range(0, source.size, LANES):
-            store(padded, 2 * tail + i, load(source, i))
+            store(padded, 2 * tail + before + i, load(source, i))
         for pattern in range(patterns):
             first = 2 * (pattern * PAIRS // step)
             for at in range(frame * width + pattern * LANES, end, 4 * period):

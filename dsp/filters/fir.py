@@ -8,11 +8,14 @@ from dsp.checks import as_count, as_rows, as_taps, shape_error
 from dsp.filters import _fir_kernels as kernels
 
 
-def shape_pulses(symbols: ArrayLike, taps: ArrayLike, samples_per_symbol: int) -> Complex:
+def shape_pulses(
+    symbols: ArrayLike, taps: ArrayLike, samples_per_symbol: int, *, lead: ArrayLike | None = None
+) -> Complex:
     """Put a pulse on each symbol: x[n] = the sum over k of symbols[k] taps[n - k S].
 
     ... x symbol -> ... x sample, with S = `samples_per_symbol`. The last pulse's tail is included:
-    K symbols give (K + (len(taps) - 1) // S) S samples.
+    K symbols give (K + (len(taps) - 1) // S) S samples. Each row of `lead` goes before its row of
+    `symbols`, which saves joining them.
 
     >>> shape_pulses([1, -2], [1, 0.5, 0.25], 2).real.tolist()
     [1.0, 0.5, -1.75, -1.0, -0.5, 0.0]
@@ -20,9 +23,18 @@ def shape_pulses(symbols: ArrayLike, taps: ArrayLike, samples_per_symbol: int) -
     symbols, taps = as_complex(symbols), as_taps(taps)
     rows, step = as_rows("symbols", symbols), as_count("samples_per_symbol", samples_per_symbol)
     tail = (len(taps) - 1) // step
-    samples = aligned((len(rows), (rows.shape[1] + tail) * step), np.complex64)
+    first = (
+        np.empty((len(rows), 0), np.complex64)
+        if lead is None
+        else as_rows("lead", as_complex(lead))
+    )
+    if len(first) != len(rows):
+        raise shape_error("lead", first, f"{len(rows)} rows")
+    samples = aligned((len(rows), (first.shape[1] + rows.shape[1] + tail) * step), np.complex64)
     table = kernels.shaping_table(taps.tobytes(), step)
-    kernels.shape(rows.view(np.float32), table, step, tail, samples.view(np.float32))
+    kernels.shape(
+        first.view(np.float32), rows.view(np.float32), table, step, tail, samples.view(np.float32)
+    )
     return samples.reshape(*symbols.shape[:-1], samples.shape[1])
 
 

@@ -15,7 +15,7 @@ from campaigns.experiments.ofdm.parameters import Ofdm
 from campaigns.experiments.probe import Probe
 from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.filters.fir import matched_filter, shape_pulses
-from dsp.filters.mixers import rotate
+from dsp.filters.mixers import phasors, rotate
 from dsp.filters.pulses import best_window, sampled_response
 from dsp.filters.resampling import Interpolator
 from dsp.modulation.ofdm import Multicarrier
@@ -67,13 +67,13 @@ class OfdmFrontEnd:
 
     def send(self, spectra: Complex, probe: Probe) -> Complex:
         """tx x frame x symbol x subcarrier -> a burst"""
-        samples = self.carriers.modulate(spectra)
-        if self._lead.size:
-            samples = np.concatenate([self._lead, samples], axis=2)
+        samples = symbols = self.carriers.modulate(spectra)
+        if self._lead.size and (self._step == 1 or probe.keeps_signals):
+            samples = np.concatenate([self._lead, symbols], axis=2)
+        probe.signal("prefix", samples, decimation=self._step)
         if self._step > 1:
-            probe.signal("prefix", samples, decimation=self._step)
-            samples = shape_pulses(samples.reshape(-1, samples.shape[2]), self._taps, self._step)
-        probe.signal("shaping" if self._step > 1 else "prefix", samples)
+            samples = shape_pulses(symbols, self._taps, self._step, lead=self._lead)
+            probe.signal("shaping", samples)
         return samples.reshape(len(spectra), -1)
 
     def acquire(self, capture: Capture, burst: Complex, probe: Probe) -> FftWindows | None:
@@ -197,8 +197,9 @@ class OfdmFrontEnd:
         )
         phase = truth.carrier_rad(waveform, windows.found.frames, np.array([middle]))
         phase = phase - 2 * np.pi * windows.found.cfo * (late[:, None] + middle - waveform.origin)
-        turn = self.carriers.delay(windows.early + late / self._step) * np.exp(1j * phase)
-        return channel * turn.astype(np.complex64)[:, None, None, None]
+        delays = (windows.early + late / self._step) / self.carriers.size
+        turns = phase / (2 * np.pi) - delays[:, None] * self.carriers.used
+        return channel * phasors(turns)[:, None, None, None]
 
     def _of_lags(self, truth: Truth | None) -> tuple[Complex, int]:
         if self._lag_responses is None:  # A run's lags do not change.

@@ -9,7 +9,7 @@ import numpy as np
 
 from campaigns.experiments.ofdm.antennas import Antennas, Detected
 from campaigns.experiments.ofdm.parameters import Ofdm
-from campaigns.experiments.ofdm.soft import Trust
+from campaigns.experiments.ofdm.soft import Trust, least_noise
 from dsp.arrays import Complex, Floats, Labels, Real, as_complex, squared_magnitude
 from dsp.mimo import alamouti, multiplexing
 from dsp.mimo.detectors import mmse_detect
@@ -17,7 +17,6 @@ from dsp.modulation.llr import symbol_llrs
 from dsp.modulation.mapping import decide_symbols, pack_labels
 from dsp.sync.ofdm_tracking import track
 
-_CLEANEST = 1e-8  # Of the signal's power.
 _SUREST = 1e6  # An LLR that any decoder can add up.
 
 
@@ -84,7 +83,7 @@ class Multiplexing(Antennas):
         Decisions are always those of `mmse`, so that detectors meet the same spectra."""
         frames, count = spectra.shape[1:3]
         if framed is None:
-            problem = _Problem.of(spectra, channel, _at_least_rounding(noise, channel))
+            problem = _Problem.of(spectra, channel, max(noise, least_noise(channel)))
             x, variance = mmse_detect(*problem)
             gains = np.sqrt(problem.gains(variance, frames))
             values = x.swapaxes(2, 3).reshape(frames, gains.shape[1], -1, gains.shape[2])
@@ -115,7 +114,7 @@ class Multiplexing(Antennas):
     def weakest_gain(self, channel: Complex, noise: float) -> float:
         first = channel[:, :1]
         problem = _Problem.of(
-            first[:, :, :, 0].transpose(2, 0, 1, 3), first, _at_least_rounding(noise, first)
+            first[:, :, :, 0].transpose(2, 0, 1, 3), first, max(noise, least_noise(first))
         )
         gains = problem.gains(mmse_detect(*problem)[1], len(first))
         return float(np.median(gains, axis=(1, 2)).min())
@@ -175,7 +174,3 @@ class Multiplexing(Antennas):
             sums[f"ber_stream_{t}"] = errors
             sums[f"ber_stream_{t}/count"] = sent.size // self._tx * self._scheme.bits
         return sums
-
-
-def _at_least_rounding(noise: float, channel: Complex) -> float:
-    return max(noise, _CLEANEST * float(squared_magnitude(channel).mean())) + 1e-30

@@ -4,12 +4,12 @@ import numpy as np
 
 from campaigns.experiments.ofdm.antennas import Antennas
 from campaigns.experiments.ofdm.parameters import Ofdm
+from campaigns.experiments.ofdm.soft import least_noise
 from campaigns.experiments.ofdm.tracking import Tracked
 from dsp.arrays import Complex, Floats, squared_magnitude
 from dsp.modulation.ofdm import Multicarrier
 
 _ENOUGH = 800  # Values, which leave an error of 0.15 dB.
-_CLEANEST = 1e-8  # Of the signal's power.
 
 
 class NoiseMeter:
@@ -30,7 +30,7 @@ class NoiseMeter:
         it: least squares adds `doubt` times as much, for each unit of a symbol's energy.
         """
         spectra, channel = tracked.spectra, tracked.channel[:, 0]
-        least = _CLEANEST * float(np.vdot(channel, channel).real) / channel.size + 1e-30
+        least = least_noise(channel)
         if self._given is not None:
             return np.full(spectra.shape[1], max(self._given, least))
         noise, values = self._on_pilots(spectra)

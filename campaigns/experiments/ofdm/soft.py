@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complex, Floats, squared_magnitude
+from dsp.arrays import Complex, Floats, mean_power, squared_magnitude
 
 _LEAST_SHARE = 0.01
 
@@ -32,3 +32,8 @@ def trust_in(estimate: Complex, plain: Complex, noise: Floats, doubt: Floats) ->
     share = np.maximum(1 + (along - np.maximum(doubt - removed, 0)) / power, _LEAST_SHARE)
     true_power = power + 2 * along + removed - doubt
     return Trust(share, noise + np.maximum(true_power - share**2 * power, 0))
+
+
+def least_noise(channel: Complex) -> float:
+    """Return the noise that rounding leaves, so that no receiver divides by zero."""
+    return 1e-8 * mean_power(channel) + 1e-30

@@ -162,5 +162,9 @@ class Tracker:
 
 def _common(offsets: Floats) -> float:
     """Return the offset that the frames share, or 0 if their scatter could explain it."""
-    median, misses = statistics.median(offsets.tolist()), offsets - offsets.sum() / len(offsets)
-    return median if abs(median) > 4 * math.sqrt(misses @ misses) / len(offsets) else 0.0
+    values = offsets.tolist()
+    median, scatter = (
+        statistics.median(values),
+        math.dist(values, [sum(values) / len(values)] * len(values)),
+    )
+    return median if abs(median) > 4 * scatter / len(values) else 0.0
