@@ -181,14 +181,14 @@ def _warm_up(received: _Rows, parity: int, own: _Rows, edges: _Rows, length: int
 
 
 @inline
-def _hand_on(edges: _Rows, entry: int, side: int, windows: int) -> None:
-    """Give each window its neighbour's metrics, or, where it has none, those of that `side`."""
+def _hand_on(edges: _Rows, windows: int) -> None:
+    """Give each window its neighbours' metrics, or, where it has none, those of the word's end."""
     lanes = load_narrow(_LANE_NUMBERS, 0)
-    is_outer = (lanes & (windows - 1)) == side * (windows - 1)
-    sources = (lanes + (2 * side - 1)) & (_WIDTH - 1)
-    for state in range(8):
-        inner = permute(_get(edges, 8 * entry + state), sources)
-        _put(edges, 8 * entry + state, where(is_outer, _get(edges, 8 * side + state), inner))
+    for row in range(16):  # One loop, since LLVM would bring a mask into it lane by lane.
+        side, own = row // 8, 8 * _BEFORE_END + row
+        is_outer = (lanes & (windows - 1)) == side * (windows - 1)
+        inner = permute(_get(edges, own), (lanes + (2 * side - 1)) & (_WIDTH - 1))
+        _put(edges, own, where(is_outer, _get(edges, row), inner))
 
 
 @inline
@@ -318,8 +318,7 @@ def decode(
             own, other = steps[d], steps[1 - d]
             if windows > 1:
                 _warm_up(received, 1 + d, own, edges[d], length)
-            _hand_on(edges[d], _BEFORE_END, _START, windows)
-            _hand_on(edges[d], _AFTER_START, _END, windows)
+            _hand_on(edges[d], windows)
             _find_llrs(received, 1 + d, own, edges[d], alphas, llrs, length)
             is_scaled = half != 2 * iterations - 3  # As in AFF3CT: it saves some words at the end.
             least = _exchange(llrs, own, other, targets[d], sources[d], is_scaled)
