@@ -1,18 +1,26 @@
-"""numba's compiler, less the work whose result a kernel never uses.
+"""numba's use of LLVM, less the work whose result a kernel never uses.
 
-numba makes machine code of every helper, though each is linked into its kernel and never run alone.
-It also optimises the wrapper that unpacks Python's arguments, which is often longer than the kernel.
+numba optimises every helper thrice and makes machine code of it, though each is linked into its
+kernel and never run alone. It also optimises the wrapper that unpacks Python's arguments, which is
+often longer than the kernel.
 """
 
 import contextlib
+import gc
 from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding, ir
+from numba import types
 from numba.core import codegen
+from numba.core.ir import Inst
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
-_ENVIRONMENT = "_ZN08NumbaEnv"
+from dsp.simd.calls import resolve_once
+from dsp.simd.pipeline import variables_in
+
+_ENVIRONMENT, _DYNAMIC = "_ZN08NumbaEnv", "numba.dynamic.globals"
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -32,38 +40,67 @@ class _Library(codegen.JITCodeLibrary):
                     function.attributes.add("optnone")
         super().add_ir_module(module)
 
+    def finalize(self) -> None:
+        if not self._has_wrapper:  # Its kernel brings the runtime.
+            self._linking_libraries = [x for x in self._linking_libraries if x is not rtsys.library]
+        super().finalize()
+
     def _optimize_functions(self, module: Any) -> None:
-        """Set up no passes for a declaration: that takes longer than running them on a helper."""
         module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        """Tidy each function, so that less is copied into its callers. Optimise only a kernel."""
+        tidying = binding.create_new_module_pass_manager()
+        tidying.add_always_inliner_pass()
+        tidying.add_sroa_pass()
+        tidying.add_simplify_cfg_pass()
+        tidying.add_instruction_combine_pass()
+        tidying.add_reassociate_pass()
+        tidying.add_refprune_pass()
+        tidying.run(self._final_module, self._codegen._pass_builder())
+        if self._has_wrapper:
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
 
     def _finalize_final_module(self) -> None:
         """Give the engine only a helper's environments, whose addresses numba asks for."""
         if self._has_wrapper or not self._has_body:
             super()._finalize_final_module()
             return
-        code = self._final_module
-        self._finalize_dynamic_globals()
-        self._verify_declare_only_symbols()
-        environments = self.create_ir_module(self.name)
-        for variable in code.global_variables:
-            if variable.name.startswith(_ENVIRONMENT):
-                pointer = ir.GlobalVariable(environments, ir.IntType(8).as_pointer(), variable.name)
+        names = [variable.name for variable in self._final_module.global_variables]
+        self._dynamic_globals = [name for name in names if name.startswith(_DYNAMIC)]
+        is_known = self._codegen._engine.is_symbol_defined
+        if names := [n for n in names if n.startswith(_ENVIRONMENT) and not is_known(n)]:
+            environments = self.create_ir_module(self.name)
+            for name in names:
+                pointer = ir.GlobalVariable(environments, ir.IntType(8).as_pointer(), name)
                 pointer.linkage, pointer.initializer = "common", pointer.value_type(None)
-        self._final_module = binding.parse_assembly(str(environments))
-        super()._finalize_final_module()
-        self._final_module = code
+            self._codegen._add_module(binding.parse_assembly(str(environments)))
+        self._finalized = True
+
+
+def _set_environment(name: str, environment: Any) -> None:
+    """Most helpers have none: see `lowering`."""
+    generator = cpu_target.target_context.codegen()
+    if generator._engine.is_symbol_defined(name):
+        codegen.JITCPUCodegen.set_env(generator, name, environment)
 
 
 @contextlib.contextmanager
 def lean() -> Iterator[None]:
     """Compile so for a while. Hold numba's lock meanwhile, so that no other code is affected."""
     generator = cpu_target.target_context.codegen()
-    before, generator._library_class = generator._library_class, _Library
-    try:
+    with contextlib.ExitStack() as stack:
+        for owner, name, ours in (
+            (generator, "_library_class", _Library),
+            (generator, "set_env", _set_environment),
+            (types.BaseFunction, "get_call_type", resolve_once),
+            (Inst, "_rec_list_vars", variables_in),
+            (binding.ffi.lib._lock, "_cblist", []),  # These time each call into LLVM.
+        ):
+            stack.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, ours)
+        if gc.isenabled():  # Little becomes garbage before the end.
+            stack.callback(gc.enable)
+            gc.disable()
         yield
-    finally:
-        generator._library_class = before

@@ -17,6 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from dsp.simd.cache import KernelCache
 from dsp.simd.compiler import lean
+from dsp.simd.pipeline import Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +26,7 @@ _OPTIONS = {
     "fastmath": {"contract"},
     "nogil": True,
     "no_cfunc_wrapper": True,
+    "pipeline_class": Pipeline,
 }
 
 
@@ -58,11 +60,16 @@ class _CacheLock:
 _LOCK = _CacheLock()
 
 
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    dispatcher._compiler.compile = lean()(dispatcher._compiler.compile)
+    return dispatcher
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, once for each machine."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _dispatcher(function)
     dispatcher._cache = cache = KernelCache(function)
-    dispatcher._compiler.compile = lean()(dispatcher._compiler.compile)
     compile_or_load = dispatcher.compile
 
     def compile_under_lock(signature: Any) -> Any:
@@ -75,8 +82,15 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Mark a helper that only kernels call; it is compiled into each of them."""
-    options = {"forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    dispatcher = _dispatcher(function, forceinline=True, no_cpython_wrapper=True)
+    template = dispatcher.get_call_template
+
+    def template_for_any_value(args: Any, keywords: Any) -> Any:
+        """numba would compile it again for each constant, and for the first value of a counter."""
+        return template(tuple(map(numba.types.unliteral, args)), keywords)
+
+    dispatcher.get_call_template = template_for_any_value
+    return cast(Function, dispatcher)
 
 
 def work_clock() -> float:

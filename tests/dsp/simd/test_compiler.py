@@ -1,7 +1,10 @@
 """Kernels are compiled and loaded with less than numba's usual work, and are none the worse."""
 
+import gc
+import itertools
 import subprocess
 import sys
+import weakref
 
 import numba
 import numpy as np
@@ -39,6 +42,76 @@ def test_a_helper_raises_through_its_kernel():
 
 def test_a_user_s_own_numba_code_can_call_a_kernel():
     assert numba.njit(lambda count: planes(count).size + checked(count))(2) == 32
+
+
+@inline
+def walk(start, stop, step):
+    count = last = 0
+    for value in range(start, stop, step):
+        count, last = count + 1, value
+    return count, last
+
+
+@kernel
+def walked(start, stop, step):
+    return walk(start, stop, step)
+
+
+def test_a_range_is_python_s():
+    for bounds in itertools.product(range(-7, 8), range(-7, 8), (-3, -2, -1, 1, 2, 5)):
+        assert walked(*bounds) == walk.py_func(*bounds)
+    with pytest.raises(ValueError, match="must not be zero"):
+        walked(0, 1, 0)
+
+
+@kernel
+def plain_calls(x, y, z, count):
+    return min(x, y), max(x, count, y), int(x), z * y * z, np.zeros((count, 2), np.int16)
+
+
+@pytest.mark.parametrize(("x", "y"), [(-2.5, 1.0), (7.75, -3.0), (1.5, np.nan)])
+def test_the_calls_that_are_written_directly_give_what_python_does(x, y):
+    np.testing.assert_equal(plain_calls(x, y, 2 - 3j, 3), plain_calls.py_func(x, y, 2 - 3j, 3))
+    with pytest.raises(ValueError, match="negative dimensions"):
+        plain_calls(x, y, 0j, -1)
+
+
+@inline
+def rest(values):
+    return values[1:]
+
+
+@kernel
+def returned(values):
+    return rest(values)
+
+
+@kernel
+def summed(values):
+    return rest(values)[0] + checked(len(values) - 3)
+
+
+def test_a_kernel_keeps_a_reference_only_to_an_array_that_it_returns():
+    values, short = np.arange(4.0), np.arange(2.0)
+    assert summed(values) == 2
+    with pytest.raises(ValueError, match="a negative count"):
+        summed(short)
+    view, alive = returned(values), [weakref.ref(values), weakref.ref(short)]
+    del values, short
+    gc.collect()
+    assert [array() is not None for array in alive] == [True, False]
+    assert list(view) == [1, 2, 3]
+    del view
+    assert alive[0]() is None
+
+
+@pytest.mark.long
+def test_a_user_s_own_numba_code_is_compiled_as_ever():
+    before = numba.types.BaseFunction.get_call_type
+    own = numba.njit(lambda stop: [walk(0, stop, step)[0] for step in (1, 2)])
+    assert own(np.int32(5)) == [5, 3]
+    assert numba.types.BaseFunction.get_call_type is before
+    assert gc.isenabled()
 
 
 def test_loading_a_kernel_imports_no_more_of_the_compiler():
