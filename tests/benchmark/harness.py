@@ -205,7 +205,9 @@ def baseline_rate(workload):
     return (baseline(workload) or {}).get("rate")
 
 
-def baseline(workload):
-    """Return the numpy baseline's rate and BER, or None without the folder that holds it."""
+def baseline(workload, *, seconds=0.25, rounds=5):
+    """Return the numpy baseline's best rate and its BER, or None without the folder that holds it."""
     script = SHARED / "speed" / "numpy_baseline.py"
-    return run_json(sys.executable, script, workload)[workload] if script.exists() else None
+    call = f"it['measure'](it[{workload!r}], {seconds}, {rounds})"
+    code = f"import json, runpy, sys; it = runpy.run_path(sys.argv[1]); print(json.dumps({call}))"
+    return run_json(sys.executable, "-c", code, script) if script.exists() else None

@@ -33,19 +33,24 @@ def checked(found, theory, name):
 
 
 def contest(name, experiment, params, others):
-    """Return each contender's best rate; and linklab's and numpy's, turn by turn."""
+    """Return each contender's best rate; and turn by turn, linklab's, numpy's and numpy's peak.
+
+    A mean over 2 s is compared with a mean over 2 s. The baseline's own figure, the best of five
+    quarter seconds, is higher on a machine whose speed varies.
+    """
     setup, silence = setup_of(experiment, **params), np.zeros(1 << 16, np.complex64)
     theory = setup.experiment.theory(setup.radio).ber
     with warm_link(experiment, params) as ours:
         turns = in_turns(
             lambda: checked(ours(), theory, f"linklab's {name}"),
+            lambda: checked(baseline(name, seconds=2, rounds=1), theory, f"numpy's {name}"),
             lambda: checked(baseline(name), theory, f"numpy's {name}"),
             lambda: kernel_rate(lambda: add_noise(Stream(1, 0), silence, 1.0), len(silence), 0.1),
             turns=5,
         )
     theirs = [checked(peers.measure(peer, name), theory, f"{peer}'s {name}") for peer in others]
     rates = list(map(max, turns))
-    return [*rates[:2], *theirs, rates[2] * setup.block_bits / setup.block_samples], turns[:2]
+    return [*rates[:2], *theirs, rates[3] * setup.block_bits / setup.block_samples], turns[:3]
 
 
 def figures():
@@ -61,6 +66,7 @@ def figures():
         )
         verdicts.append(Figure(f"{name}'s share of the noise limit", 100 * ours / limit, "%"))
         if numpy:
-            verdicts.append(ratio_of(f"{name} over the baseline", *turns, at_least=at_least))
+            verdicts.append(ratio_of(f"{name} over the baseline", *turns[:2], at_least=at_least))
+            verdicts.append(ratio_of("  over its best quarter second", *turns[::2]))
     yield ""
     yield from verdicts
