@@ -87,6 +87,8 @@ class Tally(NamedTuple):
 
     def lost_sums(self) -> set[str]:
         """Return the names of the sums that are NaN or infinite."""
+        if math.isfinite(sum(self.sums.values())):
+            return set()
         return {name for name, value in self.sums.items() if not math.isfinite(value)}
 
     @property

@@ -37,6 +37,7 @@ _ANTENNAS: dict[str, Callable[[Ofdm, int], Antennas]] = {
     "multiplexing": Multiplexing,
 }
 _UNRELIABLE = 0.2  # With so many wrong symbols, measurements do not rest on the decisions' phase.
+_sounder = functools.lru_cache(maxsize=2)(ChannelSounder)  # Each batch has a new link.
 
 
 class OfdmLink(Link):
@@ -51,10 +52,6 @@ class OfdmLink(Link):
         self._is_genie = params.channel_estimator.is_genie and params.sync == "ideal"
         self._estimator, self._context = params.channel_estimator.bind(params), params.context()
         self._used = params.used
-
-    @functools.cached_property
-    def _sounder(self) -> ChannelSounder:
-        return ChannelSounder(self._used, self._params.subcarriers, self._params.cyclic_prefix)
 
     @functools.cached_property
     def _noise_meter(self) -> NoiseMeter:
@@ -133,7 +130,10 @@ class OfdmLink(Link):
             if probe.is_sampled:
                 fitted = self._antennas.estimate(spectra)[:, 0]
                 plain = fitted * undo[:, None, None]
-                sums |= channel_sums(self._sounder, plain, snrs["snr_db"], windows.found.frames)
+                sounder = _sounder(
+                    tuple(self._used.tolist()), params.subcarriers, params.cyclic_prefix
+                )
+                sums |= channel_sums(sounder, plain, snrs["snr_db"], windows.found.frames)
             if capture.truth:
                 true = self._front_end.true_channel(capture.truth, windows, 1)
                 miss = squared_magnitude((channel - true)[:, 0] * undo[:, None, None])
