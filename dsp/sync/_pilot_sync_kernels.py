@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Complex, Floats, Indices, Real
 from dsp.simd.complex import COUNTING, minus, plus, power, times, times_conjugate
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, full, load, store, where
+from dsp.simd.lanes import LANES, full, load, load_whole, store, where
 from dsp.simd.shuffles import total
 
 
@@ -54,29 +54,34 @@ def _first(z: Any, count: int) -> Any:
 
 
 @kernel
-def fit_cells(y: Complex, known: Complex, gains: Complex, skews: Complex, noise: Floats) -> None:
-    """Fill in the fields of `pilot_timing.Cells`, from frame x cell x chip."""
-    (frames, cells, size), zero = y.shape, full(0, np.float32)
+def fit_cells(
+    y: Complex, firsts: Indices, known: Complex, gains: Complex, skews: Complex, noise: Floats
+) -> None:
+    """Fill in `pilot_timing.Cells`. A cell begins at y[frame, firsts[cell]], and fills whole lanes."""
+    (frames, cells), size, zero = gains.shape, known.shape[2], full(0, np.float32)
     for frame in range(frames):
-        left = 0.0
         for cell in range(cells):
-            at, known_at = (frame * cells + cell) * size, (frame * known.shape[1] + cell) * size
-            match, skew, energy, misses = (zero, zero), (zero, zero), zero, zero
+            at, known_at = frame * y.shape[1] + firsts[cell], (frame * known.shape[1] + cell) * size
+            match, energy = (zero, zero), zero
             for k in range(0, size, LANES):
-                got, sent = load(y, at + k), _first(load(known, known_at + k), size - k)
+                got, sent = load_whole(y, at + k), load_whole(known, known_at + k)
                 match, energy = plus(match, times_conjugate(got, sent)), energy + power(sent)
-                before = times_conjugate(got, load(known, known_at + k + 1))
-                after = times_conjugate(load(y, at + k + 1), sent)
-                skew = plus(skew, _first(minus(before, after), size - 1 - k))
             scale = np.float32(1) / total(energy)
-            gain = total(match[0]) * scale, total(match[1]) * scale
+            gains[frame, cell] = complex(total(match[0]) * scale, total(match[1]) * scale)
+        misses = zero
+        for cell in range(cells):  # In a loop of its own, it waits for no sum over lanes.
+            at, known_at = frame * y.shape[1] + firsts[cell], (frame * known.shape[1] + cell) * size
+            gain, skew = (gains[frame, cell].real, gains[frame, cell].imag), (zero, zero)
             for k in range(0, size, LANES):
-                miss = minus(load(y, at + k), times(load(known, known_at + k), gain))
-                misses += power(_first(miss, size - k))
-            left += total(misses)
-            gains[frame, cell] = complex(gain[0], gain[1])
-            skews[frame, cell] = complex(total(skew[0]), total(skew[1]))
-        noise[frame] = left / (cells * (size - 1)) + 1e-30
+                got, sent = load_whole(y, at + k), load_whole(known, known_at + k)
+                misses += power(minus(got, times(sent, gain)))
+                if len(skews):
+                    before = times_conjugate(got, load(known, known_at + k + 1))
+                    after = times_conjugate(load(y, at + k + 1), sent)
+                    skew = plus(skew, _first(minus(before, after), size - 1 - k))
+            if len(skews):
+                skews[frame, cell] = complex(total(skew[0]), total(skew[1]))
+        noise[frame] = total(misses) / (cells * (size - 1)) + 1e-30
 
 
 @kernel

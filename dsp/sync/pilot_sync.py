@@ -55,7 +55,7 @@ class PilotSync:
         check_shape("pulse", pulse, tap=None)
         self._layout, self._step, self._centre = layout, step, (len(pulse) - 1) / 2
         self._sampler = Interpolator(pulse, step)
-        self._times = layout.known_at.mean(axis=1)
+        self._times, self._firsts = layout.known_at.mean(axis=1), layout.known_at[:, 0].copy()
         self._gaps = np.diff(self._times) / (PILOT_PERIOD_SYMBOLS * layout.chips)
         self.timing = PilotTiming(layout, pulse, step)
         self._first_cells = slice(layout.header_cells + _FREQUENCY_PILOTS)
@@ -100,12 +100,14 @@ class PilotSync:
     ) -> Synced:
         """Follow the carrier through frame x chip, which `cfo` has left, turned on by `turns`."""
         layout, known = self._layout, self._layout.known_in(frames)
-        first = chips.take(layout.known_at[self._first_cells], axis=1)
-        residual = self._residual_cfo(fit_cells(first, known).gains)
+        check_shape("chips", chips, frame=len(frames), chip=layout.length)
+        residual = self._residual_cfo(
+            fit_cells(chips, known, self._firsts[self._first_cells]).gains
+        )
         chips = rotate(
             chips, turns=turns + residual * layout.data_at[0], turns_per_sample=-residual
         )
-        cells, _, noise = fit_cells(chips.take(layout.known_at, axis=1), known)
+        cells, _, noise = fit_cells(chips, known, self._firsts)
         variances = noise * layout.chips / known.shape[2]
         power = np.vecdot(cells, cells).real / cells.shape[1] - variances
         gains = np.empty((len(frames), len(layout.data_at)), np.complex64)

@@ -30,11 +30,16 @@ class Cells(NamedTuple):
     noise: Floats  # Of each frame.
 
 
-def fit_cells(received: Complex, known: Complex) -> Cells:
-    """A cell's gain is sum(y conj(known)) / sum(|known|^2). Both are frame x cell x chip."""
-    gains, skews = np.empty((2, *received.shape[:2]), np.complex64)
-    cells = Cells(gains, skews, np.empty(len(received)))
-    kernels.fit_cells(as_complex(received), as_complex(known), *cells)
+def fit_cells(received: Complex, known: Complex, firsts: Indices | None = None) -> Cells:
+    """A cell's gain is sum(y conj(known)) / sum(|known|^2). Both are frame x cell x chip.
+
+    With the `firsts` chips of the cells, `received` is frame x chip, and no skews are given.
+    """
+    frames, size, has_skews = len(received), known.shape[2], firsts is None
+    firsts = np.arange(0, received.shape[1] * size, size) if firsts is None else firsts
+    gains = np.empty((frames, len(firsts)), np.complex64)
+    cells = Cells(gains, np.empty_like(gains[: frames * has_skews]), np.empty(frames))
+    kernels.fit_cells(as_complex(received).reshape(frames, -1), firsts, known, *cells)
     return cells
 
 
