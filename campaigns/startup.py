@@ -3,14 +3,17 @@
 import atexit
 import contextlib
 import gc
-import importlib.util
+import importlib
 import os
 import sys
+import types
 from collections.abc import Iterator
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-_UNUSED = ("f2py", "testing")
+# scipy asks numpy for every name that it has, which would load a Fortran parser and `unittest`.
+# Many modules name the FFT, which a link with no filter never calls.
+_DEFERRED = ("numpy.f2py", "numpy.testing", "scipy.fft")
 
 
 def tune_process() -> None:
@@ -31,24 +34,20 @@ def loading() -> Iterator[None]:
         return
     gc.disable()
     try:
-        _load_numpy()
+        for name in _DEFERRED:
+            _defer(name)
         yield
     finally:
         gc.freeze()
         gc.enable()
 
 
-def _load_numpy() -> None:
-    """Import numpy so that its parts that we never use load when they are first used.
+def _defer(name: str) -> None:
+    """Give a package a stand-in for one of its parts, which imports it when it is first used.
 
-    scipy asks numpy for every name that it has, which would load a Fortran parser and `unittest`.
+    `importlib.util.LazyLoader` would fail if two threads began to use it at once.
     """
-    import numpy as np
-
-    for part in _UNUSED:
-        name = f"numpy.{part}"
-        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
-            spec.loader = importlib.util.LazyLoader(spec.loader)
-            module = sys.modules[name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(np, part, module)
+    package, part = name.split(".")
+    stand_in = types.ModuleType(name)
+    vars(stand_in)["__getattr__"] = lambda key: getattr(importlib.import_module(name), key)
+    vars(importlib.import_module(package)).setdefault(part, stand_in)

@@ -54,6 +54,7 @@ def run(
     """
     with loading():
         import asyncio
+        import importlib.metadata  # noqa: F401  # The runner and each worker would import it apart.
 
         from campaigns.operations.submit import submit
         from campaigns.runner.foreground import Foreground

@@ -20,8 +20,9 @@ from typing import Any, ClassVar
 
 import numba
 import platformdirs
+from llvmlite import binding
 from numba.core import caching
-from numba.core.runtime import rtsys
+from numba.core.runtime import _nrt_python
 
 _TOP = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^ *from (dsp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -157,6 +158,13 @@ class _Implementation(caching.CompileResultCacheImpl):
         return *rest, tuple(needed)
 
 
+@functools.cache
+def _name_runtime() -> None:
+    """Tell the linker where the runtime's functions in C are."""
+    for name, address in _nrt_python.c_helpers.items():
+        binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
+
+
 class KernelCache(caching.FunctionCache):
     """One kernel's cache. Where it cannot be written, each process compiles for itself."""
 
@@ -167,8 +175,11 @@ class KernelCache(caching.FunctionCache):
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, 0)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """numba would first import all that it can compile, which takes longer than any loading."""
-        rtsys.initialize(target_context)
+        """numba would first import all that it can compile, and compile its runtime.
+
+        That takes longer than any loading, and a kernel holds what it needs of the runtime.
+        """
+        _name_runtime()
         return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:

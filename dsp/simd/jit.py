@@ -70,6 +70,7 @@ def kernel(function: Function) -> Function:
     """Compile `function` on its first call, once for each machine."""
     dispatcher = _dispatcher(function)
     dispatcher._cache = cache = KernelCache(function)
+    dispatcher._compilation_chain_init_hook = lambda: None  # It searches every package's plug-ins.
     compile_or_load = dispatcher.compile
 
     def compile_under_lock(signature: Any) -> Any:
