@@ -5,10 +5,18 @@ import numpy as np
 from dsp.arrays import Floats, Real
 from dsp.filters._fir_kernels import PAIRS, eight_outputs
 from dsp.filters._mixer_kernels import fill_ramp, ramp_table, turn_run
-from dsp.simd.borrowing import borrowed
 from dsp.simd.interleaved import LINE, prefetch
 from dsp.simd.jit import inline, kernel
-from dsp.simd.lanes import LANES, Lanes, full, load_until, store_until
+from dsp.simd.lanes import (
+    LANES,
+    Lanes,
+    full,
+    load_until,
+    load_whole,
+    scratch,
+    store_until,
+    store_whole,
+)
 from dsp.simd.shuffles import pair_totals
 
 GROUP = 8
@@ -41,20 +49,20 @@ def interpolate(
 
     A group is 0 if it lies within the first `unwanted` of a `period` of outputs.
     """
-    floats, table, out = borrowed((floats, table, out))
     size, width, reach = floats.shape[1], out.shape[2], 0.0
-    for step in steps[: len(turns)]:
-        if abs(step) > reach:
-            reach = abs(step)
+    for row in range(len(turns)):
+        reach = max(reach, abs(steps[row]))
     margin = table.shape[1] // 2 + 2 * GROUP
     longest = int(min(reach * (width // 2 + GROUP) + 2 * margin + 2, size // 2))
     mixed, ramp = np.empty((1, 2 * longest + LANES), np.float32), ramp_table()
+    gaps, spare = (unwanted, period), scratch((GROUP, LANES))
     fill_ramp(ramp, rate, longest if len(turns) else 0)
     for antenna in range(len(floats)):
         for row in range(len(starts)):
             start, step, first = starts[row], steps[row], (antenna * len(starts) + row) * width
             if not abs(start) + abs(step) * width < _LATEST:
-                out[antenna, row] = np.nan
+                for k in range(0, width, LANES):
+                    store_until(out, first + k, first + width, full(np.nan, np.float32))
                 continue
             source, begin, length = floats, antenna * size, size
             if row + 1 < len(starts) and abs(starts[row + 1]) < _LATEST:
@@ -67,7 +75,7 @@ def interpolate(
                 length, turn = 2 * (high - low), turns[row] + rate * low
                 turn_run(floats, begin + 2 * low, length, turn, rate, ramp, mixed, 0)
                 source, begin, start = mixed, 0, start - low
-            _fill_row(source, (begin, length), table, start, step, (unwanted, period), out, first)
+            _fill_row(source, (begin, length), table, start, step, gaps, out, first, spare)
 
 
 @inline
@@ -80,6 +88,7 @@ def _fill_row(
     gaps: tuple[int, int],
     out: Real,
     first: int,
+    spare: Real,
 ) -> None:
     phases, width, (unwanted, period), place = len(table) - 1, out.shape[2], gaps, 0
     apart, is_even = 2 * round(step), abs(step - round(step)) * GROUP * phases <= 1
@@ -94,27 +103,24 @@ def _fill_row(
             phase = int((time - whole) * phases + 0.5)
             sums = eight_outputs(floats, run[0] + at, apart, table, phase)
         else:
-            sums = _eight_apart(floats, run, table, start + k * step, step)
+            sums = _eight_apart(floats, run, table, start + k * step, step, spare)
         store_until(out, first + 2 * k, first + width, sums)
         place += GROUP - period if place + GROUP >= period else GROUP
 
 
 @inline
-def _eight_apart(floats: Real, run: _Run, table: Real, time: float, step: float) -> Lanes:
-    a, b = _products(floats, run, table, time), _products(floats, run, table, time + step)
-    c, d = (
-        _products(floats, run, table, time + 2 * step),
-        _products(floats, run, table, time + 3 * step),
-    )
-    e, f = (
-        _products(floats, run, table, time + 4 * step),
-        _products(floats, run, table, time + 5 * step),
-    )
-    g, h = (
-        _products(floats, run, table, time + 6 * step),
-        _products(floats, run, table, time + 7 * step),
-    )
-    return pair_totals((a, b, c, d, e, f, g, h))
+def _eight_apart(
+    floats: Real, run: _Run, table: Real, time: float, step: float, sums: Real
+) -> Lanes:
+    for i in range(GROUP):
+        store_whole(sums, i * LANES, _products(floats, run, table, time + i * step))
+    a, b, c, d = _row(sums, 0), _row(sums, 1), _row(sums, 2), _row(sums, 3)
+    return pair_totals((a, b, c, d, _row(sums, 4), _row(sums, 5), _row(sums, 6), _row(sums, 7)))
+
+
+@inline
+def _row(rows: Real, row: int) -> Lanes:
+    return load_whole(rows, row * LANES)
 
 
 @inline

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Complex, Floats, Real
 from dsp.simd.borrowing import borrowed
 from dsp.simd.complex import conjugate, minus, plus, power, scaled, times, times_conjugate, zero
-from dsp.simd.interleaved import AHEAD, prefetch, swapped
+from dsp.simd.interleaved import AHEAD, complex_view, prefetch, swapped
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import (
     LANES,
@@ -99,7 +99,7 @@ def combine(spectra: Real, channel: Complex, symbols: Real) -> None:
     (frames, count, width), (_, knots, rx_count, tx, _) = symbols.shape, channel.shape
     skip, star = spectra.shape[2] - count, load_whole(_CONJUGATE, 0)
     weights = scratch((4 * rx_count, -(-width // (2 * LANES)) * 2 * LANES))
-    woven, apart = weights.view(np.complex64), weights.shape[1]
+    woven, apart = complex_view(weights), weights.shape[1]
     for frame in range(frames):
         for symbol in range(0, count, 2):
             if symbol == 0 or knots > 1:

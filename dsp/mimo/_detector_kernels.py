@@ -16,7 +16,7 @@ from dsp.mimo._alamouti_kernels import put_row, row_at
 from dsp.modulation._mapping_kernels import Geometry, nearest_point
 from dsp.simd.complex import minus, plus, power, scaled, times, times_conjugate, zero
 from dsp.simd.exponential import exponential
-from dsp.simd.interleaved import prefetch, swapped
+from dsp.simd.interleaved import complex_view, prefetch, swapped
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import (
     LANES,
@@ -155,7 +155,7 @@ def linear(
     columns, work = scratch((tx * rx, 2, LANES)), scratch((tx * (rx + tx), 2, LANES))
     filters, weights = scratch((tx * (rx + 1), 2, LANES)), scratch((2 * tx * rx, 2 * LANES))
     woven, out_strides = (
-        weights.view(np.complex64),
+        complex_view(weights),
         (2 * width, 2 * uses * tx * width, 2 * tx * width),
     )
     for block in range(blocks):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Floats, Real
-from dsp.simd.interleaved import AHEAD, prefetch
+from dsp.simd.interleaved import AHEAD, complex_view, prefetch
 from dsp.simd.jit import kernel
 from dsp.simd.lanes import LANES, full, load, load_until, load_whole, scratch, store_whole
 from dsp.simd.shuffles import total
@@ -17,7 +17,7 @@ def weighted_energy(received: Real, reference: Real, gains: Real, by_frame: Floa
     (frames, count, width), (_, knots, carriers) = received.shape, gains.shape
     held, run = count // knots, max(_RUN // max(width, 1), 1)
     twice = scratch((width + 2 * LANES,))  # What lies past a row's end gets no gain.
-    woven = twice.view(np.complex64)
+    woven = complex_view(twice)
     for knot in range(frames * knots):
         for k in range(0, carriers, LANES):
             gain = load_until(gains, knot * carriers + k, (knot + 1) * carriers)

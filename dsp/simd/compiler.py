@@ -6,19 +6,20 @@ often longer than the kernel.
 """
 
 import contextlib
+import functools
 import gc
 from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import codegen
+from numba.core import base, codegen, postproc
 from numba.core.ir import Inst
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from dsp.simd.calls import resolve_once
-from dsp.simd.pipeline import variables_in
+from dsp.simd.pipeline import post_process, variables_in
 
 _ENVIRONMENT, _DYNAMIC = "_ZN08NumbaEnv", "numba.dynamic.globals"
 
@@ -86,18 +87,29 @@ def _set_environment(name: str, environment: Any) -> None:
         codegen.JITCPUCodegen.set_env(generator, name, environment)
 
 
+@functools.cache
+def _replacements() -> list[tuple[Any, str, Any]]:
+    """Return what numba has no option or subclass for: each owner, name, and our own value."""
+    from numba.np import arrayobj
+
+    generator = cpu_target.target_context.codegen()
+    return [
+        (generator, "_library_class", _Library),
+        (generator, "set_env", _set_environment),
+        (types.BaseFunction, "get_call_type", resolve_once),
+        (Inst, "_rec_list_vars", variables_in),
+        (postproc.PostProcessor, "run", post_process),
+        (arrayobj, "make_array", functools.cache(arrayobj.make_array)),  # It makes a class.
+        (base, "_has_loc", functools.cache(base._has_loc)),  # It reads a signature.
+        (binding.ffi.lib._lock, "_cblist", []),  # These time each call into LLVM.
+    ]
+
+
 @contextlib.contextmanager
 def lean() -> Iterator[None]:
     """Compile so for a while. Hold numba's lock meanwhile, so that no other code is affected."""
-    generator = cpu_target.target_context.codegen()
     with contextlib.ExitStack() as stack:
-        for owner, name, ours in (
-            (generator, "_library_class", _Library),
-            (generator, "set_env", _set_environment),
-            (types.BaseFunction, "get_call_type", resolve_once),
-            (Inst, "_rec_list_vars", variables_in),
-            (binding.ffi.lib._lock, "_cblist", []),  # These time each call into LLVM.
-        ):
+        for owner, name, ours in _replacements():
             stack.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, ours)
         if gc.isenabled():  # Little becomes garbage before the end.

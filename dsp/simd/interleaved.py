@@ -113,3 +113,26 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
+
+
+@intrinsic
+def complex_view(_: Any, floats: Any) -> Any:
+    """Return floats.view(np.complex64) of a `scratch`. numba's is slow to compile."""
+    kind = floats.copy(dtype=types.complex64)
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        array = context.make_array(floats)(context, builder, args[0])
+        *outer, last = cgutils.unpack_tuple(builder, array.shape)
+        size, pairs = last.type(8), context.make_array(kind)(context, builder)
+        context.populate_array(
+            pairs,
+            data=builder.bitcast(array.data, pairs.data.type),
+            shape=[*outer, builder.lshr(last, last.type(1))],
+            strides=[*cgutils.unpack_tuple(builder, array.strides)[:-1], size],
+            itemsize=size,
+            meminfo=array.meminfo,
+        )
+        context.nrt.incref(builder, floats, args[0])
+        return pairs._getvalue()
+
+    return (kind(floats), emit) if (floats.dtype, floats.layout) == (types.float32, "C") else None

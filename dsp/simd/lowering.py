@@ -3,13 +3,20 @@
 Each is built in Python, printed, parsed and then mostly deleted, which is half the time to compile.
 """
 
+import functools
 import operator
 from typing import Any
 
 from numba import types
 from numba.core import callconv, cgutils, ir, lowering, typed_passes
 from numba.core.compiler_machinery import register_pass
+from numba.core.datamodel import default_manager
 from numba.core.runtime.context import NRTContext
+
+
+@functools.cache
+def _is_counted(kind: Any) -> bool:
+    return bool(default_manager[kind].contains_nrt_meminfo())
 
 
 class _Counter(NRTContext):
@@ -17,8 +24,7 @@ class _Counter(NRTContext):
         """numba would take every value apart, to see what is in it."""
         if isinstance(kind, types.Array):
             return [(kind, builder.extract_value(value, 0))]
-        is_counted = self._context.data_model_manager[kind].contains_nrt_meminfo()
-        return super().get_meminfos(builder, kind, value) if is_counted else []
+        return super().get_meminfos(builder, kind, value) if _is_counted(kind) else []
 
 
 def without_owner(builder: Any, kind: Any, value: Any) -> Any:
@@ -41,24 +47,21 @@ class _Lower(lowering.Lower):
             block.body = [
                 line
                 for line in block.body
-                if not isinstance(line, ir.Del) or self._is_counted(self.typeof(line.value))
+                if not isinstance(line, ir.Del) or _is_counted(self.typeof(line.value))
             ]
         super().init()
-
-    def _is_counted(self, kind: Any) -> bool:
-        return bool(self.context.data_model_manager[kind].contains_nrt_meminfo())
 
     def extract_function_arguments(self) -> Any:
         """The caller keeps its arrays alive, so they count no references unless one is returned."""
         values = super().extract_function_arguments()
-        if not self._is_counted(self.fndesc.restype):
+        if not _is_counted(self.fndesc.restype):
             pairs = zip(self.fndesc.argtypes, values, strict=True)
             self.fnargs = [without_owner(self.builder, *pair) for pair in pairs]
         return self.fnargs
 
     def create_cpython_wrapper(self, release_gil: bool = False) -> None:
         """Likewise Python's: a call then allocates nothing for each of its arrays."""
-        self.context.enable_nrt = self._is_counted(self.fndesc.restype)
+        self.context.enable_nrt = _is_counted(self.fndesc.restype)
         super().create_cpython_wrapper(release_gil)
 
     def emit_environment_object(self) -> None:
@@ -90,8 +93,11 @@ class _Lower(lowering.Lower):
         return context.get_returned_value(builder, signature.return_type, builder.load(result))
 
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
-        """A complex product is numpy's. numba would compile Python's, with its cases for infinity."""
+        """For a square numba would compile a loop, and for a complex product cases of infinity."""
         builder, product = self.builder, self.fndesc.calltypes[expression].return_type
+        if operation is operator.pow and expression.static_rhs == 2 and product == types.float64:
+            base = self._cast_var(expression.lhs, product)
+            return self.context.cast(builder, builder.fmul(base, base), product, kind)
         if operation is not operator.mul or not isinstance(product, types.Complex):
             return super().lower_binop(kind, expression, operation)
         (a, b), (c, d) = (

@@ -6,7 +6,14 @@ A kernel is plain loops over arrays, numbers and tuples. It has no list, closure
 
 from typing import Any
 
-from numba.core import compiler, compiler_machinery, typed_passes, untyped_passes
+from numba.core import (
+    compiler,
+    compiler_machinery,
+    postproc,
+    transforms,
+    typed_passes,
+    untyped_passes,
+)
 from numba.core.ir import Inst, Var
 
 from dsp.simd.lowering import Lowering
@@ -28,13 +35,33 @@ _PASSES = (
 )
 
 
+class _Passes(compiler_machinery.PassManager):
+    def _runPass(self, index: int, step: Any, state: Any) -> None:
+        """numba would time each, and check its own work."""
+        step.analysis = self._analysis
+        step.run_pass(state)
+
+
 class Pipeline(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        manager = compiler_machinery.PassManager("nopython")
+        manager = _Passes("nopython")
         for step in _PASSES:
-            manager.add_pass(step)
+            manager.add_pass(step, step.name())
         manager.finalize()
         return [manager]
+
+
+_post_process = postproc.PostProcessor.run
+
+
+def post_process(processor: Any, emit_dels: bool = False, extend_lifetimes: bool = False) -> None:
+    """Stand in for numba's, which finds every variable's lifetime after each pass, to use the last."""
+    function = processor.func_ir
+    if emit_dels or function.is_generator:
+        _post_process(processor, emit_dels, extend_lifetimes)
+    else:
+        function.blocks = transforms.canonicalize_cfg(function.blocks)
+        function.variable_lifetime = postproc.VariableLifetime(function.blocks)
 
 
 def variables_in(line: Any, value: Any) -> list[Any]:

@@ -144,10 +144,7 @@ def track(
     channel: Complex,
     known: Complex,
     used: Real,
-    pilot_spectra: Complex,
-    pilot_channel: Complex,
-    pilots: Complex,
-    pilots_used: Real,
+    pilot_cells: tuple[Any, ...] | None,
     geometry: Geometry,
     spacing: float,
     least_noise: float,
@@ -163,7 +160,6 @@ def track(
     _, frames, count, width = spectra.shape
     lead, slope_lead = (skip - 1) / 2, (skip - 2) / 4
     cells = spectra, channel, known, used
-    pilot_cells = pilot_spectra, pilot_channel, pilots, pilots_used
     edge, bearable, usual, wander = 0.0, spacing / 3, least_noise, _FIRST_WANDER
     for k in range(width):
         edge = max(edge, abs(used[k]))
@@ -184,7 +180,7 @@ def track(
             phase = _predict(phase, wander, _FREQUENCY_WANDER)
             slope = _predict(slope, 0.0, 1e-6 * drift_variance)
             start = phase[0], phase[0] + phase[1], slope[0], slope[1]
-            if len(pilots_used):
+            if pilot_cells is not None:  # This is compiled only for a link that has pilots.
                 fit = _fit(pilot_cells, frame, symbol, geometry, start, np.inf)
                 noise = _PILOT_CAUTION * max(usual, least_noise)
                 start = _update(phase, slope, start, fit, noise, wander)[2]

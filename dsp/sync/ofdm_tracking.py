@@ -73,16 +73,14 @@ def track(
         x = as_complex(known)
         check_shape("known", x, frame=(1, frames), symbol=count, subcarrier=width)
     pilots = np.flatnonzero(x[0, skip : skip + 1])
-    pilots = pilots[: 0 if len(pilots) == width else None]  # Then nothing waits to be decided.
-    cells = y, h, x, carriers
+    cells, pilot_cells = (y, h, x, carriers), None
+    if 0 < len(pilots) < width:  # With all known, nothing waits to be decided.
+        pilot_cells = tuple(part.take(pilots, axis=-1) for part in cells)
     ends = np.zeros((2, frames))
     slope_a_pair = 2 * _TURN * float(stride)  # Per subcarrier, were the clock off by all its rate.
     kernels.track(
         *cells,
-        y.take(pilots, axis=-1),
-        h.take(pilots, axis=-1),
-        x.take(pilots, axis=-1),
-        carriers[pilots],
+        pilot_cells,
         geometry_of(modulation),
         modulation.least_distance,
         float(noise),

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import pytest
 
+from dsp.simd.interleaved import complex_view
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import scratch
 
@@ -66,7 +67,7 @@ def test_a_range_is_python_s():
 
 @kernel
 def plain_calls(x, y, z, count):
-    return min(x, y), max(x, count, y), int(x), z * y * z, np.zeros((count, 2), np.int16)
+    return min(x, y), max(x, count, y), int(x), z * y * z + x**2, np.zeros((count, 2), np.int16)
 
 
 @pytest.mark.parametrize(("x", "y"), [(-2.5, 1.0), (7.75, -3.0), (1.5, np.nan)])
@@ -74,6 +75,19 @@ def test_the_calls_that_are_written_directly_give_what_python_does(x, y):
     np.testing.assert_equal(plain_calls(x, y, 2 - 3j, 3), plain_calls.py_func(x, y, 2 - 3j, 3))
     with pytest.raises(ValueError, match="negative dimensions"):
         plain_calls(x, y, 0j, -1)
+
+
+@kernel
+def as_pairs(count):
+    floats = scratch((count, 6))
+    for k in range(6):
+        floats[count - 1, k] = k
+    return complex_view(floats)
+
+
+def test_a_complex_view_is_numpy_s():
+    floats = np.array([np.zeros(6), np.arange(6)], np.float32)
+    np.testing.assert_array_equal(as_pairs(2), floats.view(np.complex64), strict=True)
 
 
 @inline
