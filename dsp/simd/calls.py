@@ -2,6 +2,7 @@
 
 numba tries every form of `+` anew, at each sum of each pass. And it has written `min`, `max`,
 `int`, `np.empty` and `np.zeros` in Python, so it would compile them for each type that they meet.
+Its `range` and `len` go through memory.
 """
 
 import operator
@@ -41,6 +42,10 @@ def _direct(function: Any, context: Any, args: Any) -> Any:
     are_real = all(isinstance(kind, _REAL) for kind in args)
     if function in (min, max) and are_real and len(args) > 1:
         return context.unify_types(*args)(*args), _least if function is min else _greatest
+    if function is range and 1 <= len(args) <= 3 and all(kind == types.int64 for kind in args):
+        return types.range_state64_type(*args), _range
+    if function is len and len(args) == 1 and isinstance(args[0], types.Array) and args[0].ndim:
+        return types.intp(*args), _length
     if function is int and len(args) == 1 and isinstance(args[0], types.Float):
         return types.intp(*args), _truncated
     if function in (np.empty, np.zeros) and all(isinstance(k, types.NumberClass) for k in args[1:]):
@@ -65,6 +70,18 @@ def _extreme(is_beyond: Any) -> Any:
 
 
 _least, _greatest = _extreme(operator.lt), _extreme(operator.gt)
+
+
+@_emitter
+def _range(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    start, stop, *step = args if len(args) > 1 else (args[0].type(0), args[0])
+    return cgutils.make_anonymous_struct(builder, [start, stop, *(step or [stop.type(1)])])
+
+
+@_emitter
+def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    shape = context.data_model_manager[signature.args[0]].get(builder, args[0], "shape")
+    return builder.extract_value(shape, 0)
 
 
 @_emitter

@@ -7,11 +7,15 @@ import functools
 import operator
 from typing import Any
 
+from llvmlite.ir import Constant, InsertValue, IntType
 from numba import types
 from numba.core import callconv, cgutils, ir, lowering, typed_passes
 from numba.core.compiler_machinery import register_pass
 from numba.core.datamodel import default_manager
 from numba.core.runtime.context import NRTContext
+
+_INT64 = IntType(64)
+_SHIFTS = {2**shift: shift for shift in range(16)}
 
 
 @functools.cache
@@ -36,6 +40,21 @@ def without_owner(builder: Any, kind: Any, value: Any) -> Any:
             part = without_owner(builder, member, builder.extract_value(value, i))
             value = builder.insert_value(value, part, i)
     return value
+
+
+def _complex_product(builder: Any, z: Any, w: Any) -> Any:
+    (a, b), (c, d) = cgutils.unpack_tuple(builder, z, 2), cgutils.unpack_tuple(builder, w, 2)
+    ac, bd, ad, bc = (builder.fmul(*pair) for pair in ((a, c), (b, d), (a, d), (b, c)))
+    return cgutils.make_anonymous_struct(builder, [builder.fsub(ac, bd), builder.fadd(ad, bc)])
+
+
+def _next_in_range(builder: Any, loop: Any) -> Any:
+    index, step, left = (builder.extract_value(loop, field) for field in (0, 2, 3))
+    value, count = builder.load(index), builder.load(left)
+    builder.store(builder.add(value, step), index)
+    builder.store(builder.sub(count, _INT64(1), flags=["nsw"]), left)
+    is_valid = builder.icmp_signed(">", count, _INT64(0))
+    return cgutils.make_anonymous_struct(builder, [value, is_valid])
 
 
 class _Lower(lowering.Lower):
@@ -93,56 +112,50 @@ class _Lower(lowering.Lower):
         return context.get_returned_value(builder, signature.return_type, builder.load(result))
 
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
-        """For a square numba would compile a loop, and for a complex product cases of infinity."""
-        builder, product = self.builder, self.fndesc.calltypes[expression].return_type
-        if operation is operator.pow and expression.static_rhs == 2 and product == types.float64:
-            base = self._cast_var(expression.lhs, product)
-            return self.context.cast(builder, builder.fmul(base, base), product, kind)
-        if operation is not operator.mul or not isinstance(product, types.Complex):
+        """numba would compile a loop for a square, and cases of infinity for a complex product."""
+        builder, result = self.builder, self.fndesc.calltypes[expression].return_type
+        left, right = expression.lhs, expression.rhs
+        constant = getattr(self.typeof(right.name), "literal_value", 0)
+        if operation is operator.pow and constant == 2 and result == types.float64:
+            value = builder.fmul(*[self._cast_var(left, result)] * 2)
+        elif operation is operator.floordiv and constant in _SHIFTS and result == types.int64:
+            value = builder.ashr(self._cast_var(left, result), _INT64(_SHIFTS[constant]))
+        elif operation is operator.mul and isinstance(result, types.Complex):
+            value = _complex_product(builder, *(self._cast_var(z, result) for z in (left, right)))
+        else:
             return super().lower_binop(kind, expression, operation)
-        (a, b), (c, d) = (
-            cgutils.unpack_tuple(builder, self._cast_var(factor, product), 2)
-            for factor in (expression.lhs, expression.rhs)
-        )
-        ac, bd, ad, bc = (builder.fmul(*pair) for pair in ((a, c), (b, d), (a, d), (b, c)))
-        parts = [builder.fsub(ac, bd), builder.fadd(ad, bc)]
-        return self.context.cast(
-            builder, cgutils.make_anonymous_struct(builder, parts), product, kind
-        )
+        return self.context.cast(builder, value, result, kind)
 
     def lower_expr(self, kind: Any, expression: Any) -> Any:
-        """A loop over a range is counted as numba counts it, without its detours through memory."""
-        if expression.op in ("getiter", "iternext"):
-            source = self.typeof(expression.value.name)
-            if source == types.range_state64_type:
-                return self._begin_range(self.loadvar(expression.value.name))
-            if source == types.range_iter64_type:
-                return self._next_in_range(self.loadvar(expression.value.name))
+        """Loop over a range, and read a shape, without numba's detours through memory."""
+        builder, operation = self.builder, expression.op
+        if operation in ("getiter", "iternext", "pair_first", "pair_second", "getattr"):
+            source, value = self.typeof(expression.value.name), self.loadvar(expression.value.name)
+            if operation == "getiter" and source == types.range_state64_type:
+                return self._begin_range(value)
+            if operation == "iternext" and source == types.range_iter64_type:
+                return _next_in_range(builder, value)
+            if source == types.Pair(types.int64, types.boolean):
+                return builder.extract_value(value, int(operation == "pair_second"))
+            is_shape = operation == "getattr" and expression.attr == "shape"
+            if is_shape and isinstance(source, types.Array) and source.ndim:
+                return default_manager[source].get(builder, value, "shape")
         return super().lower_expr(kind, expression)
 
     def _begin_range(self, bounds: Any) -> Any:
-        builder = self.builder
+        builder, zero, one = self.builder, _INT64(0), _INT64(1)
         start, stop, step = cgutils.unpack_tuple(builder, bounds, 3)
-        span, zero = builder.sub(stop, start), start.type(0)
-        with cgutils.if_unlikely(builder, builder.icmp_signed("==", step, zero)):
-            self.return_exception(ValueError, ("range() arg 3 must not be zero",))
-        rises = builder.icmp_signed(">", span, zero)
-        is_empty = builder.xor(rises, builder.icmp_signed(">", step, zero))
-        rest = builder.srem(span, step)
-        has_rest = builder.icmp_signed(">", builder.select(rises, rest, builder.neg(rest)), zero)
-        count = builder.add(builder.sdiv(span, step), builder.zext(has_rest, step.type))
-        count = builder.select(is_empty, zero, count)
+        span = builder.sub(stop, start)
+        size = bounds.value if isinstance(bounds, InsertValue) else None  # The step comes last.
+        if not (isinstance(size, Constant) and size.constant > 0):
+            with cgutils.if_unlikely(builder, builder.icmp_signed("==", step, zero)):
+                self.return_exception(ValueError, ("range() arg 3 must not be zero",))
+            falls = builder.icmp_signed("<", step, zero)
+            span, size = (builder.select(falls, builder.neg(x), x) for x in (span, step))
+        count = builder.add(builder.udiv(builder.sub(span, one), size), one)
+        count = builder.select(builder.icmp_signed(">", span, zero), count, zero)
         index, left = (cgutils.alloca_once_value(builder, first) for first in (start, count))
         return cgutils.make_anonymous_struct(builder, [index, stop, step, left])
-
-    def _next_in_range(self, loop: Any) -> Any:
-        builder = self.builder
-        index, _, step, left = cgutils.unpack_tuple(builder, loop, 4)
-        value, count = builder.load(index), builder.load(left)
-        builder.store(builder.add(value, step), index)
-        builder.store(builder.sub(count, count.type(1), flags=["nsw"]), left)
-        is_valid = builder.icmp_signed(">", count, count.type(0))
-        return cgutils.make_anonymous_struct(builder, [value, is_valid])
 
     def lower_inst(self, line: Any) -> None:
         """numba would first print each line, for a debugger."""

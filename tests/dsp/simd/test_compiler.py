@@ -58,9 +58,22 @@ def walked(start, stop, step):
     return walk(start, stop, step)
 
 
+@kernel
+def with_constants(start, stop):
+    total = start // 4 + 100 * (start // 3)
+    for value in range(start, stop, 3):
+        total += value * 1000
+    for value in range(stop):
+        total += (value + 1) * 100_000
+    for value in range(start, stop, -2):
+        total -= value * 1000
+    return total
+
+
 def test_a_range_is_python_s():
     for bounds in itertools.product(range(-7, 8), range(-7, 8), (-3, -2, -1, 1, 2, 5)):
         assert walked(*bounds) == walk.py_func(*bounds)
+        assert with_constants(*bounds[:2]) == with_constants.py_func(*bounds[:2])
     with pytest.raises(ValueError, match="must not be zero"):
         walked(0, 1, 0)
 
