@@ -97,7 +97,6 @@ def convolve(
     What spills past a knot's end is written again. The last tiles go through `spare`, so that
     nothing spills past the end of a row. A tile that reaches outside the burst is read from `edge`.
     """
-    burst, out = borrowed(burst), borrowed(out)
     earliest = latest = lags[0]
     for i in range(len(lags)):  # An array's own min and max take a second to compile.
         earliest, latest = min(earliest, lags[i]), max(latest, lags[i])

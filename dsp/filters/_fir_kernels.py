@@ -126,7 +126,7 @@ def eight_outputs(floats: Real, at: int, apart: int, table: Real, row: int) -> L
 @kernel
 def match(samples: Real, table: Real, step: int, symbols: Real) -> None:
     width, reach = symbols.shape[1], (PAIRS - 1) * 2 * step + table.shape[1]
-    samples, last = borrowed(samples), scratch((1, reach + LANES))
+    last = scratch((1, reach + LANES))
     for frame in range(len(symbols)):
         for k in range(0, width, LANES):
             at = frame * samples.shape[1] + k * step

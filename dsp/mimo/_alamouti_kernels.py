@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, Floats, Real
-from dsp.simd.borrowing import borrowed
 from dsp.simd.complex import conjugate, minus, plus, power, scaled, times, times_conjugate, zero
 from dsp.simd.interleaved import AHEAD, complex_view, prefetch, swapped
 from dsp.simd.jit import inline, kernel
@@ -72,7 +71,6 @@ def _foresee(floats: Real, row: int, k: int) -> None:
 @kernel
 def encode(preamble: Complex, symbols: Complex, spectra: Complex) -> None:
     (tx, frames, count, width), skip = spectra.shape, preamble.shape[1]
-    preamble, symbols = borrowed(preamble), borrowed(symbols)
     rows, scale = frames * count, 1 / math.sqrt(tx)
     for frame in range(frames):
         for symbol in range(0, count, 2):

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Real
-from dsp.simd.borrowing import borrowed
 from dsp.simd.complex import half_circle
 from dsp.simd.interleaved import prefetch
 from dsp.simd.jit import inline, kernel
@@ -116,7 +115,6 @@ def _pad(clean: Real, before: int, start: int, noisy: Real) -> None:
 @kernel
 def add_gaussian(key: int, block: int, sigma: float, clean: Real, before: int, noisy: Real) -> None:
     """Each row of `clean` begins `before` floats into that of `noisy`, and has zeros around it."""
-    clean, noisy = borrowed(clean), borrowed(noisy)
     state, width = _seed(key, block), noisy.shape[1]
     scale = np.float32(sigma * math.sqrt(2))
     tile = scratch((3, _TILE))

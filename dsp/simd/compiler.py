@@ -14,6 +14,7 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import types
 from numba.core import base, codegen, postproc
+from numba.core.errors import WarningsFixer  # type: ignore[attr-defined]
 from numba.core.ir import Inst
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
@@ -101,6 +102,7 @@ def _replacements() -> list[tuple[Any, str, Any]]:
         (postproc.PostProcessor, "run", post_process),
         (arrayobj, "make_array", functools.cache(arrayobj.make_array)),  # It makes a class.
         (base, "_has_loc", functools.cache(base._has_loc)),  # It reads a signature.
+        (WarningsFixer, "catch_warnings", lambda *_, **__: contextlib.nullcontext()),
         (binding.ffi.lib._lock, "_cblist", []),  # These time each call into LLVM.
     ]
 

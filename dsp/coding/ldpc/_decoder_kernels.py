@@ -14,7 +14,6 @@ from dsp.coding.ldpc._rule_kernels import (
     update_layer,
 )
 from dsp.coding.ldpc.graph import Layout
-from dsp.simd.borrowing import borrowed
 from dsp.simd.jit import inline, kernel
 from dsp.simd.lanes import LANES, full, load, load_whole, store_whole, where
 from dsp.simd.narrow import BYTES, load_narrow, mask_bits, store_narrow
@@ -25,7 +24,6 @@ def decode(
     llr: Real, iterations: int, layout: Layout, memory: Any, bits: Labels, used: Any
 ) -> None:
     """The type of `memory` chooses the rule."""
-    llr, layout, memory, bits = borrowed((llr, layout, memory, bits))
     a, b, c, d, _ = layout.memory
     work = Work(memory[:a], memory[a:b], memory[b:c], memory[c:d], memory[d:])
     work.beliefs[:], work.inputs[:] = 0, 0
