@@ -8,6 +8,7 @@ import os
 import sys
 import types
 from collections.abc import Iterator
+from pathlib import Path
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -36,10 +37,24 @@ def loading() -> Iterator[None]:
     try:
         for name in _DEFERRED:
             _defer(name)
-        yield
+        with _without_yaml():
+            yield
     finally:
         gc.freeze()
         gc.enable()
+
+
+@contextlib.contextmanager
+def _without_yaml() -> Iterator[None]:
+    """numba imports it wherever it is installed, for a file of settings that few have."""
+    if "yaml" in sys.modules or Path(".numba_config.yaml").exists():
+        yield
+        return
+    sys.modules["yaml"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules["yaml"]
 
 
 def _defer(name: str) -> None:
