@@ -193,7 +193,8 @@ class OfdmFrontEnd:
             truth.start
             + (firsts + middle) * truth.stretch
             - windows.found.starts
-            - middle * (1 + windows.drift)
+            - middle
+            - (middle - self._lead.shape[2] * self._step) * windows.drift  # As `receive` samples.
         )
         phase = truth.carrier_rad(waveform, windows.found.frames, np.array([middle]))
         phase = phase - 2 * np.pi * windows.found.cfo * (late[:, None] + middle - waveform.origin)
