@@ -44,7 +44,8 @@ def diagnose_sync(sums: Mapping[str, float], waveform: Waveform, sample_rate: fl
     if count:
         mean = sums["drift"] / count
         spread = math.sqrt(max(sums["drift_squared"] / count - mean**2, 0))
-        sigma = spread / math.sqrt(count - 1) if count >= 8 else abs(mean)
+        # Few values say little of their own spread: this is about what Student's t asks.
+        sigma = spread / math.sqrt(count - 1) * max(8 / count, 1) ** 3 if count > 1 else abs(mean)
         if abs(mean) - _SIGMAS * sigma > 1.05 * waveform.max_drift:
             causes["clock"] = (
                 f"the sample clocks differ by about {1e6 * mean:,.0f} ppm, beyond {most}. {_ONE_CLOCK}"

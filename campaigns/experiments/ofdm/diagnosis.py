@@ -1,4 +1,4 @@
-"""What the shape of an OFDM link's interference says of its cause. See `dsp.mimo.interference`."""
+"""What an OFDM link's sums say of its errors. For interference, see `dsp.mimo.interference`."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,7 @@ _FEWEST_VALUES = 2500
 # and one that turns steadily 0.33.
 _ENDS_OF_MOVEMENT, _ENDS_OF_ECHOES = 0.18, 0.45
 _FROM_NEIGHBOURS, _SLOW = 0.04, 0.3
+_FEWEST_ERRORS, _CLEARLY_WORSE = 300, 1.3
 
 
 def diagnose_interference(sums: Mapping[str, float], prefix: int, has_pilots: bool) -> Causes:
@@ -22,7 +23,8 @@ def diagnose_interference(sums: Mapping[str, float], prefix: int, has_pilots: bo
     if ends > _ENDS_OF_ECHOES or neighbours > _FROM_NEIGHBOURS:
         causes["interference"] = (
             f"symbols interfere with each other: the channel outlasts the prefix of {prefix} "
-            "samples, so the BER can have a floor. Raise cyclic_prefix, and subcarriers if need be"
+            "samples, or a path too weak to find lies far from the others, so the BER can have a "
+            "floor. Raise cyclic_prefix, and subcarriers if need be"
         )
     pilots = "" if has_pilots else ", or for a phase that slips, add pilot_carriers"
     if slow > _SLOW:
@@ -34,5 +36,22 @@ def diagnose_interference(sums: Mapping[str, float], prefix: int, has_pilots: bo
         causes["movement"] = (
             "the channel or the phase moves even within a symbol, so subcarriers interfere and the "
             f"BER can have a floor. Lower subcarriers and frame_symbols{pilots}"
+        )
+    return causes
+
+
+def diagnose_receiver(sums: Mapping[str, float], csi: str) -> Causes:
+    """Return what the receiver itself loses, which no SINR shows: that is measured with all known."""
+    causes = {}
+    unaided, aided = sums.get("unaided_errors", 0), sums.get("aided_errors", 0)
+    if unaided > _FEWEST_ERRORS + _CLEARLY_WORSE * aided:
+        causes["slips"] = (
+            "too many decisions are wrong to follow the phase on them, so it slips, and the BER is "
+            "well above what the noise explains. Add pilot_carriers, or lower frame_symbols"
+        )
+    if sums.get("refined_miss", 0) > _CLEARLY_WORSE * sums.get("plain_miss", 0):
+        causes["estimate"] = (
+            f"csi = {csi} fits the channel worse than least squares does: a path lies outside the "
+            "prefix as the FFT window is placed. Raise cyclic_prefix, or set csi = ls"
         )
     return causes

@@ -22,7 +22,7 @@ from campaigns.experiments.ofdm.soft import Trust, trust_in
 from campaigns.experiments.ofdm.sounding import channel_sums
 from campaigns.experiments.ofdm.tracking import Tracked, Tracker
 from campaigns.experiments.probe import Probe
-from dsp.arrays import Complex, Labels, Samples, squared_magnitude
+from dsp.arrays import Complex, Labels, Samples, mean_power, squared_magnitude
 from dsp.mimo.capacity import channel_quality
 from dsp.mimo.evm import weighted_error_energy
 from dsp.modulation.mapping import map_symbols
@@ -91,7 +91,19 @@ class OfdmLink(Link):
                 reception, sent.data[found], detected.llrs, detected.noise
             )
         sums, estimates = self._measure(tracked, wanted, errors.symbols, capture, probe)
+        if probe.is_sampled and errors.symbols > _UNRELIABLE * wanted.size:
+            self._count_slips(tracked, labels, errors.bits, probe)
         return reception._replace(sums={**reception.sums, **sums}, estimates=estimates)
+
+    def _count_slips(self, tracked: Tracked, labels: Labels, errors: int, probe: Probe) -> None:
+        """Decide again, now that `_measure` has followed the phase on the symbols that were sent."""
+        if tracked.cfo is None or self._coded or self._params.streams > 1:
+            return
+        again = self._antennas.detect(
+            tracked.spectra, tracked.channel, lambda: self._trust(tracked)
+        )
+        aided = count_errors(labels, again.labels.reshape(labels.shape)).bits
+        probe.count(unaided_errors=errors, aided_errors=aided)
 
     def _trust(self, tracked: Tracked) -> Trust:
         noise, antennas = self._noise_meter.measure(tracked), self._antennas
@@ -129,6 +141,12 @@ class OfdmLink(Link):
             estimates = estimates._replace(coefficients=channel[:, 0] * undo[:, None, None])
             if probe.is_sampled:
                 fitted = self._antennas.estimate(spectra)[:, 0]
+                if params.channel_estimator.in_window and wrong:
+                    best = self._meter.fit(spectra, known).channel[:, 0]
+                    probe.count(
+                        refined_miss=mean_power(channel[:, 0] - best),
+                        plain_miss=mean_power(fitted - best),
+                    )
                 plain = fitted * undo[:, None, None]
                 sounder = _sounder(
                     tuple(self._used.tolist()), params.subcarriers, params.cyclic_prefix

@@ -31,7 +31,7 @@ from campaigns.experiments.ofdm.carriers import (
     used_carriers,
 )
 from campaigns.experiments.ofdm.detectors import DETECTORS
-from campaigns.experiments.ofdm.diagnosis import diagnose_interference
+from campaigns.experiments.ofdm.diagnosis import diagnose_interference, diagnose_receiver
 from campaigns.experiments.ofdm.estimators import CHANNEL_ESTIMATORS, ChannelEstimator
 from campaigns.experiments.ofdm.files import read_filter, read_preamble
 from campaigns.experiments.ofdm.mimo import STREAM_METRICS, Mimo
@@ -389,7 +389,7 @@ class Ofdm(Mimo):
     def diagnose(self, sums: Sums) -> Causes:
         causes = super().diagnose(sums)
         causes = causes or diagnose_interference(sums, self.cyclic_prefix, len(self.pilots) > 0)
-        return causes or self._diagnose_rank(sums)
+        return causes or diagnose_receiver(sums, self.csi) or self._diagnose_rank(sums)
 
 
 _rrc = functools.lru_cache(maxsize=16)(rrc_pulse)

@@ -121,3 +121,9 @@ def test_on_the_air_the_range_covers_two_free_oscillators(
     lab.radios["a"]["bands_hz"] = [[1e8, 6e9]]
     params = {"sync": "preamble", "frequency_hz": frequency_hz}
     assert plan_of(lab=lab, radio="a", params=params).setup(0).params()["max_cfo_hz"] == expected
+
+
+def test_a_clock_far_beyond_the_range_is_named_from_one_burst():
+    tally, _, causes = run("modem", 1, esn0_db=20, clock_ppm=3000)
+    assert tally.blocks == 1
+    assert re.search(r"about [23],\d\d\d ppm", causes["clock"])

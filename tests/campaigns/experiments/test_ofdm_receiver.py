@@ -220,3 +220,26 @@ def test_evm_converges_on_one_fading_path():
     tally = run(3e6, tx=1, rx=1, csi="perfect", esn0_db=10, **FOUR_TAPS)[0]
     margin = SIGMAS / np.sqrt(4 * tally.frames)
     assert tally.error_energy / tally.reference_energy == pytest.approx(0.1, rel=margin)
+
+
+ONE_ANTENNA = PREAMBLE | {"tx": 1, "rx": 1}
+
+
+@pytest.mark.parametrize(("subcarriers", "ppm"), [(256, 100), (512, -100), (2048, 20)])
+def test_the_true_channel_follows_a_clock_offset(subcarriers, ppm):
+    link = ONE_ANTENNA | {"modulation": "64qam", "csi": "perfect", "esn0_db": 35}
+    tally, _, causes = run(3e5, subcarriers=subcarriers, clock_ppm=ppm, **link)
+    assert (tally.counts.errors, causes) == (0, {})
+
+
+def test_a_phase_that_slips_on_wrong_decisions_is_named():
+    link = ONE_ANTENNA | {"modulation": "8psk", "ebn0_db": 4}
+    assert "pilot_carriers" in run(1, frame_symbols=1000, **link)[2]["slips"]
+    assert run(1, **link | {"modulation": "qpsk", "ebn0_db": 0})[2] == {}
+
+
+def test_a_path_that_smoothing_cuts_off_is_named():
+    link = ONE_ANTENNA | {"modulation": "16qam", "ebn0_db": 12, "csi": "smoothed"}
+    weak, strong = ({"channel": "static", "taps": [first, *[0] * 11, 1]} for first in (0.17, 0.5))
+    assert "csi = ls" in run(1, **link, **weak)[2]["estimate"]
+    assert run(1, **link, **strong)[2] == {}
