@@ -97,14 +97,17 @@ def start_runner(
     raise WorkError(f"the runner did not start; {database}.log says why.")
 
 
-def hand_over(store: Store, since: int, ended: RunnerInfo) -> None:
+def hand_over(store: Store, since: int, ended: RunnerInfo) -> RunnerInfo | None:
     """Start a detached runner like one that has `ended`, if it leaves work that it was to serve.
 
     Its lock must be free by now, so that whoever queues after this look starts a runner.
+    Return the runner if this call started it.
     """
     if store.query("select 1 from campaign where state = 'queued' and request >= ?", [since]):
         lab_file = Path(ended.lab_file) if ended.lab_file else None
-        start_runner(store.path, lab_file, ended.workers, ended.cluster)
+        runner, is_new = start_runner(store.path, lab_file, ended.workers, ended.cluster)
+        return runner if is_new else None
+    return None
 
 
 def open_log(database: Path) -> int:

@@ -41,7 +41,8 @@ class Foreground:
         self._signal: int | None = None
         self._was_stopped = False
 
-    async def follow(self) -> None:
+    async def follow(self) -> RunnerInfo | None:
+        """Return the detached runner that this started, if any."""
         for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
             if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:
                 asyncio.get_running_loop().add_signal_handler(number, self._on_signal, number)
@@ -59,7 +60,8 @@ class Foreground:
             signal.signal(signal.SIGINT, signal.default_int_handler)  # The lock may be held.
             lifecycle.move(self._store, self._id, "paused", reason="interrupted")
         if lock is not None and not self._was_stopped:
-            hand_over(self._store, self._since, self._info)
+            return hand_over(self._store, self._since, self._info)
+        return None
 
     def _on_signal(self, number: int) -> None:
         self._signal = self._signal or number

@@ -77,7 +77,12 @@ def run(
         which = f", which overrides {' and '.join(overridden)}" if overridden else ""
         tell(f"following the live runner, process {runner.pid}{which}")
     with Watcher(store, campaign_id) as watcher:
-        asyncio.run(Foreground(store, campaign_id, ours, watcher.look, spares).follow())
+        heir = asyncio.run(Foreground(store, campaign_id, ours, watcher.look, spares).follow())
+    if heir:
+        tell(
+            f"started a background runner, process {heir.pid}, for the work still queued; "
+            "it stays until `linklab runner stop`"
+        )
     state = print_campaign(store, campaign_id, as_json=as_json)
     if state in ("paused", "queued", "running"):
         verb = "resume" if state == "paused" else "wait"

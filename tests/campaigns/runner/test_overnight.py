@@ -134,6 +134,8 @@ def test_run_leaves_older_work_alone_and_hands_newer_work_over(linklab, store):
     assert linklab.state(1) == "queued"
     linklab("queue", linklab.write(SHORT))
     process.send_signal(signal.SIGINT)
+    _, told = process.communicate()
+    assert f"started a background runner, process {find_runner(linklab.database).pid}," in told
     linklab("wait", 3)
 
 
@@ -145,7 +147,7 @@ def test_a_detached_runner_serves_the_queue_and_stops_when_asked(linklab):
     (worker,) = children(runner)
     linklab("runner", "stop")
     eventually(lambda: not is_alive(runner) and not is_alive(worker))
-    linklab("run", "campaign.toml")
+    assert "background runner" not in linklab("run", "campaign.toml").err
     assert linklab.counts(1) == linklab.counts(2)
     assert bits(linklab) >= 2e7
 
