@@ -1,33 +1,54 @@
 """The keys and values that `--set` may take, for a shell's completion."""
 
 import contextlib
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from campaigns.definition import presets
-from campaigns.definition.document import RULES, Heading, owners_of
+from campaigns.definition.document import PARAMETER_TABLES, RULES, Heading
 from campaigns.definition.textfile import parse_toml, read_text
 from campaigns.errors import InputError
 from campaigns.experiments import EXPERIMENTS
 from radios.kinds import KINDS
-from radios.parameters import choices_of
+from radios.parameters import Parameters, choices_of, takes_list
 
 
 class Key(NamedTuple):
     help: str
     choices: list[str]
+    is_path: bool
+    takes_commas: bool
+    """Whether `a,b` sweeps over two of its choices."""
 
 
-def settable_keys(name: str) -> dict[str, Key]:
-    """Return those of a preset, file or experiment, or else of every experiment. No plug-in is run."""
+def settable_keys(name: str, table: str = "") -> dict[str, Key]:
+    """Return those of a preset, file or experiment, or else of every experiment. No plug-in is run.
+
+    With `table`, they are the keys that may follow its name and a dot.
+    """
+    if table in RULES:
+        return _keys_of(RULES[table])
+    if table and table not in PARAMETER_TABLES:
+        return {}
     with contextlib.suppress(InputError, OSError):
         text = presets.text(name) if name in presets.names() else read_text(Path(name), _ignore)
         name = str(parse_toml(text, name, _ignore).get("experiment"))
     experiments = [EXPERIMENTS[name]] if name in EXPERIMENTS else EXPERIMENTS.values()
-    models: Mapping[str, Any] = owners_of(Heading, *experiments, *KINDS.values(), *RULES.values())
-    fields = {key: model.model_fields[key] for key, model in models.items()}
-    return {key: Key(field.description or "", choices_of(field)) for key, field in fields.items()}
+    params = _keys_of(*experiments, *KINDS.values(), may_sweep=True)
+    return params if table else _keys_of(Heading) | params | _keys_of(*RULES.values())
+
+
+def _keys_of(*models: type[Parameters], may_sweep: bool = False) -> dict[str, Key]:
+    return {
+        key: Key(
+            field.description or "",
+            choices_of(field),
+            is_path=key in model.path_keys(),
+            takes_commas=may_sweep and not takes_list(field),
+        )
+        for model in models
+        for key, field in model.model_fields.items()
+    }
 
 
 def _ignore(notice: str) -> None:

@@ -56,8 +56,8 @@ RULES: dict[str, type[Parameters]] = {
     "target": Target,
 }
 _OPTIONAL_RULES = ("repeat", "target")  # The others hold even where they are left out.
-_PARAMETER_TABLES = ("params", "case", "sweep")
-_TABLES = (*_PARAMETER_TABLES, *RULES)
+PARAMETER_TABLES = ("params", "case", "sweep")
+_TABLES = (*PARAMETER_TABLES, *RULES)
 
 
 def owners_of(
@@ -169,11 +169,11 @@ class Document:
 
     def _apply(self, override: Override, taken: Collection[str]) -> None:
         """`taken` are the keys that are linklab's own when they come without a table."""
-        if override.table is None or override.table in _PARAMETER_TABLES:
+        if override.table is None or override.table in PARAMETER_TABLES:
             key = self._full_key(override.key, self.owners if override.table else taken)
             override = override._replace(key=key)
         table, key = override.table, override.key
-        if override.text is None and table in (None, *_PARAMETER_TABLES) and self._drop_stray(key):
+        if override.text is None and table in (None, *PARAMETER_TABLES) and self._drop_stray(key):
             return
         if table is None:
             table = next((name for name in RULES if key in RULES[name].model_fields), "params")
@@ -265,7 +265,7 @@ class Document:
 def _with_scope(override: Override) -> Override:
     """In `--set mine.window=5`, what stands before the dot is no table but a plug-in."""
     table, _, scope = (override.table or "").partition(".")
-    if table in _PARAMETER_TABLES and scope:
+    if table in PARAMETER_TABLES and scope:
         return override._replace(table=table, key=f"{scope}.{override.key}")
     if override.table is None or table in _TABLES:
         return override

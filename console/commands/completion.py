@@ -15,8 +15,8 @@ from campaigns.paths import find_database, find_lab_file
 from console.commands.shells import SCRIPTS
 from console.display.output import printable
 
-Offers = Iterable[tuple[str, str]]
-"""Words, each with its help."""
+Offers = Iterable[tuple[str, str] | CompletionItem]
+"""Words, each with its help; or files, which the shell lists."""
 
 _MOST_IDS = 30
 
@@ -63,13 +63,18 @@ def _templates(context: click.Context, typed: str) -> Offers:
 def _keys(context: click.Context, typed: str, end: str = "=") -> Offers:
     from campaigns.definition.completing import settable_keys
 
-    keys = settable_keys(context.params.get("campaign") or next(iter(context.args), ""))
-    key, is_given, _ = typed.partition("=")
-    if is_given and key == "radio":
-        return [(f"radio={radio}", "") for radio, _ in _radios(context, typed)]
-    if is_given and key in keys:
-        return [(f"{key}={choice}", "") for choice in keys[key].choices]
-    return [(name + end, about.help) for name, about in keys.items()]
+    name, is_given, value = typed.partition("=")
+    table, dot, bare = name.rpartition(".")
+    keys = settable_keys(context.params.get("campaign") or next(iter(context.args), ""), table)
+    if not (is_given and (key := keys.get(bare))):
+        return [(table + dot + each + end, about.help) for each, about in keys.items()]
+    if key.is_path:
+        return [CompletionItem(value, type="file", after=f"{name}=")]
+    values = _radio_names(context) if name == "radio" else key.choices
+    listed, comma, _ = value.rpartition(",")
+    if comma and key.takes_commas:
+        values = values + [f"{listed},{each}" for each in values if each not in listed.split(",")]
+    return [(f"{name}={each}", "") for each in values]
 
 
 def _ids(context: click.Context, typed: str) -> Offers:
@@ -81,11 +86,15 @@ def _ids(context: click.Context, typed: str) -> Offers:
     return [("last", "The newest campaign"), *((str(number), about) for number, about in rows)]
 
 
-def _radios(context: click.Context, typed: str) -> Offers:
+def _radio_names(context: click.Context) -> list[str]:
     from campaigns.definition.lab import load_lab
 
     lab = load_lab(find_lab_file(_option(context, "config")), _ignore)
-    return [(name, "") for name in ("sim", "file", *lab.radios)]
+    return ["sim", "file", *lab.radios]
+
+
+def _radios(context: click.Context, typed: str) -> Offers:
+    return [(name, "") for name in _radio_names(context)]
 
 
 _OFFERS: dict[str, Callable[[click.Context, str], Offers]] = {
@@ -102,13 +111,14 @@ def _complete(name: str, context: click.Context, typed: str) -> list[CompletionI
     if name not in _OFFERS:
         return [CompletionItem(typed, type="file")]
     try:
-        offers = _OFFERS[name](context, typed)
+        offers = list(_OFFERS[name](context, typed))
     except (InputError, OSError, sqlite3.Error):
         return []
     files = [CompletionItem(typed, type="file", pattern="*.toml")] if name == "campaign" else []
+    files += [offer for offer in offers if isinstance(offer, CompletionItem)]
     return files + [
         CompletionItem(word, help=printable(" ".join(about.split()))[:70])
-        for word, about in offers
+        for word, about in (offer for offer in offers if isinstance(offer, tuple))
         if word.startswith(typed) and word.isprintable()
     ]
 

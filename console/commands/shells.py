@@ -3,6 +3,7 @@
 click's own cannot go on after `key=`, filter files, or take a space or a comma in a name. These
 pass the line up to the cursor, and get back a line for each offer: its type, value and help, between
 tabs. For the type "file", the shell itself lists the folders, and the files that match the value.
+Its help is the `key=` that stands before the file's name, if any; bash and fish skip that unasked.
 """
 
 import os
@@ -41,6 +42,7 @@ _linklab_completion() {
     local -a whole keys
     while IFS=$'\t' read -r type value help; do
         if [[ $type == file ]]; then
+            [[ -n $help ]] && compset -P 1 "*${(b)help}"
             _files -g "$value"
         elif [[ $value == *= ]]; then
             keys+=("${value//:/\\:}${help:+:$help}")
@@ -62,7 +64,7 @@ function _linklab_completion
         set -l parts (string split -m 1 \t -- $offer)
         if test "$parts[1]" = file
             for name in (complete -C "_linklab_no_command "(commandline -ct | string collect))
-                string match -- (string trim $parts[2]) $name; or string match -- '*/' $name
+                string match -- (string split -f 1 \t -- $parts[2]) $name; or string match -- '*/' $name
             end
         else if set -q parts[2]
             printf '%s\n' $parts[2]
@@ -86,7 +88,7 @@ class _Protocol(ShellComplete):
 
     def format_completion(self, item: CompletionItem) -> str:
         if item.type != "plain":
-            return f"file\t{item.pattern or '*'}"
+            return f"file\t{item.pattern or '*'}\t{item.after or ''}"
         return f"plain\t{item.value}\t{' '.join((item.help or '').split())}"
 
 

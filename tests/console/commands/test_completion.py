@@ -35,6 +35,26 @@ def test_presets_keys_values_and_radios(linklab):
     assert offered("monitor s") == ["sim"]
 
 
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [
+        ("csi=ls,sm", ["csi=ls,smoothed"]),
+        ("sweep.csi=ls,sm", ["sweep.csi=ls,smoothed"]),
+        ("csi=ls,ls", []),
+        ("log.e", ["log.every="]),
+        ("repeat.ti", ["repeat.times="]),
+        ("params.cyc", ["params.cyclic_prefix="]),
+        ("log.iq=e", ["log.iq=errors"]),
+        ("log.iq=all,e", []),
+        ("log.cyc", []),
+        ("params.max_b", []),
+        ("nothing.", []),
+    ],
+)
+def test_values_after_a_comma_and_keys_after_a_table(typed, words):
+    assert offered(f"run ofdm --set {typed}") == words
+
+
 def test_ids_come_from_a_database_that_need_not_exist(store, tmp_path):
     assert offered(f"show --db {tmp_path}/none.db ") == []
     assert not (tmp_path / "none.db").exists()
@@ -50,6 +70,9 @@ TYPED_AND_COMPLETED = {
     "check ~/div\t": ["check", "{home}/diverse.toml"],
     "run qam16 --set csi\tx": ["run", "qam16", "--set", "csix"],
     'run "my dir/a\t': ["run", "my dir/a,b.toml"],
+    "run ofdm --set csi=ls,sm\t": ["run", "ofdm", "--set", "csi=ls,smoothed"],
+    "run ofdm --set log.e\t2": ["run", "ofdm", "--set", "log.every=2"],
+    "run ofdm --set path=my\ta.\t": ["run", "ofdm", "--set", "path=my dir/a.txt"],
     "restore ol\t": ["restore", "old.db"],
     "run psk\t--jso\t": ["run", "psk-vs-fsk", "--json"],
 }
