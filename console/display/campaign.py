@@ -167,7 +167,7 @@ def target_table(targets: Sequence[Row]) -> Table:
 
 def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table:
     """Return a row for each run. `keys` are the parameters shown, and `y` one more result."""
-    keys = keys or ["ebn0_db"] * any(run["params"].get("ebn0_db") is not None for run in runs)
+    keys = keys or _given_snr(runs)
     columns = [Column("run", drop_order=4)]
     for key in keys:
         is_text = any(isinstance(run["params"].get(key), str | list) for run in runs)
@@ -228,6 +228,16 @@ def run_table(runs: Sequence[Row], keys: Sequence[str], y: str = "ber") -> Table
         for run in runs
     ]
     return Table([*columns, *cells], rows)
+
+
+def _given_snr(runs: Sequence[Row]) -> list[str]:
+    """Return the SNR's key, if there is one. Runs hold both; the derived one has more decimals."""
+    decimals = {
+        key: max(len(str(float(value)).partition(".")[2]) for value in values)
+        for key in ("ebn0_db", "esn0_db")
+        if (values := {run["params"].get(key) for run in runs} - {None})
+    }
+    return sorted(decimals, key=decimals.__getitem__)[:1]
 
 
 def sorted_by(heading: str, keys: Sequence[str], y: str) -> Field:

@@ -26,3 +26,16 @@ def test_a_repeated_campaign_shows_the_statistics_that_it_resolved():
     assert float(row.split()[-2]) == pytest.approx(0.4 * 5e-6, rel=0.05)
     assert ("spread s" in heading, "Doppler" in heading) == (True, False)
     assert "spread s" not in lines(["esn0_db"])[0]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "title"),
+    [("esn0_db", 17, "Es/N0"), ("esn0_db", 12.345, "Es/N0"), ("ebn0_db", -1.25, "Eb/N0")],
+)
+def test_a_single_run_shows_the_snr_that_was_set(key, value, title):
+    plan = plan_of(params={"modulation": "16qam", key: value}, stop={"bits": 1e3})
+    with simulated(plan, lambda *_: None) as found:
+        runs = read_results(*found).runs
+    console = Console(file=io.StringIO(), width=120)
+    console.print(run_table(runs, []))
+    assert [line.split()[1] for line in console.file.getvalue().splitlines()] == [title, str(value)]
