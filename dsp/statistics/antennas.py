@@ -22,7 +22,7 @@ def neighbour_moments(
     `powers` is |h|^2.
     """
     count = h.shape[3]
-    h, powers = np.moveaxis(h, axis, 0), np.moveaxis(powers, axis, 0)
+    h, powers = h.transpose(axis, 0, 3 - axis, 3), powers.transpose(axis, 0, 3 - axis, 3)
     second = powers.sum(axis=3).sum(axis=1, dtype=float) / count - variance * h.shape[1]
     fourth = np.vecdot(powers, powers).sum(axis=1, dtype=float) / count
     fourth -= variance * (4 * second + 2 * variance * h.shape[1])

@@ -5,8 +5,8 @@ turns any total of those into figures. A figure that the sums cannot resolve is 
 """
 
 import math
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -173,17 +173,16 @@ def _interpolator(
 
 
 def _numbered(name: str, values: NDArray[Any], numbers: Any = None) -> dict[str, float]:
-    numbered = list(
-        zip(
-            range(len(values)) if numbers is None else numbers.tolist(),
-            values.tolist(),
-            strict=True,
-        )
-    )
-    sums = {f"{name} {number}": value.real for number, value in numbered}
-    if np.iscomplexobj(values):
-        sums |= {f"{name}_imag {number}": value.imag for number, value in numbered}
+    places = range(len(values)) if numbers is None else tuple(numbers.tolist())
+    sums = dict(zip(_keys(name, places), values.real.tolist(), strict=True))
+    if values.dtype.kind == "c":
+        sums.update(zip(_keys(f"{name}_imag", places), values.imag.tolist(), strict=True))
     return sums
+
+
+@lru_cache(maxsize=64)
+def _keys(name: str, numbers: Sequence[int]) -> list[str]:
+    return [f"{name} {number}" for number in numbers]
 
 
 def _changes(powers: NDArray[Any], frames: NDArray[Any]) -> dict[str, float]:

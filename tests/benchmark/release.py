@@ -12,7 +12,7 @@ from tests.support.commands import PROGRAM
 from tests.support.measure import campaign_text
 
 VARIABLE = "LINKLAB_BENCH_RELEASE"
-TURNS = 5
+TURNS = 9
 SHORT_BITS = 10**6
 
 

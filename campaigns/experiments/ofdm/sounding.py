@@ -3,10 +3,8 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from campaigns.experiments.ofdm.mimo import preamble_symbols
-from dsp.arrays import Complex, Floats, Indices, squared_magnitude
+from dsp.arrays import Complex, Floats, Indices, mean, mean_power
 from dsp.statistics.sounding import ChannelSounder, ChannelStatistics, channel_statistics
 
 CHANNEL_METRICS = {
@@ -23,8 +21,8 @@ _PREFIX = "channel:"
 
 def error_variance(h: Complex, snr_db: Floats) -> float:
     """`h` is from the preamble, so its error has the variance N0 tx over that's symbols."""
-    share, snr = h.shape[2] / preamble_symbols(h.shape[2]), float(np.mean(10 ** (snr_db / 10)))
-    return float(squared_magnitude(h).mean()) * share / (snr + share)
+    share, snr = h.shape[2] / preamble_symbols(h.shape[2]), mean(10 ** (snr_db / 10))
+    return mean_power(h) * share / (snr + share)
 
 
 def channel_sums(
