@@ -1,13 +1,16 @@
 """Many short transforms at once, with OFDM's copying done on the way."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from dsp.arrays import Complex, aligned, as_complex
+from dsp.arrays import Complex, Indices, aligned, as_complex
 from dsp.checks import as_count, as_indices, shape_error
 from dsp.filters import _fft_kernels as kernels
 
+_MOST_RUNS = 8
 _MOST_PADDED = 1024  # Up to this size, rows of zeros cost less than a call of scipy.
 
 
@@ -29,6 +32,7 @@ class Transform:
         if len(np.unique(inputs)) < len(inputs):
             raise ValueError("inputs must name no point twice")
         self._size, self._inputs, self._outputs, self._inverse = size, inputs, outputs, inverse
+        self._input_runs, self._output_runs = _runs(inputs), _runs(outputs)
         self._fits = size.bit_count() == 1 and min(len(inputs), len(outputs)) >= kernels.LEAST
         if self._fits:
             columns = np.full(size, len(inputs))  # One past the last stands for zero.
@@ -49,11 +53,29 @@ class Transform:
             padded[: len(rows)] = rows
             return self(padded, first)[: len(rows)]
         if not self._fits or len(rows) < kernels.LEAST:
-            grid = np.zeros((len(rows), self._size), np.complex64)
-            grid[:, self._inputs] = rows[:, first : first + len(self._inputs)]
-            transform = fft.ifft if self._inverse else fft.fft
-            return transform(grid, norm="ortho", overwrite_x=True).take(self._outputs, axis=1)
+            return self._by_scipy(rows[:, first:])
         out = aligned((len(rows), len(self._outputs)), np.complex64)
         floats, span = rows.view(np.float32), (first, len(self._inputs))
         kernels.transform(floats, span, *self._plan, out.view(np.float32))
         return out
+
+    def _by_scipy(self, rows: Complex) -> Complex:
+        make = np.empty if len(self._inputs) == self._size else np.zeros
+        grid = make((len(rows), self._size), np.complex64)
+        for columns, points in self._input_runs:
+            grid[:, points] = rows[:, columns]
+        grid = (fft.ifft if self._inverse else fft.fft)(grid, norm="ortho", overwrite_x=True)
+        out = np.empty((len(rows), len(self._outputs)), np.complex64)
+        for columns, points in self._output_runs:
+            out[:, columns] = grid[:, points]
+        return out
+
+
+def _runs(points: Indices) -> list[tuple[slice, slice | Indices]]:
+    """Return columns and their points. A few slices are copied much faster than an index is."""
+    edges = [0, *(np.flatnonzero(np.diff(points) != 1) + 1).tolist(), len(points)]
+    if len(edges) > _MOST_RUNS or not len(points):
+        return [(slice(len(points)), points)]
+    return [
+        (slice(a, b), slice(points[a], points[a] + b - a)) for a, b in itertools.pairwise(edges)
+    ]

@@ -16,7 +16,7 @@ def test_outputs_may_come_in_any_order(outputs, rows):
 
 
 @pytest.mark.parametrize("inverse", [False, True])
-@pytest.mark.parametrize("size", [8, 16, 32, 64, 128, 256, 512, 4096])
+@pytest.mark.parametrize("size", [8, 9, 16, 32, 48, 64, 128, 256, 512, 4096])
 def test_each_mix_of_radices_gives_the_dft(size, inverse):
     chance = np.random.default_rng(size)
     inputs, outputs = (
