@@ -152,6 +152,7 @@ def detect(
     )
     for group in range(len(received)):
         _correlate(received[group], taps[group], training, length, terms)
+        is_whole = (group + 1) * LANES <= packets  # A store that may need a mask costs 8%.
         forward[0], backward[:] = 0, 0
         for t in range(count):
             r, here = _expand(terms, length, t, bases), t * states
@@ -181,4 +182,9 @@ def detect(
             for label in range(4):
                 row = (4 * t + label) * packets
                 prefetch(soft_metrics, row - 4 * _AHEAD * packets + group * LANES)
-                store_until(soft_metrics, row + group * LANES, row + packets, best[label] - least)
+                if is_whole:
+                    store_whole(soft_metrics, row + group * LANES, best[label] - least)
+                else:
+                    store_until(
+                        soft_metrics, row + group * LANES, row + packets, best[label] - least
+                    )
